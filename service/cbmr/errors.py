@@ -1,0 +1,61 @@
+"""Errors meant for people. Routes turn them into problem documents, commands into one line."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+class CbmrError(Exception):
+    """The message names the cause, and the field where there is one."""
+
+
+class Invalid(CbmrError):
+    """The input's content is wrong."""
+
+
+class Conflict(CbmrError):
+    """The input contradicts what is already stored."""
+
+
+class NotFound(CbmrError):
+    """The input names something that does not exist."""
+
+
+class Unauthorized(CbmrError):
+    """The key or signature is missing or wrong."""
+
+
+class Forbidden(CbmrError):
+    """The caller is known, and may not do this."""
+
+
+class TooLarge(CbmrError):
+    """The input is past a size limit."""
+
+
+class Unavailable(CbmrError):
+    """Our fault, and worth trying again."""
+
+
+class PartnerFailed(CbmrError):
+    """The partner's fault: it was slow, away or malformed."""
+
+
+class PartnerRefused(PartnerFailed):
+    """The partner understood the call and said no."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def describe(problems: Iterable[Mapping[str, Any]], most: int = 5) -> str:
+    """Pydantic's errors as `field: cause`. The input is never echoed, since it may be huge or unprintable."""
+    lines = []
+    for problem in problems:
+        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in problem["loc"])
+        cause = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            cause = "unknown field"
+        lines.append(f"{path.removeprefix('.')}: {cause}" if path else cause)
+    more = f"; and {len(lines) - most} more" if len(lines) > most else ""
+    return "; ".join(lines[:most]) + more

@@ -1,0 +1,1 @@
+"""Money, commissions and postings. No I/O."""

@@ -1,0 +1,1 @@
+"""Messages between sellers, and the field types that all input shares. No I/O."""

@@ -1,0 +1,101 @@
+"""Terms, and the invite and acceptance by which two sellers agree on them."""
+
+import base64
+import binascii
+from typing import Annotated, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from cbmr import limits
+from cbmr.errors import Invalid, describe
+from cbmr.protocol.fields import Address, Amount, Days, Flag, Id, Input, Message, Millis, SellerName, Token
+from cbmr.protocol.version import Versioned
+
+_INVITE_PREFIX = "cbmr1."
+
+
+def _absent(value: object) -> bool:
+    return value is None
+
+
+class Commission(Input):
+    percent: Annotated[Amount, Field(le=100, decimal_places=4)] | None = Field(
+        None, exclude_if=_absent, description="Of what was paid."
+    )
+    fixed: Amount | None = Field(None, exclude_if=_absent, description="Per unit sold.")
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.percent is None) == (self.fixed is None):
+            raise ValueError("give either percent or fixed")
+        return self
+
+
+class Terms(Input):
+    """Seen from one seller's side. Unknown terms are refused even from a partner: nobody signs what it cannot read."""
+
+    earn: Commission | None = Field(None, description="What this seller gets for selling the partner's items.")
+    pay: Commission | None = Field(None, description="What this seller gives when the partner sells its items.")
+    attribution_days: Days = Field(30, description="How long after a showing a sale earns commission.")
+    relay: Flag = Field(False, description="Whether offers may be passed on through this contract.")
+    share: list[Id] = Field(
+        ["item", "query"],
+        max_length=limits.FEATURES + 2,
+        description="The context fields and features that may be sent.",
+    )
+    trust_reports: Flag = Field(False, description="Whether claims are approved on arrival.")
+    hide_prices: Flag = Field(False, description="Whether offers leave out their price.")
+
+    @model_validator(mode="after")
+    def _some_trade(self) -> Self:
+        if self.earn is None and self.pay is None:
+            raise ValueError("earn and pay are both empty: give at least one")
+        return self
+
+    def mirrored(self) -> "Terms":
+        """The same terms from the partner's side."""
+        return self.model_copy(update={"earn": self.pay, "pay": self.earn})
+
+
+class Party(Message):
+    seller: SellerName
+    url: Address
+    public_key: str = Field(pattern=r"^[A-Za-z0-9_-]{43}$")
+    currency: str = Field(pattern=r"^[A-Z]{3}$")
+
+
+class Invite(Message):
+    contract: Token
+    secret: Token
+    inviter: Party
+    terms: Terms
+    expires_at: Millis
+
+    def encode(self) -> str:
+        packed = base64.urlsafe_b64encode(self.model_dump_json(exclude_none=True).encode())
+        return _INVITE_PREFIX + packed.decode().rstrip("=")
+
+    @classmethod
+    def decode(cls, text: str) -> "Invite":
+        # Mail programs wrap long lines.
+        packed = "".join(text.split())
+        if not packed.startswith(_INVITE_PREFIX):
+            raise Invalid(f"invite: not an invite, which starts with {_INVITE_PREFIX!r}")
+        try:
+            return cls.model_validate_json(base64.urlsafe_b64decode(packed.removeprefix(_INVITE_PREFIX) + "=="))
+        except ValidationError as error:
+            raise Invalid(f"invite: cut off, altered or from a newer release ({describe(error.errors())})") from None
+        except (binascii.Error, ValueError):
+            raise Invalid("invite: cut off or altered; copy all of it") from None
+
+
+class Acceptance(Versioned):
+    contract: Token
+    secret: Token
+    acceptor: Party
+    terms: Terms = Field(description="As the invite gave them, so that an altered invite binds nobody.")
+
+
+class Accepted(Versioned):
+    seller: SellerName
+    public_key: str

@@ -1,0 +1,102 @@
+"""Constrained field types, each named once."""
+
+import re
+from decimal import Decimal
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    Strict,
+    WithJsonSchema,
+)
+
+from cbmr import limits
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_DECIMAL = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
+
+
+class Input(BaseModel):
+    """Written by a person or a storefront: an unknown field is a typo, and is refused."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Message(BaseModel):
+    """Written by a partner, which may run a newer release: unknown fields are skipped."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore")
+
+
+def storable(text: str) -> str:
+    # SQLite would store it and PostgreSQL would not.
+    if "\x00" in text:
+        raise ValueError("must not contain the NUL character")
+    return text
+
+
+def printable(text: str) -> str:
+    """A partner's words, made safe for a terminal or a log."""
+    return _CONTROL.sub(" ", text)[: limits.TEXT_CHARS]
+
+
+def _one_line(text: str) -> str:
+    if _CONTROL.search(text):
+        raise ValueError("must not contain control characters")
+    return text
+
+
+def _digits(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _decimal(value: Any) -> Any:
+    if type(value) in (int, float):
+        return Decimal(repr(value))
+    if isinstance(value, Decimal) or (isinstance(value, str) and _DECIMAL.fullmatch(value)):
+        return Decimal(value)
+    raise ValueError('must be a decimal number such as "12.50"')
+
+
+def _link(url: str) -> str:
+    try:
+        parts = urlsplit(_one_line(url))
+        valid = url == url.strip() and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("must be a full http:// or https:// address")
+    return url
+
+
+def _address(url: str) -> str:
+    if not re.fullmatch(r"https?://(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(:[0-9]+)?(/[\w.~/-]*)?", url, re.ASCII):
+        raise ValueError("must be a plain ASCII address, with no user, query or fragment")
+    return url.rstrip("/")
+
+
+Id = Annotated[str, Field(min_length=1, max_length=limits.ID_CHARS), BeforeValidator(_digits), AfterValidator(storable)]
+SellerName = Annotated[Id, AfterValidator(_one_line)]
+Text = Annotated[str, Field(max_length=limits.TEXT_CHARS), AfterValidator(storable)]
+Link = Annotated[str, Field(max_length=limits.URL_CHARS), AfterValidator(_link)]
+Address = Annotated[Link, AfterValidator(_address)]
+Token = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{22,128}$")]
+Flag = Annotated[bool, Strict()]
+Quantity = Annotated[int, Strict(), Field(ge=1, le=limits.QUANTITY)]
+Count = Annotated[int, Strict(), Field(ge=0, le=limits.QUANTITY)]
+MinorUnits = Annotated[int, Strict(), Field(ge=0, le=limits.MINOR_UNITS)]
+Millis = Annotated[int, Strict(), Field(ge=0, le=253_402_300_799_000)]
+Days = Annotated[int, Strict(), Field(ge=1, le=limits.ATTRIBUTION_DAYS)]
+Amount = Annotated[
+    Decimal,
+    Field(ge=0, le=limits.MINOR_UNITS, allow_inf_nan=False),
+    BeforeValidator(_decimal),
+    PlainSerializer(lambda amount: f"{amount.copy_abs():f}", when_used="json"),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "number", "minimum": 0}], "examples": ["12.50"]}),
+]

@@ -1,0 +1,17 @@
+"""An item, as routes and files give it."""
+
+from pydantic import Field
+
+from cbmr import limits
+from cbmr.protocol.fields import Amount, Flag, Id, Input, Link, Text
+
+
+class Item(Input):
+    id: Id
+    title: Text | None = None
+    price: Amount
+    url: Link | None = None
+    image_url: Link | None = None
+    category: Text | None = None
+    available: Flag = True
+    aliases: list[Id] = Field([], max_length=limits.ALIASES, description="Other ids of this item, such as its SKUs.")

@@ -1,0 +1,118 @@
+"""What travels through the outbox. Each message is safe to repeat, and to deliver in any order."""
+
+import hashlib
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, Strict, TypeAdapter, model_validator
+
+from cbmr import limits
+from cbmr.protocol.fields import Count, Flag, Id, Message, Millis, MinorUnits, Text, Token
+from cbmr.protocol.version import Versioned
+
+ClaimStatus = Literal["pending", "declined", "approved", "confirmed"]
+BookingKind = Literal["sale", "refund", "adjustment"]
+
+
+def digest(*parts: str | None) -> str:
+    """A short id that every seller derives alike from the same parts."""
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+
+class Totals(Message):
+    """A sale as it stands."""
+
+    quantity: Count = 0
+    paid: MinorUnits = 0
+    refunded: MinorUnits = 0
+
+    @model_validator(mode="after")
+    def _within_paid(self) -> Self:
+        if self.refunded > self.paid:
+            raise ValueError("refunded: more than was paid")
+        return self
+
+    @property
+    def net(self) -> int:
+        return self.paid - self.refunded
+
+
+class SaleName(Message):
+    ref: Token
+    order_id: Id
+    line_id: Id | None = None
+
+    @property
+    def id(self) -> str:
+        return digest(self.ref, self.order_id, self.line_id)
+
+
+class Receipt(Message):
+    """Toward the owner: a shopper saw these offers."""
+
+    type: Literal["receipt"] = "receipt"
+    refs: list[Token] = Field(max_length=limits.SLOTS)
+
+
+class Claim(Message):
+    """Toward the owner: the showing shop's report of a purchase or a refund."""
+
+    type: Literal["claim"] = "claim"
+    sale: SaleName
+    refund_id: Token | None = Field(None, description="Tells one refund of a sale from another; null for a purchase.")
+    quantity: Count
+    amount: MinorUnits = Field(description="Paid for the units whose price was reported, or refunded as an amount.")
+    unpriced: Count = Field(0, description="Units of a purchase to count at the offer's price.")
+    occurred_at: Millis
+    trusted: Flag = Field(description="Whether every contract passed so far has trust_reports.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.unpriced > self.quantity or (self.refund_id is None and not self.quantity):
+            raise ValueError("quantity: a purchase has at least one unit, and no fewer than unpriced")
+        return self
+
+    @property
+    def id(self) -> str:
+        return digest(self.sale.id, self.refund_id)
+
+
+class Verdict(Message):
+    """From the owner: what became of a claim."""
+
+    type: Literal["verdict"] = "verdict"
+    claim: Token
+    status: ClaimStatus
+    reason: Text | None = None
+
+
+class Booking(Message):
+    """From the owner: one revision of a sale. Revisions count from 1 and take effect in order."""
+
+    type: Literal["booking"] = "booking"
+    sale: SaleName
+    revision: Annotated[int, Strict(), Field(ge=1, le=1_000_000)]
+    kind: BookingKind
+    totals: Totals
+    commission: MinorUnits = Field(description="All that the sender owes the receiver for the sale as it now stands.")
+    occurred_at: Millis
+
+
+class Ending(Message):
+    type: Literal["end"] = "end"
+    contract: Token
+
+
+AnyMessage = Receipt | Claim | Verdict | Booking | Ending
+MESSAGE: TypeAdapter[AnyMessage] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="type")])
+
+
+class Delivery(Versioned):
+    # Each is checked on its own, so that one bad message does not hold up the rest.
+    messages: list[dict[str, Any]] = Field(max_length=limits.MESSAGES_PER_CALL)
+
+
+class DeliveryReply(Versioned):
+    refusals: list[Text | None] = Field(
+        max_length=limits.MESSAGES_PER_CALL, description="For each message in order: null once stored, or why not."
+    )
