@@ -1,0 +1,33 @@
+"""Two policies to measure the others against."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cbmr.learning import orders, uniform
+from cbmr.learning.counters import Counters
+from cbmr.learning.policy import Arm, Choice, Pick, Policy, Request, best_first, teach_nothing
+
+
+class Random(Policy):
+    """Own items and partners' offers, by lot."""
+
+    name = "random"
+
+    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+        arms = uniform.draw(request, rng)
+        picks = [Pick(arm, "explore", uniform.probability(request, arm, slot)) for slot, arm in enumerate(arms)]
+        return Choice(picks, lambda: rng.permutation(request.eligible), teach_nothing)
+
+
+class Bestseller(Policy):
+    """The own items found in most recent orders, whatever the context. It never asks a partner."""
+
+    name = "bestseller"
+
+    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+        request = replace(request, partners=())
+        sold, _ = counters.table([orders.SOLD], request.shelf.numbers(counters)[request.eligible])
+        ranking = best_first(request, sold[0])
+        picks = [Pick(Arm(place), "exploit", 1.0) for place in ranking[: request.slots].tolist()]
+        return Choice(picks, lambda: ranking, teach_nothing)

@@ -1,0 +1,65 @@
+"""What whole orders teach: which items sell, and which sell together. It is kept under every policy."""
+
+import zlib
+from collections.abc import Collection
+
+import numpy as np
+
+from cbmr.learning.counters import FADING, Add, Counters, Floats, row_name
+from cbmr.learning.policy import Request
+from cbmr.learning.shelf import item_arm
+
+# Orders that held each item, however it was found.
+SOLD = FADING + "sold"
+# The same, from orders reported whole. An order of recommended lines alone says more about the slates than the shop.
+_POPULAR = FADING + "popular"
+_ALL = "all"
+
+# In a larger order each item is paired with a sample of the others, so that the cost follows the order's length.
+_MOST_PAIRS = 40
+# How many orders' worth of belief goes to "as popular as any item", and to "as popular here as anywhere".
+_POPULARITY_PRIOR = 2.0
+_PAIR_PRIOR = 2.0
+
+
+def _with(item_id: str) -> str:
+    return row_name(FADING + "with", item_id)
+
+
+def of_order(item_ids: Collection[str], *, whole: bool, sign: float = 1.0) -> list[Add]:
+    """`sign` is -1 to take an order back, before it is taught again with more lines."""
+    # Ordered by a hash that differs from order to order, so that an item's neighbours are a fair sample.
+    salt = sum(zlib.crc32(item_id.encode()) for item_id in item_ids) % 2**32 | 1
+    ids = sorted(item_ids, key=lambda item_id: (zlib.crc32(item_id.encode()) * salt % 2**32, item_id))
+    arms = [item_arm(item_id) for item_id in ids]
+    adds: list[Add] = [(SOLD, arm, sign, 0.0) for arm in arms]
+    if not whole or not ids:
+        return adds
+    # An order is one shopper, who may have been viewing any one of its items.
+    weight = sign / len(ids)
+    others = len(ids) - 1
+    pairs = min(others, _MOST_PAIRS)
+    adds += [(_POPULAR, arm, sign, weight) for arm in arms]
+    adds.append((_POPULAR, _ALL, sign * len(ids), sign))
+    ring = arms + arms
+    for place, item_id in enumerate(ids):
+        row = _with(item_id)
+        adds += [(row, arm, weight * others / pairs, 0.0) for arm in ring[place + 1 : place + 1 + pairs]]
+    return adds
+
+
+def lift(request: Request, counters: Counters) -> Floats | None:
+    """How much likelier than an average item each eligible item is to be in this shopper's order."""
+    lines, orders = counters.get(_POPULAR, _ALL)
+    if orders < 1e-6:
+        return None
+    size = len(request.shelf.ids)
+    viewed = None if request.path else request.context.item
+    rows = [_POPULAR] if viewed is None else [_POPULAR, _with(viewed)]
+    counts, _ = counters.table(rows, request.shelf.numbers(counters)[request.eligible])
+    popularity: Floats = (counts[0] + _POPULARITY_PRIOR) / (lines / size + _POPULARITY_PRIOR)
+    if viewed is None:
+        return popularity
+    _, visits = counters.get(_POPULAR, item_arm(viewed))
+    average = lines / orders / size
+    return np.asarray((counts[1] / average + _PAIR_PRIOR * popularity) / (visits + _PAIR_PRIOR))

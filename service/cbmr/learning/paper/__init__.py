@@ -1,0 +1,1 @@
+"""The algorithms of Tekin, Zhang and van der Schaar, "Distributed Online Learning in Social Recommender Systems"."""

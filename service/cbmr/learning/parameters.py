@@ -1,0 +1,43 @@
+"""The settings that policies read."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from cbmr import limits
+from cbmr.learning.counters import HALF_LIFE_DAYS
+
+PolicyName = Literal["adaptive", "cbmr-ind", "bestseller", "random"]
+
+
+def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
+    if not bounds[0] < bounds[1]:
+        raise ValueError("the lower bound must be below the upper")
+    return bounds
+
+
+class Parameters(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    policy: PolicyName = Field("adaptive", description="The learner.")
+    uniform_share: float = Field(0.01, gt=0, le=1, description="`adaptive`: the share of slates drawn by lot.")
+    half_life_days: float = Field(
+        HALF_LIFE_DAYS, ge=1, description="`adaptive` and `bestseller`: evidence of this age counts half."
+    )
+    max_hops: int = Field(
+        3, ge=1, le=limits.HOPS, description="The most contracts between a showing shop and an item's owner."
+    )
+    alpha: float = Field(1 / 13, gt=0, le=10, description="The paper's α: how smoothly tastes change with context.")
+    horizon: int = Field(100_000, ge=2, le=10**12, description="The paper's T: the number of decisions planned for.")
+    f_max: int = Field(10, ge=1, le=limits.CATALOG_ITEMS, description="The paper's F_max: a partner's most items.")
+    partner_sizes: dict[str, Annotated[int, Field(ge=1, le=limits.CATALOG_ITEMS)]] = Field(
+        {}, description="Known catalog sizes by partner, used in place of F_max."
+    )
+    max_degree: int = Field(
+        2, ge=1, le=limits.PARTNERS, description="The paper's D_k: the most partners of any seller behind a relay."
+    )
+    control_scale: float = Field(1.0, gt=0, le=1e6, description="Multiplies the paper's control functions.")
+    numeric_features: dict[str, Annotated[tuple[float, float], AfterValidator(_ascending)]] = Field(
+        {}, description="The paper's policies: features to cut into cells, each with its lower and upper bound."
+    )
+    text_features: list[str] = Field([], description="The paper's policies: features with one cell for each value.")

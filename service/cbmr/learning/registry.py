@@ -1,0 +1,20 @@
+"""Policies by name."""
+
+from collections.abc import Callable
+
+from cbmr.learning.adaptive.sampling import Adaptive
+from cbmr.learning.baselines import Bestseller, Random
+from cbmr.learning.paper.independent import CbmrInd
+from cbmr.learning.parameters import Parameters, PolicyName
+from cbmr.learning.policy import Policy
+
+_POLICIES: dict[PolicyName, Callable[[Parameters], Policy]] = {
+    "adaptive": Adaptive,
+    "cbmr-ind": CbmrInd,
+    "bestseller": lambda _: Bestseller(),
+    "random": lambda _: Random(),
+}
+
+
+def make_policy(parameters: Parameters) -> Policy:
+    return _POLICIES[parameters.policy](parameters)

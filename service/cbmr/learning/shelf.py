@@ -1,0 +1,70 @@
+"""A catalog as the policies see it: arrays with one place for each item."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cbmr.learning.counters import Counters, Floats, Ints
+
+# Chinese and Japanese are written without spaces, so each of their characters is a word.
+_WORD = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+")
+
+
+def item_arm(item_id: str) -> str:
+    return "i" + item_id
+
+
+def _words(text: str) -> list[str]:
+    words = (word.removesuffix("s") if len(word) > 3 else word for word in _WORD.findall(text.casefold()))
+    return list(dict.fromkeys(words))
+
+
+class Shelf:
+    """Never changes: a new catalog makes a new shelf. Prices are positive, in minor units."""
+
+    def __init__(self, ids: Sequence[str], titles: Iterable[str], prices: Sequence[int]) -> None:
+        self.ids = ids
+        self.arms = [item_arm(item_id) for item_id in ids]
+        self.places = {item_id: place for place, item_id in enumerate(ids)}
+        self.prices = np.array(prices, dtype=np.int64)
+        self.everything = np.arange(len(ids))
+        self.typical_price = float(np.median(self.prices)) if ids else 1.0
+        self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
+        self._index_titles(titles)
+
+    def _index_titles(self, titles: Iterable[str]) -> None:
+        holders = defaultdict(list)
+        for place, title in enumerate(titles):
+            for word in _words(title):
+                holders[word].append(place)
+        self._holders = {word: np.array(places) for word, places in holders.items()}
+        squares = np.zeros(len(self.ids))
+        for places in self._holders.values():
+            squares[places] += self._rarity(len(places)) ** 2
+        self._lengths = np.sqrt(np.maximum(squares, 1e-9))
+
+    def _rarity(self, holders: int) -> float:
+        return math.log((len(self.ids) + 1) / (holders + 0.5))
+
+    def similarity(self, query: str) -> Floats:
+        """The TF-IDF cosine of the query with each title."""
+        products = np.zeros(len(self.ids))
+        square = 1e-9
+        for word in _words(query):
+            places = self._holders.get(word, ())
+            weight = self._rarity(max(len(places), 1)) ** 2
+            square += weight
+            if len(places):
+                products[places] += weight
+        return products / (self._lengths * math.sqrt(square))
+
+    def numbers(self, counters: Counters) -> Ints:
+        """Each item's column in `counters`."""
+        numbers = self._numbers.get(counters)
+        if numbers is None:
+            numbers = self._numbers[counters] = counters.numbers(self.arms)
+        return numbers

@@ -1,0 +1,38 @@
+"""Fills a policy's picks with what the partners really offered."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from cbmr.learning.policy import Arm, Choice, Filled, Request
+
+
+class Offered(Protocol):
+    @property
+    def seller(self) -> str: ...
+    @property
+    def item_id(self) -> str: ...
+    @property
+    def price(self) -> int | None: ...
+
+
+def fill(request: Request, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[Filled]:
+    """An offer that is missing, or already in the slate by another path, gives way to the best own item left."""
+    filled = []
+    seen = set()
+    spares = None
+    for number, (arm, _, _) in enumerate(choice.picks):
+        if arm.partner is not None:
+            given = offers.get(arm.partner, ())
+            if arm.place < len(given) and ((offer := given[arm.place]).seller, offer.item_id) not in seen:
+                seen.add((offer.seller, offer.item_id))
+                filled.append(Filled(number, arm, offer.price))
+                continue
+            if spares is None:
+                picked = {pick.arm for pick in choice.picks}
+                ranked = choice.ranking()[: len(choice.picks)].tolist()
+                spares = [Arm(place) for place in reversed(ranked) if Arm(place) not in picked]
+            if not spares:
+                continue
+            arm = spares.pop()
+        filled.append(Filled(number, arm, int(request.shelf.prices[arm.place])))
+    return filled
