@@ -1,0 +1,47 @@
+"""Reports that came from the showing shop."""
+
+from collections.abc import Collection
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection, select
+
+from cbmr.protocol.messages import ClaimStatus
+from cbmr.store import tables
+from cbmr.store.sql import upsert
+from cbmr.store.transaction import Transaction
+
+_TABLE = tables.claims
+
+
+class StoredClaim(NamedTuple):
+    id: str
+    sale_id: str
+    kind: Literal["purchase", "refund"]
+    quantity: int
+    amount: int
+    status: ClaimStatus
+    reason: str | None
+    occurred_at: int
+    at: int
+
+
+def find(connection: Connection, claim_id: str) -> StoredClaim | None:
+    row = connection.execute(select(_TABLE).where(_TABLE.c.id == claim_id)).first()
+    return None if row is None else StoredClaim(*row)
+
+
+def of_sale(connection: Connection, sale_id: str) -> list[StoredClaim]:
+    return [StoredClaim(*row) for row in connection.execute(select(_TABLE).where(_TABLE.c.sale_id == sale_id))]
+
+
+def page(connection: Connection, statuses: Collection[ClaimStatus], after: str | None, most: int) -> list[StoredClaim]:
+    """Oldest first, from the claim after the one named."""
+    statement = select(_TABLE).where(_TABLE.c.status.in_(statuses)).order_by(_TABLE.c.at, _TABLE.c.id).limit(most)
+    if after is not None:
+        at = select(_TABLE.c.at).where(_TABLE.c.id == after).correlate(None).scalar_subquery()
+        statement = statement.where((_TABLE.c.at > at) | ((_TABLE.c.at == at) & (_TABLE.c.id > after)))
+    return [StoredClaim(*row) for row in connection.execute(statement)]
+
+
+def save(tx: Transaction, claim: StoredClaim) -> None:
+    upsert(tx.connection, _TABLE, [claim._asdict()])

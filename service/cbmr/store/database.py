@@ -1,0 +1,134 @@
+"""Opens the database, migrates it, and hands out transactions."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, TypeVar
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from filelock import FileLock, Timeout
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+
+from cbmr.errors import Conflict, Invalid, Unavailable
+from cbmr.store.transaction import Transaction
+
+Result = TypeVar("Result")
+
+_LOCK_SECONDS = 30
+_MIGRATION_LOCK = 0x63626D72
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        parsed = _parse(url)
+        self._name = parsed.render_as_string(hide_password=True)
+        self._sqlite = parsed.get_backend_name() == "sqlite"
+        self._write_lock: FileLock | None = None
+        if self._sqlite:
+            self.engine = _sqlite_engine(parsed)
+            # Older SQLite versions can corrupt a WAL database when two connections write and checkpoint together.
+            self._write_lock = FileLock(f"{parsed.database}-lock", timeout=_LOCK_SECONDS, poll_interval=0.002)
+        else:
+            options = {"prepare_threshold": None} | (
+                {} if "connect_timeout" in parsed.query else {"connect_timeout": 5}
+            )
+            self.engine = create_engine(parsed, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One consistent snapshot."""
+        with self._explained(), self.engine.connect() as connection:
+            if self._sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def write(self, now: int) -> Iterator[Transaction]:
+        """Commits when the block ends, and rolls back if it raises."""
+        with self._exclusive() as connection:
+            transaction = Transaction(connection, now)
+            yield transaction
+            transaction.flush()
+
+    def migrate(self) -> None:
+        config = Config()
+        config.set_main_option("script_location", "cbmr_migrations:.")
+        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+        with self._exclusive() as connection:
+            if not self._sqlite:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+            if set(MigrationContext.configure(connection).get_current_heads()) - known:
+                raise Conflict(f"{self._name} was written by a newer release of cbmr, or by another program")
+            config.attributes["connection"] = connection
+            command.upgrade(config, "head")
+
+    @contextmanager
+    def _exclusive(self) -> Iterator[Connection]:
+        lock: AbstractContextManager[Any] = self._write_lock or nullcontext()
+        with self._explained(), lock, self.engine.begin() as connection:
+            if self._sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (Timeout, exc.TimeoutError) as error:
+            raise Unavailable("the database is busy") from error
+        except OSError as error:
+            raise Unavailable(f"the database cannot be used: {error.strerror}") from error
+        except exc.DBAPIError as error:
+            if isinstance(error, exc.IntegrityError | exc.DataError):
+                raise
+            raise Unavailable(f"the database cannot be used: {str(error.orig).splitlines()[0]}") from error
+
+
+def peek(url: str, query: Callable[[Connection], Result]) -> Result | None:
+    """Reads from a database if it has been set up, and never creates one."""
+    parsed = _parse(url)
+    if parsed.get_backend_name() == "sqlite" and not Path(str(parsed.database)).exists():
+        return None
+    with closing(Database(url)) as database, database.read() as connection:
+        return query(connection) if MigrationContext.configure(connection).get_current_heads() else None
+
+
+def _parse(url: str) -> URL:
+    try:
+        parsed = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        parsed = URL.create("unknown")
+    if parsed.get_backend_name() in ("postgresql", "postgres"):
+        return parsed.set(drivername="postgresql+psycopg")
+    if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:"):
+        return parsed.set(drivername="sqlite")
+    raise Invalid("CBMR_DATABASE_URL: must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME")
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    path = Path(str(url.database))
+    # The file holds the signing key. It is opened only if new: closing it would drop this process's SQLite locks.
+    try:
+        if not path.exists():
+            os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
+    except OSError as error:
+        raise Invalid(f"CBMR_DATABASE_URL: cannot create {path}: {error.strerror}") from None
+    engine = create_engine(url, connect_args={"timeout": _LOCK_SECONDS}, hide_parameters=True)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _record: Any) -> None:
+        # Transactions are begun explicitly, as reads or as writes.
+        connection.isolation_level = None
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine

@@ -1,0 +1,50 @@
+"""What storefronts reported: events as they came, and the items of each order."""
+
+from typing import Any, NamedTuple
+
+from pydantic_core import from_json
+from sqlalchemy import Connection, bindparam, select
+
+from cbmr.store import tables
+from cbmr.store.sql import json_text, upsert
+from cbmr.store.transaction import Transaction
+
+_EVENT = select(tables.events.c.digest, tables.events.c.answer).where(tables.events.c.id == bindparam("id"))
+_ORDER = select(tables.orders).where(tables.orders.c.id == bindparam("id"))
+
+
+class Recorded(NamedTuple):
+    digest: str
+    answer: str
+
+
+class Order(NamedTuple):
+    id: str
+    at: int
+    item_ids: frozenset[str]
+    whole: bool
+
+
+def find(connection: Connection, event_id: str) -> Recorded | None:
+    row = connection.execute(_EVENT, {"id": event_id}).first()
+    return None if row is None else Recorded(*row)
+
+
+def save(tx: Transaction, **row: Any) -> None:
+    tx.connection.execute(tables.events.insert(), {"at": tx.now, **row})
+
+
+def forget_sightings(tx: Transaction, before: int, most: int) -> int:
+    """Purchases and refunds stay: a repeated refund is known only by its event."""
+    table = tables.events
+    old = select(table.c.id).where(table.c.type.in_(["view", "click"]), table.c.at < before).limit(most)
+    return tx.connection.execute(table.delete().where(table.c.id.in_(old))).rowcount
+
+
+def find_order(connection: Connection, order_id: str) -> Order | None:
+    row = connection.execute(_ORDER, {"id": order_id}).first()
+    return None if row is None else Order(row.id, row.at, frozenset(from_json(row.item_ids)), row.whole)
+
+
+def save_order(tx: Transaction, order: Order) -> None:
+    upsert(tx.connection, tables.orders, [order._asdict() | {"item_ids": json_text(sorted(order.item_ids))}])

@@ -1,0 +1,58 @@
+"""The learner's state: a checkpoint, and the log of lessons since."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pydantic_core import from_json
+from sqlalchemy import Connection, select
+
+from cbmr.learning.counters import Add, Counters, SavedRow
+from cbmr.store import tables
+from cbmr.store.sql import json_text, upsert
+from cbmr.store.transaction import Clock, Transaction
+
+
+class Lesson(NamedTuple):
+    at: int
+    adds: Sequence[Add]
+
+
+class Checkpoint(NamedTuple):
+    position: int
+    at: int
+    oldest: int
+    rows: list[SavedRow]
+
+    @classmethod
+    def of(cls, counters: Counters, since: int) -> "Checkpoint":
+        return cls(counters.position, counters.time, counters.oldest, list(counters.changed_since(since)))
+
+
+def lessons_after(connection: Connection, position: int) -> list[Lesson]:
+    table = tables.lessons
+    rows = connection.execute(select(table).where(table.c.position > position).order_by(table.c.position))
+    return [Lesson(row.at, from_json(row.adds)) for row in rows]
+
+
+def rebuild(connection: Connection, clock: Clock, counters: Counters) -> Counters:
+    """Fills empty counters."""
+    rows = connection.execute(select(tables.counters))
+    saved = (SavedRow(row.name, row.position, row.at, from_json(row.arms), row.sums) for row in rows)
+    counters.restore(clock.checkpoint, clock.checkpoint_at, saved)
+    for lesson in lessons_after(connection, clock.checkpoint):
+        counters.apply(*lesson)
+    return counters
+
+
+def save(tx: Transaction, checkpoint: Checkpoint) -> None:
+    if checkpoint.position <= tx.clock.checkpoint:
+        return
+    rows = [
+        {"name": row.name, "position": row.position, "at": row.time, "arms": json_text(row.arms), "sums": row.sums}
+        for row in checkpoint.rows
+    ]
+    upsert(tx.connection, tables.counters, rows)
+    tx.connection.execute(tables.counters.delete().where(tables.counters.c.position < checkpoint.oldest))
+    # Lessons since the checkpoint before this one stay, for workers that have yet to read them.
+    tx.connection.execute(tables.lessons.delete().where(tables.lessons.c.position <= tx.clock.checkpoint))
+    tx.clock = tx.clock._replace(checkpoint=checkpoint.position, checkpoint_at=checkpoint.at)

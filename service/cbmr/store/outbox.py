@@ -1,0 +1,49 @@
+"""Messages that a partner has yet to acknowledge. `Transaction.send` adds them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pydantic_core import from_json
+from sqlalchemy import Connection, exists, func, select
+
+from cbmr import limits
+from cbmr.store import tables
+from cbmr.store.transaction import Transaction
+
+_TABLE = tables.outbox
+_LONGEST_WAIT_MS = 3_600_000
+
+
+class Waiting(NamedTuple):
+    id: int
+    message: dict[str, Any]
+    refusals: int
+
+
+def count(connection: Connection) -> int:
+    return connection.execute(select(func.count()).select_from(_TABLE)).scalar_one()
+
+
+def partners_due(connection: Connection, now: int) -> Sequence[str]:
+    name = tables.partners.c.seller
+    statement = select(name).where(exists().where(_TABLE.c.partner == name, _TABLE.c.due_at <= now))
+    return connection.execute(statement).scalars().all()
+
+
+def due(connection: Connection, partner: str, now: int) -> list[Waiting]:
+    statement = select(_TABLE).where(_TABLE.c.partner == partner, _TABLE.c.due_at <= now)
+    rows = connection.execute(statement.order_by(_TABLE.c.due_at, _TABLE.c.id).limit(limits.MESSAGES_PER_CALL))
+    return [Waiting(row.id, from_json(row.message), row.refusals) for row in rows]
+
+
+def acknowledge(tx: Transaction, sent: Sequence[Waiting], refusals: Sequence[str | None]) -> None:
+    """A refused message steps aside for the rest, and is tried again later and later."""
+    stored = []
+    for waiting, refusal in zip(sent, refusals, strict=True):
+        if refusal is None:
+            stored.append(waiting.id)
+            continue
+        wait = min(1000 * 2 ** min(waiting.refusals, 20), _LONGEST_WAIT_MS)
+        change = {"due_at": tx.now + wait, "refusals": waiting.refusals + 1, "last_refusal": refusal}
+        tx.connection.execute(_TABLE.update().where(_TABLE.c.id == waiting.id), change)
+    tx.connection.execute(_TABLE.delete().where(_TABLE.c.id.in_(stored)))

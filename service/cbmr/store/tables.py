@@ -1,0 +1,256 @@
+"""The schema. Times are milliseconds since 1970 in UTC, and money is in minor units. docs/storage.md explains it."""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _text(name: str, *references: ForeignKey, **options: Any) -> Column[str]:
+    return Column(name, Text, *references, **{"nullable": False, **options})
+
+
+def _number(name: str, **options: Any) -> Column[int]:
+    return Column(name, BigInteger, **{"nullable": False, "autoincrement": False, **options})
+
+
+def _serial() -> Column[int]:
+    return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+# One row. Every write transaction locks it first, which puts all writes in one order.
+clock = Table(
+    "clock",
+    metadata,
+    _number("id", primary_key=True),
+    _number("lessons"),
+    _number("checkpoint"),
+    _number("checkpoint_at"),
+    _number("catalog"),
+    _number("directory"),
+)
+
+identity = Table(
+    "identity",
+    metadata,
+    _number("id", primary_key=True),
+    _text("seller"),
+    _text("currency"),
+    _text("private_key"),
+    _text("public_url", nullable=True),
+)
+
+keys = Table("keys", metadata, _text("hash", primary_key=True), _text("role"), _number("created_at"))
+
+partners = Table(
+    "partners", metadata, _text("seller", primary_key=True), _text("public_key", unique=True), _text("url")
+)
+
+contracts = Table(
+    "contracts",
+    metadata,
+    _text("id", primary_key=True),
+    _text("partner", ForeignKey("partners.seller"), nullable=True),
+    _text("status"),
+    _text("terms"),
+    _text("secret_hash", nullable=True),
+    _number("created_at"),
+    _number("invite_expires_at", nullable=True),
+    _number("accepted_at", nullable=True),
+    _number("ended_at", nullable=True),
+)
+
+items = Table(
+    "items",
+    metadata,
+    _text("id", primary_key=True),
+    _text("title", nullable=True),
+    _number("price"),
+    _text("url", nullable=True),
+    _text("image_url", nullable=True),
+    _text("category", nullable=True),
+    Column("available", Boolean, nullable=False),
+    _text("aliases"),
+    Column("deleted", Boolean, nullable=False),
+    _number("version", index=True),
+)
+
+item_changes = Table(
+    "item_changes",
+    metadata,
+    _number("version", primary_key=True),
+    _text("item_id", primary_key=True),
+    _number("at"),
+    _text("title", nullable=True),
+    _number("price"),
+    _text("category", nullable=True),
+    Column("available", Boolean, nullable=False),
+)
+
+# Ids start with the time, so new rows go to the end of the index and old ones leave as a range.
+decisions = Table(
+    "decisions",
+    metadata,
+    _text("id", primary_key=True),
+    _number("at"),
+    _number("expires_at"),
+    _text("policy"),
+    _number("catalog"),
+    _text("asker", nullable=True),
+    _text("user_id", nullable=True),
+    _text("request"),
+    _text("picks"),
+    _text("showings"),
+)
+
+# An own ref starts with its decision's id. A ref that a partner chose needs this table.
+partner_refs = Table(
+    "partner_refs",
+    metadata,
+    _text("ref", primary_key=True),
+    _text("decision_id", ForeignKey("decisions.id", ondelete="CASCADE"), index=True),
+)
+
+sightings = Table(
+    "sightings",
+    metadata,
+    _text("decision_id", ForeignKey("decisions.id", ondelete="CASCADE"), primary_key=True),
+    _text("ref", primary_key=True),
+    _text("kind", primary_key=True),
+    _number("at"),
+)
+
+events = Table(
+    "events",
+    metadata,
+    _text("id", primary_key=True),
+    _text("type"),
+    _number("at"),
+    _text("user_id", nullable=True),
+    _text("digest"),
+    _text("body"),
+    _text("answer"),
+    Index(None, "type", "at"),
+)
+
+orders = Table(
+    "orders",
+    metadata,
+    _text("id", primary_key=True),
+    _number("at"),
+    _text("item_ids"),
+    Column("whole", Boolean, nullable=False),
+)
+
+sales = Table(
+    "sales",
+    metadata,
+    _text("id", primary_key=True),
+    _text("ref", index=True),
+    _text("order_id"),
+    _text("line_id", nullable=True),
+    # own, owner, shower or relay
+    _text("role"),
+    # A copy, since a refund may come after the decision has left the log.
+    _text("showing"),
+    # What the owner's storefront reported. Zero at other sellers.
+    _number("reported_quantity"),
+    _number("reported_paid"),
+    _number("reported_returned"),
+    _number("reported_refunded"),
+    # The last booking that took effect.
+    _number("revision"),
+    _number("quantity"),
+    _number("paid"),
+    _number("refunded"),
+)
+
+bookings = Table(
+    "bookings",
+    metadata,
+    _text("sale_id", ForeignKey("sales.id"), primary_key=True),
+    _number("revision", primary_key=True),
+    _text("kind"),
+    _number("quantity"),
+    _number("paid"),
+    _number("refunded"),
+    _number("occurred_at"),
+    _number("at"),
+)
+
+postings = Table(
+    "postings",
+    metadata,
+    _serial(),
+    _text("transfer"),
+    _text("account"),
+    _number("amount"),
+    _text("partner", ForeignKey("partners.seller")),
+    _text("contract_id", ForeignKey("contracts.id")),
+    _text("sale_id", ForeignKey("sales.id"), nullable=True),
+    _number("revision", nullable=True),
+    _number("at"),
+    UniqueConstraint("transfer", "account"),
+    Index(None, "partner", "at"),
+)
+
+claims = Table(
+    "claims",
+    metadata,
+    _text("id", primary_key=True),
+    _text("sale_id", ForeignKey("sales.id"), index=True),
+    _text("kind"),
+    _number("quantity"),
+    _number("amount"),
+    _text("status"),
+    _text("reason", nullable=True),
+    _number("occurred_at"),
+    _number("at"),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    _serial(),
+    _text("partner", ForeignKey("partners.seller")),
+    _text("message"),
+    _number("at"),
+    _number("due_at"),
+    _number("refusals"),
+    _text("last_refusal", nullable=True),
+    Index(None, "partner", "due_at"),
+    # Otherwise SQLite reuses ids, and a late acknowledgement could delete a newer message.
+    sqlite_autoincrement=True,
+)
+
+lessons = Table("lessons", metadata, _number("position", primary_key=True), _number("at"), _text("adds"))
+
+counters = Table(
+    "counters",
+    metadata,
+    _text("name", primary_key=True),
+    _number("position", index=True),
+    _number("at"),
+    _text("arms"),
+    Column("sums", LargeBinary, nullable=False),
+)
