@@ -1,0 +1,1 @@
+"""Calls to partners: signatures, deadlines and the guard on addresses."""

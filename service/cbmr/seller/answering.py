@@ -1,0 +1,57 @@
+"""Offers for a partner's shopper."""
+
+from sqlalchemy.exc import IntegrityError
+
+from cbmr.errors import Conflict, Forbidden, Invalid
+from cbmr.protocol.offers import OfferReply, OfferRequest
+from cbmr.seller.asking import Question
+from cbmr.seller.deciding import Visit, decide
+from cbmr.seller.seller import Seller
+from cbmr.store.decisions import Hop
+
+# A relay gives its own partners this share of its time, and keeps the rest to commit and reply.
+_DEADLINE_SHARE = 0.6
+
+
+async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferReply:
+    deal = seller.memory.directory.deals.get(partner)
+    if deal is None or deal.id != request.contract or deal.pay is None:
+        raise Forbidden("contract: not an active contract under which the caller may show this seller's items")
+    if request.path[-1] != partner:
+        raise Invalid("path: must end with the caller")
+    if request.upstream and not deal.terms.relay:
+        raise Forbidden("upstream: this contract does not allow offers to be passed on")
+    if seller.name in request.path:
+        return OfferReply(offers=[])
+
+    hops_left = min(request.hops_left, seller.settings.max_hops - len(request.path)) if deal.terms.relay else 0
+    days = min(request.attribution_days, deal.terms.attribution_days)
+    rates = [*request.upstream, deal.pay]
+    question = Question(
+        context=request.context.shared(deal.terms.share),
+        exclude=[item for item in request.exclude if item.seller != seller.name],
+        category=request.category,
+        path=[*request.path, seller.name],
+        upstream=rates,
+        hops_left=hops_left - 1,
+        attribution_days=days,
+        deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), seller.settings.peer_deadline_ms)),
+    )
+    visit = Visit(
+        question=question,
+        slots=len(request.refs),
+        partner_slots=len(request.refs) if hops_left > 0 else 0,
+        exclude_own=[item.item_id for item in request.exclude if item.seller == seller.name],
+        own_days=days,
+        deferred=True,
+        asker=Hop(deal.id, partner, rates, deal.terms.trust_reports),
+        refs=request.refs,
+        vector=request.vector,
+    )
+    try:
+        _, slots = await decide(seller, seller.memory.catalog, visit)
+    except IntegrityError:
+        raise Conflict("refs: used before; each call needs new ones") from None
+    # The asker learns an item's category only where it filters by it.
+    hidden = dict.fromkeys(["price"] * deal.terms.hide_prices + ["category"] * (request.category is None))
+    return OfferReply(offers=[slot.offer.model_copy(update=hidden) for slot in slots])

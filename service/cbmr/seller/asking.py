@@ -1,0 +1,94 @@
+"""Asks partners for offers: together, under one deadline, and trusting nothing in their replies."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from cbmr.errors import PartnerFailed
+from cbmr.protocol.context import Context
+from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest, Rate
+from cbmr.protocol.version import RECOMMEND_PATH
+from cbmr.seller.catalog import same_category
+from cbmr.seller.memory import Deal
+from cbmr.seller.seller import Seller
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    """What is the same for every partner asked about one shopper."""
+
+    context: Context
+    exclude: Sequence[ItemName]
+    category: str | None
+    path: Sequence[str]
+    """From the showing shop to this seller."""
+    upstream: Sequence[Rate]
+    hops_left: int
+    attribution_days: int
+    deadline_ms: int
+
+
+async def ask_partners(
+    seller: Seller, question: Question, wanted: Mapping[str, tuple[Deal, list[str]]], vector: Mapping[str, int]
+) -> dict[str, list[Offer]]:
+    """Takes the refs for each partner's offers. A partner that failed is missing from the result."""
+    replies = await asyncio.gather(*(_ask(seller, question, deal, refs, vector) for deal, refs in wanted.values()))
+    return {name: offers for name, offers in zip(wanted, replies, strict=True) if offers is not None}
+
+
+async def _ask(
+    seller: Seller, question: Question, deal: Deal, refs: list[str], vector: Mapping[str, int]
+) -> list[Offer] | None:
+    name = deal.partner.seller
+    hops_left = question.hops_left if deal.terms.relay else 0
+    request = OfferRequest.model_construct(
+        contract=deal.id,
+        refs=refs,
+        context=question.context.shared(deal.terms.share),
+        exclude=[item for item in question.exclude if hops_left or item.seller == name],
+        category=question.category,
+        path=list(question.path),
+        upstream=list(question.upstream),
+        hops_left=hops_left,
+        attribution_days=min(question.attribution_days, deal.terms.attribution_days),
+        deadline_ms=question.deadline_ms,
+        vector={other: count for other, count in vector.items() if other != name},
+    )
+    breaker = seller.breakers[name]
+    breaker.calling(time.monotonic())
+    try:
+        reply = await seller.peers.call(
+            deal.partner.url, RECOMMEND_PATH, request, OfferReply, question.deadline_ms / 1000
+        )
+        _check(reply.offers, request, name)
+    except PartnerFailed as error:
+        if breaker.failed(time.monotonic()):
+            log.warning("Partner %s keeps failing, and is left out until it answers: %s", name, error)
+        return None
+    if breaker.open:
+        log.info("Partner %s answers again", name)
+    breaker.succeeded()
+    if deal.terms.hide_prices:
+        return [offer.model_copy(update={"price": None}) for offer in reply.offers]
+    return reply.offers
+
+
+def _check(offers: Sequence[Offer], request: OfferRequest, partner: str) -> None:
+    refs = {offer.ref for offer in offers}
+    if len(refs) < len(offers) or not refs <= set(request.refs):
+        raise PartnerFailed("its offers do not each carry one of the refs asked for")
+    barred = {(item.seller, item.item_id) for item in request.exclude}
+    for offer in offers:
+        if offer.seller in request.path or (offer.seller != partner and not request.hops_left):
+            raise PartnerFailed(f"it may not offer items of {offer.seller}")
+        if (offer.seller, offer.item_id) in barred:
+            raise PartnerFailed("it offered an excluded item, or one item twice")
+        if request.category is not None and not same_category(offer.category, request.category):
+            raise PartnerFailed("it offered an item of another category")
+        if offer.attribution_days > request.attribution_days:
+            raise PartnerFailed("it offered a longer attribution window than agreed")
+        barred.add((offer.seller, offer.item_id))

@@ -1,0 +1,119 @@
+"""The seller's own items: a snapshot in memory, and the writes that make the next one."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from cbmr import limits
+from cbmr.errors import Invalid
+from cbmr.learning.counters import Ints
+from cbmr.learning.shelf import Shelf
+from cbmr.ledger.commission import covers_commission
+from cbmr.ledger.money import Currency
+from cbmr.protocol.items import Item
+from cbmr.protocol.offers import Rate
+from cbmr.store import items
+from cbmr.store.items import StoredItem
+from cbmr.store.transaction import Transaction
+
+
+def same_category(one: str | None, other: str) -> bool:
+    return one is not None and one.casefold() == other.casefold()
+
+
+class Catalog:
+    """Never changes, so a request sees one version throughout."""
+
+    def __init__(self, version: int, by_id: Mapping[str, StoredItem]) -> None:
+        self.version = version
+        self._by_id = by_id
+        self._ids = sorted(by_id)
+        self.shelved = [item for item in map(by_id.__getitem__, self._ids) if item.available and item.price > 0]
+        self.shelf = Shelf(
+            [item.id for item in self.shelved],
+            (item.title or "" for item in self.shelved),
+            [item.price for item in self.shelved],
+        )
+        # An alias that two items share names neither.
+        self._aliases: dict[str, StoredItem | None] = {}
+        for item in by_id.values():
+            for alias in item.aliases:
+                self._aliases[alias] = item if self._aliases.get(alias, item) is item else None
+        categories = defaultdict(list)
+        for place, item in enumerate(self.shelved):
+            if item.category is not None:
+                categories[item.category.casefold()].append(place)
+        self._categories = {name: np.array(places) for name, places in categories.items()}
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    def updated(self, version: int, changes: Iterable[StoredItem]) -> "Catalog":
+        merged = {**self._by_id, **{item.id: item for item in changes}}
+        return Catalog(version, {item_id: item for item_id, item in merged.items() if not item.deleted})
+
+    def find(self, id_or_alias: str) -> StoredItem | None:
+        return self._by_id.get(id_or_alias) or self._aliases.get(id_or_alias)
+
+    def page(self, after: str | None, most: int) -> list[StoredItem]:
+        start = 0 if after is None else bisect_right(self._ids, after)
+        return [self._by_id[item_id] for item_id in self._ids[start : start + most]]
+
+    def eligible(
+        self, exclude: Collection[str], only: Collection[str] | None, category: str | None, rates: Sequence[Rate] = ()
+    ) -> Ints:
+        """The shelf's places that pass the filters, and whose price covers the commission at `rates`."""
+        allowed = covers_commission(self.shelf.prices, rates)
+        allowed[self._places(exclude)] = False
+        narrowed = [] if only is None else [np.array(self._places(only), dtype=np.intp)]
+        if category is not None:
+            narrowed.append(self._categories.get(category.casefold(), np.array([], dtype=np.intp)))
+        for places in narrowed:
+            kept = np.zeros_like(allowed)
+            kept[places] = True
+            allowed &= kept
+        return allowed.nonzero()[0]
+
+    def _places(self, ids: Iterable[str]) -> list[int]:
+        places = self.shelf.places
+        return [places[item.id] for item in map(self.find, ids) if item is not None and item.id in places]
+
+
+def to_stored(given: Sequence[Item], currency: Currency) -> list[StoredItem]:
+    first: dict[str, int] = {}
+    stored = []
+    for index, item in enumerate(given):
+        if first.setdefault(item.id, index) != index:
+            raise Invalid(f"items[{index}].id: {item.id!r} is also the id of items[{first[item.id]}]")
+        price = currency.minor(item.price, f"items[{index}].price")
+        stored.append(
+            StoredItem(
+                item.id, item.title, price, item.url, item.image_url, item.category, item.available, item.aliases
+            )
+        )
+    return stored
+
+
+def from_stored(item: StoredItem, currency: Currency) -> Item:
+    fields = {name: getattr(item, name) for name in Item.model_fields}
+    return Item.model_validate(fields | {"price": currency.text(item.price)})
+
+
+def put(tx: Transaction, given: Sequence[StoredItem]) -> int:
+    """Returns how many items were new or different."""
+    old = items.find(tx.connection, [item.id for item in given])
+    changed = [item for item in given if old.get(item.id) != item]
+    items.save(tx, changed)
+    if changed and items.count(tx.connection) > limits.CATALOG_ITEMS:
+        raise Invalid(f"items: a catalog holds at most {limits.CATALOG_ITEMS} items")
+    return len(changed)
+
+
+def delete(tx: Transaction, catalog: Catalog, ids: Sequence[str]) -> int:
+    """What was learned about the items stays, in case they return."""
+    named = [item.id if (item := catalog.find(name)) else name for name in ids]
+    found = [item._replace(deleted=True) for item in items.find(tx.connection, named).values() if not item.deleted]
+    items.save(tx, found)
+    return len(found)

@@ -1,0 +1,213 @@
+"""One decision, for an own shopper or a partner's: choose, ask partners, fill the slots, and commit the log."""
+
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, repeat
+from typing import Any, NamedTuple
+
+from cbmr.learning import lessons
+from cbmr.learning.counters import DAY_MS
+from cbmr.learning.policy import FULL_PRICE, Choice, Filled, Partner, Request, Worth
+from cbmr.learning.slate import fill
+from cbmr.protocol.offers import Offer
+from cbmr.seller import times
+from cbmr.seller.asking import Question, ask_partners
+from cbmr.seller.catalog import Catalog
+from cbmr.seller.memory import Deal
+from cbmr.seller.seller import Seller
+from cbmr.seller.sightings import send_receipts
+from cbmr.store import decisions
+from cbmr.store.decisions import Decision, Hop, Showing
+from cbmr.store.transaction import Transaction
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    question: Question
+    slots: int
+    partner_slots: int
+    exclude_own: Sequence[str]
+    own_days: int
+    """The attribution window of own items."""
+    deferred: bool
+    only: Sequence[str] | None = None
+    user_id: str | None = None
+    asker: Hop | None = None
+    refs: Sequence[str] | None = None
+    """The asker's refs, one for each slot."""
+    vector: Mapping[str, int] | None = None
+
+
+class Slot(NamedTuple):
+    offer: Offer
+    reason: str
+
+
+async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, list[Slot]]:
+    """The decision's id and its slots, once they are committed."""
+    now = times.now()
+    decision_id = decisions.new_id(now)
+    deals = _suppliers(seller, visit)
+    request = _request(catalog, visit, deals)
+    choice = seller.policy.decide(request, seller.memory.counters, seller.rng)
+
+    refs = _refs(visit, decision_id, ())
+    wanted = {name: (deals[name], list(islice(refs, count))) for name, count in choice.wanted().items()}
+    offers = await ask_partners(seller, visit.question, wanted, _vector(seller, visit, choice)) if wanted else {}
+    filled = fill(request, choice, offers)
+    teaching = choice.teach(filled, frozenset(wanted.keys() - offers.keys()))
+
+    refs = _refs(visit, decision_id, {offers[arm.partner][arm.place].ref for _, arm, _ in filled if arm.partner})
+    slots, showings = [], []
+    for place, trace in zip(filled, teaching.traces, strict=True):
+        pick = choice.picks[place.pick]
+        supplier = None
+        if (name := place.arm.partner) is not None:
+            offer, supplier = offers[name][place.arm.place], _hop(visit, deals[name])
+        else:
+            offer = _own_offer(seller, catalog, visit, place, next(refs))
+        slots.append(Slot(offer, pick.phase if place.arm == pick.arm else "fallback"))
+        showings.append(
+            Showing(
+                ref=offer.ref,
+                decision=decision_id,
+                pick=place.pick,
+                seller=offer.seller,
+                item_id=offer.item_id,
+                price=offer.price,
+                at=now,
+                expires_at=now + offer.attribution_days * DAY_MS,
+                counted=not visit.deferred,
+                trace=list(trace),
+                supplier=supplier,
+                asker=visit.asker,
+            )
+        )
+    decision = Decision(
+        id=decision_id,
+        at=now,
+        policy=seller.policy.name,
+        catalog=catalog.version,
+        asker=visit.asker.partner if visit.asker else None,
+        user_id=visit.user_id,
+        request=_logged_request(visit, deals),
+        picks=_logged_picks(catalog, choice, filled, offers),
+        showings=showings,
+    )
+
+    def commit(tx: Transaction) -> None:
+        decisions.log(tx, decision)
+        tx.teach(teaching.adds)
+        if not visit.deferred:
+            for showing in showings:
+                tx.teach(lessons.of_showing(showing.trace))
+            send_receipts(tx, showings)
+
+    await seller.writer.run(commit)
+    return decision_id, slots
+
+
+def _refs(visit: Visit, decision_id: str, used: Collection[str]) -> Iterator[str]:
+    """The showing shop makes every ref, so one ref names the showing at every seller on the path."""
+    if visit.refs is None:
+        return map(decisions.new_ref, repeat(decision_id))
+    return (ref for ref in visit.refs if ref not in used)
+
+
+def _suppliers(seller: Seller, visit: Visit) -> dict[str, Deal]:
+    if not visit.partner_slots:
+        return {}
+    now = time.monotonic()
+    return {
+        name: deal
+        for name, deal in seller.memory.directory.deals.items()
+        if deal.earn is not None
+        and name not in visit.question.path
+        and (visit.asker is None or deal.terms.relay)
+        and seller.breakers[name].allows(now)
+    }
+
+
+def _request(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Request:
+    question = visit.question
+    worth = FULL_PRICE if visit.asker is None else Worth.to_asker(question.upstream[0])
+    partners = [
+        Partner(name, worth if visit.asker else Worth.of(deal.earn), deal.terms.relay and question.hops_left > 0)
+        for name, deal in deals.items()
+        if deal.earn is not None
+    ]
+    return Request(
+        shelf=catalog.shelf,
+        eligible=catalog.eligible(visit.exclude_own, visit.only, question.category, question.upstream),
+        context=question.context,
+        slots=visit.slots,
+        partners=partners,
+        partner_slots=visit.partner_slots,
+        worth=worth,
+        path=question.path[:-1],
+        vector=visit.vector or {},
+    )
+
+
+def _vector(seller: Seller, visit: Visit, choice: Choice) -> dict[str, int]:
+    if not choice.sends_vector:
+        return {}
+    return dict(Counter(pick.arm.partner or seller.name for pick in choice.picks) + Counter(visit.vector))
+
+
+def _hop(visit: Visit, deal: Deal) -> Hop:
+    assert deal.earn is not None
+    return Hop(deal.id, deal.partner.seller, [*visit.question.upstream, deal.earn], deal.terms.trust_reports)
+
+
+def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, ref: str) -> Offer:
+    item = catalog.shelved[place.arm.place]
+    return Offer.model_construct(
+        ref=ref,
+        seller=seller.name,
+        item_id=item.id,
+        title=item.title,
+        price=item.price,
+        url=item.url,
+        image_url=item.image_url,
+        category=item.category,
+        attribution_days=visit.own_days,
+    )
+
+
+def _logged_request(visit: Visit, deals: Mapping[str, Deal]) -> dict[str, Any]:
+    question = visit.question
+    return {
+        "context": question.context,
+        "slots": visit.slots,
+        "partner_slots": visit.partner_slots,
+        "exclude_own": visit.exclude_own,
+        "exclude": question.exclude,
+        "only": visit.only,
+        "category": question.category,
+        "deferred": visit.deferred,
+        "partners": {name: {"contract": deal.id, "earn": deal.earn} for name, deal in deals.items()},
+        "path": question.path[:-1],
+        "upstream": question.upstream,
+        "vector": visit.vector,
+    }
+
+
+def _logged_picks(
+    catalog: Catalog, choice: Choice, filled: Sequence[Filled], offers: Mapping[str, Sequence[Offer]]
+) -> list[dict[str, Any]]:
+    kept = {place.pick for place in filled if place.arm == choice.picks[place.pick].arm}
+    logged = []
+    for number, (arm, phase, probability) in enumerate(choice.picks):
+        entry: dict[str, Any] = {"phase": phase, "probability": probability}
+        if arm.partner is None:
+            entry["item"] = catalog.shelf.ids[arm.place]
+        else:
+            entry |= {"partner": arm.partner, "offer": arm.place}
+            if number not in kept:
+                given = offers.get(arm.partner)
+                entry["fallback"] = "failed" if given is None else "short" if arm.place >= len(given) else "repeat"
+        logged.append(entry)
+    return logged

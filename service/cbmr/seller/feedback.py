@@ -1,0 +1,175 @@
+"""Records a storefront's event, whole or not at all."""
+
+from dataclasses import dataclass, field
+
+from cbmr import limits
+from cbmr.errors import Conflict, Invalid
+from cbmr.learning import orders
+from cbmr.ledger.commission import refund_asked
+from cbmr.ledger.money import Currency
+from cbmr.protocol.messages import Claim, SaleName, digest
+from cbmr.seller import times
+from cbmr.seller.booking import find_sale, rebook
+from cbmr.seller.catalog import Catalog
+from cbmr.seller.claiming import file_claim
+from cbmr.seller.events import Event, Line, Outcome, Remark
+from cbmr.seller.sightings import count_as_shown
+from cbmr.store import decisions, events
+from cbmr.store.events import Order
+from cbmr.store.sales import Sale
+from cbmr.store.transaction import Transaction
+
+
+def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
+    if event.currency is not None and event.currency.upper() != currency.code:
+        raise Invalid(f"currency: this seller keeps its books in {currency.code}")
+    body = event.model_dump_json(exclude_none=True)
+    fingerprint = digest(body)
+    if (earlier := events.find(tx.connection, event.event_id)) is not None:
+        if earlier.digest != fingerprint:
+            raise Conflict("event_id: already recorded with another body")
+        return Outcome.model_validate_json(earlier.answer).model_copy(update={"status": "duplicate"})
+    outcome = _Recording(tx, catalog, currency, event).run()
+    events.save(
+        tx,
+        id=event.event_id,
+        type=event.type,
+        user_id=event.user_id,
+        digest=fingerprint,
+        body=event.model_dump_json(exclude_none=True, exclude={"event_id", "type", "user_id"}),
+        answer=outcome.model_dump_json(),
+    )
+    return outcome
+
+
+@dataclass(slots=True)
+class _Lines:
+    """An event's lines that name one sale, added up."""
+
+    sale: Sale
+    indexes: list[int] = field(default_factory=list)
+    quantity: int = 0
+    amount: int = 0
+    unpriced: int = 0
+
+    @property
+    def paid(self) -> int:
+        return self.amount + self.unpriced * (self.sale.showing.price or 0)
+
+
+class _Recording:
+    def __init__(self, tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> None:
+        self._tx, self._catalog, self._currency, self._event = tx, catalog, currency, event
+        self._at = tx.now if event.occurred_at is None else times.to_millis(event.occurred_at)
+        self._ignored: list[Remark] = []
+        self._notes: list[Remark] = []
+        self._sales: dict[SaleName, _Lines] = {}
+        self._own_items: set[str] = set()
+        self._whole_order = False
+
+    def run(self) -> Outcome:
+        event = self._event
+        for index, line in enumerate(event.items):
+            if (reason := self._take(index, line)) is not None:
+                self._ignored.append(Remark(index=index, reason=reason))
+        for lines in self._sales.values():
+            if (note := self._book(lines)) is not None:
+                self._notes += [Remark(index=index, reason=note) for index in lines.indexes]
+        if event.type == "purchase" and event.order_id is not None and self._own_items:
+            self._learn_order(event.order_id)
+        return Outcome(event_id=event.event_id, status="recorded", ignored=self._ignored, notes=self._notes)
+
+    def _take(self, index: int, line: Line) -> str | None:
+        """Returns why the line cannot count, if it cannot."""
+        price, amount = (
+            None if value is None else self._currency.minor(value, f"items[{index}].{name}")
+            for name, value in (("unit_price", line.unit_price), ("amount", line.amount))
+        )
+        item = None if line.item_id is None else self._catalog.find(line.item_id)
+        if not line.ref:
+            if item is None:
+                return "unknown item"
+            self._own_items.add(item.id)
+            self._whole_order = True
+            return None
+        if self._event.type in ("view", "click"):
+            return self._sight(line.ref)
+
+        name = SaleName.model_construct(ref=line.ref, order_id=self._event.order_id or "", line_id=line.line_id)
+        sale = self._sales[name].sale if name in self._sales else find_sale(self._tx, name)
+        own = sale is not None and sale.showing.supplier is None
+        # Whatever becomes of its ref, an own item was part of the order.
+        if item is not None and (sale is None or own):
+            self._own_items.add(item.id)
+        elif sale is not None and own:
+            self._own_items.add(sale.showing.item_id)
+        if sale is None:
+            return "unknown ref"
+        if own and item is not None and item.id != sale.showing.item_id:
+            return f"this ref is for item {sale.showing.item_id}, not {item.id}"
+        if self._event.type == "purchase" and not sale.showing.attributes(self._at):
+            return "expired attribution" if self._at > sale.showing.at else "occurred_at is before the showing"
+
+        lines = self._sales.setdefault(name, _Lines(sale))
+        lines.indexes.append(index)
+        quantity = 0 if amount is not None else line.quantity or 1
+        lines.quantity += quantity
+        if self._event.type == "refund":
+            lines.amount += amount or 0
+        elif price is None:
+            lines.unpriced += quantity
+        else:
+            lines.amount += quantity * price
+        if lines.quantity > limits.QUANTITY or lines.paid > limits.MINOR_UNITS:
+            most = self._currency.text(limits.MINOR_UNITS)
+            raise Invalid(f"items[{index}].quantity: a sale holds at most {limits.QUANTITY} units, worth {most}")
+        return None
+
+    def _sight(self, ref: str) -> str | None:
+        showing = decisions.find_showing(self._tx.connection, ref)
+        if showing is None:
+            return "unknown ref"
+        if self._at > showing.expires_at:
+            return "expired attribution"
+        count_as_shown(self._tx, showing)
+        decisions.sight(self._tx, showing, "click" if self._event.type == "click" else "view")
+        return None
+
+    def _book(self, lines: _Lines) -> str | None:
+        """Returns a note when the lines counted otherwise than given."""
+        sale, refund = lines.sale, self._event.type == "refund"
+        if sale.showing.supplier is not None:
+            claim = Claim(
+                sale=sale.name,
+                refund_id=digest(self._event.event_id) if refund else None,
+                quantity=lines.quantity,
+                amount=lines.amount,
+                unpriced=lines.unpriced,
+                occurred_at=self._at,
+                trusted=True,
+            )
+            file_claim(self._tx, sale, claim)
+            return None
+        report = sale.report
+        if refund:
+            # Past these limits nothing more can be refunded, and the sums must not overflow.
+            report.returned = min(report.returned + lines.quantity, 2 * limits.QUANTITY)
+            report.refunded = min(report.refunded + lines.amount, 2 * limits.MINOR_UNITS)
+        elif not report.quantity:
+            report.quantity, report.paid = lines.quantity, lines.paid
+        elif (report.quantity, report.paid) != (lines.quantity, lines.paid):
+            return "this sale was reported before with another quantity or price, and the first report stands"
+        rebook(self._tx, sale, self._at)
+        if not sale.totals.quantity:
+            return "the refund waits for its purchase"
+        if refund_asked(sale.totals.quantity, sale.totals.paid, report.returned, report.refunded) > sale.totals.paid:
+            return f"refunds are capped at the {self._currency.text(sale.totals.paid)} that was paid"
+        return None
+
+    def _learn_order(self, order_id: str) -> None:
+        old = events.find_order(self._tx.connection, order_id) or Order(order_id, self._at, frozenset(), False)
+        new = old._replace(item_ids=old.item_ids | self._own_items, whole=old.whole or self._whole_order)
+        if new != old:
+            events.save_order(self._tx, new)
+            self._tx.teach(orders.of_order(new.item_ids, whole=new.whole))
+            self._tx.teach(orders.of_order(old.item_ids, whole=old.whole, sign=-1))

@@ -1,0 +1,70 @@
+"""The seller's name, currency and keys, settled when its database is opened."""
+
+import hashlib
+import secrets
+
+from cbmr.errors import Conflict, Invalid
+from cbmr.peers.signing import new_private_key
+from cbmr.seller import times
+from cbmr.seller.settings import Settings
+from cbmr.store import directory
+from cbmr.store.database import Database, peek
+from cbmr.store.directory import Identity, Role
+from cbmr.store.transaction import Transaction
+
+_FIRST_CURRENCY = "USD"
+
+
+def hashed(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def open_database(settings: Settings) -> tuple[Database, Identity]:
+    database = Database(settings.database_url)
+    try:
+        database.migrate()
+        with database.write(times.now()) as tx:
+            return database, _settle(tx, settings)
+    except BaseException:
+        database.close()
+        raise
+
+
+def remembered_currency(settings: Settings) -> str:
+    """Without creating or changing a database."""
+    identity = None if settings.currency else peek(settings.database_url, directory.identity)
+    return settings.currency or (identity.currency if identity else _FIRST_CURRENCY)
+
+
+def _settle(tx: Transaction, settings: Settings) -> Identity:
+    stored = directory.identity(tx.connection)
+    old = stored or Identity(f"seller-{secrets.token_hex(4)}", _FIRST_CURRENCY, new_private_key(), None)
+    new = old._replace(
+        seller=settings.seller_id or old.seller,
+        currency=settings.currency or old.currency,
+        public_url=settings.public_url or old.public_url,
+    )
+    if new != stored:
+        bound = bool(directory.contracts(tx.connection))
+        if new.seller != old.seller and bound:
+            raise Conflict(f"CBMR_SELLER_ID: this database has contracts as {old.seller!r}, not {new.seller!r}")
+        if new.currency != old.currency and (bound or tx.clock.catalog):
+            raise Conflict(f"CBMR_CURRENCY: this database holds amounts in {old.currency}, not {new.currency}")
+        directory.save_identity(tx, new)
+    return new
+
+
+def prepare_to_serve(tx: Transaction, settings: Settings, listening: str) -> dict[Role, str]:
+    """Stores the address and the keys' hashes. Returns the keys that it made, which cannot be shown again."""
+    if settings.admin_key is not None and settings.admin_key == settings.storefront_key:
+        raise Invalid("CBMR_ADMIN_KEY and CBMR_STOREFRONT_KEY must differ")
+    directory.save_identity(tx, _settle(tx, settings)._replace(public_url=settings.public_url or listening))
+    given: dict[Role, str | None] = {"admin": settings.admin_key, "storefront": settings.storefront_key}
+    for role, key in given.items():
+        if key is not None:
+            directory.replace_key(tx, role, hashed(key))
+    present = set(directory.keys(tx.connection).values())
+    made = {role: f"cbmr_{role}_{secrets.token_urlsafe(24)}" for role in given if role not in present}
+    for role, key in made.items():
+        directory.replace_key(tx, role, hashed(key))
+    return made

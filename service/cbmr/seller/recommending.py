@@ -1,0 +1,130 @@
+"""A slate for this seller's own shopper."""
+
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Strict, Tag
+
+from cbmr import limits
+from cbmr.protocol.context import Context
+from cbmr.protocol.fields import Flag, Id, Input, Text
+from cbmr.protocol.offers import ItemName
+from cbmr.seller.asking import Question
+from cbmr.seller.catalog import Catalog
+from cbmr.seller.deciding import Visit, decide
+from cbmr.seller.seller import Seller
+
+
+class ShopperContext(Context):
+    model_config = ConfigDict(extra="forbid")
+
+
+_Excluded = Annotated[
+    Annotated[Id, Tag("id")] | Annotated[ItemName, Tag("object")],
+    Discriminator(lambda value: "object" if isinstance(value, dict | ItemName) else "id"),
+]
+
+
+class RecommendRequest(Input):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"context": {"query": "blue mug"}, "slots": 4}]})
+
+    context: ShopperContext = ShopperContext()
+    slots: Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)] | None = None
+    exclude: list[_Excluded] = Field([], max_length=limits.FILTER_ITEMS)
+    user_id: Id | None = Field(None, description="Kept in the log, and never sent to a partner.")
+    only: list[Id] | None = Field(
+        None,
+        max_length=limits.FILTER_ITEMS,
+        description="Own items to choose among. Partners are then left out, unless `max_partner_slots` is given.",
+    )
+    category: Text | None = Field(None, description="Only items of this category, partners' too. Case is ignored.")
+    max_partner_slots: Annotated[int, Strict(), Field(ge=0)] | None = None
+    deferred: Flag = Field(False, description="Count nothing as shown until a view, click or purchase.")
+
+
+class Recommended(BaseModel):
+    slot: int
+    ref: str
+    seller: str
+    item_id: str | None
+    title: str | None
+    price: str | None
+    currency: str
+    url: str | None
+    image_url: str | None
+    reason: Literal["train", "explore", "exploit", "fallback", "holdout"]
+
+
+class Recommendation(BaseModel):
+    recommendation_id: str
+    policy: str
+    items: list[Recommended]
+
+
+async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation:
+    catalog = seller.memory.catalog
+    decision_id, slots = await decide(seller, catalog, _visit(seller, catalog, request))
+    items = [
+        {
+            "slot": slot,
+            "ref": offer.ref,
+            "seller": offer.seller,
+            "item_id": offer.item_id,
+            "title": offer.title,
+            "price": None if offer.price is None else seller.currency.text(offer.price),
+            "currency": seller.currency.code,
+            "url": offer.url and _with_ref(offer.url, offer.ref),
+            "image_url": offer.image_url,
+            "reason": reason,
+        }
+        for slot, (offer, reason) in enumerate(slots)
+    ]
+    return Recommendation.model_validate(
+        {"recommendation_id": decision_id, "policy": seller.policy.name, "items": items}
+    )
+
+
+def _visit(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit:
+    settings = seller.settings
+    item, query = request.context.item, request.context.query
+    if item is not None and (viewed := catalog.find(item)) is not None:
+        item, query = viewed.id, query or viewed.title
+    own = [] if item is None else [item]
+    foreign = []
+    for excluded in request.exclude:
+        if isinstance(excluded, str):
+            own.append(excluded)
+        elif excluded.seller == seller.name:
+            own.append(excluded.item_id)
+        else:
+            foreign.append(excluded)
+    slots = request.slots or settings.slots
+    partner_slots = request.max_partner_slots
+    if partner_slots is None:
+        partner_slots = slots if request.only is None else 0
+    question = Question(
+        context=Context.model_construct(item=item, query=query, features=request.context.features),
+        exclude=foreign,
+        category=request.category or None,
+        path=[seller.name],
+        upstream=[],
+        hops_left=settings.max_hops - 1,
+        attribution_days=limits.ATTRIBUTION_DAYS,
+        deadline_ms=settings.peer_deadline_ms,
+    )
+    return Visit(
+        question=question,
+        slots=slots,
+        partner_slots=min(partner_slots, slots),
+        exclude_own=own,
+        own_days=settings.attribution_days,
+        deferred=request.deferred,
+        only=request.only,
+        user_id=request.user_id,
+    )
+
+
+def _with_ref(url: str, ref: str) -> str:
+    parts = urlsplit(url)
+    kept = [pair for pair in parts.query.split("&") if pair and pair.partition("=")[0] != "cbmr_ref"]
+    return parts._replace(query="&".join([*kept, f"cbmr_ref={ref}"])).geturl()

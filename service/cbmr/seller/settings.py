@@ -1,0 +1,103 @@
+"""Settings, from the environment or from cbmr.toml."""
+
+import tomllib
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, ValidationError, field_validator
+from pydantic_settings import (
+    BaseSettings,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+    SettingsError,
+    TomlConfigSettingsSource,
+)
+
+from cbmr import limits
+from cbmr.errors import Invalid, describe
+from cbmr.learning.parameters import Parameters
+from cbmr.ledger.money import Currency
+from cbmr.protocol.fields import Address, SellerName
+
+
+def _sendable(key: str) -> str:
+    if not (key.isascii() and key.isprintable()) or " " in key:
+        raise ValueError("must be printable ASCII without spaces, to fit an HTTP header")
+    return key
+
+
+_Key = Annotated[str, Field(min_length=1), AfterValidator(_sendable)]
+
+
+class Settings(BaseSettings, Parameters):
+    model_config = SettingsConfigDict(
+        env_prefix="CBMR_", toml_file="cbmr.toml", env_ignore_empty=True, extra="forbid", allow_inf_nan=False
+    )
+
+    database_url: str = Field("sqlite:///cbmr.db", description="SQLite, or PostgreSQL as `postgresql://…`.")
+    seller_id: SellerName | None = Field(
+        None, description="This seller's name among its partners. Made on first start; fixed by the first contract."
+    )
+    public_url: Address | None = Field(
+        None, description="Where partners reach this service. Defaults to the listening address."
+    )
+    currency: str | None = Field(None, description="ISO 4217. USD at first; fixed by the first item or contract.")
+    slots: int = Field(4, ge=1, le=limits.SLOTS, description="Items in an answer when the request does not say.")
+    admin_key: _Key | None = Field(
+        None,
+        repr=False,
+        description="Opens every route but the partners'. Made on first start; setting it replaces it.",
+    )
+    storefront_key: _Key | None = Field(
+        None, repr=False, description="Opens `/recommend` and `/feedback`. Made on first start; setting it replaces it."
+    )
+    peer_deadline_ms: int = Field(150, ge=1, le=60_000, description="For all partner calls of one request, together.")
+    allow_private_peers: bool = Field(
+        False, description="Whether a partner's address may be plain HTTP, loopback or private."
+    )
+    attribution_days: int = Field(
+        30, ge=1, le=limits.ATTRIBUTION_DAYS, description="How long a ref of an own item in an own slate counts."
+    )
+    log_days: int = Field(180, ge=1, le=36_500, description="How long decisions, views and clicks are kept.")
+
+    @field_validator("currency")
+    @classmethod
+    def _known_currency(cls, code: str | None) -> str | None:
+        try:
+            return None if code is None else Currency.named(code).code
+        except Invalid as error:
+            raise ValueError(str(error)) from None
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return init_settings, env_settings, _TomlFile(settings_cls)
+
+
+class _TomlFile(TomlConfigSettingsSource):
+    def _read_file(self, file_path: object) -> dict[str, object]:
+        # Windows editors add a byte-order mark, which tomllib refuses.
+        with open(str(file_path), encoding="utf-8-sig") as file:  # noqa: PTH123
+            return tomllib.loads(file.read())
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        named = (
+            {**problem, "loc": (f"CBMR_{str(problem['loc'][0]).upper()}", *problem["loc"][1:])}
+            if problem["type"] != "extra_forbidden"
+            else {**problem, "loc": (f"cbmr.toml: {problem['loc'][0]}",)}
+            for problem in error.errors()
+        )
+        raise Invalid(describe(named)) from None
+    except SettingsError as error:
+        raise Invalid(f"{error}: lists and tables are given as JSON") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
+        raise Invalid(f"cbmr.toml: {error}") from None
