@@ -1,0 +1,77 @@
+"""Builds the application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi_offline import FastAPIOffline
+from pydantic import BaseModel
+
+from cbmr import __version__
+from cbmr.api import contracts, guards, items, ledger, partners, problems, storefront
+from cbmr.seller.seller import Seller, opened
+from cbmr.seller.settings import Settings, load_settings
+from cbmr.seller.upkeep import keep_up
+
+_DESCRIPTION = """\
+Recommendations from this seller's catalog and its partners'. Press **Authorize** and enter a key to try a route.
+
+Money is a decimal string in the major unit, times are RFC 3339, and errors are RFC 9457 problem documents.
+"""
+
+
+class Health(BaseModel):
+    status: str
+    seller: str
+    version: str
+
+
+@asynccontextmanager
+async def _lifespan(settings: Settings, app: FastAPI) -> AsyncIterator[dict[str, Seller]]:
+    async with opened(settings) as seller:
+        upkeep = asyncio.create_task(keep_up(seller))
+        yield {"seller": seller}
+        upkeep.cancel()
+        with suppress(asyncio.CancelledError):
+            await upkeep
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    app = FastAPIOffline(
+        title="cbmr",
+        version=__version__,
+        description=_DESCRIPTION,
+        lifespan=partial(_lifespan, settings or load_settings()),
+        redoc_url=None,
+        # Swagger's badge would otherwise send the page's address to an outside validator.
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    problems.install(app)
+    for router in (
+        storefront.router,
+        partners.router,
+        partners.newcomers,
+        items.router,
+        contracts.router,
+        ledger.router,
+    ):
+        app.include_router(router)
+
+    @app.get("/healthz", tags=["health"])
+    async def healthz(request: Request) -> Health:
+        return Health(status="ok", seller=guards.seller_of(request).name, version=__version__)
+
+    _describe_keys(app.openapi())
+    return app
+
+
+def _describe_keys(schema: dict[str, Any]) -> None:
+    """The guards run before FastAPI's dependencies, so it cannot see them."""
+    schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    for operations in schema["paths"].values():
+        for operation in operations.values():
+            if not {"partners", "health"} & set(operation["tags"]):
+                operation["security"] = [{"key": []}]

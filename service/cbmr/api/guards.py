@@ -1,0 +1,129 @@
+"""Who may call a route. Each guard checks the caller before the body is parsed, and bounds the body as it reads."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any, ClassVar
+
+from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
+from pydantic_core import from_json
+from starlette.requests import ClientDisconnect
+
+from cbmr import limits
+from cbmr.api import problems
+from cbmr.errors import Forbidden, Invalid, TooLarge, Unauthorized
+from cbmr.peers import signing
+from cbmr.seller.identity import hashed
+from cbmr.seller.seller import Seller
+
+
+def seller_of(request: Request) -> Seller:
+    seller: Seller = request.scope["state"]["seller"]
+    return seller
+
+
+class _ReadRequest(Request):
+    """Takes its body as JSON whatever the Content-Type says, since `curl -d` labels it a form."""
+
+    def __init__(self, request: Request, body: bytes) -> None:
+        headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
+        super().__init__({**request.scope, "headers": [*headers, (b"content-type", b"application/json")]})
+        self._content = body
+        try:
+            # Unlike the standard parser, this one refuses deep nesting and lone surrogates.
+            self._parsed = from_json(body.removeprefix(b"\xef\xbb\xbf")) if body else None
+        except ValueError as error:
+            raise Invalid(f"body: not valid JSON: {error}") from None
+
+    async def body(self) -> bytes:
+        return self._content
+
+    async def json(self) -> Any:
+        return self._parsed
+
+
+class Guarded(APIRoute):
+    most_bytes: ClassVar[int] = limits.BODY_BYTES
+
+    async def admit(self, request: Request) -> bytes:
+        """Raises for a caller that may not pass, and returns the body."""
+        raise NotImplementedError
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def guarded(request: Request) -> Response:
+            return await handle(_ReadRequest(request, await self.admit(request)))
+
+        return guarded
+
+    async def read(self, request: Request) -> bytes:
+        declared = request.headers.get("content-length", "")
+        size = int(declared) if declared.isdecimal() else 0
+        body = bytearray()
+        if size <= self.most_bytes:
+            try:
+                async for chunk in request.stream():
+                    body += chunk
+                    if len(body) > self.most_bytes:
+                        break
+            except ClientDisconnect:
+                raise Invalid("body: cut off") from None
+        if max(size, len(body)) > self.most_bytes:
+            raise TooLarge(f"body: larger than the limit of {self.most_bytes} bytes")
+        return bytes(body)
+
+
+class Storefront(Guarded):
+    roles: ClassVar[tuple[str, ...]] = ("storefront", "admin")
+
+    async def admit(self, request: Request) -> bytes:
+        scheme, _, key = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            raise Unauthorized("Authorization: missing; send `Authorization: Bearer <key>`")
+        role = seller_of(request).memory.directory.keys.get(hashed(key.strip()))
+        if role is None:
+            raise Unauthorized("Authorization: not a key of this seller")
+        if role not in self.roles:
+            raise Forbidden("Authorization: this route needs the admin key")
+        return await self.read(request)
+
+
+class Admin(Storefront):
+    roles = ("admin",)
+
+
+class AdminUpload(Admin):
+    most_bytes = limits.ITEMS_BODY_BYTES
+
+
+class Signed(Guarded):
+    """Signed by any key. It leaves that key in `request.state.signer`."""
+
+    async def admit(self, request: Request) -> bytes:
+        if "signature" not in request.headers:
+            raise Unauthorized("Signature: missing; partner calls are signed as in RFC 9421")
+        body = await self.read(request)
+        # Behind a proxy the address that the partner signed is not the one that we listen on.
+        url = f"{seller_of(request).memory.directory.public_url}{self.path}"
+        request.state.signer = signing.verify(request.method, url, request.headers, body)
+        return body
+
+
+class SignedByPartner(Signed):
+    """It leaves the partner's name in `request.state.partner`."""
+
+    async def admit(self, request: Request) -> bytes:
+        body = await super().admit(request)
+        partner = seller_of(request).memory.directory.signers.get(request.state.signer)
+        if partner is None:
+            raise Unauthorized("Signature: not made with the key of a partner")
+        request.state.partner = partner.seller
+        return body
+
+
+def router(guard: type[Guarded], tag: str) -> APIRouter:
+    refusal = {
+        "description": "Refused",
+        "content": {problems.MEDIA_TYPE: {"schema": problems.Problem.model_json_schema()}},
+    }
+    return APIRouter(route_class=guard, tags=[tag], responses={"4XX": refusal, "5XX": refusal})

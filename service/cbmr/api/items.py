@@ -1,0 +1,65 @@
+"""The catalog's routes."""
+
+from typing import Annotated
+
+from fastapi import Query, Request
+from pydantic import BaseModel, Field
+
+from cbmr import limits
+from cbmr.api import guards
+from cbmr.protocol.fields import Id, Input
+from cbmr.protocol.items import Item
+from cbmr.seller import catalog
+
+router = guards.router(guards.AdminUpload, "items")
+
+
+class Items(Input):
+    items: list[Item] = Field(max_length=limits.ITEMS_PER_CALL)
+
+
+class Ids(Input):
+    ids: list[Id] = Field(max_length=limits.ITEMS_PER_CALL)
+
+
+class Stored(BaseModel):
+    stored: int
+    changed: int = Field(description="How many of them were new or different.")
+
+
+class Deleted(BaseModel):
+    deleted: int
+
+
+class Page(BaseModel):
+    items: list[Item]
+    total: int
+    next: str | None = Field(description="Pass as `after` for the next page.")
+
+
+@router.post("/items")
+async def put_items(request: Request, body: Items) -> Stored:
+    """Inserts or replaces items, all or nothing."""
+    seller = guards.seller_of(request)
+    items = catalog.to_stored(body.items, seller.currency)
+    return Stored(stored=len(items), changed=await seller.writer.run(lambda tx: catalog.put(tx, items)))
+
+
+@router.get("/items")
+async def list_items(
+    request: Request, after: Id | None = None, limit: Annotated[int, Query(ge=1, le=limits.PAGE_ROWS)] = 100
+) -> Page:
+    """Items in the order of their ids."""
+    seller = guards.seller_of(request)
+    await seller.writer.refresh()
+    current = seller.memory.catalog
+    found = current.page(after, limit + 1)
+    items = [catalog.from_stored(item, seller.currency) for item in found[:limit]]
+    return Page(items=items, total=len(current), next=items[-1].id if len(found) > limit else None)
+
+
+@router.post("/items/delete")
+async def delete_items(request: Request, body: Ids) -> Deleted:
+    """Unknown ids are passed over. Sales of items already shown still count."""
+    seller = guards.seller_of(request)
+    return Deleted(deleted=await seller.writer.run(lambda tx: catalog.delete(tx, seller.memory.catalog, body.ids)))

@@ -1,0 +1,56 @@
+"""Every error as an RFC 9457 problem document."""
+
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from cbmr import errors
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUSES: dict[type[Exception], int] = {
+    errors.Unauthorized: 401,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.TooLarge: 413,
+    errors.Invalid: 422,
+    errors.PartnerFailed: 502,
+    errors.Unavailable: 503,
+}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+
+
+def _problem(status: int, detail: str) -> Response:
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail.encode(errors="replace").decode())
+    return Response(body.model_dump_json(), status, _HEADERS.get(status), MEDIA_TYPE)
+
+
+async def _handle(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        # The first part of a location only says body, query or path.
+        named = ({**each, "loc": each["loc"][1:] or each["loc"]} for each in error.errors())
+        return _problem(422, errors.describe(named))
+    if isinstance(error, HTTPException):
+        response = _problem(error.status_code, f"{request.method} {request.scope['path'][:200]}: {error.detail}")
+        response.headers.update(error.headers or {})
+        return response
+    for kind, status in _STATUSES.items():
+        if isinstance(error, kind):
+            return _problem(status, str(error))
+    return _problem(500, "a fault in the service; its log has the details")
+
+
+def install(app: FastAPI) -> None:
+    for kind in (RequestValidationError, HTTPException, errors.CbmrError, Exception):
+        app.add_exception_handler(kind, _handle)

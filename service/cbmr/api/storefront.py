@@ -1,0 +1,24 @@
+"""The routes that a shop's pages and checkout call."""
+
+from fastapi import Request
+
+from cbmr.api import guards
+from cbmr.seller import feedback as recording
+from cbmr.seller import recommending
+from cbmr.seller.events import Event, Outcome
+from cbmr.seller.recommending import Recommendation, RecommendRequest
+
+router = guards.router(guards.Storefront, "storefront")
+
+
+@router.post("/recommend")
+async def recommend(request: Request, body: RecommendRequest = RecommendRequest()) -> Recommendation:  # noqa: B008
+    """A slate for one shopper, from this seller's items and its partners'."""
+    return await recommending.recommend(guards.seller_of(request), body)
+
+
+@router.post("/feedback")
+async def feedback(request: Request, event: Event) -> Outcome:
+    """Reports a purchase, refund, click or view. Safe to repeat under the same `event_id`."""
+    seller = guards.seller_of(request)
+    return await seller.writer.run(lambda tx: recording.record(tx, seller.memory.catalog, seller.currency, event))

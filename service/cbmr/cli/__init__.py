@@ -1,0 +1,1 @@
+"""The `cbmr` command, one file per command group."""

@@ -1,0 +1,52 @@
+"""What the commands share: where output goes, and how they reach the seller."""
+
+import asyncio
+import sys
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import Annotated, TypeVar
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from cbmr.seller.seller import Seller, opened
+from cbmr.seller.settings import load_settings
+
+Result = TypeVar("Result")
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def group(description: str) -> typer.Typer:
+    return typer.Typer(help=description, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def note(text: str) -> None:
+    """Progress and warnings stay out of standard output."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Without markup, since names come from partners and files. In a pipe nothing is wrapped."""
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for number, header in enumerate(headers):
+        made.add_column(header, justify="left" if number < text_columns else "right", overflow="fold")
+    for row in rows:
+        made.add_row(*row)
+    return made
+
+
+def with_seller(work: Callable[[Seller], Awaitable[Result]]) -> Result:
+    """Works on the database itself, so it needs no key. A running service sees the change within a second."""
+
+    async def run() -> Result:
+        async with opened(load_settings(), learns=False) as seller:
+            return await work(seller)
+
+    return asyncio.run(run())

@@ -1,0 +1,1 @@
+"""`cbmr demo`: three real sellers on loopback, and simulated shoppers."""

@@ -1,0 +1,57 @@
+"""What the demo shows of its sellers' books."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import permutations
+
+from rich.console import Group
+
+from cbmr.cli.common import table
+from cbmr.cli.demo.network import Shop
+from cbmr.cli.demo.shoppers import Shoppers
+from cbmr.seller.reports import Balances, Revenue
+
+
+class Books:
+    def __init__(self, shops: Sequence[Shop]) -> None:
+        self._revenue = {shop.name: Revenue(**shop.client.request("GET", "/ledger/revenue")) for shop in shops}
+        balances = {shop.name: Balances(**shop.client.request("GET", "/ledger/balances")) for shop in shops}
+        self._undelivered = sum(each.undelivered for each in balances.values())
+        sides = {(name, partner.seller): partner for name, each in balances.items() for partner in each.partners}
+        # What each seller says it earned from another, beside what that one says it owes.
+        self._pairs = [
+            (one, other, sides[one, other].earned, sides[other, one].owed) for one, other in permutations(balances, 2)
+        ]
+
+    @property
+    def agree(self) -> bool:
+        return not self._undelivered and all(earned == owed for _, _, earned, owed in self._pairs)
+
+    def line(self) -> str:
+        return "; ".join(
+            f"{name} {each.total} ({_partners_share(each)} from partners)" for name, each in self._revenue.items()
+        )
+
+    def tables(self, shoppers: Shoppers) -> Group:
+        currency = next(iter(self._revenue.values())).currency
+        sellers = [
+            (
+                name,
+                str(shoppers.visits[name]),
+                f"{shoppers.partner_slots[name] / max(shoppers.slots[name], 1):.0%}",
+                each.own_sales,
+                each.total,
+                _partners_share(each),
+            )
+            for name, each in self._revenue.items()
+        ]
+        headers = ["Seller", "Shoppers", "Partners' slots", "Own sales", f"Revenue ({currency})", "Partners' share"]
+        commissions = table(
+            ["Seller", "Partner", "Seller's books: earned", "Partner's books: owed"], self._pairs, text_columns=2
+        )
+        return Group(table(headers, sellers), "", commissions)
+
+
+def _partners_share(revenue: Revenue) -> str:
+    total = Decimal(revenue.total)
+    return f"{1 - Decimal(revenue.own_sales) / total if total else 0:.0%}"

@@ -1,0 +1,125 @@
+"""The demo's course: start the sellers, send shoppers until told to stop, and compare the books."""
+
+import json
+import re
+import shlex
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.live import Live
+
+from cbmr.cli.catalog import account
+from cbmr.cli.common import console, note
+from cbmr.cli.demo.books import Books
+from cbmr.cli.demo.network import Shop, running
+from cbmr.cli.demo.shoppers import TASTES, Shoppers
+from cbmr.cli.demo.shops import invented
+from cbmr.cli.serve import require_free
+from cbmr.errors import Conflict, Invalid, Unavailable
+from cbmr.files.catalogs import read_catalog
+from cbmr.ledger.money import Currency
+from cbmr.protocol.items import Item
+from cbmr.seller.settings import load_settings
+from cbmr_client import ClientError
+
+_VISITS_PER_SECOND = 60
+_SETTLE_SECONDS = 30
+
+
+def demo(
+    port: Annotated[int, typer.Option(min=1, max=65533, help="The first of three ports on loopback.")] = 8000,
+    folder: Annotated[
+        Path | None, typer.Option("--dir", metavar="DIR", help="Keep the databases here, and carry on from them.")
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(min=0, help="Stop after trading this long.")] = None,
+    catalog: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Use this catalog for one seller. Up to three times.")
+    ] = None,
+) -> None:
+    """Run three sellers under contract, with simulated shoppers. Exits 0 if their books agree at the end.
+
+    Example: cbmr demo --seconds 10
+    """
+    settings = load_settings()
+    currency = Currency.named(settings.currency or "USD")
+    catalogs = _catalogs(catalog or [], currency)
+    for offset in range(len(catalogs)):
+        require_free("127.0.0.1", port + offset)
+    stop = threading.Event()
+    for name in ("SIGINT", "SIGTERM"):
+        signal.signal(getattr(signal, name), lambda *_: stop.set())
+    with ExitStack() as stack:
+        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cbmr-demo-")))
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            note(f"Starting {', '.join(catalogs)}...")
+            shops = stack.enter_context(running(catalogs, folder.resolve(), port, settings, currency))
+            _introduce(shops)
+            shoppers = Shoppers(shops)
+            _trade(shops, shoppers, stop, seconds)
+            books = _settled(shops)
+        except OSError as error:
+            raise Invalid(f"--dir: {folder}: {error.strerror}") from None
+        except ClientError as error:
+            raise Unavailable(f"a seller of the demo failed: {error}") from None
+    console().print(books.tables(shoppers))
+    if not books.agree:
+        raise Conflict("the books do not agree")
+    print("\nThe books agree.")
+
+
+def _catalogs(files: Sequence[Path], currency: Currency) -> dict[str, list[Item]]:
+    shops = invented(currency)
+    if len(files) > len(shops):
+        raise Invalid(f"--catalog: given {len(files)} times, for {len(shops)} sellers")
+    chosen: dict[str, list[Item]] = {}
+    for number, file in enumerate(files, 1):
+        read = read_catalog(file, currency)
+        name = re.sub(r"[^a-z0-9]+", "-", file.name.partition(".")[0].lower()).strip("-")[:40] or "shop"
+        name = f"{name}-{number}" if name in chosen or name in shops else name
+        note(f"{name}: {account(read)}.")
+        chosen[name] = read.items
+    return chosen | dict(list(shops.items())[len(files) :])
+
+
+def _introduce(shops: Sequence[Shop]) -> None:
+    for shop in shops:
+        print(f"{shop.name}: {shop.url}/docs  admin key: {shop.admin_key}")
+    first = shops[0]
+    body = json.dumps({"context": {"item": first.items[0].id, "features": {"taste": TASTES[0]}}})
+    headers = ["-H", f"Authorization: Bearer {first.storefront_key}", "-H", "Content-Type: application/json"]
+    print(f"\nAsk {first.name} for a slate from another terminal:\n")
+    print(shlex.join(["curl", "-s", f"{first.url}/recommend", *headers, "-d", body]), end="\n\n", flush=True)
+    note("Shoppers are arriving. Ctrl-C stops the demo.\n")
+
+
+def _trade(shops: Sequence[Shop], shoppers: Shoppers, stop: threading.Event, seconds: float | None) -> None:
+    screen = console(stderr=True)
+    started = shown = time.monotonic()
+    with Live(console=screen, transient=True, auto_refresh=False) as live:
+        while not stop.is_set() and (seconds is None or time.monotonic() < started + seconds):
+            next_visit = time.monotonic() + 1 / _VISITS_PER_SECOND
+            for shop in shops:
+                shop.require_running()
+            shoppers.visit()
+            if time.monotonic() > shown + (0.5 if screen.is_terminal else 2):
+                shown = time.monotonic()
+                if screen.is_terminal:
+                    live.update(Books(shops).tables(shoppers), refresh=True)
+                else:
+                    note(f"{shown - started:4.0f} s  {Books(shops).line()}")
+            time.sleep(max(next_visit - time.monotonic(), 0))
+
+
+def _settled(shops: Sequence[Shop]) -> Books:
+    deadline = time.monotonic() + _SETTLE_SECONDS
+    while not (books := Books(shops)).agree and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return books

@@ -1,0 +1,43 @@
+"""The command's entry point."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from cbmr import __version__
+from cbmr.cli import catalog, ledger, partner
+from cbmr.cli.common import group, note
+from cbmr.cli.demo.command import demo
+from cbmr.cli.serve import serve
+from cbmr.errors import CbmrError
+
+app = group("Recommendations that learn online, across the catalogs of sellers who pay each other commission.")
+app.command()(serve)
+app.command()(demo)
+app.add_typer(catalog.app, name="catalog")
+app.add_typer(partner.app, name="partner")
+app.add_typer(ledger.app, name="ledger")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cbmr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="cbmr")
+    except CbmrError as error:
+        note(f"Error: {error}")
+        sys.exit(1)

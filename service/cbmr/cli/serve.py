@@ -1,0 +1,95 @@
+"""`cbmr serve`"""
+
+import os
+import signal
+import socket
+import sys
+import threading
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import uvicorn
+
+from cbmr.cli.catalog import load
+from cbmr.cli.common import note, with_seller
+from cbmr.errors import Invalid
+from cbmr.files.catalogs import read_catalog
+from cbmr.learning.policy import Partner, Worth
+from cbmr.seller.identity import prepare_to_serve
+from cbmr.seller.seller import Seller
+
+_LOGGING: dict[str, Any] = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {"cbmr": {"level": "INFO"}},
+}
+
+
+def serve(
+    catalog: Annotated[Path | None, typer.Option(metavar="FILE", help="Import this catalog first.")] = None,
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8000,
+    workers: Annotated[int, typer.Option(min=1, max=64, help="Processes that share the database.")] = 1,
+    stop_with_stdin: Annotated[bool, typer.Option(hidden=True)] = False,
+) -> None:
+    """Run one seller's service. It needs no settings, and shows its keys on first start.
+
+    Example: cbmr serve --catalog products_export.csv
+    """
+    require_free(host, port)
+    reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
+    listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
+    with_seller(partial(_prepare, catalog=catalog, listening=listening))
+    if stop_with_stdin:
+        threading.Thread(target=_stop_when_orphaned, daemon=True).start()
+    uvicorn.run(
+        "cbmr.api.app:create_app",
+        factory=True,
+        host=host,
+        port=port,
+        workers=workers,
+        log_config=_LOGGING,
+        access_log=False,
+        ws="none",
+        timeout_graceful_shutdown=10,
+    )
+
+
+def require_free(host: str, port: int) -> None:
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except (OSError, TypeError) as error:
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else "unknown host"
+        raise Invalid(f"cannot listen on {host}:{port} ({cause}); choose another with --port or --host") from None
+
+
+async def _prepare(seller: Seller, catalog: Path | None, listening: str) -> None:
+    if catalog is not None:
+        note(await load(seller, read_catalog(catalog, seller.currency)))
+    made = await seller.writer.run(lambda tx: prepare_to_serve(tx, seller.settings, listening))
+    if made:
+        note("These keys are shown only once. To replace one, start with its variable set to a new value.")
+    for role, key in made.items():
+        print(f"CBMR_{role.upper()}_KEY={key}", flush=True)
+    memory = seller.memory
+    deals = memory.directory.deals.items()
+    partners = [Partner(name, Worth.of(deal.earn), deal.terms.relay) for name, deal in deals if deal.earn is not None]
+    for notice in seller.policy.notices(len(memory.catalog.shelved), partners, seller.settings.slots):
+        note(notice)
+    note(
+        f"Seller {seller.name} is starting on {listening} with {len(memory.catalog)} items and the "
+        f"{seller.policy.name} policy. API docs: {listening}/docs"
+    )
+
+
+def _stop_when_orphaned() -> None:
+    """The demo holds this pipe open, so its sellers stop even if it is killed."""
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
