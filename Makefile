@@ -7,7 +7,7 @@ run: .venv/.installed
 	$(BIN)/cbmr demo $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

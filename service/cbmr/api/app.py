@@ -1,7 +1,7 @@
 """Builds the application."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
@@ -64,14 +64,16 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     async def healthz(request: Request) -> Health:
         return Health(status="ok", seller=guards.seller_of(request).name, version=__version__)
 
-    _describe_keys(app.openapi())
+    app.openapi = partial(_with_keys, app.openapi)  # type: ignore[method-assign]
     return app
 
 
-def _describe_keys(schema: dict[str, Any]) -> None:
+def _with_keys(openapi: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """The guards run before FastAPI's dependencies, so it cannot see them."""
+    schema = openapi()
     schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     for operations in schema["paths"].values():
         for operation in operations.values():
             if not {"partners", "health"} & set(operation["tags"]):
                 operation["security"] = [{"key": []}]
+    return schema

@@ -19,7 +19,7 @@ def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
 class Parameters(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    policy: PolicyName = Field("adaptive", description="The learner.")
+    policy: PolicyName = Field("adaptive", description="The learner, one of:")
     uniform_share: float = Field(0.01, gt=0, le=1, description="`adaptive`: the share of slates drawn by lot.")
     half_life_days: float = Field(
         HALF_LIFE_DAYS, ge=1, description="`adaptive` and `bestseller`: evidence of this age counts half."

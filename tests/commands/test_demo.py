@@ -1,0 +1,50 @@
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+from tests.support.ports import free_ports
+from tests.support.shops import cbmr, wait_until
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 0), (signal.SIGKILL, -signal.SIGKILL)])
+def test_the_demo_prints_a_call_that_works_and_leaves_no_process(ending, code):
+    command = [sys.executable, "-m", "cbmr", "demo", "--port", str(free_ports(3)), "--seconds", "100", "--dir", "d"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as demo:
+        try:
+            curl = shlex.split(next(line for line in demo.stdout if line.startswith("curl ")))
+            sellers = psutil.Process(demo.pid).children(recursive=True)
+            headers = dict(curl[place + 1].split(": ") for place, word in enumerate(curl) if word == "-H")
+            answer = httpx.post(curl[2], headers=headers, json=json.loads(curl[-1]), trust_env=False, timeout=30)
+        finally:
+            # As a terminal does: to the demo's whole process group.
+            os.killpg(demo.pid, ending)
+        assert demo.wait(60) == code
+    assert len(answer.json()["items"]) == 4
+    assert len(sellers) == 3
+    wait_until(lambda: not any(map(alive, sellers)))
+    assert sorted(path.name for path in Path("d").glob("*.db")) == ["bakery.db", "pottery.db", "teashop.db"]
+
+
+def test_the_demo_on_public_catalogs_ends_with_books_that_agree(data):
+    catalogs = [
+        part for name in ("apparel", "bicycles") for part in ("--catalog", data / f"catalogs/shopify-{name}.csv")
+    ]
+    result = cbmr("demo", "--seconds", 3, "--port", free_ports(3), *catalogs)
+    assert result.returncode == 0, result.stderr
+    assert "shopify-bicycles" in result.stdout
+    assert result.stdout.endswith("The books agree.\n")

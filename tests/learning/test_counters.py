@@ -1,0 +1,48 @@
+import pytest
+
+from cbmr.learning import orders
+from cbmr.learning.counters import DAY_MS, FADING, Counters
+
+
+def test_a_batch_equals_a_sequence():
+    adds = [("row", "a", 1.0, 0.5), ("row", "b", 0.0, 2.0), ("row", "a", 2.0, 0.25)]
+    batch, sequence = Counters(), Counters()
+    batch.apply(0, adds)
+    for add in adds:
+        sequence.apply(0, [add])
+    for counters in (batch, sequence):
+        bought, expected = counters.table(["missing", "row"], counters.numbers(["b", "new", "a"]))
+        assert bought.tolist() == [[0, 0, 0], [0, 0, 3]]
+        assert expected.tolist() == [[0, 0, 0], [2, 0, 0.75]]
+
+
+def test_evidence_fades_and_tallies_do_not():
+    counters = Counters(half_life_days=10)
+    counters.apply(0, [(FADING + "row", "a", 8.0, 4.0), (FADING + "idle", "a", 8.0, 4.0), ("tally", "a", 8.0, 4.0)])
+    counters.apply(20 * DAY_MS, [(FADING + "row", "a", 1.0, 0.0)])
+    assert [counters.get(row, "a") for row in (FADING + "row", FADING + "idle", "tally")] == [(3, 1), (2, 1), (8, 4)]
+    counters.apply(20 * DAY_MS, [(FADING + "row", "a", -5.0, 0.0)])
+    assert counters.get(FADING + "row", "a") == (0, 1)
+
+
+def test_the_contexts_unused_for_longest_are_forgotten():
+    counters = Counters(most_sums=900)
+    for number in range(1000):
+        counters.apply(0, [(f"row{number}", "a", 1.0, 0.0), ("busy", "a", 1.0, 0.0)])
+    kept = list(counters.changed_since(0))
+    assert 80 < len(kept) <= 100
+    assert (counters.get("busy", "a"), counters.get("row0", "a"), counters.get("row999", "a")) == (
+        (1000, 0),
+        (0, 0),
+        (1, 0),
+    )
+    assert counters.oldest == 1000 - len(kept) + 2
+
+
+def test_a_wholesale_order_costs_in_proportion_to_its_lines_and_can_be_taken_back():
+    ids = [str(number) for number in range(1000)]
+    adds = orders.of_order(ids, whole=True)
+    assert len(adds) < 50 * len(ids)
+    counters = Counters()
+    counters.apply(0, adds + orders.of_order(ids[::-1], whole=True, sign=-1))
+    assert all(counters.get(row, arm) == pytest.approx((0, 0)) for row, arm, _, _ in adds[::97])

@@ -1,0 +1,187 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from tests.support.shops import agree, commission, delivered
+
+
+@pytest.fixture
+def trade(shops):
+    """A shop that shows, an owner whose item costs 10.00, and a ref."""
+
+    def make(**terms):
+        shower, owner = shops("shower"), shops("owner").stock({"tea": "10.00"})
+        agree(shower, owner, **{"earn": {"percent": "20"}} | terms)
+        return shower, owner, shower.offer_of(owner)["ref"]
+
+    return make
+
+
+def days(count):
+    return (datetime.now(UTC) + timedelta(days=count)).isoformat()
+
+
+def test_an_event_and_a_sale_each_count_once(trade):
+    shower, owner, ref = trade()
+    lines = [{"ref": ref, "unit_price": "9.5"}, {"ref": ref, "quantity": 2}, {"ref": ref, "line_id": "gift"}]
+    assert owner.report("purchase", 1, *lines, event_id="e") == {"event_id": "e", "status": "recorded", "ignored": []}
+    lines[0]["unit_price"] = 9.50
+    assert owner.report("purchase", "1", *lines, event_id="e")["status"] == "duplicate"
+    assert "event_id" in owner.report("purchase", "2", *lines, event_id="e", status=409)["detail"]
+    assert "notes" not in owner.report("purchase", "1", *lines)
+    assert "first report stands" in owner.report("purchase", "1", {"ref": ref})["notes"][0]["reason"]
+    assert commission(shower, owner) == "7.90"  # 20% of 29.50 and of 10.00
+
+
+def test_lines_that_cannot_count_are_listed_and_the_rest_count(trade):
+    shower, owner, ref = trade()
+    owner.stock({"pot": "99.00"})
+    lines = [
+        {"ref": "no such ref"},
+        {"item_id": "nothing"},
+        {"ref": ref},
+        {"item_id": "pot"},
+        {"ref": ref, "item_id": "pot"},
+    ]
+    assert owner.report("purchase", "1", *lines)["ignored"] == [
+        {"index": 0, "reason": "unknown ref"},
+        {"index": 1, "reason": "unknown item"},
+        {"index": 4, "reason": "this ref is for item tea, not pot"},
+    ]
+    assert commission(shower, owner) == "2.00"
+
+
+def test_a_bad_line_stores_nothing_of_its_event(trade):
+    shower, owner, ref = trade()
+    lines = [{"ref": ref}, {"ref": ref, "line_id": "2", "unit_price": "1.005"}]
+    assert owner.report("purchase", "1", *lines, event_id="e", status=422)["detail"].startswith("items[1].unit_price")
+    assert commission(shower, owner) == "0.00"
+    assert owner.report("purchase", "1", lines[0], event_id="e")["status"] == "recorded"
+
+
+def test_the_window_limits_purchases_and_not_refunds(trade):
+    shower, owner, ref = trade(attribution_days=7)
+    for shop in (owner, shower):
+        late = shop.report("purchase", "1", {"ref": ref}, occurred_at=days(7.1))
+        assert late["ignored"] == [{"index": 0, "reason": "expired attribution"}]
+    assert (
+        "before the showing"
+        in owner.report("purchase", "1", {"ref": ref}, occurred_at=days(-2))["ignored"][0]["reason"]
+    )
+    owner.report("purchase", "2", {"ref": ref}, occurred_at=days(6.9))
+    assert commission(shower, owner) == "2.00"
+    owner.report("refund", "2", {"ref": ref, "amount": "2.50"}, occurred_at=days(400))
+    assert commission(shower, owner) == "1.50"
+
+
+def test_a_refund_waits_for_its_purchase_and_is_capped(trade):
+    shower, owner, ref = trade(earn={"fixed": "0.50"})
+    assert owner.report("refund", "1", {"ref": ref})["notes"][0]["reason"] == "the refund waits for its purchase"
+    owner.report("purchase", "1", {"ref": ref, "quantity": 3})
+    assert commission(shower, owner) == "1.00"
+    assert "capped at the 30.00" in owner.report("refund", "1", {"ref": ref, "quantity": 5})["notes"][0]["reason"]
+    assert commission(shower, owner) == "0.00"
+
+
+def test_commission_never_exceeds_what_was_paid(trade):
+    shower, owner, ref = trade(earn={"fixed": "3.00"})
+    owner.report("purchase", "1", {"ref": ref, "quantity": 2, "unit_price": "0.40"})
+    assert commission(shower, owner) == "0.80"
+
+
+def test_the_owners_report_replaces_a_trusted_claim_by_an_adjustment(trade):
+    shower, owner, ref = trade(trust_reports=True)
+    shower.report("purchase", "1", {"ref": ref, "quantity": 5})
+    assert commission(shower, owner) == "10.00"
+    assert [claim["status"] for shop in (shower, owner) for claim in shop.claims()] == ["approved"] * 2
+    owner.report("purchase", "1", {"ref": ref, "quantity": 2})
+    assert commission(shower, owner) == "4.00"
+    for shop in (shower, owner):
+        shop.report("refund", "1", {"ref": ref})
+    assert commission(shower, owner) == "2.00"
+    assert shower.claims() == owner.claims() == []
+    assert len(shower.claims(status="confirmed")) == 2
+    assert shower.sql("SELECT kind FROM bookings ORDER BY revision") == [("sale",), ("adjustment",), ("refund",)]
+    assert shower.sql("SELECT amount FROM postings WHERE account = 'receivable' ORDER BY id") == [
+        (1000,),
+        (-600,),
+        (-200,),
+    ]
+
+
+def test_only_the_owner_decides_a_claim(trade):
+    shower, owner, ref = trade()
+    shower.report("purchase", "1", {"ref": ref, "quantity": 2})
+    delivered(shower, owner)
+    path = f"/ledger/claims/{shower.claims()[0]['id']}"
+    assert "only the item's owner" in shower.post(f"{path}/approve", status=409)["detail"]
+    assert owner.post(f"{path}/decline")["status"] == "declined"
+    assert commission(shower, owner) == "0.00"
+    assert shower.claims()[0]["status"] == "declined"
+    for _ in range(2):
+        assert owner.post(f"{path}/approve")["status"] == "approved"
+    assert commission(shower, owner) == "4.00"
+    owner.post(f"{path}/decline", status=409)
+    owner.post("/ledger/claims/nothing/approve", status=404)
+    shower.report("refund", "1", {"ref": ref})
+    assert commission(shower, owner) == "2.00"
+
+
+def test_a_refund_that_the_owner_has_not_reported_is_a_claim(trade):
+    shower, owner, ref = trade()
+    owner.report("purchase", "1", {"ref": ref})
+    shower.report("refund", "1", {"ref": ref, "amount": "5.00"})
+    assert commission(shower, owner) == "2.00"
+    owner.post(f"/ledger/claims/{owner.claims()[0]['id']}/approve")
+    assert commission(shower, owner) == "1.00"
+
+
+def test_claims_come_in_pages(trade):
+    shower, _, ref = trade()
+    shower.report("purchase", "1", *({"ref": ref, "line_id": number} for number in range(5)))
+    first = shower.get("/ledger/claims", limit=3)
+    second = shower.get("/ledger/claims", limit=3, after=first["next"])
+    assert sorted(claim["line_id"] for claim in first["claims"] + second["claims"]) == list("01234")
+    assert second["next"] is None
+
+
+def test_a_sale_pays_the_terms_and_price_of_its_showing(trade):
+    shower, owner, ref = trade()
+    shower.post(f"/contracts/{shower.get('/contracts')['contracts'][0]['id']}/end")
+    delivered(shower, owner)
+    assert shower.recommend() == []
+    agree(shower, owner, earn={"percent": "50"})
+    owner.stock({"tea": "30.00"})
+    new = shower.offer_of(owner)["ref"]
+    owner.post("/items/delete", {"ids": ["tea"]})
+    owner.report("purchase", "1", {"ref": ref}, {"ref": new})
+    assert commission(shower, owner) == "17.00"
+
+
+def test_hidden_prices_are_the_owners_to_fill_in(trade):
+    shower, owner, ref = trade(hide_prices=True, trust_reports=True)
+    assert shower.offer_of(owner)["price"] is None
+    shower.report("purchase", "1", {"ref": ref})
+    assert commission(shower, owner) == "2.00"
+
+
+@pytest.mark.parametrize(("currency", "price", "expected"), [("JPY", "1205", "121"), ("KWD", "1.205", "0.121")])
+def test_currencies_with_other_decimals(sqlite_shops, currency, price, expected):
+    shower, owner = sqlite_shops("a", currency=currency), sqlite_shops("b", currency=currency).stock({"tea": price})
+    agree(shower, owner, earn={"percent": 10})
+    offer = shower.offer_of(owner)
+    assert offer["price"] == price
+    owner.report("purchase", "1", {"ref": offer["ref"]}, currency="USD", status=422)
+    owner.report("purchase", "1", {"ref": offer["ref"]}, currency=currency)
+    assert commission(shower, owner) == expected
+
+
+def test_an_owner_counts_only_the_offers_that_were_shown(shops):
+    shower, owner = shops("shower"), shops("owner").stock({"tea": "10.00"})
+    agree(shower, owner, earn={"percent": "20"})
+    seen, _unseen = (shower.offer_of(owner, deferred=True)["ref"] for _ in range(2))
+    for type in ("view", "click", "view"):
+        shower.report(type, None, {"ref": seen})
+    at_once = shower.offer_of(owner)["ref"]
+    delivered(shower, owner)
+    assert sorted(owner.sql("SELECT ref FROM sightings")) == sorted([(seen,), (at_once,)])

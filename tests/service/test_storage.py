@@ -1,0 +1,102 @@
+import asyncio
+from functools import partial
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from sqlalchemy import exc, text
+
+from cbmr.errors import Conflict, Invalid
+from cbmr.seller import times, upkeep
+from cbmr.seller.identity import open_database
+from cbmr.seller.seller import opened
+from cbmr.seller.settings import Settings
+from cbmr.store import tables
+from cbmr.store.database import Database
+from tests.support.shops import agree, commission
+
+DAY = 86_400_000
+
+
+def test_the_migrations_make_the_tables_that_the_code_expects(new_database):
+    database, _ = open_database(Settings(database_url=new_database()))
+    with database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+    with database.write(0) as tx:
+        tx.connection.execute(text("UPDATE alembic_version SET version_num = 'future'"))
+    with pytest.raises(Conflict, match="newer release"):
+        database.migrate()
+    database.close()
+
+
+def test_keys_are_stored_hashed_and_identity_is_remembered(shops):
+    shop = shops(admin_key="admin", storefront_key="very-secret", currency="EUR").stock({"a": 1})
+    assert "very-secret" not in str(shop.sql("SELECT * FROM keys"))
+    shop.post("/contracts", {"earn": {"percent": 1}}, 201)
+    url = shop.settings["database_url"]
+    database, identity = open_database(Settings(database_url=url))
+    database.close()
+    assert (identity.seller, identity.currency) == ("shop", "EUR")
+    for change, named in (({"currency": "USD"}, "CBMR_CURRENCY"), ({"seller_id": "other"}, "CBMR_SELLER_ID")):
+        with pytest.raises(Conflict, match=named):
+            open_database(Settings(database_url=url, **change))
+
+
+def test_the_ledger_cannot_be_changed_and_outlives_the_log(shops):
+    shower, owner = shops("shower"), shops("owner").stock({"tea": "10.00"})
+    agree(shower, owner, earn={"percent": "20"})
+    ref = shower.offer_of(owner)["ref"]
+    owner.report("purchase", "1", {"ref": ref})
+    assert commission(shower, owner) == "2.00"
+    for shop in (shower, owner):
+        database = Database(shop.settings["database_url"])
+        for statement in ("UPDATE postings SET amount = 0", "DELETE FROM postings", "DELETE FROM bookings"):
+            with pytest.raises(exc.IntegrityError, match="append-only"), database.write(0) as tx:
+                tx.connection.execute(text(statement))
+        # A log of one day still keeps a ref through its 30 days, and 30 more for late reports.
+        for days, left in ((59, 1), (61, 0)):
+            with database.write(times.now() + days * DAY) as tx:
+                upkeep.forget_some(tx, days=1)
+            assert shop.sql("SELECT COUNT(*) FROM decisions") == [(left,)]
+        database.close()
+    owner.report("refund", "1", {"ref": ref})
+    assert commission(shower, owner) == "0.00"
+
+
+def teach(row, tx):
+    tx.teach([(row, "arm", 1.0, 0.25)])
+
+
+def test_workers_add_up_through_lessons_and_checkpoints(new_database):
+    settings = Settings(database_url=new_database())
+
+    async def run():
+        async with opened(settings) as one, opened(settings) as two, opened(settings) as asleep:
+            for round in range(4):
+                await asyncio.gather(*(each.writer.run(partial(teach, "row")) for each in (one, two) * 5))
+                await one.writer.run(partial(teach, f"row{round}"))
+                await upkeep.checkpoint(two if round % 2 else one)
+            await two.writer.run(partial(teach, "row"))
+            assert await one.read(lambda db: db.execute(text("SELECT MIN(position) FROM lessons")).scalar()) > 1
+            async with opened(settings) as fresh:
+                for each in (one, two, asleep, fresh):
+                    await each.writer.refresh()
+                    assert each.memory.counters.get("row", "arm") == (41, 10.25)
+                    assert [each.memory.counters.get(f"row{round}", "arm") for round in range(4)] == [(1, 0.25)] * 4
+
+    asyncio.run(run())
+
+
+def test_a_failing_job_takes_no_other_with_it(new_database):
+    def fail(tx):
+        teach("row", tx)
+        raise Invalid("no")
+
+    async def run():
+        async with opened(Settings(database_url=new_database())) as seller:
+            jobs = [partial(teach, "row")] * 3 + [fail] + [partial(teach, "row")] * 4
+            results = await asyncio.gather(*map(seller.writer.run, jobs), return_exceptions=True)
+            assert [isinstance(result, Invalid) for result in results] == [job is fail for job in jobs]
+            assert seller.memory.counters.get("row", "arm") == (7, 1.75)
+
+    asyncio.run(run())

@@ -1,0 +1,100 @@
+"""A partner written from docs/protocol.md alone, which a test can make misbehave. It uses none of cbmr's code."""
+
+import base64
+import hashlib
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+
+def honest(request, **changes):
+    offers = [
+        {"ref": ref, "seller": "mock", "item_id": f"m{number}", "price": 1000, "attribution_days": 30} | changes
+        for number, ref in enumerate(request["refs"])
+    ]
+    return {"version": 1, "offers": offers}
+
+
+class MockPartner:
+    def __init__(self, name="mock"):
+        self.name = name
+        self.key = Ed25519PrivateKey.generate()
+        self.public_key = base64.urlsafe_b64encode(self.key.public_key().public_bytes_raw()).decode().rstrip("=")
+        self.answer = honest
+        self.requests, self.messages = [], []
+        self.released = threading.Event()
+        self.server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
+        self.url = f"http://127.0.0.1:{self.server.server_port}"
+        threading.Thread(target=self.server.serve_forever, args=[0.02], daemon=True).start()
+
+    def _handler(self):
+        partner = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = json.loads(self.rfile.read(int(self.headers["content-length"])))
+                if self.path == "/peer-recommend":
+                    partner.requests.append(body)
+                    reply = partner.answer(body)
+                else:
+                    partner.messages += body["messages"]
+                    reply = {"version": 1, "refusals": [None] * len(body["messages"])}
+                status, content = reply if isinstance(reply, tuple) else (200, json.dumps(reply).encode())
+                try:
+                    self.send_response(status)
+                    self.send_header("Content-Length", str(len(content)))
+                    self.send_header("Location", f"{partner.url}/peer-recommend")
+                    self.end_headers()
+                    self.wfile.write(content)
+                except ConnectionError:
+                    pass
+
+            def log_message(self, *_):
+                pass
+
+        return Handler
+
+    def stop(self):
+        self.released.set()
+        self.server.shutdown()
+        self.server.server_close()
+
+    def headers(self, url, content, age=0):
+        digest = f"sha-256=:{base64.b64encode(hashlib.sha256(content).digest()).decode()}:"
+        parameters = '("@method" "@target-uri" "content-digest")'
+        parameters += f';created={int(time.time()) - age};keyid="{self.public_key}";tag="cbmr"'
+        base = f'"@method": POST\n"@target-uri": {url}\n"content-digest": {digest}\n"@signature-params": {parameters}'
+        signature = base64.b64encode(self.key.sign(base.encode())).decode()
+        return {"Content-Digest": digest, "Signature-Input": f"cbmr={parameters}", "Signature": f"cbmr=:{signature}:"}
+
+    def call(self, shop, path, body):
+        content = json.dumps({"version": 1} | body).encode()
+        return shop.http.post(path, content=content, headers=self.headers(shop.url + path, content))
+
+    def send(self, shop, *messages):
+        return self.call(shop, "/peer-messages", {"messages": list(messages)}).json()["refusals"]
+
+    def ask(self, shop, refs, **fields):
+        body = {
+            "contract": self.contract,
+            "refs": refs,
+            "path": [self.name],
+            "attribution_days": 30,
+            "deadline_ms": 9000,
+        }
+        return self.call(shop, "/peer-recommend", body | fields)
+
+    def acceptance(self, invite):
+        read = json.loads(base64.urlsafe_b64decode(invite.removeprefix("cbmr1.") + "=="))
+        me = {"seller": self.name, "url": self.url, "public_key": self.public_key, "currency": "USD"}
+        return {"contract": read["contract"], "secret": read["secret"], "terms": read["terms"], "acceptor": me}
+
+    def join(self, shop, **terms):
+        made = shop.post("/contracts", terms, 201)
+        response = self.call(shop, "/peer-accept", self.acceptance(made["invite"]))
+        assert response.status_code == 200, response.text
+        self.contract = made["id"]
+        return self

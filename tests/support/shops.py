@@ -1,0 +1,159 @@
+"""Sellers for tests: real servers on loopback with real databases, as a process or as a thread."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+import uuid
+
+import httpx
+import uvicorn
+from sqlalchemy import text
+
+from cbmr.api.app import create_app
+from cbmr.seller import times
+from cbmr.seller.identity import open_database, prepare_to_serve
+from cbmr.seller.settings import Settings
+from cbmr.store.database import Database
+from tests.support.ports import free_ports
+
+TLS = httpx.create_ssl_context()
+
+
+def wait_until(check, seconds=40):
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.03)
+    return result
+
+
+def environment(**settings):
+    values = {name: value if isinstance(value, str) else json.dumps(value) for name, value in settings.items()}
+    return os.environ | {f"CBMR_{name.upper()}": value for name, value in values.items()}
+
+
+def cbmr(*arguments, stdin="", **settings):
+    command = [sys.executable, "-m", "cbmr", *map(str, arguments)]
+    return subprocess.run(
+        command, env=environment(**settings), input=stdin, capture_output=True, text=True, timeout=150
+    )
+
+
+class Shop:
+    def __init__(self, name, database_url, process=False, workers=1, **settings):
+        self.name, self.port, self.is_process, self.workers = name, free_ports(), process, workers
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.settings = {
+            "seller_id": name,
+            "database_url": database_url,
+            "admin_key": "admin",
+            "storefront_key": "storefront",
+            "allow_private_peers": True,
+            # A busy test machine must not look like a slow partner.
+            "peer_deadline_ms": 20_000,
+        } | settings
+        headers = {"Authorization": "Bearer admin"}
+        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=60, verify=TLS, trust_env=False)
+        self.running = False
+
+    def start(self):
+        if self.is_process:
+            command = [sys.executable, "-m", "cbmr", "serve", "--port", str(self.port), "--workers", str(self.workers)]
+            self.process = subprocess.Popen(command, env=environment(**self.settings))
+        else:
+            settings = Settings(**self.settings)
+            database, _ = open_database(settings)
+            with database.write(times.now()) as tx:
+                prepare_to_serve(tx, settings, self.url)
+            database.close()
+            self.server = uvicorn.Server(
+                uvicorn.Config(create_app(settings), port=self.port, log_config=None, ws="none")
+            )
+            self.thread = threading.Thread(target=self.server.run, daemon=True)
+            self.thread.start()
+        self.running = True
+        wait_until(self._healthy)
+        return self
+
+    def _healthy(self):
+        assert self.process.poll() is None if self.is_process else self.thread.is_alive()
+        try:
+            return self.http.get("/healthz").status_code == 200
+        except httpx.TransportError:
+            return False
+
+    def stop(self, kill=False):
+        if self.running and self.is_process:
+            self.process.kill() if kill else self.process.terminate()
+            self.process.wait(30)
+        elif self.running:
+            self.server.should_exit = True
+            self.thread.join(30)
+        self.running = False
+
+    def get(self, path, **query):
+        response = self.http.get(path, params=query)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def post(self, path, body=None, status=200):
+        response = self.http.post(path, json=body)
+        assert response.status_code == status, response.text
+        return response.json()
+
+    def stock(self, prices, **fields):
+        items = [
+            {"id": id, "title": id, "price": price, "url": f"https://{self.name}.example/p"} | fields
+            for id, price in prices.items()
+        ]
+        self.post("/items", {"items": items})
+        return self
+
+    def recommend(self, **body):
+        return self.post("/recommend", body)["items"]
+
+    def offer_of(self, seller, **body):
+        """A showing of one of that seller's items."""
+        return wait_until(
+            lambda: next((item for item in self.recommend(**body) if item["seller"] == seller.name), None)
+        )
+
+    def report(self, type, order_id, *lines, status=200, **fields):
+        event = {"event_id": uuid.uuid4().hex, "type": type, "order_id": order_id, "items": list(lines)} | fields
+        return self.post("/feedback", event, status)
+
+    def balance(self, partner):
+        (found,) = [each for each in self.get("/ledger/balances")["partners"] if each["seller"] == partner.name]
+        return found
+
+    def claims(self, **query):
+        return self.get("/ledger/claims", **query)["claims"]
+
+    def sql(self, statement):
+        database = Database(self.settings["database_url"])
+        try:
+            with database.read() as connection:
+                return connection.execute(text(statement)).all()
+        finally:
+            database.close()
+
+
+def agree(inviter, acceptor, **terms):
+    invite = inviter.post("/contracts", terms, 201)["invite"]
+    return acceptor.post("/contracts/accept", {"invite": invite})["id"]
+
+
+def delivered(*shops):
+    """A message can cause another at a shop already looked at, so each is looked at more than once."""
+    wait_until(lambda: all(shop.get("/ledger/balances")["undelivered"] == 0 for shop in shops * (len(shops) + 1)))
+
+
+def commission(earner, payer):
+    """What both sets of books say that `payer` owes `earner`."""
+    delivered(earner, payer)
+    earned = earner.balance(payer)["earned"]
+    assert payer.balance(earner)["owed"] == earned
+    return earned

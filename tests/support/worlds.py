@@ -1,0 +1,52 @@
+"""Small requests for testing policies without a service."""
+
+from typing import NamedTuple
+
+from cbmr.learning import lessons
+from cbmr.learning.lessons import Outcome
+from cbmr.learning.policy import Partner, Request, Worth
+from cbmr.learning.shelf import Shelf
+from cbmr.learning.slate import fill
+from cbmr.protocol.context import Context
+
+
+class Offer(NamedTuple):
+    seller: str
+    item_id: str
+    price: int
+
+
+def shelf_of(ids, price=100):
+    return Shelf(list(ids), list(ids), [price] * len(ids))
+
+
+def request_of(shelf, slots=2, partners=(), room=None, eligible=None, path=(), **context):
+    return Request(
+        shelf=shelf,
+        eligible=shelf.everything if eligible is None else eligible,
+        context=Context(**context),
+        slots=slots,
+        partners=[Partner(name, Worth(50, 0)) for name in partners],
+        partner_slots=slots if room is None else room,
+        path=path,
+    )
+
+
+def name_of(request, arm):
+    return request.shelf.ids[arm.place] if arm.partner is None else f"{arm.partner}{arm.place}"
+
+
+def visit(policy, request, counters, rng, chances, now=0):
+    """One shopper, who buys each arm with its chance. Partners always answer in full."""
+    choice = policy.decide(request, counters, rng)
+    offers = {name: [Offer(name, str(n), 100) for n in range(count)] for name, count in choice.wanted().items()}
+    filled = fill(request, choice, offers)
+    traces, adds = choice.teach(filled, frozenset())
+    adds = list(adds)
+    for slot, trace in zip(filled, traces, strict=True):
+        adds += lessons.of_showing(trace)
+        if rng.random() < chances.get(name_of(request, slot.arm), 0):
+            earned = slot.price if slot.arm.partner is None else 50
+            adds += lessons.of_sale(trace, Outcome(), Outcome(1, slot.price, earned))
+    counters.apply(now, adds)
+    return choice
