@@ -1,4 +1,4 @@
-"""The schema. Times are milliseconds since 1970 in UTC, and money is in minor units. docs/architecture.md explains it."""
+"""The schema. Times are milliseconds since 1970 in UTC, and money is in minor units."""
 
 from typing import Any
 
