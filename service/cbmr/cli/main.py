@@ -1,5 +1,6 @@
 """The command's entry point."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -36,6 +37,9 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Titles are in any language, whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         app(prog_name="cbmr")
     except CbmrError as error:

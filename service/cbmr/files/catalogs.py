@@ -101,6 +101,8 @@ def _checked(products: Iterator[tuple[int, dict[str, Any]]]) -> list[Item]:
             raise Invalid(f"line {line}: {describe(error.errors())}") from None
         if re.fullmatch(r"\d([.,]\d+)?[Ee]\+\d+", item.id):
             raise Invalid(f"line {line}: id: a spreadsheet has rounded it to {item.id}; export the column as text")
+        if item.title is None and re.fullmatch(r"(grand |sub)?totals?:?", item.id, re.IGNORECASE):
+            raise Invalid(f"line {line}: id: {item.id!r} looks like a row of totals; delete it, or give it a title")
         first, same = found.setdefault(item.id, (line, item))
         if same != item:
             raise Invalid(f"line {line}: id: {item.id!r} is also on line {first}, with other values")

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 
+# Nearly any bytes decode as Windows-1252. These are the marks of another code page, or of damaged UTF-8.
+_NOT_WESTERN = re.compile("[\xa1-\xff]{4}|[\xc2\xc3][\xa1-\xba\xbc-\xbf]")
+
 
 class Decoded(NamedTuple):
     text: str
@@ -30,7 +34,11 @@ def read_text(path: Path, encoding: str | None = None) -> Decoded:
     failure = ""
     for name in [encoding] if encoding else _candidates(data):
         try:
-            return Decoded(data.decode(name).lstrip("\ufeff").rstrip("\x1a"), name)
+            text = data.decode(name)
+            if not encoding and name == "windows-1252" and (odd := _NOT_WESTERN.search(text)):
+                failure = f"line {text.count(chr(10), 0, odd.start()) + 1} is neither UTF-8 nor Western European text"
+                break
+            return Decoded(text.lstrip("\ufeff").rstrip("\x1a"), name)
         except LookupError:
             raise Invalid(f"--encoding: {name!r} is not a known encoding") from None
         except UnicodeDecodeError as error:
