@@ -50,3 +50,10 @@ def with_seller(work: Callable[[Seller], Awaitable[Result]]) -> Result:
             return await work(seller)
 
     return asyncio.run(run())
+
+
+def commission_fields(text: str | None) -> dict[str, str] | None:
+    """From "20%" or "0.50"."""
+    if text is None:
+        return None
+    return {"percent": text.removesuffix("%").strip()} if text.endswith("%") else {"fixed": text}

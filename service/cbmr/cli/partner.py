@@ -1,12 +1,12 @@
 """`cbmr partner`"""
 
 import sys
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from pydantic import ValidationError
 
-from cbmr.cli.common import Json, console, group, note, table, with_seller
+from cbmr.cli.common import Json, commission_fields, console, group, note, table, with_seller
 from cbmr.errors import Invalid, NotFound, describe
 from cbmr.protocol.contracts import Commission, Terms
 from cbmr.protocol.fields import printable
@@ -36,8 +36,8 @@ def invite(
     Example: cbmr partner invite --earn 20% --pay 0.50
     """
     given = {
-        "earn": _commission(earn),
-        "pay": _commission(pay),
+        "earn": commission_fields(earn),
+        "pay": commission_fields(pay),
         "attribution_days": attribution_days,
         "share": [name.strip() for name in share.split(",") if name.strip()],
         "relay": relay,
@@ -124,12 +124,6 @@ def end(contract: Annotated[str, typer.Argument(help="A contract's id, or an act
         raise NotFound(f"{contract!r} is neither a contract's id nor an active partner; see `cbmr partner list`")
 
     print(f"Contract {with_seller(work).id} has ended.")
-
-
-def _commission(text: str | None) -> dict[str, Any] | None:
-    if text is None:
-        return None
-    return {"percent": text.removesuffix("%").strip()} if text.endswith("%") else {"fixed": text}
 
 
 def _words(commission: Commission | None, currency: str) -> str:

@@ -1,6 +1,5 @@
 """Shopify's product export: one row for each variant or extra image, with the product's fields on its first row."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -8,7 +7,7 @@ from urllib.parse import quote
 
 from cbmr.errors import Invalid
 from cbmr.files.table import Layout, Row
-from cbmr.files.values import flag
+from cbmr.files.values import flag, is_positive
 
 LAYOUT = Layout(
     "Shopify products",
@@ -64,8 +63,4 @@ def products(
 def _in_stock(row: Row) -> bool:
     if not row.get("tracker") or not row.get("stock") or row.get("oversell").casefold() in ("continue", "true"):
         return True
-    stock = row.get("stock").replace("\u2212", "-")
-    if not re.fullmatch(r"[+-]?\d[\d.,'\s]*", stock):
-        raise Invalid(f"line {row.line}: Variant Inventory Qty: {stock[:40]!r} is not a number")
-    # Only the sign matters, so neither does the decimal mark.
-    return not stock.startswith("-") and re.search("[1-9]", stock) is not None
+    return is_positive(row, "stock")

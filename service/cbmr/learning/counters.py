@@ -25,6 +25,7 @@ FADING = "~"
 # These also keep no more than RECENT_EVIDENCE purchases an arm, so that a fall in a best seller shows soon.
 RECENT = "^"
 RECENT_EVIDENCE = 200.0
+_FADES = FADING + RECENT
 
 DAY_MS = 86_400_000
 HALF_LIFE_DAYS = 90.0
@@ -64,7 +65,8 @@ class Counters:
     def __init__(self, half_life_days: float = HALF_LIFE_DAYS, most_sums: int = limits.LEARNED_SUMS) -> None:
         self.position = 0
         self.time = 0
-        self._half_life = half_life_days * DAY_MS
+        self._midnight = 0
+        self._half_life_days = half_life_days
         self._most_sums = most_sums
         self._size = 0
         self._rows: dict[str, _Row] = {}
@@ -89,8 +91,11 @@ class Counters:
         row = self._rows.get(name)
         if row is None or (place := row.places.get(self._numbers.get(arm, -1))) is None:
             return 0.0, 0.0
+        sums = row.sums
+        if row.time >= self._midnight:
+            return sums[place], sums[place + 1]
         weight = self._weight(name, row)
-        return row.sums[place] * weight, row.sums[place + 1] * weight
+        return sums[place] * weight, sums[place + 1] * weight
 
     def table(self, names: Sequence[str], numbers: Ints) -> tuple[Floats, Floats]:
         """Bought and expected, each with a line for every row and a column for every arm."""
@@ -99,27 +104,27 @@ class Counters:
         for line, name in enumerate(names):
             if (row := self._rows.get(name)) is not None:
                 sums = np.frombuffer(row.sums, np.complex128)
-                weight = self._weight(name, row)
-                dense[line][np.frombuffer(row.arms, np.int64)] = sums if weight == 1 else sums * weight
+                if row.time < self._midnight:
+                    sums = sums * self._weight(name, row)
+                dense[line][np.frombuffer(row.arms, np.int64)] = sums
         picked = dense.take(numbers, axis=1)
         return picked.real, picked.imag
 
     def apply(self, time: int, adds: Iterable[Add]) -> None:
         """Takes the next lesson of the log."""
         self.position += 1
-        self.time = max(self.time, time)
+        self._advance(time)
+        position, rows, numbers = self.position, self._rows, self._numbers
         for name, arm, bought, expected in adds:
-            row = self._rows.get(name)
+            row = rows.get(name)
             if row is None:
-                row = self._rows[name] = _Row(self.time)
+                row = rows[name] = _Row(self.time)
                 self._size += _ROW_COST
-            kind = name[0]
-            if row.position != self.position:
-                row.position = self.position
-                if (weight := self._weight(name, row)) != 1:
-                    np.frombuffer(row.sums)[:] *= weight
-                    row.time = self.time
-            number = self._numbers.get(arm)
+            row.position = position
+            if row.time < self._midnight:
+                np.frombuffer(row.sums)[:] *= self._weight(name, row)
+                row.time = self.time
+            number = numbers.get(arm)
             if number is None:
                 number = self.number(arm)
             sums = row.sums
@@ -131,7 +136,7 @@ class Counters:
                 self._size += 1
             bought += sums[place]
             expected += sums[place + 1]
-            if kind in _FADES:
+            if (kind := name[0]) in _FADES:
                 # A refund can take away more than is left of its faded purchase.
                 if bought < 0 or expected < 0:
                     bought, expected = max(bought, 0.0), max(expected, 0.0)
@@ -143,10 +148,14 @@ class Counters:
         if self._size > self._most_sums:
             self._forget_oldest()
 
+    def _advance(self, time: int) -> None:
+        self.time = max(self.time, time)
+        self._midnight = self.time - self.time % DAY_MS
+
     def _weight(self, name: str, row: _Row) -> float:
-        # Fading by whole days leaves a row untouched by it on all but its first use of the day.
+        """Fading goes by whole days, so it touches a row only on its first use of the day."""
         days = self.time // DAY_MS - row.time // DAY_MS
-        return float(0.5 ** (days * DAY_MS / self._half_life)) if days and name[0] in _FADES else 1.0
+        return float(0.5 ** (days / self._half_life_days)) if name[0] in _FADES else 1.0
 
     def _forget_oldest(self) -> None:
         """Drops whole lessons' worth of rows, so that `oldest` tells a checkpoint exactly what is gone."""
@@ -171,7 +180,8 @@ class Counters:
 
     def restore(self, position: int, time: int, rows: Iterable[SavedRow]) -> None:
         """Fills new counters from a checkpoint."""
-        self.position, self.time = position, time
+        self.position = position
+        self._advance(time)
         for saved in rows:
             row = self._rows[saved.name] = _Row(saved.time)
             row.position = saved.position
@@ -179,6 +189,3 @@ class Counters:
             row.places = {number: 2 * index for index, number in enumerate(row.arms)}
             row.sums.frombytes(np.frombuffer(saved.sums, "<f8").astype(np.float64).tobytes())
             self._size += _ROW_COST + len(row.arms)
-
-
-_FADES = FADING + RECENT

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from cbmr import limits
 from cbmr.learning.counters import HALF_LIFE_DAYS
 
-PolicyName = Literal["adaptive", "cbmr-ind", "bestseller", "random"]
+PolicyName = Literal["adaptive", "cbmr-ind", "cbmr-d", "bestseller", "random"]
 
 
 def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:

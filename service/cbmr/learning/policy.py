@@ -1,6 +1,7 @@
 """What a policy is asked, and what it answers."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple
@@ -77,7 +78,7 @@ class Request:
 
     def values(self) -> Floats:
         """What one unit of each eligible item is worth."""
-        return self.shelf.prices[self.eligible] * float(self.worth.share) + self.worth.per_unit
+        return self.shelf.values(*self.worth).take(self.eligible)
 
 
 class Pick(NamedTuple):
@@ -119,6 +120,13 @@ class Choice:
             if pick.arm.partner is not None:
                 counts[pick.arm.partner] = counts.get(pick.arm.partner, 0) + 1
         return counts
+
+    def vector(self, own_name: str, partner: str, beside: Mapping[str, int]) -> dict[str, int]:
+        """The paper's recommendation vector for one partner: how many slots each other seller fills."""
+        if not self.sends_vector:
+            return {}
+        counts = Counter(pick.arm.partner or own_name for pick in self.picks) + Counter(beside)
+        return {name: count for name, count in counts.items() if name != partner}
 
 
 def teach_nothing(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:

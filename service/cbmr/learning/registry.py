@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from cbmr.learning.adaptive.sampling import Adaptive
 from cbmr.learning.baselines import Bestseller, Random
+from cbmr.learning.paper.dependent import CbmrD
 from cbmr.learning.paper.independent import CbmrInd
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.learning.policy import Policy
@@ -11,6 +12,7 @@ from cbmr.learning.policy import Policy
 _POLICIES: dict[PolicyName, Callable[[Parameters], Policy]] = {
     "adaptive": Adaptive,
     "cbmr-ind": CbmrInd,
+    "cbmr-d": CbmrD,
     "bestseller": lambda _: Bestseller(),
     "random": lambda _: Random(),
 }

@@ -34,6 +34,7 @@ class Shelf:
         self.everything = np.arange(len(ids))
         self.typical_price = float(np.median(self.prices)) if ids else 1.0
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
+        self._values: dict[tuple[float, float], Floats] = {}
         self._index_titles(titles)
 
     def _index_titles(self, titles: Iterable[str]) -> None:
@@ -61,6 +62,11 @@ class Shelf:
             if len(places):
                 products[places] += weight
         return products / (self._lengths * math.sqrt(square))
+
+    def values(self, per_unit: float, share: float) -> Floats:
+        if (values := self._values.get((per_unit, share))) is None:
+            values = self._values[per_unit, share] = self.prices * float(share) + per_unit
+        return values
 
     def numbers(self, counters: Counters) -> Ints:
         """Each item's column in `counters`."""

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cbmr.errors import PartnerFailed
 from cbmr.protocol.context import Context
@@ -32,17 +33,21 @@ class Question:
     deadline_ms: int
 
 
-async def ask_partners(
-    seller: Seller, question: Question, wanted: Mapping[str, tuple[Deal, list[str]]], vector: Mapping[str, int]
-) -> dict[str, list[Offer]]:
-    """Takes the refs for each partner's offers. A partner that failed is missing from the result."""
-    replies = await asyncio.gather(*(_ask(seller, question, deal, refs, vector) for deal, refs in wanted.values()))
+class Want(NamedTuple):
+    deal: Deal
+    refs: list[str]
+    """One for each offer."""
+    vector: dict[str, int]
+
+
+async def ask_partners(seller: Seller, question: Question, wanted: Mapping[str, Want]) -> dict[str, list[Offer]]:
+    """A partner that failed is missing from the result."""
+    replies = await asyncio.gather(*(_ask(seller, question, want) for want in wanted.values()))
     return {name: offers for name, offers in zip(wanted, replies, strict=True) if offers is not None}
 
 
-async def _ask(
-    seller: Seller, question: Question, deal: Deal, refs: list[str], vector: Mapping[str, int]
-) -> list[Offer] | None:
+async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | None:
+    deal, refs, vector = want
     name = deal.partner.seller
     hops_left = question.hops_left if deal.terms.relay else 0
     request = OfferRequest.model_construct(
@@ -56,7 +61,7 @@ async def _ask(
         hops_left=hops_left,
         attribution_days=min(question.attribution_days, deal.terms.attribution_days),
         deadline_ms=question.deadline_ms,
-        vector={other: count for other, count in vector.items() if other != name},
+        vector=vector,
     )
     breaker = seller.breakers[name]
     breaker.calling(time.monotonic())

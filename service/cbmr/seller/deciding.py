@@ -1,7 +1,6 @@
 """One decision, for an own shopper or a partner's: choose, ask partners, fill the slots, and commit the log."""
 
 import time
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, repeat
@@ -13,7 +12,7 @@ from cbmr.learning.policy import FULL_PRICE, Choice, Filled, Partner, Request, W
 from cbmr.learning.slate import fill
 from cbmr.protocol.offers import Offer
 from cbmr.seller import times
-from cbmr.seller.asking import Question, ask_partners
+from cbmr.seller.asking import Question, Want, ask_partners
 from cbmr.seller.catalog import Catalog
 from cbmr.seller.memory import Deal
 from cbmr.seller.seller import Seller
@@ -54,8 +53,11 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     choice = seller.policy.decide(request, seller.memory.counters, seller.rng)
 
     refs = _refs(visit, decision_id, ())
-    wanted = {name: (deals[name], list(islice(refs, count))) for name, count in choice.wanted().items()}
-    offers = await ask_partners(seller, visit.question, wanted, _vector(seller, visit, choice)) if wanted else {}
+    wanted = {
+        name: Want(deals[name], list(islice(refs, count)), choice.vector(seller.name, name, request.vector))
+        for name, count in choice.wanted().items()
+    }
+    offers = await ask_partners(seller, visit.question, wanted) if wanted else {}
     filled = fill(request, choice, offers)
     teaching = choice.teach(filled, frozenset(wanted.keys() - offers.keys()))
 
@@ -149,12 +151,6 @@ def _request(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Reque
         path=question.path[:-1],
         vector=visit.vector or {},
     )
-
-
-def _vector(seller: Seller, visit: Visit, choice: Choice) -> dict[str, int]:
-    if not choice.sends_vector:
-        return {}
-    return dict(Counter(pick.arm.partner or seller.name for pick in choice.picks) + Counter(visit.vector))
 
 
 def _hop(visit: Visit, deal: Deal) -> Hop:

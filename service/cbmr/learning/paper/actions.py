@@ -30,6 +30,13 @@ def weighted(weights: Sequence[int], rng: np.random.Generator) -> int:
     raise AssertionError("no weight is positive")
 
 
+def placement(slots: int, size: int, index: int, slot: int) -> float:
+    """The chance that offer number `index` of a bundle of `size` lands in `slot`, once the slots are shuffled."""
+    if index >= size:
+        return 0.0
+    return comb(slot, index) * comb(slots - 1 - slot, size - 1 - index) / comb(slots, size)
+
+
 @lru_cache(maxsize=1024)
 def _bundle_counts(due: Due, room: int, settled_only: bool) -> tuple[int, ...]:
     """In how many ways these partners fill exactly 0, 1, ... `room` slots."""
@@ -91,8 +98,7 @@ class DueActions(NamedTuple):
         others = due[:partner] + due[partner + 1 :]
         return sum(
             _count(others, due_items, other_items, slots - size, room - size, not due[partner][size - 1])
-            * comb(slot, index)
-            * comb(slots - 1 - slot, size - 1 - index)
-            / (self.total * comb(slots, size))
+            / self.total
+            * placement(slots, size, index, slot)
             for size in range(index + 1, room + 1)
         )

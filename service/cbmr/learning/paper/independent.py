@@ -78,6 +78,8 @@ class _Cell:
         """Any action with an arm that is due; empty when there is none."""
         request = self._request
         due = tuple(tuple(bundle.phase != "exploit" for bundle in bundles) for bundles in self._bundles.values())
+        if not self._due_count and not any(map(any, due)):
+            return []
         others = len(request.eligible) - self._due_count
         actions = DueActions(due, self._due_count, others, request.slots, request.partner_slots)
         if not actions.total:

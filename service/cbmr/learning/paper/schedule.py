@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 from cbmr.learning.counters import Add, Counters, row_name
 from cbmr.learning.parameters import Parameters
@@ -47,7 +48,7 @@ class Schedule:
         size = parameters.partner_sizes.get(partner.name)
         if size is None:
             size = parameters.f_max * (parameters.max_degree**parameters.max_hops if partner.relays else 1)
-        return float(min(max(math.comb(size, count), 1), 10**100))
+        return _subsets(size, count)
 
     def budget(self, explored: int, trained: Iterable[float]) -> list[str]:
         """States what one cell takes before it first exploits at the horizon, given the multiples of D to train."""
@@ -65,3 +66,8 @@ class Schedule:
                 "Lower CBMR_CONTROL_SCALE or CBMR_F_MAX, or use the adaptive policy."
             )
         return notices
+
+
+@lru_cache(maxsize=4096)
+def _subsets(size: int, count: int) -> float:
+    return float(min(max(math.comb(size, count), 1), 10**100))

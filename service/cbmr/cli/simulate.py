@@ -1,0 +1,219 @@
+"""`cbmr simulate`"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+import typer
+from pydantic import ValidationError
+from pydantic_core import from_json, to_json
+from rich.progress import track
+
+from cbmr import limits
+from cbmr.cli.catalog import Encoding, Mark
+from cbmr.cli.common import Json, commission_fields, console, group, note, table
+from cbmr.errors import Invalid, describe
+from cbmr.evaluation import copurchase as graph_world
+from cbmr.evaluation import parallel, partnership, plots, regret
+from cbmr.evaluation.baskets import Baskets, Trade
+from cbmr.evaluation.scenarios import PAPER_SHOPPERS, SCENARIOS, Scenario
+from cbmr.files.graphs import read_graph
+from cbmr.files.orders import read_orders
+from cbmr.learning.parameters import Parameters, PolicyName
+from cbmr.ledger.commission import rate_of
+from cbmr.ledger.money import Currency
+from cbmr.protocol.contracts import Commission
+from cbmr.seller.identity import remembered_currency
+from cbmr.seller.settings import load_settings
+
+Result = TypeVar("Result")
+
+app = group("Experiments with known truth, on the service's own policy and commission code.")
+
+_POLICIES = get_args(PolicyName)
+_LEARNERS = ["adaptive", "cbmr-ind", "cbmr-d"]
+
+Policies = Annotated[
+    list[str] | None, typer.Option("--policy", metavar="NAME", help=f"Any of: {', '.join(_POLICIES)}.")
+]
+Seeds = Annotated[int, typer.Option(min=1, max=1000, help="Runs of each, with the seeds 0, 1, ...")]
+Shoppers = Annotated[int, typer.Option(min=100, max=10_000_000, help="Shoppers in a run, and the policies' horizon.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Plot time-averaged regret to a PNG, SVG or PDF file.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A policy's setting, such as alpha=1 or control_scale=0.1."),
+]
+
+
+@app.command()
+def paper(
+    scenario: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help=f"Any of: {', '.join(SCENARIOS)}. Default: all.")
+    ] = None,
+    policy: Policies = None,
+    seeds: Seeds = 1,
+    shoppers: Shoppers = PAPER_SHOPPERS,
+    changes: Changes = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Run the paper's experiment and its variations, with the paper's figures beside ours.
+
+    Example: cbmr simulate paper --scenario c-2 --policy cbmr-ind --policy adaptive
+    """
+    chosen = {name: SCENARIOS[name] for name in _known("--scenario", scenario or SCENARIOS, SCENARIOS)}
+    _compare(chosen, policy, seeds, shoppers, changes, plot, json)
+
+
+@app.command()
+def copurchase(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A SNAP edge list, plain or gzipped.")],
+    policy: Policies = None,
+    seeds: Seeds = 1,
+    shoppers: Shoppers = PAPER_SHOPPERS,
+    changes: Changes = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Build the paper's world from a co-purchase graph, with all 20 of its contexts.
+
+    Example: cbmr simulate copurchase amazon0505.txt.gz --plot regret.png
+    """
+    bought_with = graph_world.neighbourhood(read_graph(file))
+    _compare(
+        {"copurchase": Scenario(partial(graph_world.build, bought_with))}, policy, seeds, shoppers, changes, plot, json
+    )
+
+
+@app.command()
+def baskets(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Order lines, with an order, an item and a price.")],
+    items: Annotated[int, typer.Option(min=2, help="Keep this many items: those in most orders.")] = 200,
+    sellers: Annotated[int, typer.Option(min=1, max=20, help="Deal the items to this many sellers, by rank.")] = 1,
+    commission: Annotated[str, typer.Option(help="Between sellers: a percentage, or an amount per unit.")] = "30%",
+    slots: Annotated[int, typer.Option(min=1, max=limits.SLOTS, help="Items in a slate.")] = 4,
+    whole_orders: Annotated[
+        bool, typer.Option("--whole-orders", help="Tell sellers every line of each order, not only what slates sold.")
+    ] = False,
+    policy: Policies = None,
+    seeds: Seeds = 1,
+    changes: Changes = None,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+    json: Json = False,
+) -> None:
+    """Replay real orders as visits. With several sellers, compare working alone with working under contract.
+
+    Example: cbmr simulate baskets orders.csv --items 600 --sellers 3
+    """
+    policies = _known("--policy", policy or ["adaptive", "bestseller", "random"], _POLICIES)
+    settings = _settings(changes)
+    currency = Currency.named(remembered_currency(load_settings()))
+    try:
+        rate = rate_of(Commission.model_validate(commission_fields(commission)), currency, "--commission")
+    except ValidationError as error:
+        raise Invalid(f"--commission: {describe(error.errors())}") from None
+    read = read_orders(file, currency, encoding=encoding, decimal=decimal)
+    world = Baskets.of(read.lines, items)
+    if sellers > len(world.products):
+        raise Invalid(f"--sellers: more than the {len(world.products)} items kept")
+    left_out = "".join(f", {count:,} {reason}" for reason, count in read.left_out.items())
+    note(f"Read {len(read.lines):,} lines sold{left_out}.")
+    note(f"{len(world.baskets):,} visits, with {len(world.products):,} items.")
+    trade = Trade(sellers, rate, slots, whole_orders)
+    results = partnership.compare(world, trade, policies, settings, seeds, currency, _execute)
+    if json:
+        print(to_json({"visits": len(world.baskets), "items": len(world.products), "results": results}).decode())
+        return
+    headers = ["Policy", "Sellers", "Revenue", "Storefronts earn", "Each seller keeps"]
+    rows = [
+        (
+            each.policy,
+            "together" if each.together else "alone",
+            _mean(each.revenue),
+            _mean(each.storefronts),
+            "  ".join(f"{mean:.3f}" for mean in np.mean(each.by_seller, axis=0)),
+        )
+        for each in results
+    ]
+    shown = range(len(headers)) if sellers > 1 else (0, 2)
+    console().print(table([headers[at] for at in shown], ([row[at] for at in shown] for row in rows)))
+    note("Amounts are per visit. This measures prediction, not persuasion: an item sells only if it was bought anyway.")
+
+
+def _compare(
+    scenarios: Mapping[str, Scenario],
+    policies: list[str] | None,
+    seeds: int,
+    shoppers: int,
+    changes: list[str] | None,
+    plot: Path | None,
+    json: bool,
+) -> None:
+    policies = _known("--policy", policies or _LEARNERS, _POLICIES)
+    if plot is not None:
+        plots.check(plot)
+    results = regret.compare(scenarios, policies, _settings(changes), shoppers, seeds, _execute)
+    if json:
+        print(to_json({"results": results}).decode())
+    else:
+        headers = ["Scenario", "Policy", "Oracle", "Paper", "Mean", "Quartiles", "Of oracle", "Trainings"]
+        rows = [
+            (
+                each.scenario,
+                each.policy,
+                f"{each.oracle:,.0f}",
+                f"{each.published:,}" if each.published else "",
+                f"{np.mean(each.rewards):,.0f}",
+                " ".join(f"{value:,.0f}" for value in np.percentile(each.rewards, [25, 50, 75])),
+                f"{np.mean(each.rewards) / each.oracle:.1%}",
+                f"{np.mean(each.trainings):,.0f}",
+            )
+            for each in results
+        ]
+        shown = [at for at, header in enumerate(headers) if seeds > 1 or header != "Quartiles"]
+        console().print(
+            table([headers[at] for at in shown], ([row[at] for at in shown] for row in rows), text_columns=2)
+        )
+    if plot is not None:
+        plots.draw(results, plot)
+
+
+def _execute(jobs: Sequence[Callable[[], Result]]) -> Iterable[Result]:
+    screen = console(stderr=True)
+    if screen.is_terminal:
+        yield from track(parallel.results(jobs), f"{len(jobs)} runs", len(jobs), console=screen, transient=True)
+        return
+    for done, result in enumerate(parallel.results(jobs), 1):
+        if done * 10 // len(jobs) > (done - 1) * 10 // len(jobs):
+            note(f"{done} of {len(jobs)} runs")
+        yield result
+
+
+def _known(option: str, names: Iterable[str], known: Iterable[str]) -> list[str]:
+    for name in names:
+        if name not in known:
+            raise Invalid(f"{option}: {name!r} is none of {', '.join(known)}")
+    return list(dict.fromkeys(names))
+
+
+def _settings(changes: list[str] | None) -> dict[str, Any]:
+    """The environment is not read, so that the same command gives the same figures anywhere."""
+    settings: dict[str, Any] = {}
+    for change in changes or ():
+        name, _, settings[name] = change.partition("=")
+        _known("--set", [name], [known for known in Parameters.model_fields if known != "policy"])
+        with suppress(ValueError):
+            settings[name] = from_json(settings[name])
+    try:
+        Parameters.model_validate(settings)
+    except ValidationError as error:
+        raise Invalid(f"--set {describe(error.errors())}") from None
+    return settings
+
+
+def _mean(values: Sequence[float]) -> str:
+    return f"{np.mean(values):.3f}" + (f" ± {np.std(values, ddof=1):.3f}" if len(values) > 1 else "")

@@ -1,0 +1,1 @@
+"""Simulated worlds with known truth, run on the same policy and commission code as the service."""
