@@ -52,7 +52,8 @@ def describe(problems: Iterable[Mapping[str, Any]], most: int = 5) -> str:
     """Pydantic's errors as `field: cause`. The input is never echoed, since it may be huge or unprintable."""
     lines = []
     for problem in problems:
-        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in problem["loc"])
+        parts = [part for part in problem["loc"] if str(part).strip()]
+        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in parts)
         cause = problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "extra_forbidden":
             cause = "unknown field"

@@ -46,7 +46,9 @@ def test_catalogs_contracts_and_balances_by_command(shops):
     mugs, teas = shops("mugs"), shops("teas")
     Path("teas.csv").write_text("id,title,price,url\nsencha,Sencha,9.50,/sencha\n")
     imported = cbmr("catalog", "import", "teas.csv", "--shop-url", "https://teas.example", **teas.settings)
-    assert "Loaded 1 items" in imported.stdout
+    assert "Loaded 1 item from" in imported.stdout
+    Path("teas.csv").write_text("id,title,price\nsencha,Sencha,9.50\n")
+    assert "changed: 0" in cbmr("catalog", "import", "teas.csv", **teas.settings).stdout
 
     invite = cbmr("partner", "invite", "--earn", "20%", "--pay", "0.50", **mugs.settings).stdout.strip()
     declined = cbmr("partner", "accept", invite, stdin="n\n", **teas.settings)
@@ -79,7 +81,8 @@ def test_check_prints_items_and_makes_no_database():
         (["serve", "--catalog", "missing.csv"], {}, "missing.csv: No such file"),
         (["serve"], {"policy": "magic"}, "CBMR_POLICY"),
         (["serve"], {"currency": "DOLLARS"}, "CBMR_CURRENCY"),
-        (["serve"], {"text_features": "a,b"}, "text_features"),
+        (["serve"], {"text_features": "a,b"}, "CBMR_TEXT_FEATURES"),
+        (["ledger", "balances"], {}, "no seller's database here"),
         (["serve"], {"database_url": "mysql://x"}, "CBMR_DATABASE_URL"),
         (["serve"], {"database_url": "sqlite:///no/such/folder.db"}, "CBMR_DATABASE_URL"),
         (["partner", "invite", "--earn", "20%"], {}, "CBMR_PUBLIC_URL"),

@@ -41,7 +41,7 @@ CASES = [
     ("/recommend", {"user_id": ""}, "user_id:"),
     ("/recommend", {"user_id": 1.5}, "user_id:"),
     ("/recommend", {"exclude": ["x"] * 5001}, "exclude:"),
-    ("/recommend", {"exclude": [{"seller": "a"}]}, "exclude[0]"),
+    ("/recommend", {"exclude": [{"seller": "a"}]}, "exclude[0].item_id:"),
     ("/recommend", {"context": {"itme": "x"}}, "context.itme: unknown field"),
     ("/recommend", {"context": {"item": "x" * 256}}, "context.item:"),
     ("/recommend", {"context": {"query": "x" * 1001}}, "context.query:"),
@@ -76,6 +76,7 @@ CASES = [
     ("/contracts", {"earn": {"percent": "1", "fixed": "1"}}, "earn: give either"),
     ("/contracts", {"pay": {"fixed": "0.001"}}, "pay.fixed:"),
     ("/contracts", {"pay": {"fixed": "1"}, "attribution_days": 0}, "attribution_days:"),
+    ("/contracts", {"pay": {"fixed": "1"}, "share": ["user_id"]}, "share:"),
     ("/contracts/preview", {"invite": "cbmr1.é"}, "invite:"),
     ("/contracts/%00/end", {}, "id:"),
 ]

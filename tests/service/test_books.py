@@ -185,3 +185,25 @@ def test_an_owner_counts_only_the_offers_that_were_shown(shops):
     at_once = shower.offer_of(owner)["ref"]
     delivered(shower, owner)
     assert sorted(owner.sql("SELECT ref FROM sightings")) == sorted([(seen,), (at_once,)])
+
+
+def test_the_owners_word_that_a_ref_came_too_late_overrules_a_claim(trade):
+    shower, owner, ref = trade(trust_reports=True)
+    owner.report("purchase", "1", {"ref": ref}, occurred_at=days(31))
+    for order in "12":
+        shower.report("purchase", order, {"ref": ref})
+    assert "first report stands" in shower.report("purchase", "2", {"ref": ref, "quantity": 5})["notes"][0]["reason"]
+    assert commission(shower, owner) == "2.00"
+    owner.report("purchase", "2", {"ref": ref}, occurred_at=days(31))
+    assert commission(shower, owner) == "0.00"
+    assert [claim["status"] for claim in shower.claims()] == ["overruled"] * 2
+    owner.report("purchase", "2", {"ref": ref})
+    assert commission(shower, owner) == "2.00"
+
+
+def test_a_refund_uses_its_unit_price_and_needs_its_ref(trade):
+    shower, owner, ref = trade()
+    owner.report("purchase", "1", {"ref": ref}, {"ref": ref, "unit_price": "2.00"})
+    assert "names no sale" in owner.report("refund", "1", {"item_id": "tea"})["notes"][0]["reason"]
+    owner.report("refund", "1", {"ref": ref, "unit_price": "10.00"})
+    assert commission(shower, owner) == "0.40"

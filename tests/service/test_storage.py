@@ -100,3 +100,13 @@ def test_a_failing_job_takes_no_other_with_it(new_database):
             assert seller.memory.counters.get("row", "arm") == (7, 1.75)
 
     asyncio.run(run())
+
+
+def test_name_and_currency_cannot_change_under_a_running_service(shops):
+    shop = shops()
+    for change in ({"currency": "JPY"}, {"seller_id": "other"}):
+        with pytest.raises(Conflict, match="restart `cbmr serve`"):
+            open_database(Settings(**shop.settings | change))
+    open_database(Settings(**shop.settings | {"currency": "JPY"}), to_serve=True)[0].close()
+    assert "restart this one" in shop.post("/items", {"items": [{"id": "a", "price": "39.00"}]}, 503)["detail"]
+    assert shop.sql("SELECT id FROM items") == []

@@ -65,7 +65,7 @@ class Shop:
             self.process = subprocess.Popen(command, env=environment(**self.settings))
         else:
             settings = Settings(**self.settings)
-            database, _ = open_database(settings)
+            database, _ = open_database(settings, to_serve=True)
             with database.write(times.now()) as tx:
                 prepare_to_serve(tx, settings, self.url)
             database.close()

@@ -160,6 +160,7 @@ def _create_tables() -> None:
         sa.Column("reported_paid", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("reported_returned", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("reported_refunded", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("reported_denied", sa.Boolean(), nullable=False),
         sa.Column("revision", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("quantity", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("paid", sa.BigInteger(), autoincrement=False, nullable=False),

@@ -36,18 +36,28 @@ ShopUrl = Annotated[
 ]
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
 def account(read: CatalogFile) -> str:
     hidden = sum(not item.available or not item.price for item in read.items)
-    text = f"{len(read.items)} items from {read.rows} rows ({read.format}, {read.encoding})"
-    return f"{text}; {hidden} are unavailable or free, and will not be recommended" if hidden else text
+    text = f"{_counted(len(read.items), 'item')} from {_counted(read.rows, 'row')} ({read.format}, {read.encoding})"
+    return f"{text}; unavailable or free, so never recommended: {hidden}" if hidden else text
 
 
 async def load(seller: Seller, read: CatalogFile) -> str:
     items = catalog.to_stored(read.items, seller.currency)
+    if not any(item.url for item in items):
+        # A file without links says nothing about them, so those already known stay.
+        known = seller.memory.catalog
+        items = [
+            item._replace(url=old.url) if (old := known.find(item.id)) and old.id == item.id else item for item in items
+        ]
     changed = await seller.writer.run(lambda tx: catalog.put(tx, items))
     if not any(item.url for item in items):
         note("No item has a link, and partners' shoppers need one: add a url column, or for Shopify use --shop-url.")
-    return f"Loaded {account(read)}. {changed} are new or changed."
+    return f"Loaded {account(read)}. New or changed: {changed}."
 
 
 @app.command("import")
@@ -61,7 +71,7 @@ def import_(file: File, encoding: Encoding = None, decimal: Mark = None, shop_ur
         read = read_catalog(file, seller.currency, encoding=encoding, decimal=decimal, shop_url=shop_url)
         return await load(seller, read)
 
-    print(with_seller(work))
+    print(with_seller(work, create=True))
 
 
 @app.command()

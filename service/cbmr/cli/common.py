@@ -10,6 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from cbmr.seller.identity import require_seller
 from cbmr.seller.seller import Seller, opened
 from cbmr.seller.settings import load_settings
 
@@ -42,11 +43,14 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns
     return made
 
 
-def with_seller(work: Callable[[Seller], Awaitable[Result]]) -> Result:
+def with_seller(work: Callable[[Seller], Awaitable[Result]], *, create: bool = False) -> Result:
     """Works on the database itself, so it needs no key. A running service sees the change within a second."""
+    settings = load_settings()
+    if not create:
+        require_seller(settings)
 
     async def run() -> Result:
-        async with opened(load_settings(), learns=False) as seller:
+        async with opened(settings, learns=False) as seller:
             return await work(seller)
 
     return asyncio.run(run())

@@ -60,7 +60,7 @@ def invite(
         except Invalid as error:
             note(f"Warning: set CBMR_PUBLIC_URL to a public https address, or the partner will be told: {error}")
 
-    with_seller(work)
+    with_seller(work, create=True)
 
 
 @app.command()
@@ -73,7 +73,7 @@ def accept(
 
     Example: cbmr partner accept cbmr1.eyJjb250cmFjdCI6...
     """
-    offered = with_seller(lambda seller: contracts.preview(seller, invite))
+    offered = with_seller(lambda seller: contracts.preview(seller, invite), create=True)
     for label, value in _details(offered).items():
         note(f"{label + ':':<16}{printable(value)}")
     if not yes:

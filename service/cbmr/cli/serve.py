@@ -12,13 +12,15 @@ from typing import Annotated, Any
 import typer
 import uvicorn
 
-from cbmr.cli.catalog import load
+from cbmr.cli.catalog import Encoding, Mark, ShopUrl, load
 from cbmr.cli.common import note, with_seller
 from cbmr.errors import Invalid
-from cbmr.files.catalogs import read_catalog
+from cbmr.files.catalogs import CatalogFile, read_catalog
 from cbmr.learning.policy import Partner, Worth
-from cbmr.seller.identity import prepare_to_serve
+from cbmr.ledger.money import Currency
+from cbmr.seller.identity import open_database, prepare_to_serve
 from cbmr.seller.seller import Seller
+from cbmr.seller.settings import load_settings
 
 _LOGGING: dict[str, Any] = {
     "version": 1,
@@ -35,6 +37,9 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8000,
     workers: Annotated[int, typer.Option(min=1, max=64, help="Processes that share the database.")] = 1,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+    shop_url: ShopUrl = None,
     stop_with_stdin: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> None:
     """Run one seller's service. It needs no settings, and shows its keys on first start.
@@ -44,7 +49,13 @@ def serve(
     require_free(host, port)
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
     listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
-    with_seller(partial(_prepare, catalog=catalog, listening=listening))
+    database, identity = open_database(load_settings(), to_serve=True)
+    database.close()
+    read = None
+    if catalog is not None:
+        currency = Currency.named(identity.currency)
+        read = read_catalog(catalog, currency, encoding=encoding, decimal=decimal, shop_url=shop_url)
+    with_seller(partial(_prepare, catalog=read, listening=listening))
     if stop_with_stdin:
         threading.Thread(target=_stop_when_orphaned, daemon=True).start()
     uvicorn.run(
@@ -69,19 +80,19 @@ def require_free(host: str, port: int) -> None:
         raise Invalid(f"cannot listen on {host}:{port} ({cause}); choose another with --port or --host") from None
 
 
-async def _prepare(seller: Seller, catalog: Path | None, listening: str) -> None:
+async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) -> None:
     if catalog is not None:
-        note(await load(seller, read_catalog(catalog, seller.currency)))
-    made = await seller.writer.run(lambda tx: prepare_to_serve(tx, seller.settings, listening))
-    if made:
-        note("These keys are shown only once. To replace one, start with its variable set to a new value.")
-    for role, key in made.items():
-        print(f"CBMR_{role.upper()}_KEY={key}", flush=True)
+        note(await load(seller, catalog))
     memory = seller.memory
     deals = memory.directory.deals.items()
     partners = [Partner(name, Worth.of(deal.earn), deal.terms.relay) for name, deal in deals if deal.earn is not None]
     for notice in seller.policy.notices(len(memory.catalog.shelved), partners, seller.settings.slots):
         note(notice)
+    made = await seller.writer.run(lambda tx: prepare_to_serve(tx, seller.settings, listening))
+    if made:
+        note("These keys are shown only once. To replace one, start with its variable set to a new value.")
+    for role, key in made.items():
+        print(f"CBMR_{role.upper()}_KEY={key}", flush=True)
     note(
         f"Seller {seller.name} is starting on {listening} with {len(memory.catalog)} items and the "
         f"{seller.policy.name} policy. API docs: {listening}/docs"

@@ -16,7 +16,9 @@ def _feature(value: Any) -> str | bool | float | None:
         return storable(value)
     if isinstance(value, int | float) and abs(value) < 1e100:
         return value
-    raise ValueError(f"must be a finite number, a boolean, or text of at most {limits.ID_CHARS} characters")
+    raise ValueError(
+        f"must be a finite number within ±1e100, a boolean, or text of at most {limits.ID_CHARS} characters"
+    )
 
 
 Feature = Annotated[Any, PlainValidator(_feature), WithJsonSchema({"type": ["string", "number", "boolean", "null"]})]

@@ -50,6 +50,8 @@ class Terms(Input):
     def _some_trade(self) -> Self:
         if self.earn is None and self.pay is None:
             raise ValueError("earn and pay are both empty: give at least one")
+        if "user_id" in self.share:
+            raise ValueError("share: a user_id is never sent to a partner")
         return self
 
     def mirrored(self) -> "Terms":

@@ -10,7 +10,7 @@ from cbmr import limits
 from cbmr.protocol.fields import Count, Flag, Id, Message, Millis, MinorUnits, Text, Token
 from cbmr.protocol.version import Versioned
 
-ClaimStatus = Literal["pending", "declined", "approved", "confirmed"]
+ClaimStatus = Literal["pending", "declined", "approved", "overruled", "confirmed"]
 BookingKind = Literal["sale", "refund", "adjustment"]
 
 

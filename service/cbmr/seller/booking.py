@@ -74,7 +74,10 @@ def _standing(tx: Transaction, sale: Sale) -> Totals:
     for claim in sorted(claimed, key=lambda claim: claim.kind):
         if reported[claim.kind]:
             if claim.status != "confirmed":
-                rule(tx, sale, claim, "confirmed", None)
+                rule(tx, sale, claim, "confirmed", "the owner's own report stands")
+        elif report.denied and not reported["purchase"]:
+            if claim.status != "overruled":
+                rule(tx, sale, claim, "overruled", "by the owner's own report, this ref did not lead to this sale")
         elif claim.kind == "purchase":
             if claim.status == "approved":
                 quantity, paid, rests_on_claim = claim.quantity, claim.amount, True

@@ -1,6 +1,6 @@
 """Claims: the showing shop's reports, which travel to the owner and count only on its word or the contract's trust."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from cbmr import limits
 from cbmr.errors import Conflict, NotFound
@@ -12,14 +12,12 @@ from cbmr.store.claims import StoredClaim
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
 
-# A status only moves rightward, so verdicts may arrive in any order.
-_PROGRESS: tuple[ClaimStatus, ...] = ("pending", "declined", "approved", "confirmed")
+# A status only moves along this list, so verdicts may arrive in any order.
+_PROGRESS: tuple[ClaimStatus, ...] = get_args(ClaimStatus)
 
 
 def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
-    """Lists the claim, and passes it on or, at the owner, judges it. False if it was already listed."""
-    if claims.find(tx.connection, claim.id) is not None:
-        return False
+    """Lists the claim, and passes it on or, at the owner, judges it. False if it stands listed with other figures."""
     showing = sale.showing
     stored = StoredClaim(
         id=claim.id,
@@ -32,6 +30,8 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
         occurred_at=claim.occurred_at,
         at=tx.now,
     )
+    if (earlier := claims.find(tx.connection, claim.id)) is not None:
+        return (earlier.quantity, earlier.amount) == (stored.quantity, stored.amount)
     sales.save(tx, sale)
     claims.save(tx, stored)
     count_as_shown(tx, showing)
@@ -62,8 +62,8 @@ def decide_claim(tx: Transaction, claim_id: str, status: Literal["approved", "de
     if _PROGRESS.index(claim.status) < _PROGRESS.index(status):
         claim = rule(tx, sale, claim, status, None)
         rebook(tx, sale, claim.occurred_at)
-    elif status == "declined" and claim.status != "declined":
-        raise Conflict(f"id: this claim is already {claim.status}; report a refund to take the sale back")
+    elif claim.status != status and (claim.status, status) != ("confirmed", "approved"):
+        raise Conflict(f"id: this claim is already {claim.status}; report a purchase or refund to change the sale")
     return claim, sale
 
 

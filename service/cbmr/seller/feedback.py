@@ -19,6 +19,8 @@ from cbmr.store.events import Order
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
 
+_REPORTED_BEFORE = "this sale was reported before with another quantity or price, and the first report stands"
+
 
 def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
     if event.currency is not None and event.currency.upper() != currency.code:
@@ -64,6 +66,7 @@ class _Recording:
         self._ignored: list[Remark] = []
         self._notes: list[Remark] = []
         self._sales: dict[SaleName, _Lines] = {}
+        self._denied: list[SaleName] = []
         self._own_items: set[str] = set()
         self._whole_order = False
 
@@ -75,6 +78,10 @@ class _Recording:
         for lines in self._sales.values():
             if (note := self._book(lines)) is not None:
                 self._notes += [Remark(index=index, reason=note) for index in lines.indexes]
+        for name in self._denied:
+            if (sale := find_sale(self._tx, name)) is not None:
+                sale.report.denied = True
+                rebook(self._tx, sale, self._at)
         if event.type == "purchase" and event.order_id is not None and self._own_items:
             self._learn_order(event.order_id)
         return Outcome(event_id=event.event_id, status="recorded", ignored=self._ignored, notes=self._notes)
@@ -91,6 +98,10 @@ class _Recording:
                 return "unknown item"
             self._own_items.add(item.id)
             self._whole_order = True
+            if self._event.type == "refund":
+                self._notes.append(
+                    Remark(index=index, reason="without a ref it names no sale, so no commission changes")
+                )
             return None
         if self._event.type in ("view", "click"):
             return self._sight(line.ref)
@@ -106,12 +117,15 @@ class _Recording:
         if sale is None:
             return "unknown ref"
         if own and item is not None and item.id != sale.showing.item_id:
-            return f"this ref is for item {sale.showing.item_id}, not {item.id}"
+            return self._deny(sale, f"this ref is for item {sale.showing.item_id}, not {item.id}")
         if self._event.type == "purchase" and not sale.showing.attributes(self._at):
-            return "expired attribution" if self._at > sale.showing.at else "occurred_at is before the showing"
+            late = self._at > sale.showing.at
+            return self._deny(sale, "expired attribution" if late else "occurred_at is before the showing")
 
         lines = self._sales.setdefault(name, _Lines(sale))
         lines.indexes.append(index)
+        if self._event.type == "refund" and amount is None and price is not None:
+            amount = (line.quantity or 1) * price
         quantity = 0 if amount is not None else line.quantity or 1
         lines.quantity += quantity
         if self._event.type == "refund":
@@ -124,6 +138,12 @@ class _Recording:
             most = self._currency.text(limits.MINOR_UNITS)
             raise Invalid(f"items[{index}].quantity: a sale holds at most {limits.QUANTITY} units, worth {most}")
         return None
+
+    def _deny(self, sale: Sale, reason: str) -> str:
+        """The owner's word that a ref earned nothing stands against a claim too, whichever comes first."""
+        if self._event.type == "purchase" and sale.showing.role == "owner":
+            self._denied.append(sale.name)
+        return reason
 
     def _sight(self, ref: str) -> str | None:
         showing = decisions.find_showing(self._tx.connection, ref)
@@ -148,8 +168,7 @@ class _Recording:
                 occurred_at=self._at,
                 trusted=True,
             )
-            file_claim(self._tx, sale, claim)
-            return None
+            return None if file_claim(self._tx, sale, claim) else _REPORTED_BEFORE
         report = sale.report
         if refund:
             # Past these limits nothing more can be refunded, and the sums must not overflow.
@@ -158,7 +177,7 @@ class _Recording:
         elif not report.quantity:
             report.quantity, report.paid = lines.quantity, lines.paid
         elif (report.quantity, report.paid) != (lines.quantity, lines.paid):
-            return "this sale was reported before with another quantity or price, and the first report stands"
+            return _REPORTED_BEFORE
         rebook(self._tx, sale, self._at)
         if not sale.totals.quantity:
             return "the refund waits for its purchase"

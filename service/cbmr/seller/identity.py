@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 
-from cbmr.errors import Conflict, Invalid
+from cbmr.errors import Conflict, Invalid, NotFound
 from cbmr.peers.signing import new_private_key
 from cbmr.seller import times
 from cbmr.seller.settings import Settings
@@ -13,21 +13,28 @@ from cbmr.store.directory import Identity, Role
 from cbmr.store.transaction import Transaction
 
 _FIRST_CURRENCY = "USD"
+_VARIABLES = {"seller": "CBMR_SELLER_ID", "currency": "CBMR_CURRENCY", "public_url": "CBMR_PUBLIC_URL"}
 
 
 def hashed(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
-def open_database(settings: Settings) -> tuple[Database, Identity]:
+def open_database(settings: Settings, *, to_serve: bool = False) -> tuple[Database, Identity]:
     database = Database(settings.database_url)
     try:
         database.migrate()
         with database.write(times.now()) as tx:
-            return database, _settle(tx, settings)
+            return database, _settle(tx, settings, to_serve=to_serve)
     except BaseException:
         database.close()
         raise
+
+
+def require_seller(settings: Settings) -> None:
+    """For commands that would only show an empty result if run in the wrong folder."""
+    if peek(settings.database_url, directory.identity) is None:
+        raise NotFound("no seller's database here: run this in the folder of `cbmr serve`, or set CBMR_DATABASE_URL")
 
 
 def remembered_currency(settings: Settings) -> str:
@@ -36,7 +43,7 @@ def remembered_currency(settings: Settings) -> str:
     return settings.currency or (identity.currency if identity else _FIRST_CURRENCY)
 
 
-def _settle(tx: Transaction, settings: Settings) -> Identity:
+def _settle(tx: Transaction, settings: Settings, *, to_serve: bool = False) -> Identity:
     stored = directory.identity(tx.connection)
     old = stored or Identity(f"seller-{secrets.token_hex(4)}", _FIRST_CURRENCY, new_private_key(), None)
     new = old._replace(
@@ -50,6 +57,13 @@ def _settle(tx: Transaction, settings: Settings) -> Identity:
             raise Conflict(f"CBMR_SELLER_ID: this database has contracts as {old.seller!r}, not {new.seller!r}")
         if new.currency != old.currency and (bound or tx.clock.catalog):
             raise Conflict(f"CBMR_CURRENCY: this database holds amounts in {old.currency}, not {new.currency}")
+        if new != old and not to_serve and directory.keys(tx.connection):
+            # The service may be running, under what it started with.
+            name = next(name for name in _VARIABLES if getattr(new, name) != getattr(old, name))
+            raise Conflict(
+                f"{_VARIABLES[name]}: this seller was last served with {getattr(old, name)!r}; "
+                "restart `cbmr serve` with the new value first"
+            )
         directory.save_identity(tx, new)
     return new
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from cbmr.errors import Unavailable
 from cbmr.learning.counters import Counters
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
@@ -13,7 +14,7 @@ from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import Rate
 from cbmr.seller.catalog import Catalog
 from cbmr.store import directory, items, learned
-from cbmr.store.directory import Partner
+from cbmr.store.directory import Identity, Partner
 from cbmr.store.learned import Lesson
 from cbmr.store.transaction import Clock
 
@@ -29,9 +30,12 @@ class Deal(NamedTuple):
 
 
 class Directory:
-    def __init__(self, connection: Connection, currency: Currency) -> None:
+    def __init__(self, connection: Connection, started_as: Identity) -> None:
         identity = directory.identity(connection)
-        self.public_url = identity.public_url if identity else None
+        if identity is None or (identity.seller, identity.currency) != (started_as.seller, started_as.currency):
+            raise Unavailable("another process has changed this seller's name or currency; restart this one")
+        currency = Currency.named(identity.currency)
+        self.public_url = identity.public_url
         self.keys = directory.keys(connection)
         self.partners = directory.partners(connection)
         self.signers = {partner.public_key: partner for partner in self.partners.values()}
@@ -57,12 +61,12 @@ class News:
 
 
 class Memory:
-    def __init__(self, connection: Connection, clock: Clock, currency: Currency, half_life_days: float | None) -> None:
+    def __init__(self, connection: Connection, clock: Clock, identity: Identity, half_life_days: float | None) -> None:
         """Without `half_life_days` nothing learned is loaded, for commands that make no recommendations."""
-        self._currency, self._half_life_days = currency, half_life_days
+        self._identity, self._half_life_days = identity, half_life_days
         self.clock = Clock(0, 0, 0, 0, clock.directory)
         self.catalog = Catalog(0, {})
-        self.directory = Directory(connection, currency)
+        self.directory = Directory(connection, identity)
         self.counters = Counters()
         if half_life_days is not None:
             self.counters = learned.rebuild(connection, clock, Counters(half_life_days))
@@ -75,7 +79,7 @@ class Memory:
             known = self.catalog if clock.catalog > self.catalog.version else Catalog(0, {})
             news.catalog = known.updated(clock.catalog, items.changed_since(connection, known.version))
         if clock.directory != self.clock.directory:
-            news.directory = Directory(connection, self._currency)
+            news.directory = Directory(connection, self._identity)
         if self._half_life_days is not None and clock.lessons != self.counters.position:
             news.lessons = learned.lessons_after(connection, self.counters.position)
             if self.counters.position + len(news.lessons) != clock.lessons:

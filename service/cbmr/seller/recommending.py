@@ -19,9 +19,10 @@ class ShopperContext(Context):
     model_config = ConfigDict(extra="forbid")
 
 
+# Blank tags stay out of the field names in errors.
 _Excluded = Annotated[
-    Annotated[Id, Tag("id")] | Annotated[ItemName, Tag("object")],
-    Discriminator(lambda value: "object" if isinstance(value, dict | ItemName) else "id"),
+    Annotated[Id, Tag("")] | Annotated[ItemName, Tag(" ")],
+    Discriminator(lambda value: " " if isinstance(value, dict | ItemName) else ""),
 ]
 
 

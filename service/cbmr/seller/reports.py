@@ -1,7 +1,7 @@
 """What the books say."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
@@ -13,6 +13,8 @@ from cbmr.seller import times
 from cbmr.store import claims, outbox, postings, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.sales import Sale
+
+_UNCONFIRMED = [status for status in get_args(ClaimStatus) if status != "confirmed"]
 
 
 class PartnerBalance(BaseModel):
@@ -53,7 +55,9 @@ class ClaimView(BaseModel):
     order_id: str
     line_id: str | None
     quantity: int
-    amount: str | None = Field(description="Paid, or refunded as an amount. Null where the price is hidden.")
+    amount: str | None = Field(
+        description="Paid, or refunded as an amount. Null for a hidden price, or a refund of units."
+    )
     commission: str | None = Field(description="What a purchase costs or earns once approved.")
     occurred_at: datetime
 
@@ -93,7 +97,7 @@ def claim_page(
     connection: Connection, currency: Currency, status: ClaimStatus | None, after: str | None, most: int
 ) -> Claims:
     """Without a status: those that only the showing shop reported."""
-    found = claims.page(connection, [status] if status else ["pending", "approved", "declined"], after, most + 1)
+    found = claims.page(connection, [status] if status else _UNCONFIRMED, after, most + 1)
     views = [
         claim_view(currency, claim, sale) for claim in found[:most] if (sale := sales.find(connection, claim.sale_id))
     ]
@@ -104,7 +108,7 @@ def claim_view(currency: Currency, claim: StoredClaim, sale: Sale) -> ClaimView:
     showing = sale.showing
     hop = showing.asker or showing.supplier
     assert hop is not None
-    priced = claim.amount > 0 or showing.price is not None
+    priced = claim.amount > 0 or (showing.price is not None and claim.kind == "purchase")
     commission = commission_on(Totals(quantity=claim.quantity, paid=claim.amount), hop.rates)
     return ClaimView(
         id=claim.id,

@@ -34,7 +34,7 @@ class Seller:
         self.rng = np.random.default_rng()
         with self.database.read() as connection:
             half_life = settings.half_life_days if learns else None
-            self.memory = Memory(connection, read_clock(connection), self.currency, half_life)
+            self.memory = Memory(connection, read_clock(connection), identity, half_life)
         self.writer = Writer(self.database, self.memory)
         signer = Signer(identity.private_key)
         self.public_key = signer.public_key

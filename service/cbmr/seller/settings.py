@@ -98,6 +98,7 @@ def load_settings() -> Settings:
         )
         raise Invalid(describe(named)) from None
     except SettingsError as error:
-        raise Invalid(f"{error}: lists and tables are given as JSON") from None
+        name = str(error).split('"')[1].upper()
+        raise Invalid(f"CBMR_{name}: a list or table must be given as JSON") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
         raise Invalid(f"cbmr.toml: {error}") from None

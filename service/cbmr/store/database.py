@@ -109,7 +109,7 @@ def _parse(url: str) -> URL:
         parsed = URL.create("unknown")
     if parsed.get_backend_name() in ("postgresql", "postgres"):
         return parsed.set(drivername="postgresql+psycopg")
-    if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:"):
+    if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:") and not parsed.query:
         return parsed.set(drivername="sqlite")
     raise Invalid("CBMR_DATABASE_URL: must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME")
 

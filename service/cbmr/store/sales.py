@@ -25,6 +25,8 @@ class Report:
     paid: int = 0
     returned: int = 0
     refunded: int = 0
+    denied: bool = False
+    """The owner reported the purchase, but too late for its ref, or of another item."""
 
 
 @dataclass(slots=True)
@@ -47,7 +49,9 @@ def find(connection: Connection, sale_id: str) -> Sale | None:
     return Sale(
         SaleName(ref=row.ref, order_id=row.order_id, line_id=row.line_id),
         SHOWING.validate_json(row.showing),
-        Report(row.reported_quantity, row.reported_paid, row.reported_returned, row.reported_refunded),
+        Report(
+            row.reported_quantity, row.reported_paid, row.reported_returned, row.reported_refunded, row.reported_denied
+        ),
         row.revision,
         _totals(row),
     )

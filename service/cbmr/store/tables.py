@@ -178,6 +178,7 @@ sales = Table(
     _number("reported_paid"),
     _number("reported_returned"),
     _number("reported_refunded"),
+    Column("reported_denied", Boolean, nullable=False),
     # The last booking that took effect.
     _number("revision"),
     _number("quantity"),

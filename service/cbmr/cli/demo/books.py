@@ -49,7 +49,8 @@ class Books:
         commissions = table(
             ["Seller", "Partner", "Seller's books: earned", "Partner's books: owed"], self._pairs, text_columns=2
         )
-        return Group(table(headers, sellers), "", commissions)
+        legend = "Partners' share: commissions earned, and own items sold through partners less commissions owed."
+        return Group(table(headers, sellers), legend, "", commissions)
 
 
 def _partners_share(revenue: Revenue) -> str:
