@@ -14,6 +14,7 @@ class Offer(NamedTuple):
     seller: str
     item_id: str
     price: int
+    title: str = ""
 
 
 def shelf_of(ids, price=100):

@@ -38,6 +38,7 @@ class Shown(NamedTuple):
     seller: str
     item_id: str
     price: int
+    title: str
     trains: str | None
     """The partner that this slot was meant to train."""
     rates: tuple[Rate, ...]
@@ -54,7 +55,7 @@ class Shown(NamedTuple):
 
 class _Shop:
     def __init__(self, name: str, products: Sequence[Product], parameters: Parameters) -> None:
-        self.name = name
+        self.name, self.products = name, products
         self.shelf = Shelf(
             [each.id for each in products], (each.title for each in products), [each.price for each in products]
         )
@@ -121,13 +122,13 @@ class Network:
         traces, adds = choice.teach(filled, frozenset())
         shop.pending += adds
         slate = []
-        for (pick, arm, price), trace in zip(filled, traces, strict=True):
+        for (pick, arm, *_), trace in zip(filled, traces, strict=True):
             trains = choice.picks[pick].arm.partner if choice.picks[pick].phase == "train" else None
             if arm.partner is None:
-                slate.append(Shown(shop.name, shop.shelf.ids[arm.place], price or 0, trains, rates, ((shop, trace),)))
+                slate.append(Shown(shop.name, *shop.products[arm.place], trains, rates, ((shop, trace),)))
             else:
                 offer = offers[arm.partner][arm.place]
-                slate.append(Shown(*offer[:3], trains, offer.rates, ((shop, trace), *offer.traces)))
+                slate.append(Shown(*offer[:4], trains, offer.rates, ((shop, trace), *offer.traces)))
         return slate
 
     def _set_up(self, shop: _Shop, path: tuple[str, ...]) -> _Setup:

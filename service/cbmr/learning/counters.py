@@ -5,6 +5,7 @@ lessons in the same order give the same sums, in any process.
 """
 
 import hashlib
+import math
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -22,13 +23,13 @@ Add = tuple[str, str, float, float]
 
 # Rows whose names start with one of these lose half their weight in each half-life. The rest are exact tallies.
 FADING = "~"
-# These also keep no more than RECENT_EVIDENCE purchases an arm, so that a fall in a best seller shows soon.
+# These also keep only an arm's latest purchases, made or expected, so that a fall in a best seller shows soon.
 RECENT = "^"
-RECENT_EVIDENCE = 200.0
-_FADES = FADING + RECENT
+BRIEF = "!"
+_MOST_EVIDENCE = {FADING: math.inf, RECENT: 200.0, BRIEF: 30.0}
 
 DAY_MS = 86_400_000
-HALF_LIFE_DAYS = 90.0
+HALF_LIFE_DAYS = 45.0
 
 # An empty row takes about as much memory as this many sums.
 _ROW_COST = 8
@@ -136,12 +137,12 @@ class Counters:
                 self._size += 1
             bought += sums[place]
             expected += sums[place + 1]
-            if (kind := name[0]) in _FADES:
+            if most := _MOST_EVIDENCE.get(name[0]):
                 # A refund can take away more than is left of its faded purchase.
                 if bought < 0 or expected < 0:
                     bought, expected = max(bought, 0.0), max(expected, 0.0)
-                if kind == RECENT and (bought > RECENT_EVIDENCE or expected > RECENT_EVIDENCE):
-                    kept = RECENT_EVIDENCE / max(bought, expected)
+                if bought > most or expected > most:
+                    kept = most / max(bought, expected)
                     bought, expected = bought * kept, expected * kept
             sums[place] = bought
             sums[place + 1] = expected
@@ -155,7 +156,7 @@ class Counters:
     def _weight(self, name: str, row: _Row) -> float:
         """Fading goes by whole days, so it touches a row only on its first use of the day."""
         days = self.time // DAY_MS - row.time // DAY_MS
-        return float(0.5 ** (days / self._half_life_days)) if name[0] in _FADES else 1.0
+        return float(0.5 ** (days / self._half_life_days)) if name[0] in _MOST_EVIDENCE else 1.0
 
     def _forget_oldest(self) -> None:
         """Drops whole lessons' worth of rows, so that `oldest` tells a checkpoint exactly what is gone."""

@@ -95,6 +95,8 @@ class Filled(NamedTuple):
     arm: Arm
     """The pick's arm, or the own item that replaced it."""
     price: int | None
+    title: str | None = None
+    """Of a partner's offer."""
 
 
 class Teaching(NamedTuple):

@@ -44,24 +44,30 @@ class Shelf:
                 holders[word].append(place)
         self._holders = {word: np.array(places) for word, places in holders.items()}
         squares = np.zeros(len(self.ids))
-        for places in self._holders.values():
-            squares[places] += self._rarity(len(places)) ** 2
+        for word, places in self._holders.items():
+            squares[places] += self._weight(word)
         self._lengths = np.sqrt(np.maximum(squares, 1e-9))
-
-    def _rarity(self, holders: int) -> float:
-        return math.log((len(self.ids) + 1) / (holders + 0.5))
 
     def similarity(self, query: str) -> Floats:
         """The TF-IDF cosine of the query with each title."""
         products = np.zeros(len(self.ids))
         square = 1e-9
         for word in _words(query):
-            places = self._holders.get(word, ())
-            weight = self._rarity(max(len(places), 1)) ** 2
+            weight = self._weight(word)
             square += weight
-            if len(places):
-                products[places] += weight
+            if word in self._holders:
+                products[self._holders[word]] += weight
         return products / (self._lengths * math.sqrt(square))
+
+    def match(self, query: str, title: str) -> float:
+        """The same cosine, for a title that is not on the shelf."""
+        one, other = ({word: self._weight(word) for word in _words(text)} for text in (query, title))
+        shared = sum(weight for word, weight in one.items() if word in other)
+        return shared and shared / math.sqrt(sum(one.values()) * sum(other.values()))
+
+    def _weight(self, word: str) -> float:
+        """The square of the word's inverse document frequency."""
+        return math.log((len(self.ids) + 2) / (max(len(self._holders.get(word, ())), 1) + 0.5)) ** 2
 
     def values(self, per_unit: float, share: float) -> Floats:
         if (values := self._values.get((per_unit, share))) is None:

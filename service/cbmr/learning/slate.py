@@ -13,6 +13,8 @@ class Offered(Protocol):
     def item_id(self) -> str: ...
     @property
     def price(self) -> int | None: ...
+    @property
+    def title(self) -> str | None: ...
 
 
 def fill(request: Request, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[Filled]:
@@ -25,7 +27,7 @@ def fill(request: Request, choice: Choice, offers: Mapping[str, Sequence[Offered
             given = offers.get(arm.partner, ())
             if arm.place < len(given) and ((offer := given[arm.place]).seller, offer.item_id) not in seen:
                 seen.add((offer.seller, offer.item_id))
-                filled.append(Filled(number, arm, offer.price))
+                filled.append(Filled(number, arm, offer.price, offer.title))
                 continue
             if spares is None:
                 picked = {pick.arm for pick in choice.picks}

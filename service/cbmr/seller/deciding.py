@@ -61,7 +61,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     filled = fill(request, choice, offers)
     teaching = choice.teach(filled, frozenset(wanted.keys() - offers.keys()))
 
-    refs = _refs(visit, decision_id, {offers[arm.partner][arm.place].ref for _, arm, _ in filled if arm.partner})
+    refs = _refs(visit, decision_id, {offers[arm.partner][arm.place].ref for _, arm, *_ in filled if arm.partner})
     slots, showings = [], []
     for place, trace in zip(filled, teaching.traces, strict=True):
         pick = choice.picks[place.pick]

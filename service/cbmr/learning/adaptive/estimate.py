@@ -5,25 +5,21 @@ The model family is that of Agarwal et al., "Estimating rates of rare events wit
 scalable log-linear models" (2010).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from cbmr.learning import orders
 from cbmr.learning.adaptive import features
-from cbmr.learning.counters import FADING, RECENT, Counters, Floats, row_name
-from cbmr.learning.lessons import Measure, Trace
-from cbmr.learning.policy import Filled, Partner, Request
+from cbmr.learning.adaptive.bases import PRIOR, ItemBase, OfferBase, Step
+from cbmr.learning.counters import FADING, RECENT, Add, Counters, Floats, row_name
+from cbmr.learning.lessons import Trace
+from cbmr.learning.policy import Arm, Filled, Request
 
-# k: how many purchases' worth of belief says that a factor is 1.
-PRIOR = 3.0
-_FIRST_GUESS = 0.02
-
-_SIMILARITY_EDGES = np.array([1e-9, 0.15, 0.3, 0.45, 0.6])
-_SIMILARITY_GUESS = np.array([1.0, 1.25, 1.5, 2.0, 2.5, 3.0])
-_SIMILARITY_ARMS = [f"s{bucket}" for bucket in range(len(_SIMILARITY_GUESS))]
-
+_ARM_ROW = RECENT + "arm"
+# Tastes differ less between viewed items than a few sales suggest.
+_VIEWED_PRIOR = 5.0
 _SLOT_ROW = FADING + "slot"
-_SLOT_PRIOR = 50.0
-_WORTH_ROW = FADING + "worth"
+_SLOT_PRIOR = 100.0
 
 
 class Estimate:
@@ -33,94 +29,76 @@ class Estimate:
         self._request, self._counters = request, counters
         self._own = own = len(request.eligible)
         self._shop_row = row_name(FADING + "shop", request.source)
-        context = request.context
-        feature_rows, self.tallies = features.rows(context.features, counters)
-        self._rows = [RECENT + "arm"]
-        if request.path:
-            self._rows.append(row_name(RECENT + "for", request.source))
+        feature_rows, self._tallies = features.rows(request.context.features, counters)
+        self._rows = [_ARM_ROW, row_name(RECENT + "for", request.source)] if request.path else [_ARM_ROW]
         self._rows += feature_rows
-        if context.item is not None:
-            self._rows.append(row_name(RECENT + "viewing", request.source, context.item))
+        priors = [PRIOR] * len(self._rows)
+        if request.context.item is not None:
+            self._rows.append(row_name(RECENT + "viewing", request.source, request.context.item))
+            priors.append(_VIEWED_PRIOR)
 
-        room = request.partner_slots
-        self._offer_arms = [f"p{index}:{partner.name}" for partner in request.partners for index in range(room)]
-        numbers = request.shelf.numbers(counters)[request.eligible]
-        if room:
-            numbers = np.concatenate([numbers, counters.numbers(self._offer_arms)])
+        self._items = ItemBase(request, counters, self._shop_row)
+        self._offers = OfferBase(request, counters, self._shop_row)
+        numbers = request.shelf.numbers(counters).take(request.eligible)
+        values = request.values()
+        if request.partners:
+            numbers = np.concatenate([numbers, counters.numbers(self._offers.arms)])
+            values = np.concatenate([values, self._offers.values])
         bought, expected = counters.table(self._rows, numbers)
 
         # Line 0 is the rate before the first row's factor, and the last line is the whole product.
         steps = np.empty((len(self._rows) + 1, len(numbers)))
-        steps[0, :own] = self._shared_factors()
-        bought_all, shown_all = counters.get(self._shop_row, "mean")
-        steps[0, own:] = (1 + bought_all) / (1 / _FIRST_GUESS + shown_all)
-        evidence = PRIOR + bought
-        np.divide(evidence, PRIOR + expected, out=steps[1:])
+        steps[0, :own] = self._items.rates
+        prior = PRIOR if request.context.item is None else np.array(priors)[:, None]
+        evidence = prior + bought
+        np.divide(evidence, prior + expected, out=steps[1:])
+        self.evidence: Floats = evidence[0]
+        if request.partners:
+            steps[0, own:] = self._offers.rates
+            self.evidence[own:] = self._offers.evidence
         self._steps = steps.cumprod(axis=0)
-
-        values = np.empty(len(numbers))
-        values[:own] = request.values()
-        for number, partner in enumerate(request.partners):
-            values[own + number * room : own + (number + 1) * room] = self._unit_worth(partner)
         self.rewards: Floats = values * self._steps[-1]
-        self.evidence: Floats = evidence[-1]
 
-    def _shared_factors(self) -> Floats | float:
-        """What is known of own items before their own showings: orders, and how well titles match the query."""
-        request, counters = self._request, self._counters
-        lift = orders.lift(request, counters)
-        self._lift = lift
-        bought, expected = counters.get(self._shop_row, "base")
-        self._base = _FIRST_GUESS * (1 + bought) / (1 + expected)
-        rates: Floats | float = self._base if lift is None else self._base * lift
-        self._buckets = None
-        if request.context.query:
-            similarity = request.shelf.similarity(request.context.query)[request.eligible]
-            self._buckets = _SIMILARITY_EDGES.searchsorted(similarity)
-            sums = [counters.get(self._shop_row, arm) for arm in _SIMILARITY_ARMS]
-            factors = _SIMILARITY_GUESS * [(PRIOR + bought) / (PRIOR + expected) for bought, expected in sums]
-            rates = rates * factors[self._buckets]
-        return rates
+    def column(self, arm: Arm) -> int:
+        if arm.partner is None:
+            return int(self._request.eligible.searchsorted(arm.place))
+        return self._own + self._offers.first[arm.partner] + arm.place
 
-    def _unit_worth(self, partner: Partner) -> float:
-        per_unit, share = partner.worth
-        if not share:
-            return max(per_unit, 1e-6)
-        # The price of what sells, starting from the prices offered, and before any offer from our own.
-        offered, offers = self._counters.get(_WORTH_ROW, "offered:" + partner.name)
-        guess = (self._request.shelf.typical_price + offered) / (1 + offers)
-        paid, _ = self._counters.get(_WORTH_ROW, "paid:" + partner.name)
-        units, _ = self._counters.get(_WORTH_ROW, "units:" + partner.name)
-        return per_unit + share * (guess + paid) / (1 + units)
+    def arm(self, column: int) -> Arm:
+        if column < self._own:
+            return Arm(int(self._request.eligible[column]))
+        number, place = divmod(column - self._own, self._request.partner_slots)
+        return Arm(place, self._request.partners[number].name)
 
-    def trace(self, filled: Filled, column: int, slot: int) -> Trace:
-        steps = self._steps[:, column].tolist()
-        trace: list[tuple[str, str, float, Measure]] = []
-        exposure = 1.0
-        if not self._request.path:
-            # A slot's factor is measured against the whole product, or the top slot would get the credit for holding
-            # the best items.
-            bought, expected = self._counters.get(_SLOT_ROW, str(slot))
-            top_bought, top_expected = self._counters.get(_SLOT_ROW, "0")
-            exposure = (_SLOT_PRIOR + bought) / (_SLOT_PRIOR + expected)
-            exposure /= (_SLOT_PRIOR + top_bought) / (_SLOT_PRIOR + top_expected)
-            trace.append((_SLOT_ROW, str(slot), steps[-1], "damped"))
-        trace.append((self._shop_row, "mean", exposure, "damped"))
-        if (partner := filled.arm.partner) is None:
-            arm = self._request.shelf.arms[filled.arm.place]
-            guess = exposure * (1.0 if self._lift is None else float(self._lift[column]))
-            if self._buckets is not None:
-                bucket = self._buckets[column]
-                guess *= float(_SIMILARITY_GUESS[bucket])
-                trace.append((self._shop_row, _SIMILARITY_ARMS[bucket], guess * self._base, "damped"))
-            trace.append((self._shop_row, "base", guess * _FIRST_GUESS, "damped"))
-        else:
-            arm = self._offer_arms[column - self._own]
-            trace.append((_WORTH_ROW, "paid:" + partner, 0.0, "damped_paid"))
-            trace.append((_WORTH_ROW, "units:" + partner, 0.0, "damped"))
-        trace += [(row, arm, step * exposure, "damped") for row, step in zip(self._rows, steps, strict=False)]
-        return trace
+    def teach(self, filled: Sequence[Filled]) -> tuple[list[Trace], list[Add]]:
+        traces: list[Trace] = []
+        adds = list(self._tallies)
+        for slot, (each, exposure) in enumerate(zip(filled, self._exposures(len(filled)), strict=True)):
+            column = self.column(each.arm)
+            steps = self._steps[:, column].tolist()
+            trace: list[Step] = [(self._shop_row, "mean", exposure, "damped")]
+            if len(filled) > 1 and not self._request.path:
+                # Measured against the whole product, or the top slot would get the credit for holding the best items.
+                trace.append((_SLOT_ROW, str(slot), steps[-1], "damped"))
+            if each.arm.partner is None:
+                arm = self._request.shelf.arms[each.arm.place]
+                trace += self._items.trace(column, exposure)
+                skipped = 0
+            else:
+                arm = self._offers.arms[column - self._own]
+                trace += self._offers.trace(column - self._own, each, exposure, adds)
+                # An offer's own factor is part of its base.
+                skipped = 1
+            trace += [(row, arm, step * exposure, "damped") for row, step in zip(self._rows, steps, strict=False)][
+                skipped:
+            ]
+            traces.append(trace)
+        return traces, adds
 
-    @staticmethod
-    def offered(partner: str, price: int) -> tuple[str, str, float, float]:
-        return _WORTH_ROW, "offered:" + partner, price, 1.0
+    def _exposures(self, slots: int) -> list[float]:
+        """How much a showing in each slot counts, against one in the first. An owner is not told the slots."""
+        if self._request.path or slots < 2:
+            return [1.0] * slots
+        sums = [self._counters.get(_SLOT_ROW, str(slot)) for slot in range(slots)]
+        factors = [(_SLOT_PRIOR + bought) / (_SLOT_PRIOR + expected) for bought, expected in sums]
+        return [factor / factors[0] for factor in factors]

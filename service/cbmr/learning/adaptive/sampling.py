@@ -11,17 +11,22 @@ import numpy as np
 
 from cbmr.learning import uniform
 from cbmr.learning.adaptive.estimate import Estimate
-from cbmr.learning.counters import Add, Counters, Floats, Ints
+from cbmr.learning.counters import Counters, Floats, Ints
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Arm, Choice, Filled, Phase, Pick, Policy, Request, Teaching, best_first
 
-# τ
+# τ. The luckiest of many noisy scores is far out, so with more than about 50 arms it falls as 2 / ln(arms).
 _BOLDNESS = 0.5
+_CROWDING = 2.0
+# A partner gets better by being asked, so its offers rank this many standard errors above their estimate.
+_OPTIMISM = 1.0
 _DRAWS = 16
 # Own items beyond the slots that enter the draws: the best by an optimistic score.
 _RUNNERS_UP = 40
 # After t requests that could have gone to a partner, it has been asked at least this × √t times.
-_TRAINING_FLOOR = 3.0
+_TRAINING_FLOOR = 4.0
+# A training that costs little of the slate's value counts for less, down to this, so that there are more of them.
+_CHEAPEST_TRAINING = 0.28
 _TRAINING_ROW = "training"
 
 
@@ -33,105 +38,95 @@ class Adaptive(Policy):
 
     def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
         estimate = Estimate(request, counters)
-        trainees = _trainees(request, counters)
-        draws = _Draws(request, estimate, trainees, rng)
-        by_lot = rng.random() < self._uniform_share
-        # The draws are alike and independent, so the first is as good as a random one.
-        arms = uniform.draw(request, rng) if by_lot else [_arm(request, column) for column in draws.slates[0].tolist()]
-        columns = [_column(request, arm) for arm in arms]
-        shares = (draws.slates == columns).sum(axis=0).tolist()
+        trainees = [estimate.column(Arm(0, name)) for name in _behind_in_training(request, counters)]
+        slates = _draw(request, estimate, trainees, rng)
+        if rng.random() < self._uniform_share:
+            arms = uniform.draw(request, rng)
+            columns = [estimate.column(arm) for arm in arms]
+            phases: list[Phase] = ["explore"] * len(arms)
+        else:
+            # The draws are alike and independent, so the first is as good as a random one.
+            columns, greedy = slates[0], slates[-1]
+            arms = [estimate.arm(column) for column in columns]
+            phases = ["train" if each in trainees else "exploit" if each in greedy else "explore" for each in columns]
         picks = [
             Pick(
                 arm,
-                "explore" if by_lot else draws.phase(columns[slot]),
-                (1 - self._uniform_share) * shares[slot] / _DRAWS
+                phases[slot],
+                (1 - self._uniform_share) * drawn.count(columns[slot]) / _DRAWS
                 + self._uniform_share * uniform.probability(request, arm, slot),
             )
-            for slot, arm in enumerate(arms)
+            for slot, (arm, drawn) in enumerate(zip(arms, zip(*slates[:-1], strict=True), strict=True))
         ]
 
         def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
-            traces = [estimate.trace(slot, _column(request, slot.arm), place) for place, slot in enumerate(filled)]
-            asked = {arm.partner for arm in arms} - failed
-            adds: list[Add] = [
-                (_TRAINING_ROW, partner.name, float(partner.name in asked), 1.0) for partner in request.partners
-            ]
-            adds += [
-                estimate.offered(slot.arm.partner, slot.price) for slot in filled if slot.arm.partner and slot.price
-            ]
-            return Teaching(traces, adds + estimate.tallies)
+            traces, adds = estimate.teach(filled)
+            asked = {
+                arm.partner: _training_cost(estimate.rewards, column, request.slots) if column in trainees else 1.0
+                for arm, column in zip(arms, columns, strict=True)
+                if arm.partner is not None and arm.partner not in failed
+            }
+            adds += [(_TRAINING_ROW, partner.name, asked.get(partner.name, 0.0), 1.0) for partner in request.partners]
+            return Teaching(traces, adds)
 
         return Choice(picks, lambda: best_first(request, estimate.rewards[: len(request.eligible)]), teach)
 
 
-def _trainees(request: Request, counters: Counters) -> list[int]:
-    """The columns of the first offers of the partners furthest below the floor, for at most half the slots."""
+def _behind_in_training(request: Request, counters: Counters) -> list[str]:
+    """The partners furthest below the floor, for at most half the slots."""
     behind = []
-    for number, partner in enumerate(request.partners):
+    for partner in request.partners:
         asked, chances = counters.get(_TRAINING_ROW, partner.name)
         if (lag := asked - _TRAINING_FLOOR * math.sqrt(chances + 1)) < 0:
-            behind.append((lag, len(request.eligible) + number * request.partner_slots))
-    return [column for _, column in sorted(behind)[: min(request.partner_slots, max(request.slots // 2, 1))]]
+            behind.append((lag, partner.name))
+    return [name for _, name in sorted(behind)[: min(request.partner_slots, max(request.slots // 2, 1))]]
 
 
-def _arm(request: Request, column: int) -> Arm:
-    if column < len(request.eligible):
-        return Arm(int(request.eligible[column]))
-    number, index = divmod(column - len(request.eligible), request.partner_slots)
-    return Arm(index, request.partners[number].name)
+def _training_cost(rewards: Floats, column: int, slots: int) -> float:
+    """What the slate loses by holding this arm, as a share of its best arm's reward."""
+    best = np.sort(rewards)[-slots:]
+    return max(float((best[0] - rewards[column]) / best[-1]), _CHEAPEST_TRAINING)
 
 
-def _column(request: Request, arm: Arm) -> int:
-    if arm.partner is None:
-        return int(request.eligible.searchsorted(arm.place))
-    number = next(number for number, partner in enumerate(request.partners) if partner.name == arm.partner)
-    return len(request.eligible) + number * request.partner_slots + arm.place
+def _draw(request: Request, estimate: Estimate, trainees: list[int], rng: np.random.Generator) -> list[list[int]]:
+    """The columns of each drawn slate, and last those of the slate without noise."""
+    own = len(request.eligible)
+    means = np.log(estimate.rewards)
+    spreads = min(_BOLDNESS, _CROWDING / math.log(len(means) + 1)) / np.sqrt(estimate.evidence)
+    if request.partners:
+        means[own:] += _OPTIMISM / np.sqrt(estimate.evidence[own:])
+    columns = None
+    if own > (kept := request.slots + _RUNNERS_UP):
+        hopeful = np.sort((means[:own] + 2 * spreads[:own]).argpartition(-kept)[-kept:])
+        columns = np.concatenate([hopeful, np.arange(own, len(means))])
+        means, spreads = means[columns], spreads[columns]
+        trainees = [column - own + kept for column in trainees]
+        own = kept
+    # Scores are negated, so that an ascending sort puts the best first.
+    costs = rng.standard_normal((_DRAWS + 1, len(means)))
+    costs[-1] = 0
+    costs *= spreads
+    costs -= means
+    slates = _cheapest(request, costs, own, trainees)
+    return (slates if columns is None else columns[slates]).tolist()  # type: ignore[no-any-return]
 
 
-class _Draws:
-    def __init__(self, request: Request, estimate: Estimate, trainees: list[int], rng: np.random.Generator) -> None:
-        self._request, self._trainees = request, trainees
-        own = len(request.eligible)
-        means = np.log(estimate.rewards)
-        spreads = _BOLDNESS / np.sqrt(estimate.evidence)
-        columns = None
-        if own > (kept := request.slots + _RUNNERS_UP):
-            hopeful = np.sort((means[:own] + 2 * spreads[:own]).argpartition(-kept)[-kept:])
-            columns = np.concatenate([hopeful, np.arange(own, len(means))])
-            means, spreads = means[columns], spreads[columns]
-            trainees = [column - own + kept for column in trainees]
-            own = kept
-        scores = rng.standard_normal((_DRAWS + 1, len(means)))
-        # One more line, without noise, tells exploiting from exploring.
-        scores[-1] = 0
-        scores *= spreads
-        scores += means
-        slates = self._best(scores, own, trainees)
-        if columns is not None:
-            slates = columns[slates]
-        self.slates = slates[:-1]
-        self._greedy = slates[-1].tolist()
-
-    def _best(self, scores: Floats, own: int, trainees: list[int]) -> Ints:
-        """For each line of scores, the columns of its slate in order."""
-        request = self._request
-        room = request.partner_slots
-        if room > 1:
-            # A partner's second offer never ranks above its first.
-            offers = scores[:, own:].reshape(len(scores), -1, room)
-            scores[:, own:] = np.minimum.accumulate(offers, axis=2).reshape(len(scores), -1)
-        costs = -scores
-        if trainees:
-            costs[:, trainees] = -np.inf
-        if room < request.slots and len(request.partners) > 1:
-            surplus = costs[:, own:].argsort(axis=1, kind="stable")[:, room:]
-            np.put_along_axis(costs[:, own:], surplus, np.inf, axis=1)
-        slates = costs.argsort(axis=1, kind="stable")[:, : request.slots]
-        if trainees:
-            # Training wins a place in the slate, not its top.
-            order = np.take_along_axis(-scores, slates, axis=1).argsort(axis=1, kind="stable")
-            slates = np.take_along_axis(slates, order, axis=1)
-        return slates
-
-    def phase(self, column: int) -> Phase:
-        return "train" if column in self._trainees else "exploit" if column in self._greedy else "explore"
+def _cheapest(request: Request, costs: Floats, own: int, trainees: list[int]) -> Ints:
+    room = request.partner_slots
+    if room > 1:
+        # A partner's second offer never ranks above its first.
+        offers = costs[:, own:].reshape(len(costs), -1, room)
+        costs[:, own:] = np.maximum.accumulate(offers, axis=2).reshape(len(costs), -1)
+    entry = costs
+    if trainees:
+        entry = costs.copy()
+        entry[:, trainees] = -np.inf
+    if room < request.slots and len(request.partners) > 1:
+        surplus = entry[:, own:].argsort(axis=1, kind="stable")[:, room:]
+        np.put_along_axis(entry[:, own:], surplus, np.inf, axis=1)
+    slates = entry.argsort(axis=1, kind="stable")[:, : request.slots]
+    if trainees:
+        # Training wins a place in the slate, not its top.
+        order = np.take_along_axis(costs, slates, axis=1).argsort(axis=1, kind="stable")
+        slates = np.take_along_axis(slates, order, axis=1)
+    return slates

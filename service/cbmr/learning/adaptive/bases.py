@@ -1,0 +1,126 @@
+"""The rate expected of an arm before its context is counted: of an own item, and of a partner's offer."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from cbmr.learning import orders
+from cbmr.learning.counters import BRIEF, FADING, Add, Counters, Floats, row_name
+from cbmr.learning.lessons import Measure
+from cbmr.learning.policy import Filled, Partner, Request
+
+Step = tuple[str, str, float, Measure]
+
+# k: how many purchases' worth of belief says that a factor is 1.
+PRIOR = 3.0
+_FIRST_GUESS = 0.02
+
+# Buckets of similarity between query and title, each with a factor that all items share.
+_EDGES = [1e-9, 0.15, 0.3, 0.45, 0.6]
+_GUESSES = [1.0, 1.25, 1.5, 2.0, 2.5, 3.0]
+
+# Partners learn, so what their offers sold long ago says little.
+_OFFER_ROW = BRIEF + "offer"
+_PRICE_ROW = FADING + "price"
+# Before a partner has been asked about a viewed item, hope for a fair match.
+_UNASKED_BUCKET = 3
+
+
+def _bucket_factors(counters: Counters, row: str, prefix: str) -> list[float]:
+    sums = (counters.get(row, f"{prefix}{bucket}") for bucket in range(len(_GUESSES)))
+    return [
+        guess * (PRIOR + bought) / (PRIOR + expected) for guess, (bought, expected) in zip(_GUESSES, sums, strict=True)
+    ]
+
+
+class ItemBase:
+    """From the shop's overall rate, past orders, and how well the title matches the query."""
+
+    def __init__(self, request: Request, counters: Counters, shop_row: str) -> None:
+        self._shop_row = shop_row
+        bought, expected = counters.get(shop_row, "base")
+        self._base = _FIRST_GUESS * (1 + bought) / (1 + expected)
+        self._lift = orders.lift(request, counters)
+        self.rates: Floats | float = self._base if self._lift is None else self._base * self._lift
+        self._buckets = None
+        if request.context.query:
+            self._buckets = np.searchsorted(_EDGES, request.shelf.similarity(request.context.query)[request.eligible])
+            self.rates = self.rates * np.take(_bucket_factors(counters, shop_row, "similar"), self._buckets)
+
+    def trace(self, column: int, exposure: float) -> list[Step]:
+        guess = exposure if self._lift is None else exposure * float(self._lift[column])
+        if self._buckets is None:
+            return [(self._shop_row, "base", guess * _FIRST_GUESS, "damped")]
+        bucket = self._buckets[column]
+        guess *= _GUESSES[bucket]
+        return [
+            (self._shop_row, "base", guess * _FIRST_GUESS, "damped"),
+            (self._shop_row, f"similar{bucket}", guess * self._base, "damped"),
+        ]
+
+
+class OfferBase:
+    """From what that offer has sold lately, and from how well the partner's last titles matched this viewed item.
+
+    An offer is unknown until it has been asked for, but one look at its title says more than many showings.
+    """
+
+    def __init__(self, request: Request, counters: Counters, shop_row: str) -> None:
+        self._request, self._counters, self._shop_row = request, counters, shop_row
+        self.first: dict[str, int] = {}
+        self.arms: list[str] = []
+        self.values: list[float] = []
+        self.rates: list[float] = []
+        self.evidence: list[float] = []
+        if not request.partners:
+            return
+        bought, shown = counters.get(shop_row, "mean")
+        self._mean = (1 + bought) / (1 / _FIRST_GUESS + shown)
+        self._matches_row = None
+        if request.context.item is not None and request.context.query:
+            self._matches_row = row_name(BRIEF + "matches", request.source, request.context.item)
+            self._factors = _bucket_factors(counters, shop_row, "matching")
+        for partner in request.partners:
+            self.first[partner.name] = len(self.arms)
+            self.values += [self._unit_value(partner)] * request.partner_slots
+            for place in range(request.partner_slots):
+                self._add(f"p{place}:{partner.name}")
+
+    def _add(self, arm: str) -> None:
+        bought, expected = self._counters.get(_OFFER_ROW, arm)
+        rate = self._mean * (PRIOR + bought) / (PRIOR + expected)
+        self.arms.append(arm)
+        self.evidence.append(PRIOR + bought)
+        if self._matches_row is not None:
+            total, count = self._counters.get(self._matches_row, arm)
+            rate *= self._factors[bisect_left(_EDGES, total / count) if count else _UNASKED_BUCKET]
+        self.rates.append(rate)
+
+    def _unit_value(self, partner: Partner) -> float:
+        per_unit, share = partner.worth
+        if not share:
+            return max(per_unit, 1e-6)
+        # The price of what sells, starting from the prices offered, and before any offer from our own.
+        offered, offers = self._counters.get(_PRICE_ROW, "offered:" + partner.name)
+        guess = (self._request.shelf.typical_price + offered) / (1 + offers)
+        paid, _ = self._counters.get(_PRICE_ROW, "paid:" + partner.name)
+        units, _ = self._counters.get(_PRICE_ROW, "units:" + partner.name)
+        return per_unit + share * (guess + paid) / (1 + units)
+
+    def trace(self, index: int, offer: Filled, exposure: float, adds: list[Add]) -> list[Step]:
+        """Also appends to `adds` what the offer teaches by being made."""
+        arm, partner = self.arms[index], offer.arm.partner
+        if offer.price:
+            adds.append((_PRICE_ROW, f"offered:{partner}", offer.price, 1.0))
+        trace: list[Step] = [
+            (_PRICE_ROW, f"paid:{partner}", 0.0, "damped_paid"),
+            (_PRICE_ROW, f"units:{partner}", 0.0, "damped"),
+        ]
+        expected = self._mean * exposure
+        if self._matches_row is not None:
+            match = self._request.shelf.match(self._request.context.query or "", offer.title or "")
+            adds.append((self._matches_row, arm, match, 1.0))
+            bucket = bisect_left(_EDGES, match)
+            trace.append((self._shop_row, f"matching{bucket}", expected * _GUESSES[bucket], "damped"))
+            expected *= self._factors[bucket]
+        return [*trace, (_OFFER_ROW, arm, expected, "damped")]
