@@ -175,3 +175,12 @@ def test_the_owner_judges_the_window_of_a_trusted_claim(sqlite_shops, mock):
         ("declined", "outside the attribution window")
     ]
     assert shop.balance(mock)["owed"] == "0.00"
+
+
+def test_cbmr_d_sends_the_recommendation_vector(sqlite_shops, mock):
+    shop = sqlite_shops(policy="cbmr-d", control_scale=0.01).stock({"a": 1, "b": 1})
+    mock.join(shop, earn=EARN)
+    for _ in range(10):
+        shop.recommend(slots=3)
+    sent = {(len(request["refs"]), request["vector"].get("shop", 0)) for request in mock.requests}
+    assert sent == {(1, 2), (2, 1), (3, 0)}

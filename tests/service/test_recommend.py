@@ -4,7 +4,7 @@ import re
 import pytest
 
 from cbmr_client import Client, ClientError
-from tests.support.shops import agree
+from tests.support.shops import agree, cbmr
 
 
 def ids(slate):
@@ -31,7 +31,7 @@ def test_items_are_stored_as_given_paged_replaced_and_deleted(shops):
     assert history == [("007", 110, True), ("7", 110, True), ("007", 200, True), ("7", 110, False)]
 
 
-@pytest.mark.parametrize("policy", ["adaptive", "cbmr-ind", "bestseller", "random"])
+@pytest.mark.parametrize("policy", ["adaptive", "cbmr-ind", "cbmr-d", "bestseller", "random"])
 def test_filters_hold_under_every_policy(sqlite_shops, policy):
     shop, partner = sqlite_shops(policy=policy), sqlite_shops("partner", policy=policy)
     assert shop.post("/recommend")["items"] == []
@@ -101,3 +101,22 @@ def test_the_python_client(sqlite_shops):
         shop.stop()
         with pytest.raises(ClientError, match="no answer"):
             client.recommend()
+
+
+def test_an_item_that_joins_a_trading_shop_gets_shown(sqlite_shops):
+    shop = sqlite_shops().stock({f"item{number}": 5 for number in range(40)})
+    for order in range(60):
+        shop.report("purchase", order, {"item_id": f"item{order % 5}"}, {"item_id": f"item{5 + order % 3}"})
+    shop.stock({"new": 5})
+    shown = [id for _ in range(20) for id in ids(shop.recommend(context={"item": "item0"}, deferred=True))]
+    assert shown.count("new") >= 15
+    assert shown.count("item39") <= 2
+
+
+def test_cbmr_d_refuses_an_action_set_too_large_and_names_its_size(sqlite_shops):
+    shop = sqlite_shops(policy="cbmr-d").stock({f"item{number}": 5 for number in range(100)})
+    assert len(shop.recommend(slots=2)) == 2
+    assert "3,921,225 actions" in shop.post("/recommend", {"slots": 4}, 409)["detail"]  # C(100, 4)
+    shop.stop()
+    refused = cbmr("serve", "--port", shop.port, **shop.settings)
+    assert (refused.returncode, "3,921,225 actions" in refused.stderr) == (1, True)

@@ -1,7 +1,7 @@
 """What whole orders teach: which items sell, and which sell together. It is kept under every policy."""
 
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -14,12 +14,16 @@ SOLD = FADING + "sold"
 # The same, from orders reported whole. An order of recommended lines alone says more about the slates than the shop.
 _POPULAR = FADING + "popular"
 _ALL = "all"
+# How many whole orders there have been, and how many there had been when each item joined the catalog.
+_JOINED = "joined"
 
 # In a larger order each item is paired with a sample of the others, so that the cost follows the order's length.
 _MOST_PAIRS = 40
 # How many orders' worth of belief goes to "as popular as any item", and to "as popular here as anywhere".
 _POPULARITY_PRIOR = 2.0
 _PAIR_PRIOR = 2.0
+# An item that joins a trading shop starts as this many times the average, so that it gets shown until orders tell.
+_NEWCOMER_LIFT = 10.0
 
 
 def _with(item_id: str) -> str:
@@ -41,11 +45,17 @@ def of_order(item_ids: Collection[str], *, whole: bool, sign: float = 1.0) -> li
     pairs = min(others, _MOST_PAIRS)
     adds += [(_POPULAR, arm, sign, weight) for arm in arms]
     adds.append((_POPULAR, _ALL, sign * len(ids), sign))
+    adds.append((_JOINED, _ALL, sign, 0.0))
     ring = arms + arms
     for place, item_id in enumerate(ids):
         row = _with(item_id)
         adds += [(row, arm, weight * others / pairs, 0.0) for arm in ring[place + 1 : place + 1 + pairs]]
     return adds
+
+
+def of_new_items(item_ids: Iterable[str], whole_orders: int) -> list[Add]:
+    """Orders from before an item joined say nothing against it."""
+    return [(_JOINED, item_arm(item_id), whole_orders, 0.0) for item_id in item_ids] if whole_orders else []
 
 
 def lift(request: Request, counters: Counters) -> Floats | None:
@@ -55,11 +65,14 @@ def lift(request: Request, counters: Counters) -> Floats | None:
         return None
     size = len(request.shelf.ids)
     viewed = None if request.path else request.context.item
-    rows = [_POPULAR] if viewed is None else [_POPULAR, _with(viewed)]
+    rows = [_POPULAR, _JOINED] if viewed is None else [_POPULAR, _JOINED, _with(viewed)]
     counts, _ = counters.table(rows, request.shelf.numbers(counters)[request.eligible])
-    popularity: Floats = (counts[0] + _POPULARITY_PRIOR) / (lines / size + _POPULARITY_PRIOR)
+    # The share of the remembered orders that each item could have been in.
+    present = np.clip((counters.get(_JOINED, _ALL)[0] - counts[1]) / orders, 0, 1)
+    guess = 1 + (_NEWCOMER_LIFT - 1) * (1 - present)
+    popularity: Floats = (counts[0] + _POPULARITY_PRIOR) / (present * lines / size + _POPULARITY_PRIOR / guess)
     if viewed is None:
         return popularity
-    _, visits = counters.get(_POPULAR, item_arm(viewed))
+    visits = present * counters.get(_POPULAR, item_arm(viewed))[1]
     average = lines / orders / size
-    return np.asarray((counts[1] / average + _PAIR_PRIOR * popularity) / (visits + _PAIR_PRIOR))
+    return np.asarray((counts[2] / average + _PAIR_PRIOR * popularity) / (visits + _PAIR_PRIOR))

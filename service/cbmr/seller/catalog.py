@@ -8,13 +8,14 @@ import numpy as np
 
 from cbmr import limits
 from cbmr.errors import Invalid
+from cbmr.learning import orders
 from cbmr.learning.counters import Ints
 from cbmr.learning.shelf import Shelf
 from cbmr.ledger.commission import covers_commission
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
 from cbmr.protocol.offers import Rate
-from cbmr.store import items
+from cbmr.store import events, items
 from cbmr.store.items import StoredItem
 from cbmr.store.transaction import Transaction
 
@@ -106,6 +107,8 @@ def put(tx: Transaction, given: Sequence[StoredItem]) -> int:
     old = items.find(tx.connection, [item.id for item in given])
     changed = [item for item in given if old.get(item.id) != item]
     items.save(tx, changed)
+    if new := [item.id for item in changed if item.id not in old]:
+        tx.teach(orders.of_new_items(new, events.count_whole_orders(tx.connection)))
     if changed and items.count(tx.connection) > limits.CATALOG_ITEMS:
         raise Invalid(f"items: a catalog holds at most {limits.CATALOG_ITEMS} items")
     return len(changed)

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from cbmr.store import tables
 from cbmr.store.sql import json_text, upsert
@@ -44,6 +44,10 @@ def forget_sightings(tx: Transaction, before: int, most: int) -> int:
 def find_order(connection: Connection, order_id: str) -> Order | None:
     row = connection.execute(_ORDER, {"id": order_id}).first()
     return None if row is None else Order(row.id, row.at, frozenset(from_json(row.item_ids)), row.whole)
+
+
+def count_whole_orders(connection: Connection) -> int:
+    return connection.execute(select(func.count()).where(tables.orders.c.whole)).scalar_one()
 
 
 def save_order(tx: Transaction, order: Order) -> None:

@@ -1,0 +1,121 @@
+import math
+
+import numpy as np
+import pytest
+
+from cbmr.learning import lessons
+from cbmr.learning.adaptive import features
+from cbmr.learning.adaptive.estimate import Estimate
+from cbmr.learning.adaptive.sampling import Adaptive
+from cbmr.learning.counters import DAY_MS, Counters
+from cbmr.learning.lessons import Outcome
+from cbmr.learning.parameters import Parameters
+from cbmr.learning.policy import Arm, Filled
+from tests.support.worlds import name_of, request_of, shelf_of, visit
+
+POLICY = Adaptive(Parameters())
+SHELF = shelf_of("abcdef")
+
+
+def share(request, counters, name):
+    rng = np.random.default_rng(9)
+    slates = (POLICY.decide(request, counters, rng).picks for _ in range(100))
+    return sum(name in [name_of(request, pick.arm) for pick in picks] for picks in slates) / 100
+
+
+def shown(counters, request, arms, sold=(), now=0):
+    traces, adds = Estimate(request, counters).teach([Filled(slot, Arm(arm), 100) for slot, arm in enumerate(arms)])
+    for arm, trace in zip(arms, traces, strict=True):
+        adds += lessons.of_showing(trace) + lessons.of_sale(trace, Outcome(), Outcome(float(arm in sold), 100, 100))
+    counters.apply(now, adds)
+
+
+def test_the_estimate_after_one_sale_worked_out_by_hand():
+    counters, request = Counters(), request_of(shelf_of("ab"), 1)
+    shown(counters, request, [0], sold=[0])
+    base = 0.02 * (1 + 1) / (1 + 0.02)
+    assert Estimate(request, counters).rewards == pytest.approx([100 * base * (3 + 1) / (3 + 0.02), 100 * base])
+
+
+@pytest.mark.parametrize("values", [("DE", "FR"), (True, False)])
+def test_it_learns_a_taste_for_each_value_of_a_feature(values):
+    counters, rng = Counters(), np.random.default_rng(0)
+    cases = [(request_of(SHELF, 1, features={"kind": value}), good) for value, good in zip(values, "be", strict=True)]
+    for _ in range(600):
+        for request, good in cases:
+            visit(POLICY, request, counters, rng, {good: 0.4})
+    assert all(share(request, counters, good) > 0.9 for request, good in cases)
+
+
+def test_it_learns_along_a_numeric_feature_of_unknown_range():
+    counters, rng = Counters(), np.random.default_rng(0)
+    for age in rng.uniform(18, 80, 4000).tolist():
+        visit(POLICY, request_of(SHELF, 1, features={"age": age}), counters, rng, {"b" if age < 35 else "e": 0.4})
+    assert share(request_of(SHELF, 1, features={"age": 22}), counters, "b") > 0.9
+    assert share(request_of(SHELF, 1, features={"age": 60}), counters, "e") > 0.9
+
+
+def test_a_numeric_feature_splits_where_traffic_is_dense():
+    counters, rng = Counters(), np.random.default_rng(0)
+    for number in range(5000):
+        value = rng.uniform(0, 1) if number % 20 else rng.uniform(100, 1000)
+        counters.apply(0, features.rows({"spent": value, "constant": 7}, counters)[1])
+
+    def cells(values):
+        return len({tuple(features.rows({"spent": value}, counters)[0]) for value in values.tolist()})
+
+    assert cells(np.linspace(0, 1, 100)) >= 6
+    assert cells(np.linspace(100, 1000, 100)) <= 2
+    assert features.rows({"constant": 7}, counters)[0] == []
+
+
+def test_a_title_like_the_query_ranks_first_before_any_sale():
+    request = request_of(shelf_of(["red teapot", "blue mugs", "blue plate", "green bowl"]), 1, query="Blue mug")
+    assert share(request, Counters(), "blue mugs") > 0.85
+
+
+def test_an_item_is_not_blamed_for_its_slot():
+    counters, rng, request = Counters(), np.random.default_rng(0), request_of(shelf_of("abcd"), 2)
+    for number in range(6000):
+        # a always stands first and b second; c and d take turns. All sell alike, and the second slot a third as well.
+        arms = [[0, 1], [2, 3], [3, 2]][number % 3]
+        shown(
+            counters,
+            request,
+            arms,
+            [arm for arm, chance in zip(arms, (0.6, 0.2), strict=True) if rng.random() < chance],
+        )
+    rewards = Estimate(request, counters).rewards
+    assert 0.6 < rewards[1] / rewards[0] < 1.4
+
+
+def test_old_evidence_fades():
+    counters, request = Counters(), request_of(shelf_of("ab"), 1)
+    for day, good, visits in ((0, 0, 100), (300, 1, 10)):
+        for arm in [0, 1] * visits:
+            shown(counters, request, [arm], [good], now=day * DAY_MS)
+    rewards = Estimate(request, counters).rewards
+    assert rewards[1] > 2 * rewards[0]
+
+
+def test_a_new_item_gets_its_chance():
+    counters, rng = Counters(), np.random.default_rng(0)
+    chances = {"a": 0.2, "b": 0.2, "new": 0.5}
+    for shelf, visits in ((SHELF, 2000), (shelf_of([*"abcdef", "new"]), 300)):
+        for _ in range(visits):
+            visit(POLICY, request_of(shelf, 2), counters, rng, chances)
+    assert share(request_of(shelf, 1), counters, "new") > 0.9
+
+
+def test_a_partner_that_never_sells_is_still_trained_on_the_floor():
+    counters, rng, request = Counters(), np.random.default_rng(0), request_of(SHELF, 2, "x")
+    asked = sum(bool(visit(POLICY, request, counters, rng, {"a": 0.3, "b": 0.3}).wanted()) for _ in range(5000))
+    assert 3 * math.sqrt(5000) <= asked <= 6 * math.sqrt(5000)
+
+
+def test_every_item_of_a_large_catalog_keeps_a_chance():
+    request = request_of(shelf_of([str(number) for number in range(500)]), 4)
+    policy, rng = Adaptive(Parameters(uniform_share=0.5)), np.random.default_rng(0)
+    picks = [pick for _ in range(2500) for pick in policy.decide(request, Counters(), rng).picks]
+    assert len({pick.arm for pick in picks}) == 500
+    assert min(pick.probability for pick in picks) == pytest.approx(0.5 / 500)
