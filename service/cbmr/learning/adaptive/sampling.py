@@ -38,7 +38,7 @@ class Adaptive(Policy):
 
     def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
         estimate = Estimate(request, counters)
-        trainees = [estimate.column(Arm(0, name)) for name in _behind_in_training(request, counters)]
+        trainees = [estimate.column(arm) for arm in _behind_in_training(request, counters)]
         slates = _draw(request, estimate, trainees, rng)
         if rng.random() < self._uniform_share:
             arms = uniform.draw(request, rng)
@@ -62,24 +62,38 @@ class Adaptive(Policy):
         def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
             traces, adds = estimate.teach(filled)
             asked = {
-                arm.partner: _training_cost(estimate.rewards, column, request.slots) if column in trainees else 1.0
+                arm: _training_cost(estimate.rewards, column, request.slots) if column in trainees else 1.0
                 for arm, column in zip(arms, columns, strict=True)
                 if arm.partner is not None and arm.partner not in failed
             }
-            adds += [(_TRAINING_ROW, partner.name, asked.get(partner.name, 0.0), 1.0) for partner in request.partners]
+            adds += [(_TRAINING_ROW, tally, asked.get(arm, 0.0), 1.0) for arm, tally in _trained(request)]
             return Teaching(traces, adds)
 
         return Choice(picks, lambda: best_first(request, estimate.rewards[: len(request.eligible)]), teach)
 
 
-def _behind_in_training(request: Request, counters: Counters) -> list[str]:
-    """The partners furthest below the floor, for at most half the slots."""
+def _trained(request: Request) -> list[tuple[Arm, str]]:
+    """Each partner's first offer, with its tally. Behind a relay, other sellers are reached only by asking for more."""
+    return [
+        (Arm(place, partner.name), f"{place}:{partner.name}")
+        for partner in request.partners
+        for place in range(min(2 if partner.relays else 1, request.partner_slots))
+    ]
+
+
+def _behind_in_training(request: Request, counters: Counters) -> list[Arm]:
+    """The offers furthest below the floor, until half the slots are taken."""
     behind = []
-    for partner in request.partners:
-        asked, chances = counters.get(_TRAINING_ROW, partner.name)
+    for arm, tally in _trained(request):
+        asked, chances = counters.get(_TRAINING_ROW, tally)
         if (lag := asked - _TRAINING_FLOOR * math.sqrt(chances + 1)) < 0:
-            behind.append((lag, partner.name))
-    return [name for _, name in sorted(behind)[: min(request.partner_slots, max(request.slots // 2, 1))]]
+            behind.append((lag, arm.partner, arm.place))
+    arms: list[Arm] = []
+    for _, partner, last in sorted(behind):
+        needed = [Arm(place, partner) for place in range(last + 1) if Arm(place, partner) not in arms]
+        if not arms or len(arms) + len(needed) <= min(request.partner_slots, request.slots // 2):
+            arms += needed
+    return arms
 
 
 def _training_cost(rewards: Floats, column: int, slots: int) -> float:
