@@ -17,7 +17,7 @@ InvoiceNo,StockCode,Description,Quantity,InvoiceDate,UnitPrice
 2,A,Mug,1,2026-01-02 09:00:00,2.00
 2,B,Pot,6,2026-01-02 09:00:00,10.00
 2,RARE,Rare,1,2026-01-02 09:00:00,1.00
-1,B,Pot,1,2026-01-01 09:00:00,10.00
+1,B,Pot,1,2026/1/1 9:00:00,10.00
 1,A,Mug,1,2026-01-01 09:00:00,3.00
 1,POST,Postage,1,2026-01-01 09:00:00,5.00
 3,A,Mug,1,2026-01-03 09:00:00,9.00
@@ -33,7 +33,7 @@ def read(content):
 
 def test_the_world_keeps_the_commonest_items_at_their_median_price():
     found = read(ORDERS)
-    assert found.left_out == {"not a product": 1, "without a price": 1, "cancelled or returned": 1}
+    assert found.left_out == {"with the code POST": 1, "without a price": 1, "cancelled or returned": 1}
     world = Baskets.of(found.lines, 2)
     assert world.products == [Product("A", 300, "Mug"), Product("B", 1000, "Pot")]
     assert [basket.item_ids for basket in world.baskets] == [["B", "A"], ["A", "B"]]
@@ -52,6 +52,7 @@ def test_a_partnership_sells_what_sellers_alone_cannot():
         ("order,item\n1,a\n", "no header with the columns order and item and price"),
         ("order,item,price\n", "no line is a sale"),
         ("order,item,price\n1,,2\n", "line 2: item: empty"),
+        ("order,item,price\n1,a,99999999999999999999\n", "line 2: price: more than the limit"),
         ("order,item,price,qty\n1,a,2,many\n", "line 2: quantity"),
         ("order,item,price,date\n1,a,2,03/04/2025\n", "line 2: date"),
         ("order,item,price\n1,a,2\n2,b,2\n", "no order holds two"),

@@ -119,3 +119,21 @@ def test_every_item_of_a_large_catalog_keeps_a_chance():
     picks = [pick for _ in range(2500) for pick in policy.decide(request, Counters(), rng).picks]
     assert len({pick.arm for pick in picks}) == 500
     assert min(pick.probability for pick in picks) == pytest.approx(0.5 / 500)
+
+
+@pytest.mark.parametrize("kind", ["constant", "coins", "numbers"])
+def test_many_features_that_do_not_matter_do_little_harm(kind):
+    counters, rng = Counters(), np.random.default_rng(0)
+    hits = 0
+    for number in range(2500):
+        values = {"constant": ["en"] * 32, "coins": (rng.random(32) < 0.5).tolist(), "numbers": rng.random(32).tolist()}
+        request = request_of(shelf_of("abcdefghij"), 2, features={str(n): each for n, each in enumerate(values[kind])})
+        choice = visit(POLICY, request, counters, rng, dict.fromkeys("abcdefghij", 0.01) | {"c": 0.1, "h": 0.1})
+        hits += number >= 2000 and sum(name_of(request, pick.arm) in "ch" for pick in choice.picks)
+    assert hits > 850
+
+
+def test_training_many_partners_leaves_a_lone_slot_half_its_shoppers():
+    counters, rng, request = Counters(), np.random.default_rng(0), request_of(SHELF, 1, "qrstuvwxyz")
+    phases = [visit(POLICY, request, counters, rng, {"a": 0.3}).picks[0].phase for _ in range(400)]
+    assert all(80 <= phases[start::2].count("train") <= 105 for start in (0, 1))

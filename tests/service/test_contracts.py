@@ -4,7 +4,7 @@ import json
 import pytest
 
 from cbmr.seller import times
-from tests.support.shops import agree, delivered
+from tests.support.shops import agree, delivered, wait_until
 
 TERMS = {"earn": {"percent": "20"}, "pay": {"fixed": "0.5"}}
 
@@ -84,3 +84,17 @@ def test_private_addresses_are_refused_by_default(sqlite_shops, strict):
     inviter, acceptor = (sqlite_shops(name, allow_private_peers=name != strict) for name in ("inviter", "acceptor"))
     assert "CBMR_ALLOW_PRIVATE_PEERS" in acceptor.post("/contracts/accept", invite_of(inviter), 422)["detail"]
     assert statuses(inviter) == [(None, "invited")]
+
+
+def test_a_contract_that_cbmr_d_could_not_hold_is_refused(sqlite_shops):
+    shop, other = sqlite_shops(policy="cbmr-d").stock({str(number): 1 for number in range(27)}), sqlite_shops("other")
+    # C(27, 4) + C(27, 3) + C(27, 2) + 27 + 1
+    assert "20,854 actions" in shop.post("/contracts", TERMS, 409)["detail"]
+    assert "20,854 actions" in shop.post("/contracts/accept", invite_of(other), 409)["detail"]
+    agree(shop, other, pay={"percent": 10})
+    assert other.recommend(slots=5) == []
+
+
+def test_the_training_budget_is_stated_again_after_a_contract(sqlite_shops, caplog):
+    agree(sqlite_shops(policy="cbmr-ind", slots=2), sqlite_shops("other"), **TERMS)
+    wait_until(lambda: "2,671 trainings" in caplog.text)

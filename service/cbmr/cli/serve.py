@@ -16,8 +16,8 @@ from cbmr.cli.catalog import Encoding, Mark, ShopUrl, load
 from cbmr.cli.common import note, with_seller
 from cbmr.errors import Invalid
 from cbmr.files.catalogs import CatalogFile, read_catalog
-from cbmr.learning.policy import Partner, Worth
 from cbmr.ledger.money import Currency
+from cbmr.seller import budget
 from cbmr.seller.identity import open_database, prepare_to_serve
 from cbmr.seller.seller import Seller
 from cbmr.seller.settings import load_settings
@@ -84,9 +84,7 @@ async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) 
     if catalog is not None:
         note(await load(seller, catalog))
     memory = seller.memory
-    deals = memory.directory.deals.items()
-    partners = [Partner(name, Worth.of(deal.earn), deal.terms.relay) for name, deal in deals if deal.earn is not None]
-    for notice in seller.policy.notices(len(memory.catalog.shelved), partners, seller.settings.slots):
+    for notice in budget.notices(seller):
         note(notice)
     made = await seller.writer.run(lambda tx: prepare_to_serve(tx, seller.settings, listening))
     if made:

@@ -10,7 +10,7 @@ import numpy as np
 import typer
 from pydantic import ValidationError
 from pydantic_core import from_json, to_json
-from rich.progress import track
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TimeElapsedColumn
 
 from cbmr import limits
 from cbmr.cli.catalog import Encoding, Mark
@@ -34,6 +34,7 @@ Result = TypeVar("Result")
 app = group("Experiments with known truth, on the service's own policy and commission code.")
 
 _POLICIES = get_args(PolicyName)
+_FEW_VISITS = 1000
 _LEARNERS = ["adaptive", "cbmr-ind", "cbmr-d"]
 
 Policies = Annotated[
@@ -76,13 +77,14 @@ def copurchase(
     shoppers: Shoppers = PAPER_SHOPPERS,
     changes: Changes = None,
     plot: Plot = None,
+    encoding: Encoding = None,
     json: Json = False,
 ) -> None:
     """Build the paper's world from a co-purchase graph, with all 20 of its contexts.
 
     Example: cbmr simulate copurchase amazon0505.txt.gz --plot regret.png
     """
-    bought_with = graph_world.neighbourhood(read_graph(file))
+    bought_with = graph_world.neighbourhood(read_graph(file, encoding))
     _compare(
         {"copurchase": Scenario(partial(graph_world.build, bought_with))}, policy, seeds, shoppers, changes, plot, json
     )
@@ -122,8 +124,12 @@ def baskets(
         raise Invalid(f"--sellers: more than the {len(world.products)} items kept")
     left_out = "".join(f", {count:,} {reason}" for reason, count in read.left_out.items())
     note(f"Read {len(read.lines):,} lines sold{left_out}.")
-    note(f"{len(world.baskets):,} visits, with {len(world.products):,} items.")
+    note(f"Visits: {len(world.baskets):,}. Items: {len(world.products):,}.")
+    if len(world.baskets) < _FEW_VISITS:
+        note(f"Warning: with fewer than {_FEW_VISITS:,} visits the figures are mostly luck. Compare several --seeds.")
     trade = Trade(sellers, rate, slots, whole_orders)
+    for notice in partnership.notices(world, trade, policies, settings):
+        note(notice)
     results = partnership.compare(world, trade, policies, settings, seeds, currency, _execute)
     if json:
         print(to_json({"visits": len(world.baskets), "items": len(world.products), "results": results}).decode())
@@ -178,6 +184,8 @@ def _compare(
         console().print(
             table([headers[at] for at in shown], ([row[at] for at in shown] for row in rows), text_columns=2)
         )
+        if changes or shoppers != PAPER_SHOPPERS:
+            note("The paper's figures are shown only for its own parameters and number of shoppers.")
     if plot is not None:
         plots.draw(results, plot)
 
@@ -185,11 +193,13 @@ def _compare(
 def _execute(jobs: Sequence[Callable[[], Result]]) -> Iterable[Result]:
     screen = console(stderr=True)
     if screen.is_terminal:
-        yield from track(parallel.results(jobs), f"{len(jobs)} runs", len(jobs), console=screen, transient=True)
+        columns = (SpinnerColumn(), BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn())
+        with Progress(*columns, console=screen, transient=True) as progress:
+            yield from progress.track(parallel.results(jobs), len(jobs))
         return
     for done, result in enumerate(parallel.results(jobs), 1):
         if done * 10 // len(jobs) > (done - 1) * 10 // len(jobs):
-            note(f"{done} of {len(jobs)} runs")
+            note(f"Runs done: {done} of {len(jobs)}")
         yield result
 
 

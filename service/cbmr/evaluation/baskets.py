@@ -57,6 +57,9 @@ class Baskets:
             raise Invalid("no order holds two or more of the kept items, so there is nothing to recommend")
         return cls(products, baskets)
 
+    def parameters(self, settings: Mapping[str, Any]) -> Parameters:
+        return Parameters.model_validate({"horizon": max(len(self.baskets), 2), **settings})
+
     def visits(self, seed: int) -> Iterator[tuple[Basket, str]]:
         """Each basket with the item that its shopper views."""
         rng = np.random.default_rng([seed, 1])
@@ -90,8 +93,7 @@ def run(world: Baskets, trade: Trade, settings: Mapping[str, Any], seed: int) ->
     owners = {product.id: name for name, products in catalogs.items() for product in products}
     titles = {product.id: product.title for product in world.products}
     links = [] if trade.commission is None else full_mesh(names, trade.commission)
-    parameters = Parameters.model_validate({"horizon": max(len(world.baskets), 2), **settings})
-    network = Network(catalogs, links, parameters, seed)
+    network = Network(catalogs, links, world.parameters(settings), seed)
     storefronts = 0
     kept = dict.fromkeys(names, 0)
     for basket, viewed in world.visits(seed):

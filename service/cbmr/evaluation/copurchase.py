@@ -28,7 +28,9 @@ def neighbourhood(graph: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]
                 if len(chosen) == CONTEXTS:
                     return chosen
                 waiting += graph[product]
-    raise Invalid(f"only {len(chosen)} products have {_NEIGHBOURS} or more edges, and the world needs {CONTEXTS}")
+    raise Invalid(
+        f"the world needs {CONTEXTS} products with {_NEIGHBOURS} or more edges, and the file has {len(chosen)}"
+    )
 
 
 def build(bought_with: Mapping[str, Sequence[str]], rng: np.random.Generator, shoppers: int) -> World:

@@ -8,6 +8,8 @@ from pydantic import BaseModel
 
 from cbmr.evaluation import baskets
 from cbmr.evaluation.baskets import Baskets, Takings, Trade
+from cbmr.learning.policy import Partner, Worth
+from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
 
 
@@ -20,6 +22,14 @@ class Result(BaseModel):
     revenue: list[float]
     storefronts: list[float]
     by_seller: list[list[float]]
+
+
+def notices(world: Baskets, trade: Trade, policies: Sequence[str], settings: Mapping[str, Any]) -> list[str]:
+    """The policies' training budgets. It raises before any run if one cannot serve the largest seller."""
+    items = -(-len(world.products) // trade.sellers)
+    partners = [Partner(str(number), Worth(1, 0)) for number in range(2, trade.sellers + 1)]
+    made = (make_policy(world.parameters({**settings, "policy": policy})) for policy in policies)
+    return [notice for policy in made for notice in policy.notices(items, partners, trade.slots)]
 
 
 def compare(

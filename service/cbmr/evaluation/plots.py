@@ -32,7 +32,7 @@ def draw(results: Sequence[Result], path: Path) -> None:
         for result in results:
             if result.scenario == scenario:
                 axes.plot(result.regret.shoppers, result.regret.per_shopper, label=result.policy)
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from cbmr import limits
 from cbmr.errors import Invalid
 from cbmr.files.table import Layout, Row, read_table
 from cbmr.files.text import read_text
@@ -41,7 +42,7 @@ _PLAIN = Layout(
 )
 # Codes that tills give to postage, fees and corrections.
 _NOT_A_PRODUCT = re.compile(
-    r"post(age)?|dot|m|manual|c2|carriage|shipping|delivery|discount|bank charges|amazonfee|adjust\w*", re.IGNORECASE
+    r"post(age)?|dot|m|manual|c2|carriage|shipping|delivery|discount|bank charges|amazonfee|adjust\d*", re.IGNORECASE
 )
 
 
@@ -80,18 +81,20 @@ def _sold_lines(
     found = OrderFile([], Counter())
     for row in rows:
         order, item = row.get("order"), row.get("item") or (row.get("title") if titles_name_items else "")
-        if not order or not item or row.line not in prices:
-            raise Invalid(f"line {row.line}: {'order' if not order else 'item' if not item else 'price'}: empty")
+        if not order or not item:
+            raise Invalid(f"line {row.line}: {'item' if order else 'order'}: empty")
         if order not in times:
             times[order] = _time(row)
         # Wholesale prices may hold fractions of a cent, and nothing here is booked.
-        price = round(prices[row.line].scaleb(currency.decimals))
+        price = round(prices[row.line].scaleb(currency.decimals)) if row.line in prices else 0
+        if price > limits.MINOR_UNITS:
+            raise Invalid(f"line {row.line}: price: more than the limit of {currency.text(limits.MINOR_UNITS)}")
         if order in cancelled or (row.get("quantity") and not is_positive(row, "quantity")):
             found.left_out["cancelled or returned"] += 1
         elif price <= 0:
             found.left_out["without a price"] += 1
         elif _NOT_A_PRODUCT.fullmatch(item):
-            found.left_out["not a product"] += 1
+            found.left_out[f"with the code {item}"] += 1
         else:
             found.lines.append(OrderLine(order, item, row.get("title"), price, times[order]))
     if not found.lines:
@@ -103,7 +106,7 @@ def _time(row: Row) -> int:
     if "date" not in row.cells:
         return 0
     try:
-        moment = datetime.fromisoformat(row.get("date").replace("/", "-"))
+        moment = datetime.fromisoformat(re.sub(r"(?<=[- ])(\d)(?=[-: T]|$)", r"0\1", row.get("date").replace("/", "-")))
     except ValueError:
         raise Invalid(f"line {row.line}: date: {row.get('date')[:40]!r} is not like 2026-03-31 14:05") from None
     return round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1000)

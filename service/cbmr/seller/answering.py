@@ -50,6 +50,9 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
     )
     try:
         _, slots = await decide(seller, seller.memory.catalog, visit)
+    except Conflict:
+        # The policy's refusal names the size of the catalog, which is not the partner's to know.
+        return OfferReply(offers=[])
     except IntegrityError:
         raise Conflict("refs: used before; each call needs new ones") from None
     # The asker learns an item's category only where it filters by it.

@@ -15,7 +15,7 @@ from cbmr.ledger.commission import rate_of
 from cbmr.protocol.contracts import Acceptance, Accepted, Commission, Invite, Party, Terms
 from cbmr.protocol.messages import Ending
 from cbmr.protocol.version import ACCEPT_PATH
-from cbmr.seller import times
+from cbmr.seller import budget, times
 from cbmr.seller.identity import hashed
 from cbmr.seller.seller import Seller
 from cbmr.store import directory
@@ -48,6 +48,7 @@ class ContractView(Terms):
 
 async def invite(seller: Seller, terms: Terms) -> Invitation:
     terms = _priced(seller, terms)
+    budget.notices(seller, adding=terms)
     now = times.now()
     made = Invite(
         contract=secrets.token_hex(12),
@@ -73,6 +74,7 @@ async def accept(seller: Seller, text: str) -> ContractView:
     if contract.status == "active":
         return _view(seller, contract, inviter)
     seller.peers.check_address(inviter.url)
+    budget.notices(seller, adding=contract.terms)
     acceptance = Acceptance(
         contract=received.contract, secret=received.secret, acceptor=_party(seller), terms=received.terms
     )

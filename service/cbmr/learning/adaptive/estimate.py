@@ -18,6 +18,7 @@ from cbmr.learning.policy import Arm, Filled, Request
 _ARM_ROW = RECENT + "arm"
 # Tastes differ less between viewed items than a few sales suggest.
 _VIEWED_PRIOR = 5.0
+_FEATURE_ROWS = 2
 _SLOT_ROW = FADING + "slot"
 _SLOT_PRIOR = 100.0
 
@@ -31,8 +32,9 @@ class Estimate:
         self._shop_row = row_name(FADING + "shop", request.source)
         feature_rows, self._tallies = features.rows(request.context.features, counters)
         self._rows = [_ARM_ROW, row_name(RECENT + "for", request.source)] if request.path else [_ARM_ROW]
+        # One purchase adds to every row, so many rows must each make less of it, or their product runs away.
+        priors = [PRIOR] * len(self._rows) + [PRIOR * max(len(feature_rows) / _FEATURE_ROWS, 1)] * len(feature_rows)
         self._rows += feature_rows
-        priors = [PRIOR] * len(self._rows)
         if request.context.item is not None:
             self._rows.append(row_name(RECENT + "viewing", request.source, request.context.item))
             priors.append(_VIEWED_PRIOR)
@@ -49,7 +51,7 @@ class Estimate:
         # Line 0 is the rate before the first row's factor, and the last line is the whole product.
         steps = np.empty((len(self._rows) + 1, len(numbers)))
         steps[0, :own] = self._items.rates
-        prior = PRIOR if request.context.item is None else np.array(priors)[:, None]
+        prior = PRIOR if len(priors) == 1 else np.array(priors)[:, None]
         evidence = prior + bought
         np.divide(evidence, prior + expected, out=steps[1:])
         self.evidence: Floats = evidence[0]

@@ -27,6 +27,7 @@ _RUNNERS_UP = 40
 _TRAINING_FLOOR = 4.0
 # A training that costs little of the slate's value counts for less, down to this, so that there are more of them.
 _CHEAPEST_TRAINING = 0.28
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _TRAINING_ROW = "training"
 
 
@@ -84,10 +85,15 @@ def _trained(request: Request) -> list[tuple[Arm, str]]:
 def _behind_in_training(request: Request, counters: Counters) -> list[Arm]:
     """The offers furthest below the floor, until half the slots are taken."""
     behind = []
+    turn = 0.0
     for arm, tally in _trained(request):
         asked, chances = counters.get(_TRAINING_ROW, tally)
+        turn = max(turn, chances)
         if (lag := asked - _TRAINING_FLOOR * math.sqrt(chances + 1)) < 0:
             behind.append((lag, arm.partner, arm.place))
+    # A lone slot trains half the time, in an order that no pattern in the traffic falls in step with.
+    if request.slots == 1 and turn * _GOLDEN_RATIO % 1 >= 0.5:
+        return []
     arms: list[Arm] = []
     for _, partner, last in sorted(behind):
         needed = [Arm(place, partner) for place in range(last + 1) if Arm(place, partner) not in arms]

@@ -108,8 +108,8 @@ def _require_small(items: int, partners: int, slots: int, room: int) -> int:
     size = DueActions(((True,) * room,) * partners, items, 0, slots, room).total
     if size > limits.ACTIONS:
         raise Conflict(
-            f"CBMR_POLICY: cbmr-d would have {size:,} actions for {items:,} items, {partners} partners and {slots} "
-            f"slots, and holds at most {limits.ACTIONS:,}; use fewer slots, cbmr-ind or adaptive"
+            f"cbmr-d would have {size:,} actions (items: {items:,}, partners: {partners}, slots: {slots}) "
+            f"and holds at most {limits.ACTIONS:,}; use fewer slots or items, cbmr-ind or adaptive"
         )
     return size
 

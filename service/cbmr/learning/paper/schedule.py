@@ -63,7 +63,7 @@ class Schedule:
         if trainings + explorations > horizon:
             notices.append(
                 "Warning: that exceeds the horizon, so it may never exploit. "
-                "Lower CBMR_CONTROL_SCALE or CBMR_F_MAX, or use the adaptive policy."
+                "Lower the setting control_scale or f_max, or use the adaptive policy."
             )
         return notices
 
