@@ -41,7 +41,7 @@ def test_a_chain_of_three_processes_pays_each_hop(shops):
 
 
 def test_a_ring_ends(sqlite_shops):
-    ring = [sqlite_shops(name, max_hops=4) for name in "abc"]
+    ring = [sqlite_shops(name, max_hops=4, uniform_share=1e-9) for name in "abc"]
     for place, shop in enumerate(ring):
         agree(shop, ring[place - 1], earn=TENTH, pay=TENTH, relay=True)
     assert ring[0].recommend() == []

@@ -90,12 +90,12 @@ def _behind_in_training(request: Request, counters: Counters) -> list[Arm]:
         asked, chances = counters.get(_TRAINING_ROW, tally)
         turn = max(turn, chances)
         if (lag := asked - _TRAINING_FLOOR * math.sqrt(chances + 1)) < 0:
-            behind.append((lag, arm.partner, arm.place))
+            behind.append((lag, arm.place, arm.partner))
     # A lone slot trains half the time, in an order that no pattern in the traffic falls in step with.
     if request.slots == 1 and turn * _GOLDEN_RATIO % 1 >= 0.5:
         return []
     arms: list[Arm] = []
-    for _, partner, last in sorted(behind):
+    for _, last, partner in sorted(behind):
         needed = [Arm(place, partner) for place in range(last + 1) if Arm(place, partner) not in arms]
         if not arms or len(arms) + len(needed) <= min(request.partner_slots, request.slots // 2):
             arms += needed
