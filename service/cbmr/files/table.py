@@ -37,8 +37,6 @@ class Row(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Table:
     layout: Layout
-    headers: dict[str, str]
-    """The file's own header for each column that was found."""
     rows: list[Row]
 
 
@@ -54,7 +52,7 @@ def read_table(text: str, layouts: Sequence[Layout]) -> Table:
                 places = _places(header, layout.columns)
                 if all(column in places for column in layout.required):
                     rows = _rows(islice(_records(text, delimiter), number + 1, None), header, places)
-                    return Table(layout, {name: header[place].strip() for name, place in places.items()}, list(rows))
+                    return Table(layout, list(rows))
     wanted = " and ".join(layouts[-1].required)
     raise Invalid(f"no header with the columns {wanted}; the file starts with {text.lstrip()[:80]!r}")
 

@@ -85,9 +85,6 @@ class Counters:
     def numbers(self, arms: Iterable[str]) -> Ints:
         return np.array([self.number(arm) for arm in arms], dtype=np.intp)
 
-    def __contains__(self, row: str) -> bool:
-        return row in self._rows
-
     def get(self, name: str, arm: str) -> tuple[float, float]:
         row = self._rows.get(name)
         if row is None or (place := row.places.get(self._numbers.get(arm, -1))) is None:
