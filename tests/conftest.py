@@ -8,8 +8,9 @@ import psycopg
 import pytest
 from hypothesis import settings
 
+from cbmr.seller import times
 from tests.support.mock_partner import MockPartner
-from tests.support.shops import Shop
+from tests.support.shops import Shop, agree
 
 settings.register_profile("untimed", deadline=None, database=None)
 settings.load_profile("untimed")
@@ -77,6 +78,25 @@ def shops(new_database):
 def sqlite_shops(tmp_path):
     """For tests in which the database plays no part."""
     yield from _started(lambda: f"sqlite:///{tmp_path / uuid.uuid4().hex}.db")
+
+
+@pytest.fixture
+def trade(shops):
+    """A shop that shows, an owner whose item costs 10.00, and a ref."""
+
+    def make(**terms):
+        shower, owner = shops("shower"), shops("owner").stock({"tea": "10.00"})
+        agree(shower, owner, **{"earn": {"percent": "20"}} | terms)
+        return shower, owner, shower.offer_of(owner)["ref"]
+
+    return make
+
+
+@pytest.fixture
+def later(monkeypatch):
+    """Moves the clock of the sellers that run as threads."""
+    real = times.now
+    return lambda days: monkeypatch.setattr(times, "now", lambda: real() + int(days * 86_400_000))
 
 
 @pytest.fixture

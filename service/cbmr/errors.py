@@ -32,6 +32,10 @@ class TooLarge(CbmrError):
     """The input is past a size limit."""
 
 
+class TooFrequent(CbmrError):
+    """The caller is past its rate limit."""
+
+
 class Unavailable(CbmrError):
     """Our fault, and worth trying again."""
 
@@ -40,12 +44,16 @@ class PartnerFailed(CbmrError):
     """The partner's fault: it was slow, away or malformed."""
 
 
-class PartnerRefused(PartnerFailed):
-    """The partner understood the call and said no."""
+class PartnerErred(PartnerFailed):
+    """The partner answered with an error status."""
 
-    def __init__(self, message: str, status: int) -> None:
+    def __init__(self, message: str, status: int, retry_after: int = 0) -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.retry_after = status, retry_after
+
+
+class PartnerRefused(PartnerErred):
+    """The partner understood the call and said no."""
 
 
 def describe(problems: Iterable[Mapping[str, Any]], most: int = 5) -> str:

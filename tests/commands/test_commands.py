@@ -60,7 +60,15 @@ def test_catalogs_contracts_and_balances_by_command(shops):
     assert offer["url"].startswith("https://teas.example/sencha?cbmr_ref=")
     teas.report("purchase", "1", {"ref": offer["ref"]})
     assert commission(mugs, teas) == "1.90"
-    assert cbmr("ledger", "balances", **teas.settings).stdout.split()[-5:] == ["mugs", "0.00", "1.90", "0.00", "-1.90"]
+    assert cbmr("ledger", "balances", **teas.settings).stdout.split()[-7:] == [
+        "mugs",
+        "0.00",
+        "1.90",
+        "0.00",
+        "-1.90",
+        "-1.90",
+        "0.00",
+    ]
 
     assert cbmr("partner", "end", "teas", **mugs.settings).returncode == 0
     wait_until(lambda: teas.get("/contracts")["contracts"][0]["status"] == "ended")

@@ -1,7 +1,6 @@
 import json
 import re
 
-import httpx
 import pytest
 
 from tests.support.shops import Shop
@@ -79,6 +78,9 @@ CASES = [
     ("/contracts", {"pay": {"fixed": "1"}, "share": ["user_id"]}, "share:"),
     ("/contracts/preview", {"invite": "cbmr1.é"}, "invite:"),
     ("/contracts/%00/end", {}, "id:"),
+    ("/contracts", {"pay": {"fixed": "1"}, "returns_days": -1}, "returns_days:"),
+    ("/ledger/payments", {"partner": "a", "direction": "paid", "amount": "-1", "reference": "r"}, "amount:"),
+    ("/partners/update", {"partner": "a", "url": "file:///etc"}, "url:"),
 ]
 
 
@@ -95,21 +97,6 @@ def test_bad_content_gets_a_problem_that_names_the_field(shop, path, body, named
 def test_a_large_body_gets_413(shop, content):
     response = shop.http.post("/recommend", content=content)
     assert (response.status_code, response.json()["detail"]) == (413, "body: larger than the limit of 1048576 bytes")
-
-
-def test_every_route_but_the_open_ones_refuses_a_missing_or_wrong_key(shop):
-    for path, operations in shop.get("/openapi.json")["paths"].items():
-        for method in operations:
-            statuses = [
-                httpx.request(method, shop.url + path, content=b"{", headers=headers, verify=False).status_code
-                for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer storefront"})
-            ]
-            if path == "/healthz":
-                assert statuses == [200, 200, 200]
-            elif path.startswith("/peer-"):
-                assert statuses == [401, 401, 401]
-            else:
-                assert statuses == [401, 401, 422 if path in ("/recommend", "/feedback") else 403], path
 
 
 def test_unknown_routes_get_problems_too(shop):

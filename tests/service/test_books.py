@@ -5,18 +5,6 @@ import pytest
 from tests.support.shops import agree, commission, delivered
 
 
-@pytest.fixture
-def trade(shops):
-    """A shop that shows, an owner whose item costs 10.00, and a ref."""
-
-    def make(**terms):
-        shower, owner = shops("shower"), shops("owner").stock({"tea": "10.00"})
-        agree(shower, owner, **{"earn": {"percent": "20"}} | terms)
-        return shower, owner, shower.offer_of(owner)["ref"]
-
-    return make
-
-
 def days(count):
     return (datetime.now(UTC) + timedelta(days=count)).isoformat()
 

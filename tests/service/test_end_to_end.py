@@ -1,6 +1,7 @@
 """Real processes, on both engines."""
 
 import random
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -40,7 +41,7 @@ def test_two_sellers_trade_and_their_books_survive_a_kill(shops):
     assert commission(mugs, teas) == "4.05"  # 15% of the 19.00 kept, and 1.20
     assert commission(teas, mugs) == "1.00"
     expected = {"seller": "teas", "earned": "4.05", "owed": "1.00", "settled": "0.00", "outstanding": "3.05"}
-    assert mugs.balance(teas) == expected
+    assert mugs.balance(teas) == expected | {"pending": "3.05", "payable": "0.00"}
     assert teas.balance(mugs)["outstanding"] == "-3.05"
     assert teas.get("/ledger/revenue")["total"] == "23.95"  # 19.00 + 8.00 + 1.00 - 4.05
     assert teas.sql("SELECT SUM(amount), COUNT(*) FROM postings") == [(0, 8)]
@@ -101,10 +102,21 @@ def test_a_stopped_partner_leaves_the_slate_full_and_gets_its_messages_later(sho
     assert mugs.offer_of(teas)["item_id"] == "sencha"
 
 
-def test_two_workers_count_an_event_sent_by_many_once(shops):
-    shop = shops(process=True, workers=2).stock({"mug": "12.00"})
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_event_sent_from_fifty_connections_at_once_counts_once(shops, workers):
+    shop = shops(process=True, workers=workers).stock({"mug": "12.00"})
     line = {"ref": shop.offer_of(shop)["ref"]}
-    with ThreadPoolExecutor(20) as pool:
-        answers = list(pool.map(lambda _: shop.report("purchase", "1", line, event_id="same"), range(20)))
-    assert sorted(answer["status"] for answer in answers) == ["duplicate"] * 19 + ["recorded"]
-    assert shop.get("/ledger/revenue")["own_sales"] == "12.00"
+    together = threading.Barrier(50)
+
+    def report(kind, **fields):
+        together.wait(30)
+        return shop.report(kind, "1", line | fields, event_id=kind)["status"]
+
+    with ThreadPoolExecutor(50) as pool:
+        for kind, fields in (("refund", {"amount": "0.10"}), ("purchase", {})):
+            statuses = [pool.submit(report, kind, **fields) for _ in range(50)]
+            assert sorted(each.result() for each in statuses) == ["duplicate"] * 49 + ["recorded"]
+    assert shop.get("/ledger/revenue")["own_sales"] == "11.90"
+    # Whichever worker answers, it gives the sum over both.
+    for _ in range(5):
+        assert 'cbmr_requests_total{route="/feedback",status="200"} 100.0' in shop.http.get("/metrics").text

@@ -10,6 +10,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 
+def packed(raw):
+    return base64.urlsafe_b64encode(raw).decode().rstrip("=")
+
+
 def honest(request, **changes):
     offers = [
         {"ref": ref, "seller": "mock", "item_id": f"m{number}", "price": 1000, "attribution_days": 30} | changes
@@ -21,14 +25,22 @@ def honest(request, **changes):
 class MockPartner:
     def __init__(self, name="mock"):
         self.name = name
-        self.key = Ed25519PrivateKey.generate()
-        self.public_key = base64.urlsafe_b64encode(self.key.public_key().public_bytes_raw()).decode().rstrip("=")
+        self.use_key()
         self.answer = honest
+        self.take = lambda messages: {"version": 1, "refusals": [None] * len(messages)}
         self.requests, self.messages = [], []
         self.released = threading.Event()
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
         self.url = f"http://127.0.0.1:{self.server.server_port}"
         threading.Thread(target=self.server.serve_forever, args=[0.02], daemon=True).start()
+
+    def use_key(self, key=None):
+        self.key = key or Ed25519PrivateKey.generate()
+        self.public_key = packed(self.key.public_key().public_bytes_raw())
+
+    def new_key_message(self, shop):
+        proof = packed(self.key.sign(f"cbmr key\n{self.name}\n{shop.name}".encode()))
+        return {"type": "new_key", "public_key": self.public_key, "proof": proof, "retire_at": 0}
 
     def _handler(self):
         partner = self
@@ -40,13 +52,15 @@ class MockPartner:
                     partner.requests.append(body)
                     reply = partner.answer(body)
                 else:
-                    partner.messages += body["messages"]
-                    reply = {"version": 1, "refusals": [None] * len(body["messages"])}
+                    reply = partner.take(body["messages"])
+                    if not isinstance(reply, tuple):
+                        partner.messages += body["messages"]
                 status, content = reply if isinstance(reply, tuple) else (200, json.dumps(reply).encode())
                 try:
                     self.send_response(status)
                     self.send_header("Content-Length", str(len(content)))
                     self.send_header("Location", f"{partner.url}/peer-recommend")
+                    self.send_header("Retry-After", "50" if status == 429 else "0")
                     self.end_headers()
                     self.wfile.write(content)
                 except ConnectionError:

@@ -2,13 +2,17 @@
 
 import json
 import os
+import signal
 import subprocess
-import sys
+import tempfile
 import threading
 import time
 import uuid
+from contextlib import closing
+from pathlib import Path
 
 import httpx
+import pytest
 import uvicorn
 from sqlalchemy import text
 
@@ -17,7 +21,10 @@ from cbmr.seller import times
 from cbmr.seller.identity import open_database, prepare_to_serve
 from cbmr.seller.settings import Settings
 from cbmr.store.database import Database
+from tests.support import processes
 from tests.support.ports import free_ports
+
+sqlite_only = pytest.mark.parametrize("new_database", ["sqlite"], indirect=True)
 
 TLS = httpx.create_ssl_context()
 
@@ -36,10 +43,13 @@ def environment(**settings):
 
 
 def cbmr(*arguments, stdin="", **settings):
-    command = [sys.executable, "-m", "cbmr", *map(str, arguments)]
-    return subprocess.run(
-        command, env=environment(**settings), input=stdin, capture_output=True, text=True, timeout=150
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        files = {number: Path(folder, str(number)) for number in range(3)}
+        files[0].write_text(stdin)
+        process = processes.start(arguments, environment(**settings), files)
+        process.join(150)
+        process.kill()
+        return subprocess.CompletedProcess(arguments, process.exitcode, files[1].read_text(), files[2].read_text())
 
 
 class Shop:
@@ -61,8 +71,9 @@ class Shop:
 
     def start(self):
         if self.is_process:
-            command = [sys.executable, "-m", "cbmr", "serve", "--port", str(self.port), "--workers", str(self.workers)]
-            self.process = subprocess.Popen(command, env=environment(**self.settings))
+            self.log = Path(f"{self.name}-{self.port}.log").resolve()
+            arguments = ["serve", "--port", self.port, "--workers", self.workers]
+            self.process = processes.start(arguments, environment(**self.settings), {1: self.log, 2: self.log})
         else:
             settings = Settings(**self.settings)
             database, _ = open_database(settings, to_serve=True)
@@ -79,7 +90,7 @@ class Shop:
         return self
 
     def _healthy(self):
-        assert self.process.poll() is None if self.is_process else self.thread.is_alive()
+        assert (self.process if self.is_process else self.thread).is_alive(), self.is_process and self.log.read_text()
         try:
             return self.http.get("/healthz").status_code == 200
         except httpx.TransportError:
@@ -87,8 +98,8 @@ class Shop:
 
     def stop(self, kill=False):
         if self.running and self.is_process:
-            self.process.kill() if kill else self.process.terminate()
-            self.process.wait(30)
+            os.killpg(self.process.pid, signal.SIGKILL) if kill else self.process.terminate()
+            self.process.join(30)
         elif self.running:
             self.server.should_exit = True
             self.thread.join(30)
@@ -131,6 +142,21 @@ class Shop:
 
     def claims(self, **query):
         return self.get("/ledger/claims", **query)["claims"]
+
+    def cbmr(self, *arguments, code=0, **options):
+        result = cbmr(*arguments, **options, **self.settings)
+        assert result.returncode == code, result.stdout + result.stderr
+        return result
+
+    def contracts(self):
+        return self.get("/contracts")["contracts"]
+
+    def statement(self, partner, **query):
+        return self.get("/ledger/statement", partner=partner.name, **query)
+
+    def execute(self, statement):
+        with closing(Database(self.settings["database_url"])) as database, database.write(0) as tx:
+            tx.connection.execute(text(statement))
 
     def sql(self, statement):
         database = Database(self.settings["database_url"])

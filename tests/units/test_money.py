@@ -1,3 +1,4 @@
+from collections import Counter
 from decimal import ROUND_HALF_UP, Decimal
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from cbmr.errors import Invalid
 from cbmr.ledger.commission import after_refunds, commission_on, covers_commission, rate_of
 from cbmr.ledger.money import Currency
+from cbmr.ledger.postings import Balance, transfer
 from cbmr.protocol.contracts import Commission
 from cbmr.protocol.messages import Totals
 from cbmr.protocol.offers import Rate
@@ -50,3 +52,28 @@ def test_returning_every_unit_lowers_commission_step_by_step_to_zero(quantity, p
 def test_prices_that_cover_a_stack_of_commissions():
     path = [Rate(fixed=50), Rate(per_million=500_000)]
     assert covers_commission(np.array([99, 100, 101, 10**12]), path).tolist() == [False, True, True, True]
+
+
+@given(st.sampled_from([("JPY", 0), ("USD", 2), ("KWD", 3)]), st.data())
+def test_a_sale_refunded_in_any_parts_posts_balanced_entries_that_net_to_zero(currency, data):
+    code, decimals = currency
+    money, step = Currency.named(code), Decimal(1).scaleb(-decimals)
+    price = data.draw(st.decimals(step, 5000, places=decimals))
+    percent, units = data.draw(st.decimals(0, 100, places=4)), data.draw(st.integers(1, 20))
+    cuts = sorted(data.draw(st.lists(st.decimals(0, price * units, places=decimals), max_size=8)))
+    path, paid = [rate_of(Commission(percent=percent), money, "earn")], units * money.minor(price, "price")
+    accounts, owed = Counter(), 0
+    for refunded in [Decimal(0), *cuts, price * units]:
+        now = commission_on(after_refunds(units, paid, 0, money.minor(refunded, "amount")), path)
+        accounts.update(transfer("owed", now - owed))
+        owed = now
+        assert sum(accounts.values()) == 0
+        expected = ((price * units - refunded) * percent / 100).quantize(step, ROUND_HALF_UP)
+        assert money.text(Balance.of(accounts).owed) == f"{expected:f}"
+    assert not any(accounts.values())
+
+
+@given(st.sampled_from([("JPY", 0), ("USD", 2), ("KWD", 3)]), st.integers(0, 10**9), st.integers(1, 9))
+def test_a_fraction_of_the_minor_unit_is_refused(currency, minor, tenths):
+    with pytest.raises(Invalid, match="decimals of"):
+        Currency.named(currency[0]).minor(Decimal(10 * minor + tenths).scaleb(-currency[1] - 1), "price")

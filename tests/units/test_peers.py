@@ -47,9 +47,10 @@ def test_a_call_dials_only_the_public_addresses_of_a_name(monkeypatch, found, di
     network = Network()
     monkeypatch.setattr(httpcore, "AnyIOBackend", lambda: network)
     monkeypatch.setattr(calls, "PublicOnly", lambda inner: PublicOnly(inner, resolve))
-    peers = calls.Peers(Signer(new_private_key()), allow_private=False)
+    peers = calls.Peers(allow_private=False)
+    callee = calls.Callee("shop", "https://shop.example", Signer(new_private_key()))
     with pytest.raises(PartnerFailed, match=cause):
-        asyncio.run(peers.call("https://shop.example", "/peer-messages", Delivery(messages=[]), DeliveryReply, 30))
+        asyncio.run(peers.call(callee, "/peer-messages", Delivery(messages=[]), DeliveryReply, 30))
     assert network.dialled == dialled
 
 

@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
-from pydantic import BaseModel
 
 from cbmr import __version__
-from cbmr.api import contracts, guards, items, ledger, partners, problems, storefront
+from cbmr.api import contracts, health, items, ledger, mail, partners, problems, shoppers, storefront
+from cbmr.api.observing import Observing
 from cbmr.seller.seller import Seller, opened
 from cbmr.seller.settings import Settings, load_settings
 from cbmr.seller.upkeep import keep_up
@@ -21,12 +21,6 @@ Recommendations from this seller's catalog and its partners'. Press **Authorize*
 
 Money is a decimal string in the major unit, times are RFC 3339, and errors are RFC 9457 problem documents.
 """
-
-
-class Health(BaseModel):
-    status: str
-    seller: str
-    version: str
 
 
 @asynccontextmanager
@@ -50,6 +44,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     problems.install(app)
+    app.add_middleware(Observing)
     for router in (
         storefront.router,
         partners.router,
@@ -57,13 +52,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         items.router,
         contracts.router,
         ledger.router,
+        mail.router,
+        shoppers.router,
+        health.router,
+        health.public,
     ):
         app.include_router(router)
-
-    @app.get("/healthz", tags=["health"])
-    async def healthz(request: Request) -> Health:
-        return Health(status="ok", seller=guards.seller_of(request).name, version=__version__)
-
     app.openapi = partial(_with_keys, app.openapi)  # type: ignore[method-assign]
     return app
 

@@ -1,20 +1,31 @@
 """The operator's routes for contracts."""
 
+from collections.abc import Callable
+
 from fastapi import Request
 from pydantic import BaseModel, Field
 
 from cbmr import limits
 from cbmr.api import guards
 from cbmr.protocol.contracts import Terms
-from cbmr.protocol.fields import Id, Input
-from cbmr.seller import contracts
-from cbmr.seller.contracts import ContractView, Invitation
+from cbmr.protocol.fields import Address, Id, Input, PublicKey
+from cbmr.seller.relations import changes, contracts, keys, views
+from cbmr.seller.relations.contracts import Invitation
+from cbmr.seller.relations.views import ContractView
+from cbmr.store.directory import Contract
+from cbmr.store.transaction import Transaction
 
 router = guards.router(guards.Admin, "contracts")
 
 
 class InviteText(Input):
     invite: str = Field(max_length=limits.INVITE_CHARS)
+
+
+class Whereabouts(Input):
+    partner: Id
+    url: Address | None = None
+    public_key: PublicKey | None = None
 
 
 class Contracts(BaseModel):
@@ -41,10 +52,50 @@ async def accept(request: Request, body: InviteText) -> ContractView:
 
 @router.get("/contracts")
 async def list_contracts(request: Request) -> Contracts:
-    return Contracts(contracts=await contracts.listing(guards.seller_of(request)))
+    seller = guards.seller_of(request)
+    return Contracts(contracts=await seller.read(lambda connection: views.listing(connection, seller.currency)))
+
+
+@router.post("/contracts/{id}/amend", status_code=201)
+async def amend(request: Request, id: Id, terms: Terms) -> ContractView:
+    """Proposes new terms, given in full. Once the partner approves them, they replace the contract under a new id."""
+    return await contracts.propose(guards.seller_of(request), id, terms)
+
+
+@router.post("/contracts/{id}/approve")
+async def approve(request: Request, id: Id) -> ContractView:
+    """Accepts new terms that the partner proposed. Safe to repeat."""
+    return await contracts.approve(guards.seller_of(request), id)
+
+
+@router.post("/contracts/{id}/pause")
+async def pause(request: Request, id: Id) -> ContractView:
+    """Stops offers in both directions. Sales of earlier showings still count."""
+    return await _changed(request, lambda tx: changes.pause(tx, id, True))
+
+
+@router.post("/contracts/{id}/resume")
+async def resume(request: Request, id: Id) -> ContractView:
+    """Lifts this seller's own pause."""
+    return await _changed(request, lambda tx: changes.pause(tx, id, False))
 
 
 @router.post("/contracts/{id}/end")
 async def end(request: Request, id: Id) -> ContractView:
-    """Ends a contract or withdraws an invite. Sales still inside their attribution window stay payable."""
-    return await contracts.end(guards.seller_of(request), id)
+    """Ends a contract, or withdraws an invite or new terms. Sales inside their attribution window stay payable."""
+    return await _changed(request, lambda tx: changes.end(tx, id))
+
+
+@router.post("/partners/update")
+async def update(request: Request, body: Whereabouts) -> Whereabouts:
+    """Sets a partner's address or key by hand, when its service could not say so."""
+    seller = guards.seller_of(request)
+    if body.url is not None:
+        seller.peers.check_address(body.url)
+    made = await seller.write(lambda tx: keys.correct(tx, body.partner, body.url, body.public_key))
+    return Whereabouts(partner=made.seller, url=made.url, public_key=made.public_key)
+
+
+async def _changed(request: Request, change: Callable[[Transaction], Contract]) -> ContractView:
+    seller = guards.seller_of(request)
+    return await seller.write(lambda tx: views.one(tx.connection, change(tx), seller.currency))

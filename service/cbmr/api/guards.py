@@ -1,5 +1,6 @@
 """Who may call a route. Each guard checks the caller before the body is parsed, and bounds the body as it reads."""
 
+import time
 from collections.abc import Callable, Coroutine
 from typing import Any, ClassVar
 
@@ -10,8 +11,9 @@ from starlette.requests import ClientDisconnect
 
 from cbmr import limits
 from cbmr.api import problems
-from cbmr.errors import Forbidden, Invalid, TooLarge, Unauthorized
+from cbmr.errors import Forbidden, Invalid, TooFrequent, TooLarge, Unauthorized
 from cbmr.peers import signing
+from cbmr.seller import times
 from cbmr.seller.identity import hashed
 from cbmr.seller.seller import Seller
 
@@ -80,11 +82,14 @@ class Storefront(Guarded):
         scheme, _, key = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             raise Unauthorized("Authorization: missing; send `Authorization: Bearer <key>`")
-        role = seller_of(request).memory.directory.keys.get(hashed(key.strip()))
-        if role is None:
+        known = seller_of(request).memory.directory.keys.get(hashed(key.strip()))
+        if known is None:
             raise Unauthorized("Authorization: not a key of this seller")
-        if role not in self.roles:
+        if not known.holds(times.now()):
+            raise Unauthorized("Authorization: this key has been replaced")
+        if known.holder not in self.roles:
             raise Forbidden("Authorization: this route needs the admin key")
+        request.state.operator = "storefront" not in self.roles
         return await self.read(request)
 
 
@@ -103,9 +108,16 @@ class Signed(Guarded):
         if "signature" not in request.headers:
             raise Unauthorized("Signature: missing; partner calls are signed as in RFC 9421")
         body = await self.read(request)
+        seller = seller_of(request)
+        known = seller.memory.directory
         # Behind a proxy the address that the partner signed is not the one that we listen on.
-        url = f"{seller_of(request).memory.directory.public_url}{self.path}"
-        request.state.signer = signing.verify(request.method, url, request.headers, body)
+        url = f"{known.public_url}{self.path}"
+        request.state.signer = signing.verify(request.method, url, request.headers, body, seller.name)
+        key = known.signers.get(request.state.signer)
+        request.state.partner = key.holder if key is not None and key.holds(times.now()) else None
+        # Strangers share one allowance, apart from every partner's.
+        if not seller.allowances[request.state.partner or "", self.path].spend(time.monotonic()):
+            raise TooFrequent(f"more than {seller.settings.peer_rate} calls a second")
         return body
 
 
@@ -114,10 +126,8 @@ class SignedByPartner(Signed):
 
     async def admit(self, request: Request) -> bytes:
         body = await super().admit(request)
-        partner = seller_of(request).memory.directory.signers.get(request.state.signer)
-        if partner is None:
+        if request.state.partner is None:
             raise Unauthorized("Signature: not made with the key of a partner")
-        request.state.partner = partner.seller
         return body
 
 

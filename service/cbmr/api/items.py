@@ -1,12 +1,11 @@
 """The catalog's routes."""
 
-from typing import Annotated
-
-from fastapi import Query, Request
+from fastapi import Request
 from pydantic import BaseModel, Field
 
 from cbmr import limits
 from cbmr.api import guards
+from cbmr.api.paging import Limit
 from cbmr.protocol.fields import Id, Input
 from cbmr.protocol.items import Item
 from cbmr.seller import catalog
@@ -42,13 +41,11 @@ async def put_items(request: Request, body: Items) -> Stored:
     """Inserts or replaces items, all or nothing."""
     seller = guards.seller_of(request)
     items = catalog.to_stored(body.items, seller.currency)
-    return Stored(stored=len(items), changed=await seller.writer.run(lambda tx: catalog.put(tx, items)))
+    return Stored(stored=len(items), changed=await seller.write(lambda tx: catalog.put(tx, items)))
 
 
 @router.get("/items")
-async def list_items(
-    request: Request, after: Id | None = None, limit: Annotated[int, Query(ge=1, le=limits.PAGE_ROWS)] = 100
-) -> Page:
+async def list_items(request: Request, after: Id | None = None, limit: Limit = 100) -> Page:
     """Items in the order of their ids."""
     seller = guards.seller_of(request)
     await seller.writer.refresh()
@@ -62,4 +59,4 @@ async def list_items(
 async def delete_items(request: Request, body: Ids) -> Deleted:
     """Unknown ids are passed over. Sales of items already shown still count."""
     seller = guards.seller_of(request)
-    return Deleted(deleted=await seller.writer.run(lambda tx: catalog.delete(tx, seller.memory.catalog, body.ids)))
+    return Deleted(deleted=await seller.write(lambda tx: catalog.delete(tx, seller.memory.catalog, body.ids)))

@@ -1,18 +1,27 @@
 """The operator's routes for the books."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from fastapi import Query, Request
+from fastapi import Query, Request, Response
+from sqlalchemy import Connection
 
-from cbmr import limits
 from cbmr.api import guards
-from cbmr.protocol.fields import Id
-from cbmr.protocol.messages import ClaimStatus
-from cbmr.seller import reports
-from cbmr.seller.claiming import decide_claim
-from cbmr.seller.reports import Balances, Claims, ClaimView, Revenue
+from cbmr.api.paging import Limit
+from cbmr.protocol.fields import Id, Input
+from cbmr.protocol.messages import ClaimStatus, Word
+from cbmr.seller import times
+from cbmr.seller.books import reconciling, reports, settling, statements
+from cbmr.seller.books.claiming import decide_claim
+from cbmr.seller.books.reconciling import Reconciliation
+from cbmr.seller.books.reports import Balances, Claims, ClaimView, Revenue
+from cbmr.seller.books.settling import Payments, PaymentView, Settlement
+from cbmr.seller.books.statements import Period, Statement
 
 router = guards.router(guards.Admin, "ledger")
+
+
+class Partner(Input):
+    partner: Id
 
 
 @router.get("/ledger/balances")
@@ -34,7 +43,7 @@ async def claims(
     request: Request,
     status: ClaimStatus | None = None,
     after: Id | None = None,
-    limit: Annotated[int, Query(ge=1, le=limits.PAGE_ROWS)] = 100,
+    limit: Limit = 100,
 ) -> Claims:
     """Sales that only the showing shop reported, oldest first. `status=confirmed` lists those that both reported."""
     seller = guards.seller_of(request)
@@ -45,11 +54,74 @@ async def claims(
 async def approve(request: Request, id: Id) -> ClaimView:
     """At the item's owner: books the claim at both sellers."""
     seller = guards.seller_of(request)
-    return reports.claim_view(seller.currency, *await seller.writer.run(lambda tx: decide_claim(tx, id, "approved")))
+    return reports.claim_view(seller.currency, *await seller.write(lambda tx: decide_claim(tx, id, "approved")))
 
 
 @router.post("/ledger/claims/{id}/decline")
 async def decline(request: Request, id: Id) -> ClaimView:
     """At the item's owner. A declined claim can still be approved later."""
     seller = guards.seller_of(request)
-    return reports.claim_view(seller.currency, *await seller.writer.run(lambda tx: decide_claim(tx, id, "declined")))
+    return reports.claim_view(seller.currency, *await seller.write(lambda tx: decide_claim(tx, id, "declined")))
+
+
+@router.get("/ledger/statement", response_model=Statement, responses={200: {"content": {"text/csv": {}}}})
+async def statement(
+    request: Request,
+    partner: Id,
+    month: Annotated[str | None, Query(description="In UTC, such as `2026-03`.")] = None,
+    start: Annotated[str | None, Query(alias="from", description="The first day, or a time.")] = None,
+    end: Annotated[str | None, Query(alias="to", description="The last day, or a time that is not included.")] = None,
+    format: Literal["json", "csv"] = "json",
+) -> Response:
+    """Every entry with one partner in a period, by default all time."""
+    seller = guards.seller_of(request)
+    period = Period.of(month, start, end, now := times.now())
+
+    def respond(connection: Connection) -> Response:
+        made = statements.statement(connection, seller.currency, partner, period, now)
+        if format == "json":
+            return Response(made.model_dump_json(), media_type="application/json")
+        download = {"Content-Disposition": 'attachment; filename="statement.csv"'}
+        return Response(statements.as_csv(made), media_type="text/csv", headers=download)
+
+    return await seller.read(respond)
+
+
+@router.post("/ledger/payments")
+async def settle(request: Request, body: Settlement) -> PaymentView:
+    """Records a payment made outside. It counts once the partner confirms it. Safe to repeat."""
+    seller = guards.seller_of(request)
+    payment, _ = await seller.write(lambda tx: settling.settle(tx, seller.currency, body))
+    return settling.view(seller.currency, payment)
+
+
+@router.get("/ledger/payments")
+async def payments(
+    request: Request, partner: Id | None = None, skip: Annotated[int, Query(ge=0, le=10**9)] = 0, limit: Limit = 100
+) -> Payments:
+    """Newest first."""
+    seller = guards.seller_of(request)
+    return await seller.read(lambda connection: settling.listing(connection, seller.currency, partner, skip, limit))
+
+
+@router.post("/ledger/payments/{id}/confirm")
+async def confirm_payment(request: Request, id: Id) -> PaymentView:
+    """Confirms a payment that the partner recorded. It then enters both ledgers, for good."""
+    return await _answer(request, id, "confirmed")
+
+
+@router.post("/ledger/payments/{id}/decline")
+async def decline_payment(request: Request, id: Id) -> PaymentView:
+    """A declined payment can still be confirmed later."""
+    return await _answer(request, id, "declined")
+
+
+async def _answer(request: Request, payment_id: str, word: Word) -> PaymentView:
+    seller = guards.seller_of(request)
+    return settling.view(seller.currency, await seller.write(lambda tx: settling.answer(tx, payment_id, word)))
+
+
+@router.post("/ledger/reconcile")
+async def reconcile(request: Request, body: Partner) -> Reconciliation:
+    """Compares the books with a partner's, lists what differs, and exchanges what is missing."""
+    return await reconciling.reconcile(guards.seller_of(request), body.partner)

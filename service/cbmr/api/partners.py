@@ -6,8 +6,11 @@ from cbmr.api import guards
 from cbmr.protocol.contracts import Acceptance, Accepted
 from cbmr.protocol.messages import Delivery, DeliveryReply
 from cbmr.protocol.offers import OfferReply, OfferRequest
-from cbmr.protocol.version import ACCEPT_PATH, MESSAGES_PATH, RECOMMEND_PATH
-from cbmr.seller import answering, contracts, inbox
+from cbmr.protocol.reconciliation import Entries, EntriesRequest, ResendRequest, Resent
+from cbmr.protocol.version import ACCEPT_PATH, ENTRIES_PATH, MESSAGES_PATH, RECOMMEND_PATH, RESEND_PATH
+from cbmr.seller import answering, inbox
+from cbmr.seller.books import comparing, reconciling
+from cbmr.seller.relations import contracts
 
 router = guards.router(guards.SignedByPartner, "partners")
 newcomers = guards.router(guards.Signed, "partners")
@@ -21,13 +24,31 @@ async def peer_recommend(request: Request, body: OfferRequest) -> OfferReply:
 
 @router.post(MESSAGES_PATH)
 async def peer_messages(request: Request, body: Delivery) -> DeliveryReply:
-    """Receipts, claims, verdicts, bookings and endings."""
-    writer = guards.seller_of(request).writer
-    return DeliveryReply(refusals=await writer.run(lambda tx: inbox.receive(tx, request.state.partner, body.messages)))
+    """Receipts, claims, bookings, payments, and changes of contract, address or key."""
+    seller, partner = guards.seller_of(request), request.state.partner
+    allow_private = seller.settings.allow_private_peers
+    return DeliveryReply(
+        refusals=await seller.write(lambda tx: inbox.receive(tx, partner, body.messages, allow_private))
+    )
+
+
+@router.post(ENTRIES_PATH)
+async def peer_entries(request: Request, body: EntriesRequest) -> Entries:
+    """A page of this seller's entries with the caller."""
+    return await reconciling.answer(guards.seller_of(request), request.state.partner, body)
+
+
+@router.post(RESEND_PATH)
+async def peer_resend(request: Request, body: ResendRequest) -> Resent:
+    """The messages that would bring the caller's entries up to this seller's."""
+    partner = request.state.partner
+    return await guards.seller_of(request).read(
+        lambda connection: comparing.resend(connection, partner, body.revisions)
+    )
 
 
 @newcomers.post(ACCEPT_PATH)
 async def peer_accept(request: Request, body: Acceptance) -> Accepted:
     """Accepts an invite that this seller made."""
     seller = guards.seller_of(request)
-    return await seller.writer.run(lambda tx: contracts.take_acceptance(tx, seller, request.state.signer, body))
+    return await seller.write(lambda tx: contracts.take_acceptance(tx, seller, request.state.signer, body))

@@ -18,10 +18,11 @@ _STATUSES: dict[type[Exception], int] = {
     errors.Conflict: 409,
     errors.TooLarge: 413,
     errors.Invalid: 422,
+    errors.TooFrequent: 429,
     errors.PartnerFailed: 502,
     errors.Unavailable: 503,
 }
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 
 
 class Problem(BaseModel):
@@ -31,7 +32,7 @@ class Problem(BaseModel):
     detail: str
 
 
-def _problem(status: int, detail: str) -> Response:
+def problem(status: int, detail: str) -> Response:
     body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail.encode(errors="replace").decode())
     return Response(body.model_dump_json(), status, _HEADERS.get(status), MEDIA_TYPE)
 
@@ -40,17 +41,17 @@ async def _handle(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         # The first part of a location only says body, query or path.
         named = ({**each, "loc": each["loc"][1:] or each["loc"]} for each in error.errors())
-        return _problem(422, errors.describe(named))
+        return problem(422, errors.describe(named))
     if isinstance(error, HTTPException):
-        response = _problem(error.status_code, f"{request.method} {request.scope['path'][:200]}: {error.detail}")
+        response = problem(error.status_code, f"{request.method} {request.scope['path'][:200]}: {error.detail}")
         response.headers.update(error.headers or {})
         return response
-    for kind, status in _STATUSES.items():
-        if isinstance(error, kind):
-            return _problem(status, str(error))
-    return _problem(500, "a fault in the service; its log has the details")
+    if isinstance(error, errors.Unavailable | errors.Unauthorized | errors.Forbidden):
+        # For the log. Other causes may quote a shopper's data.
+        request.state.cause = str(error)
+    return problem(next(status for kind, status in _STATUSES.items() if isinstance(error, kind)), str(error))
 
 
 def install(app: FastAPI) -> None:
-    for kind in (RequestValidationError, HTTPException, errors.CbmrError, Exception):
+    for kind in (RequestValidationError, HTTPException, errors.CbmrError):
         app.add_exception_handler(kind, _handle)

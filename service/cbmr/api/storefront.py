@@ -21,4 +21,6 @@ async def recommend(request: Request, body: RecommendRequest = RecommendRequest(
 async def feedback(request: Request, event: Event) -> Outcome:
     """Reports a purchase, refund, click or view. Safe to repeat under the same `event_id`."""
     seller = guards.seller_of(request)
-    return await seller.writer.run(lambda tx: recording.record(tx, seller.memory.catalog, seller.currency, event))
+    outcome = await seller.write(lambda tx: recording.record(tx, seller.memory.catalog, seller.currency, event))
+    seller.metrics.events.labels(event.type, outcome.status).inc()
+    return outcome

@@ -4,10 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from pydantic import TypeAdapter, ValidationError
 
-from cbmr.cli.common import Json, group, note, with_seller
-from cbmr.errors import Invalid, describe
+from cbmr.cli.common import Json, checked, group, note, with_seller
 from cbmr.files.catalogs import CatalogFile, read_catalog
 from cbmr.files.values import DecimalMark
 from cbmr.ledger.money import Currency
@@ -20,19 +18,14 @@ from cbmr.seller.settings import load_settings
 app = group("Load this seller's items.")
 
 
-def _full_link(url: str | None) -> str | None:
-    try:
-        return url and TypeAdapter(Link).validate_python(url)
-    except ValidationError as error:
-        raise Invalid(f"--shop-url: {describe(error.errors())}") from None
-
-
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A plain CSV or a Shopify product export.")]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, where it is not UTF-8, -16 or Windows-1252.")]
 Mark = Annotated[DecimalMark | None, typer.Option(help="The decimal mark, where the prices leave it unclear.")]
 ShopUrl = Annotated[
     str | None,
-    typer.Option(callback=_full_link, help="The shop's address, to build Shopify's links and complete others."),
+    typer.Option(
+        callback=checked(Link | None), help="The shop's address, to build Shopify's links and complete others."
+    ),
 ]
 
 
@@ -54,7 +47,7 @@ async def load(seller: Seller, read: CatalogFile) -> str:
         items = [
             item._replace(url=old.url) if (old := known.find(item.id)) and old.id == item.id else item for item in items
         ]
-    changed = await seller.writer.run(lambda tx: catalog.put(tx, items))
+    changed = await seller.write(lambda tx: catalog.put(tx, items))
     if not any(item.url for item in items):
         note("No item has a link, and partners' shoppers need one: add a url column, or for Shopify use --shop-url.")
     return f"Loaded {account(read)}. New or changed: {changed}."

@@ -2,19 +2,25 @@
 
 import asyncio
 import sys
-from collections.abc import Awaitable, Callable, Iterable, Sequence
-from typing import Annotated, TypeVar
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
 
 import typer
+from pydantic import BaseModel, TypeAdapter, ValidationError
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from sqlalchemy import Connection
 
+from cbmr.errors import Invalid, describe
+from cbmr.ledger.money import Currency
 from cbmr.seller.identity import require_seller
 from cbmr.seller.seller import Seller, opened
 from cbmr.seller.settings import load_settings
+from cbmr.store.transaction import Transaction
 
 Result = TypeVar("Result")
+Model = TypeVar("Model", bound=BaseModel)
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -56,8 +62,35 @@ def with_seller(work: Callable[[Seller], Awaitable[Result]], *, create: bool = F
     return asyncio.run(run())
 
 
+def reading(query: Callable[[Connection, Currency], Result]) -> Result:
+    return with_seller(lambda seller: seller.read(lambda connection: query(connection, seller.currency)))
+
+
+def writing(job: Callable[[Transaction, Currency], Result]) -> Result:
+    return with_seller(lambda seller: seller.write(lambda tx: job(tx, seller.currency)))
+
+
+def validated(model: type[Model], given: Mapping[str, object]) -> Model:
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise Invalid(describe(error.errors())) from None
+
+
+def checked(kind: Any) -> Callable[[typer.CallbackParam, Any], Any]:
+    """A callback that holds an argument to the same rules as a route would."""
+
+    def check(parameter: typer.CallbackParam, value: Any) -> Any:
+        try:
+            return TypeAdapter(kind).validate_python(value)
+        except ValidationError as error:
+            raise Invalid(f"{parameter.opts[0]}: {describe(error.errors())}") from None
+
+    return check
+
+
 def commission_fields(text: str | None) -> dict[str, str] | None:
     """From "20%" or "0.50"."""
-    if text is None:
+    if not text:
         return None
     return {"percent": text.removesuffix("%").strip()} if text.endswith("%") else {"fixed": text}

@@ -1,9 +1,36 @@
 """`cbmr ledger`"""
 
-from cbmr.cli.common import Json, console, group, note, table, with_seller
-from cbmr.seller import reports
+import sys
+from datetime import UTC, datetime
+from typing import Annotated
+
+import typer
+
+from cbmr.cli.common import Json, checked, console, group, note, reading, table, validated, with_seller, writing
+from cbmr.errors import Conflict, Invalid, PartnerFailed
+from cbmr.ledger.money import Currency
+from cbmr.protocol.fields import Id, printable
+from cbmr.protocol.messages import Word
+from cbmr.seller import times
+from cbmr.seller.books import reconciling, reports, settling, statements
+from cbmr.seller.books.reconciling import Reconciliation
+from cbmr.seller.books.settling import PaymentView, Settlement
+from cbmr.seller.seller import Seller
+from cbmr.store import directory, payments, postings
+from cbmr.store.transaction import Transaction
 
 app = group("Commissions between this seller and its partners.")
+
+Partner = Annotated[str, typer.Argument(callback=checked(Id), help="The partner's name.")]
+AnyPartner = Annotated[str | None, typer.Argument(callback=checked(Id | None), help="Without it, every partner.")]
+PaymentId = Annotated[str, typer.Argument(callback=checked(Id), help="From `cbmr ledger payments`.")]
+
+_STATUSES = {
+    "awaiting_partner": "awaits the partner's confirmation",
+    "awaiting_us": "awaits your confirmation",
+    "declined": "is declined",
+    "confirmed": "is confirmed, and in the books",
+}
 
 
 @app.command()
@@ -12,11 +39,203 @@ def balances(json: Json = False) -> None:
 
     Example: cbmr ledger balances --json
     """
-    found = with_seller(lambda seller: seller.read(lambda connection: reports.balances(connection, seller.currency)))
+    found = reading(reports.balances)
     if json:
         print(found.model_dump_json())
         return
-    rows = [(each.seller, each.earned, each.owed, each.settled, each.outstanding) for each in found.partners]
-    console().print(table(["Partner", "Earned", "Owed", "Settled", f"Outstanding ({found.currency})"], rows))
+    rows = [
+        (each.seller, each.earned, each.owed, each.settled, each.outstanding, each.pending, each.payable)
+        for each in found.partners
+    ]
+    headers = ["Partner", "Earned", "Owed", "Settled", f"Outstanding ({found.currency})", "Pending", "Payable"]
+    console().print(table(headers, rows))
     if found.undelivered:
-        note(f"{found.undelivered} messages have yet to reach a partner, whose books may differ until then.")
+        note(f"Messages yet to reach a partner, whose books may differ: {found.undelivered}. See `cbmr outbox list`.")
+    if found.refused:
+        note(f"Partners' messages that were refused: {found.refused}. See `cbmr outbox refused`.")
+
+
+@app.command()
+def statement(
+    partner: Partner,
+    month: Annotated[str | None, typer.Option(help="A month in UTC, such as 2026-03.")] = None,
+    start: Annotated[str | None, typer.Option("--from", help="The first day, or a time.")] = None,
+    end: Annotated[str | None, typer.Option("--to", help="The last day, or a time that is not included.")] = None,
+    json: Json = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """Every entry with one partner in a period, by default all time. A positive balance is owed to you.
+
+    Example: cbmr ledger statement teashop --month 2026-03 --csv > march.csv
+    """
+    if json and csv:
+        raise Invalid("give --json or --csv, not both")
+    period = statements.Period.of(month, start, end, now := times.now())
+    made = reading(lambda connection, currency: statements.statement(connection, currency, partner, period, now))
+    if json:
+        print(made.model_dump_json())
+    elif csv:
+        sys.stdout.buffer.write(statements.as_csv(made).encode())
+    else:
+        rows = [
+            (
+                f"{each.at:%Y-%m-%d %H:%M}",
+                f"{each.type}, {each.direction}",
+                printable(each.order_id or each.reference or ""),
+                printable(each.item_id or ""),
+                each.status,
+                each.amount,
+                each.balance,
+            )
+            for each in made.entries
+        ]
+        headers = ["Time (UTC)", "Entry", "Order or reference", "Item", "Status", "Amount", "Balance"]
+        print(f"{made.seller} with {made.partner}, in {made.currency}. Opening balance: {made.opening}")
+        console().print(table(headers, rows, text_columns=5))
+        print(f"Earned {made.earned}, owed {made.owed}, settled {made.settled}.")
+        print(f"Closing balance: {made.closing}, of which {made.pending} is pending and {made.payable} payable.")
+
+
+@app.command()
+def settle(
+    partner: Partner,
+    paid: Annotated[str | None, typer.Option(metavar="AMOUNT", help="What you paid the partner.")] = None,
+    received: Annotated[str | None, typer.Option(metavar="AMOUNT", help="What the partner paid you.")] = None,
+    reference: Annotated[str | None, typer.Option(help="Such as the bank's. Defaults to today's date.")] = None,
+    json: Json = False,
+) -> None:
+    """Record a payment made outside, by default of all that is payable. It counts once the partner confirms it.
+
+    Example: cbmr ledger settle teashop --paid 120.00 --reference "transfer 4711"
+    """
+    if paid is not None and received is not None:
+        raise Invalid("give --paid or --received, not both")
+
+    def job(tx: Transaction, currency: Currency) -> tuple[PaymentView, bool]:
+        direction, amount = ("paid", paid) if received is None else ("received", received)
+        if amount is None:
+            payable = _payable(tx, currency, partner)
+            direction, amount = "received" if payable > 0 else "paid", currency.text(abs(payable))
+        given = {"partner": partner, "direction": direction, "amount": amount}
+        named = f"{datetime.now(UTC):%Y-%m-%d}" if reference is None else reference
+        payment, new = settling.settle(tx, currency, validated(Settlement, given | {"reference": named}))
+        return settling.view(currency, payment), new
+
+    payment, new = writing(job)
+    _print_payment(payment, json)
+    if not new:
+        note("It was recorded before. For a second payment of this amount, give another --reference.")
+    elif payment.status == "awaiting_partner":
+        note(f"The partner runs `cbmr ledger confirm {payment.id}`.")
+
+
+def _payable(tx: Transaction, currency: Currency, partner: str) -> int:
+    directory.require_partner(tx.connection, partner)
+    if any("declined" not in (each.our_word, each.their_word) for each in payments.awaited(tx.connection, partner)):
+        raise Conflict("a payment awaits confirmation; see `cbmr ledger payments`, or give --paid or --received")
+    pending = postings.pending(tx.connection, partner, tx.now)
+    if payable := postings.balances(tx.connection)[partner].outstanding - pending:
+        return payable
+    raise Conflict(
+        f"nothing is payable, and {currency.text(pending)} is pending; to pay anyway give --paid or --received"
+    )
+
+
+@app.command("payments")
+def list_payments(
+    partner: AnyPartner = None,
+    limit: Annotated[int, typer.Option(min=1, max=10**6, help="How many to show.")] = 100,
+    json: Json = False,
+) -> None:
+    """Payments, newest first, with those that await a confirmation.
+
+    Example: cbmr ledger payments teashop
+    """
+    found = reading(lambda connection, currency: settling.listing(connection, currency, partner, 0, limit))
+    rows = [
+        (each.id, each.partner, printable(each.reference), each.status.replace("_", " "), each.direction, each.amount)
+        for each in found.payments
+    ]
+    if json:
+        print(found.model_dump_json())
+    elif rows:
+        console().print(table(["Id", "Partner", "Reference", "Status", "We", "Amount"], rows, text_columns=5))
+    else:
+        note("No payments yet. Record one with `cbmr ledger settle`.")
+
+
+@app.command()
+def confirm(id: PaymentId, json: Json = False) -> None:
+    """Confirm a payment that the partner recorded. It then enters both ledgers, for good.
+
+    Example: cbmr ledger confirm 6b1f0c2e9a7d4e35b8c1f0a2d3e4f567
+    """
+    _answer(id, "confirmed", json)
+
+
+@app.command()
+def decline(id: PaymentId, json: Json = False) -> None:
+    """Say that a payment that the partner recorded did not happen. It can still be confirmed later.
+
+    Example: cbmr ledger decline 6b1f0c2e9a7d4e35b8c1f0a2d3e4f567
+    """
+    _answer(id, "declined", json)
+
+
+def _answer(payment_id: str, word: Word, json: bool) -> None:
+    _print_payment(writing(lambda tx, currency: settling.view(currency, settling.answer(tx, payment_id, word))), json)
+
+
+def _print_payment(payment: PaymentView, json: bool) -> None:
+    way = "paid to" if payment.direction == "paid" else "received from"
+    words = f"Payment {payment.id}, {payment.amount} {way} {payment.partner}, {_STATUSES[payment.status]}."
+    print(payment.model_dump_json() if json else words)
+
+
+@app.command()
+def reconcile(partner: AnyPartner = None, json: Json = False) -> None:
+    """Compare the books with a partner's, list what differs, and exchange what is missing. Exits 0 if they agree.
+
+    Example: cbmr ledger reconcile teashop
+    """
+
+    async def work(seller: Seller) -> bool:
+        names = [partner] if partner else sorted(seller.memory.directory.partners)
+        if not names:
+            note("No partners yet.")
+        agreed = True
+        for name in names:
+            try:
+                result = await reconciling.reconcile(seller, name)
+            except PartnerFailed as error:
+                note(f"Error: {error}")
+                agreed = False
+                continue
+            agreed &= result.agreed
+            print(result.model_dump_json()) if json else _print_reconciliation(result)
+        return agreed
+
+    if not with_seller(work):
+        raise typer.Exit(1)
+
+
+def _print_reconciliation(result: Reconciliation) -> None:
+    rows = [
+        (
+            each.type,
+            printable(each.order_id or each.reference or ""),
+            each.id,
+            "mended" if each.resolved else "STILL DIFFERS",
+            each.ours or "missing",
+            each.theirs or "missing",
+            each.now or "missing",
+        )
+        for each in result.differences
+    ]
+    if rows:
+        headers = ["Entry", "Order or reference", "Id", "Outcome", "Ours", "Theirs", "Ours now"]
+        console().print(table(headers, rows, text_columns=4))
+    verdict = "The books agree." if result.agreed else "The books differ."
+    print(f"{result.partner}: entries compared: {result.compared}; differing: {len(rows)}. {verdict}")
+    for text in result.notes:
+        note(text)

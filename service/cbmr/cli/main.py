@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cbmr import __version__
-from cbmr.cli import catalog, ledger, partner, simulate
+from cbmr.cli import catalog, ledger, operations, partner, simulate
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
 from cbmr.cli.serve import serve
@@ -19,6 +19,10 @@ app.command()(demo)
 app.add_typer(catalog.app, name="catalog")
 app.add_typer(partner.app, name="partner")
 app.add_typer(ledger.app, name="ledger")
+app.add_typer(operations.outbox_app, name="outbox")
+app.add_typer(operations.keys_app, name="keys")
+app.add_typer(operations.shopper_app, name="shopper")
+app.command()(operations.backup)
 app.add_typer(simulate.app, name="simulate")
 
 

@@ -1,53 +1,87 @@
 """`cbmr partner`"""
 
 import sys
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
 
 import typer
-from pydantic import ValidationError
+from sqlalchemy import Connection
 
-from cbmr.cli.common import Json, commission_fields, console, group, note, table, with_seller
-from cbmr.errors import Invalid, NotFound, describe
+from cbmr.cli.common import (
+    Json,
+    checked,
+    commission_fields,
+    console,
+    group,
+    note,
+    reading,
+    table,
+    validated,
+    with_seller,
+    writing,
+)
+from cbmr.errors import Invalid, NotFound
+from cbmr.ledger.money import Currency
 from cbmr.protocol.contracts import Commission, Terms
-from cbmr.protocol.fields import printable
-from cbmr.seller import contracts
-from cbmr.seller.contracts import ContractView
+from cbmr.protocol.fields import Address, Id, PublicKey, printable
+from cbmr.seller.relations import changes, contracts, keys, views
+from cbmr.seller.relations.views import ContractView
 from cbmr.seller.seller import Seller
 
-app = group("Agree and end contracts with other sellers.")
+app = group("Agree, change and end contracts with other sellers.")
 
-_AMOUNT = "a percentage such as 20%, or an amount per unit such as 0.50"
-_DEFAULTS = {name: field.default for name, field in Terms.model_fields.items()}
+_AMOUNT = "a percentage such as 20%, an amount per unit such as 0.50, or none"
+
+Earn = Annotated[str | None, typer.Option(help=f"What you get for selling their items: {_AMOUNT}.")]
+Pay = Annotated[str | None, typer.Option(help=f"What you give when they sell yours: {_AMOUNT}.")]
+AttributionDays = Annotated[int | None, typer.Option(help="How long a showing earns. 30 in a new invite.")]
+ReturnsDays = Annotated[int | None, typer.Option(help="How long a commission is pending. 30 in a new invite.")]
+Share = Annotated[str | None, typer.Option(help="Context that may be sent, with commas. item,query in a new invite.")]
+Relay = Annotated[bool | None, typer.Option(help="Let offers be passed on through this contract.")]
+RelayCap = Annotated[str | None, typer.Option(help="The most that earlier hops may cost, such as 25%, or none.")]
+TrustReports = Annotated[bool | None, typer.Option(help="Approve claims on arrival.")]
+HidePrices = Annotated[bool | None, typer.Option(help="Leave prices out of offers.")]
+Named = Annotated[str, typer.Argument(help="A contract's id, or an active partner's name.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Accept without asking.")]
+
+_READERS: dict[str, Callable[[str], object]] = {
+    "earn": commission_fields,
+    "pay": commission_fields,
+    "relay_cap": lambda text: text.removesuffix("%").strip(),
+    "share": lambda text: [name.strip() for name in text.split(",") if name.strip()],
+}
+
+
+def _terms(options: Mapping[str, Any], old: ContractView | None = None) -> Terms:
+    """The options that were given, over the old terms or the defaults."""
+    given = {name: getattr(old, name) for name in Terms.model_fields} if old else {}
+    for name, value in options.items():
+        if name in Terms.model_fields and value is not None:
+            given[name] = value
+            if name in _READERS:
+                given[name] = _READERS[name]("" if value == "none" else value) or ([] if name == "share" else None)
+    return validated(Terms, given)
 
 
 @app.command()
 def invite(
-    earn: Annotated[str | None, typer.Option(help=f"What you get for selling their items: {_AMOUNT}.")] = None,
-    pay: Annotated[str | None, typer.Option(help=f"What you give when they sell yours: {_AMOUNT}.")] = None,
-    attribution_days: Annotated[int, typer.Option(help="How long a showing earns.")] = _DEFAULTS["attribution_days"],
-    share: Annotated[str, typer.Option(help="Context that may be sent, with commas.")] = ",".join(_DEFAULTS["share"]),
-    relay: Annotated[bool, typer.Option("--relay", help="Let offers be passed on through this contract.")] = False,
-    trust_reports: Annotated[bool, typer.Option("--trust-reports", help="Approve claims on arrival.")] = False,
-    hide_prices: Annotated[bool, typer.Option("--hide-prices", help="Leave prices out of offers.")] = False,
+    context: typer.Context,
+    earn: Earn = None,
+    pay: Pay = None,
+    attribution_days: AttributionDays = None,
+    returns_days: ReturnsDays = None,
+    share: Share = None,
+    relay: Relay = None,
+    relay_cap: RelayCap = None,
+    trust_reports: TrustReports = None,
+    hide_prices: HidePrices = None,
     json: Json = False,
 ) -> None:
     """Print an invite, for one other seller to accept.
 
     Example: cbmr partner invite --earn 20% --pay 0.50
     """
-    given = {
-        "earn": commission_fields(earn),
-        "pay": commission_fields(pay),
-        "attribution_days": attribution_days,
-        "share": [name.strip() for name in share.split(",") if name.strip()],
-        "relay": relay,
-        "trust_reports": trust_reports,
-        "hide_prices": hide_prices,
-    }
-    try:
-        terms = Terms.model_validate(given)
-    except ValidationError as error:
-        raise Invalid(describe(error.errors())) from None
+    terms = _terms(context.params)
 
     async def work(seller: Seller) -> None:
         made = await contracts.invite(seller, terms)
@@ -66,22 +100,55 @@ def invite(
 @app.command()
 def accept(
     invite: Annotated[str, typer.Argument(metavar="INVITE", help="The text that the other seller sent.")],
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Accept without asking.")] = False,
+    yes: Yes = False,
     json: Json = False,
 ) -> None:
     """Show an invite's partner and terms, then accept it. The inviter's service must be running.
 
     Example: cbmr partner accept cbmr1.eyJjb250cmFjdCI6...
     """
-    offered = with_seller(lambda seller: contracts.preview(seller, invite), create=True)
-    for label, value in _details(offered).items():
-        note(f"{label + ':':<16}{printable(value)}")
-    if not yes:
-        note("Accept? [y/N]")
-        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-            raise Invalid("not accepted; answer y, or pass --yes")
-    made = with_seller(lambda seller: contracts.accept(seller, invite))
-    print(made.model_dump_json() if json else f"Contract {made.id} with {made.partner} is active.")
+    _ask(with_seller(lambda seller: contracts.preview(seller, invite), create=True), yes)
+    _print_status(with_seller(lambda seller: contracts.accept(seller, invite)), json)
+
+
+@app.command()
+def amend(
+    context: typer.Context,
+    contract: Named,
+    earn: Earn = None,
+    pay: Pay = None,
+    attribution_days: AttributionDays = None,
+    returns_days: ReturnsDays = None,
+    share: Share = None,
+    relay: Relay = None,
+    relay_cap: RelayCap = None,
+    trust_reports: TrustReports = None,
+    hide_prices: HidePrices = None,
+    json: Json = False,
+) -> None:
+    """Propose new terms. Those that you do not name stay, and the old ones hold until the partner approves.
+
+    Example: cbmr partner amend teashop --earn 25%
+    """
+    old = _find(contract, "active", "paused")
+    made = with_seller(lambda seller: contracts.propose(seller, old.id, _terms(context.params, old)))
+    print(made.model_dump_json() if json else f"New terms {made.id} are proposed to {made.partner}.")
+    note(f"The partner runs `cbmr partner approve {made.id}` by {made.invite_expires_at:%Y-%m-%d}.")
+
+
+@app.command()
+def approve(
+    contract: Annotated[str, typer.Argument(help="The new terms' id, or the partner's name.")],
+    yes: Yes = False,
+    json: Json = False,
+) -> None:
+    """Show the new terms that a partner proposed, then accept them. To decline them, end them by their id.
+
+    Example: cbmr partner approve teashop
+    """
+    proposed = _find(contract, "proposed")
+    _ask(proposed, yes)
+    _print_status(with_seller(lambda seller: contracts.approve(seller, proposed.id)), json)
 
 
 @app.command("list")
@@ -90,7 +157,7 @@ def list_(json: Json = False) -> None:
 
     Example: cbmr partner list
     """
-    found = with_seller(contracts.listing)
+    found = reading(views.listing)
     if json:
         for each in found:
             print(each.model_dump_json())
@@ -111,19 +178,87 @@ def list_(json: Json = False) -> None:
 
 
 @app.command()
-def end(contract: Annotated[str, typer.Argument(help="A contract's id, or an active partner's name.")]) -> None:
-    """End a contract or withdraw an invite. Sales still inside their attribution window stay payable.
+def pause(contract: Named, json: Json = False) -> None:
+    """Stop offers in both directions until you resume. Sales of earlier showings still count.
+
+    Example: cbmr partner pause teashop
+    """
+    _pause(contract, True, json)
+
+
+@app.command()
+def resume(contract: Named, json: Json = False) -> None:
+    """Lift your own pause.
+
+    Example: cbmr partner resume teashop
+    """
+    _pause(contract, False, json)
+
+
+def _pause(named: str, paused: bool, json: bool) -> None:
+    found = _find(named, "active", "paused")
+    view = writing(lambda tx, currency: views.one(tx.connection, changes.pause(tx, found.id, paused), currency))
+    _print_status(view, json)
+
+
+@app.command()
+def end(contract: Named) -> None:
+    """End a contract, or withdraw an invite or new terms. Sales still inside their attribution window stay payable.
 
     Example: cbmr partner end teashop
     """
+    found = _find(contract, "active", "paused")
+    print(f"Contract {writing(lambda tx, _: changes.end(tx, found.id)).id} has ended.")
 
-    async def work(seller: Seller) -> ContractView:
-        for each in await contracts.listing(seller):
-            if contract == each.id or (contract == each.partner and each.status == "active"):
-                return await contracts.end(seller, each.id)
-        raise NotFound(f"{contract!r} is neither a contract's id nor an active partner; see `cbmr partner list`")
 
-    print(f"Contract {with_seller(work).id} has ended.")
+@app.command()
+def update(
+    partner: Annotated[str, typer.Argument(callback=checked(Id), help="The partner's name.")],
+    url: Annotated[str | None, typer.Option(callback=checked(Address | None), help="Its new address.")] = None,
+    public_key: Annotated[
+        str | None, typer.Option(callback=checked(PublicKey | None), help="From its `cbmr keys show`.")
+    ] = None,
+) -> None:
+    """Set a partner's address or key by hand, when its service could not say so. Be sure that the word is its own.
+
+    Example: cbmr partner update teashop --url https://cbmr.teashop.example
+    """
+
+    async def work(seller: Seller) -> None:
+        if url is not None:
+            seller.peers.check_address(url)
+        made = await seller.write(lambda tx: keys.correct(tx, partner, url, public_key))
+        print(f"{made.seller} is at {made.url}, with the key {made.public_key}.")
+
+    with_seller(work)
+
+
+def _find(named: str, *statuses: str) -> ContractView:
+    """By its id, or the partner's latest with one of these statuses."""
+
+    def query(connection: Connection, currency: Currency) -> ContractView:
+        for each in reversed(views.listing(connection, currency)):
+            if named == each.id or (named == each.partner and each.status in statuses):
+                return each
+        raise NotFound(
+            f"{named!r} is neither a contract's id nor a partner with one {statuses[0]}; see `cbmr partner list`"
+        )
+
+    return reading(query)
+
+
+def _ask(offered: ContractView, yes: bool) -> None:
+    for label, value in _details(offered).items():
+        note(f"{label + ':':<16}{printable(value)}")
+    if not yes:
+        note("Accept? [y/N]")
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise Invalid("not accepted; answer y, or pass --yes")
+
+
+def _print_status(view: ContractView, json: bool) -> None:
+    by = f" by {' and '.join(view.paused_by)}" if view.paused_by else ""
+    print(view.model_dump_json() if json else f"Contract {view.id} with {view.partner} is {view.status}{by}.")
 
 
 def _words(commission: Commission | None, currency: str) -> str:
@@ -133,14 +268,16 @@ def _words(commission: Commission | None, currency: str) -> str:
 
 
 def _details(view: ContractView) -> dict[str, str]:
+    cap = "" if view.relay_cap is None else f", up to {view.relay_cap}% of the price"
     return {
         "Partner": f"{view.partner} at {view.url}",
         "Its key": view.public_key or "",
         "You earn": _words(view.earn, view.currency),
         "You pay": _words(view.pay, view.currency),
         "Attribution": f"{view.attribution_days} days",
+        "Returns": f"commission is pending for {view.returns_days} days",
         "Context shared": ", ".join(view.share) or "none",
-        "Relay": "yes: you also pay the commissions of sellers behind this partner" if view.relay else "no",
+        "Relay": f"yes: you also pay the commissions of sellers behind this partner{cap}" if view.relay else "no",
         "Trust reports": "yes: the showing shop's word books a sale" if view.trust_reports else "no",
         "Hide prices": "yes" if view.hide_prices else "no",
     }

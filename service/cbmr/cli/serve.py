@@ -1,35 +1,30 @@
 """`cbmr serve`"""
 
+import logging.config
 import os
 import signal
 import socket
 import sys
+import tempfile
 import threading
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 import uvicorn
 
 from cbmr.cli.catalog import Encoding, Mark, ShopUrl, load
-from cbmr.cli.common import note, with_seller
+from cbmr.cli.common import with_seller
 from cbmr.errors import Invalid
 from cbmr.files.catalogs import CatalogFile, read_catalog
 from cbmr.ledger.money import Currency
-from cbmr.seller import budget
+from cbmr.seller import budget, logs, metrics
 from cbmr.seller.identity import open_database, prepare_to_serve
 from cbmr.seller.seller import Seller
 from cbmr.seller.settings import load_settings
 
-_LOGGING: dict[str, Any] = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
-    "root": {"handlers": ["stderr"], "level": "WARNING"},
-    "loggers": {"cbmr": {"level": "INFO"}},
-}
+log = logging.getLogger(__name__)
 
 
 def serve(
@@ -49,7 +44,11 @@ def serve(
     require_free(host, port)
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
     listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
-    database, identity = open_database(load_settings(), to_serve=True)
+    settings = load_settings()
+    logging.config.dictConfig(logs.configuration(settings))
+    # uvicorn stops in good order, then raises the signal again. A stop that was asked for is no failure.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    database, identity = open_database(settings, to_serve=True)
     database.close()
     read = None
     if catalog is not None:
@@ -58,17 +57,20 @@ def serve(
     with_seller(partial(_prepare, catalog=read, listening=listening))
     if stop_with_stdin:
         threading.Thread(target=_stop_when_orphaned, daemon=True).start()
-    uvicorn.run(
-        "cbmr.api.app:create_app",
-        factory=True,
-        host=host,
-        port=port,
-        workers=workers,
-        log_config=_LOGGING,
-        access_log=False,
-        ws="none",
-        timeout_graceful_shutdown=10,
-    )
+    with tempfile.TemporaryDirectory(prefix="cbmr-metrics-") as folder:
+        if workers > 1:
+            os.environ[metrics.SHARED_FOLDER] = folder
+        uvicorn.run(
+            "cbmr.api.app:create_app",
+            factory=True,
+            host=host,
+            port=port,
+            workers=workers,
+            log_config=logs.configuration(settings),
+            access_log=False,
+            ws="none",
+            timeout_graceful_shutdown=10,
+        )
 
 
 def require_free(host: str, port: int) -> None:
@@ -82,16 +84,16 @@ def require_free(host: str, port: int) -> None:
 
 async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) -> None:
     if catalog is not None:
-        note(await load(seller, catalog))
+        log.info(await load(seller, catalog))
     memory = seller.memory
     for notice in budget.notices(seller):
-        note(notice)
-    made = await seller.writer.run(lambda tx: prepare_to_serve(tx, seller.settings, listening))
+        log.info(notice)
+    made = await seller.write(lambda tx: prepare_to_serve(tx, seller.settings, listening))
     if made:
-        note("These keys are shown only once. To replace one, start with its variable set to a new value.")
+        log.info("These keys are shown only once. To replace one, run `cbmr keys rotate`.")
     for role, key in made.items():
         print(f"CBMR_{role.upper()}_KEY={key}", flush=True)
-    note(
+    log.info(
         f"Seller {seller.name} is starting on {listening} with {len(memory.catalog)} items and the "
         f"{seller.policy.name} policy. API docs: {listening}/docs"
     )

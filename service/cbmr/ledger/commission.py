@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbmr.ledger.money import Currency, share_of
-from cbmr.protocol.contracts import Commission
+from cbmr.protocol.contracts import Commission, Terms
 from cbmr.protocol.messages import Totals
 from cbmr.protocol.offers import MILLION, Rate
 
@@ -15,6 +15,18 @@ def rate_of(commission: Commission, currency: Currency, field: str) -> Rate:
     if commission.fixed is not None:
         return Rate(fixed=currency.minor(commission.fixed, f"{field}.fixed"))
     return Rate(per_million=int((commission.percent or 0) * MILLION / 100))
+
+
+def priced(terms: Terms, currency: Currency) -> Terms:
+    """Checks fixed commissions against the currency, and writes them as it does."""
+    sides = {"earn": terms.earn, "pay": terms.pay}
+    return terms.model_copy(
+        update={
+            name: Commission.model_validate({"fixed": currency.text(rate_of(side, currency, name).fixed)})
+            for name, side in sides.items()
+            if side is not None and side.fixed is not None
+        }
+    )
 
 
 def commission_on(totals: Totals, rates: Sequence[Rate]) -> int:

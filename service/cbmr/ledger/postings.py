@@ -15,6 +15,15 @@ def transfer(side: Side, amount: int) -> dict[str, int]:
     return {debit: amount, credit: -amount}
 
 
+def payment(received: int) -> dict[str, int]:
+    """A negative amount was paid."""
+    return {"cash": received, "receivable" if received > 0 else "payable": -received}
+
+
+# Their sum is what a partner owes us.
+OUTSTANDING = ("receivable", "payable")
+
+
 @dataclass(frozen=True, slots=True)
 class Balance:
     earned: int
@@ -26,7 +35,7 @@ class Balance:
         return cls(
             earned=-accounts.get("income", 0),
             owed=accounts.get("expense", 0),
-            outstanding=accounts.get("receivable", 0) + accounts.get("payable", 0),
+            outstanding=sum(accounts.get(name, 0) for name in OUTSTANDING),
         )
 
     @property

@@ -9,14 +9,18 @@ class Breaker:
     def __init__(self) -> None:
         self._failures = 0
         self._pause = _FIRST_PAUSE
-        self._retry_at = 0.0
+        self._retry_at = self._held_until = 0.0
 
     @property
     def open(self) -> bool:
         return self._failures >= _FAILURES
 
     def allows(self, now: float) -> bool:
-        return not self.open or now >= self._retry_at
+        return now >= self._held_until and (not self.open or now >= self._retry_at)
+
+    def hold(self, until: float) -> None:
+        """As the partner asked with Retry-After."""
+        self._held_until = until
 
     def calling(self, now: float) -> None:
         if self.open:

@@ -1,14 +1,14 @@
 """One signed call to a partner, bounded in time and size. Redirects are not followed."""
 
 import asyncio
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import httpcore
 import httpx
 from pydantic import BaseModel, ValidationError
 
 from cbmr import limits
-from cbmr.errors import Invalid, PartnerFailed, PartnerRefused, describe
+from cbmr.errors import Invalid, PartnerErred, PartnerFailed, PartnerRefused, describe
 from cbmr.peers.addresses import PublicOnly, require_public
 from cbmr.peers.signing import Signer
 from cbmr.protocol.fields import printable
@@ -17,6 +17,7 @@ Reply = TypeVar("Reply", bound=BaseModel)
 
 # httpx's pool slows quadratically when requests queue in it, so they queue at a semaphore instead.
 _CONNECTIONS = 16
+_LONGEST_WAIT = 60
 _HEADERS = {"content-type": "application/json", "accept-encoding": "identity"}
 
 
@@ -24,9 +25,15 @@ class _Problem(BaseModel):
     detail: str
 
 
+class Callee(NamedTuple):
+    name: str
+    url: str
+    signer: Signer
+    """With the key by which it knows us."""
+
+
 class Peers:
-    def __init__(self, signer: Signer, *, allow_private: bool) -> None:
-        self._signer = signer
+    def __init__(self, *, allow_private: bool) -> None:
         self._allow_private = allow_private
         self._tls = httpx.create_ssl_context()
         self._lanes: dict[str, tuple[httpx.AsyncHTTPTransport, asyncio.Semaphore]] = {}
@@ -39,31 +46,28 @@ class Peers:
         if not self._allow_private:
             require_public(url)
 
-    async def call(self, url: str, path: str, message: BaseModel, reply: type[Reply], seconds: float) -> Reply:
+    async def call(self, callee: Callee, path: str, message: BaseModel, reply: type[Reply], seconds: float) -> Reply:
         try:
-            self.check_address(url)
+            self.check_address(callee.url)
             async with asyncio.timeout(seconds):
-                status, body = await self._post(url, path, message)
+                response, body = await self._post(callee, path, message)
         except TimeoutError:
             raise PartnerFailed(f"no answer within {seconds * 1000:.0f} ms") from None
         except (httpx.HTTPError, httpx.InvalidURL, Invalid, OSError, UnicodeError) as error:
             raise PartnerFailed(printable(str(error)) or type(error).__name__) from None
-        if status != 200:
-            try:
-                detail = printable(_Problem.model_validate_json(body).detail)
-            except ValidationError:
-                raise PartnerFailed(f"HTTP status {status}") from None
-            raise PartnerRefused(detail, status) if 400 <= status < 500 else PartnerFailed(detail)
+        if response.status_code != 200:
+            raise _error(response, body)
         try:
             return reply.model_validate_json(body)
         except ValidationError as error:
             raise PartnerFailed(f"malformed reply: {printable(describe(error.errors()))}") from None
 
-    async def _post(self, url: str, path: str, message: BaseModel) -> tuple[int, bytes]:
+    async def _post(self, callee: Callee, path: str, message: BaseModel) -> tuple[httpx.Response, bytes]:
+        url = callee.url
         transport, turn = self._lanes.get(url) or self._new_lane(url)
         async with turn:
             request = httpx.Request("POST", url + path, content=message.model_dump_json(), headers=_HEADERS)
-            self._signer.sign(request)
+            callee.signer.sign(request, callee.name)
             response = await transport.handle_async_request(request)
             try:
                 body = bytearray()
@@ -71,7 +75,7 @@ class Peers:
                     body += chunk
                     if len(body) > limits.PARTNER_REPLY_BYTES:
                         raise PartnerFailed(f"the reply is larger than {limits.PARTNER_REPLY_BYTES} bytes")
-                return response.status_code, bytes(body)
+                return response, bytes(body)
             finally:
                 await response.aclose()
 
@@ -85,5 +89,18 @@ class Peers:
             keepalive_expiry=4,
             network_backend=network if self._allow_private else PublicOnly(network),
         )
+        if len(self._lanes) >= 4 * limits.PARTNERS:
+            # A partner may name one address after another.
+            del self._lanes[next(iter(self._lanes))]
         lane = self._lanes[url] = (transport, asyncio.Semaphore(_CONNECTIONS))
         return lane
+
+
+def _error(response: httpx.Response, body: bytes) -> PartnerErred:
+    status, wait = response.status_code, response.headers.get("retry-after", "")[:6]
+    seconds = min(int(wait), _LONGEST_WAIT) if wait.isdecimal() else 0
+    try:
+        detail = printable(_Problem.model_validate_json(body).detail)
+    except ValidationError:
+        return PartnerErred(f"HTTP status {status}", status, seconds)
+    return (PartnerRefused if 400 <= status < 500 and status != 429 else PartnerErred)(detail, status, seconds)

@@ -3,9 +3,12 @@
 import base64
 from collections.abc import Mapping
 from datetime import timedelta
+from functools import lru_cache
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
 import httpx
+from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from http_message_signatures import (
     HTTPMessageSignaturesException,
@@ -16,46 +19,67 @@ from http_message_signatures import (
     algorithms,
 )
 
-from cbmr.errors import Unauthorized
+from cbmr.errors import Invalid, Unauthorized
 
 _COMPONENTS = ("@method", "@target-uri", "content-digest")
+_RECIPIENT = "cbmr-recipient"
 _TAG = "cbmr"
 _MAX_AGE = timedelta(minutes=4)
 
 
-def _encode(raw: bytes) -> str:
+def encode(raw: bytes) -> str:
     return base64.urlsafe_b64encode(raw).decode().rstrip("=")
 
 
-def _decode(text: str) -> bytes:
-    return base64.urlsafe_b64decode(text + "=")
+def decode(text: str) -> bytes:
+    return base64.urlsafe_b64decode(text + "==")
 
 
 def new_private_key() -> str:
-    return _encode(Ed25519PrivateKey.generate().private_bytes_raw())
+    return encode(Ed25519PrivateKey.generate().private_bytes_raw())
 
 
 class Signer:
     def __init__(self, private_key: str) -> None:
-        key = Ed25519PrivateKey.from_private_bytes(_decode(private_key))
-        self.public_key = _encode(key.public_key().public_bytes_raw())
+        self._key = key = Ed25519PrivateKey.from_private_bytes(decode(private_key))
+        self.public_key = encode(key.public_key().public_bytes_raw())
         resolver = MappingKeyResolver(public_keys={}, private_keys={self.public_key: key})
         self._signer = HTTPMessageSigner(signature_algorithm=algorithms.ED25519, key_resolver=resolver)
 
-    def sign(self, request: httpx.Request) -> None:
+    def sign(self, request: httpx.Request, recipient: str) -> None:
+        # The address alone would not do: a partner could give another seller's as its own.
+        request.headers[_RECIPIENT] = quote(recipient, safe="")
         self._signer.sign(
             request,
             key_id=self.public_key,
             label=_TAG,
             tag=_TAG,
-            covered_component_ids=_COMPONENTS,
+            covered_component_ids=(*_COMPONENTS, _RECIPIENT),
             body=request.content,
         )
+
+    def prove(self, holder: str, recipient: str) -> str:
+        """Shows that the holder has this key, and is not naming another seller's."""
+        return encode(self._key.sign(_proven(holder, recipient)))
+
+
+signer = lru_cache(maxsize=32)(Signer)
+
+
+def _proven(holder: str, recipient: str) -> bytes:
+    return f"cbmr key\n{holder}\n{recipient}".encode()
+
+
+def check_proof(public_key: str, proof: str, holder: str, recipient: str) -> None:
+    try:
+        Ed25519PublicKey.from_public_bytes(decode(public_key)).verify(decode(proof), _proven(holder, recipient))
+    except (InvalidSignature, ValueError):
+        raise Invalid("proof: not a signature by public_key") from None
 
 
 class _KeyIsItsId(HTTPSignatureKeyResolver):
     def resolve_public_key(self, key_id: str) -> Ed25519PublicKey:
-        return Ed25519PublicKey.from_public_bytes(_decode(key_id))
+        return Ed25519PublicKey.from_public_bytes(decode(key_id))
 
 
 class _Verifier(HTTPMessageVerifier):
@@ -71,7 +95,7 @@ class _Received(NamedTuple):
 _VERIFIER = _Verifier(signature_algorithm=algorithms.ED25519, key_resolver=_KeyIsItsId())
 
 
-def verify(method: str, url: str, headers: Mapping[str, str], body: bytes) -> str:
+def verify(method: str, url: str, headers: Mapping[str, str], body: bytes, own_name: str) -> str:
     """The public key that signed the call. Whether that key is a partner's is the caller's to judge."""
     try:
         results = _VERIFIER.verify(
@@ -84,4 +108,7 @@ def verify(method: str, url: str, headers: Mapping[str, str], body: bytes) -> st
     except HTTPMessageSignaturesException as error:
         cause = str(error)[:200] or f"it does not match this call to {url}"
         raise Unauthorized(f"Signature: not valid: {cause}") from None
+    # A partner on the first release sends none. One that was signed cannot be taken away.
+    if _RECIPIENT in headers and unquote(headers[_RECIPIENT]) != own_name:
+        raise Unauthorized(f"Signature: made for another seller than {own_name}")
     return str(results[0].parameters["keyid"])

@@ -4,14 +4,18 @@ import base64
 import binascii
 from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, Strict, ValidationError, model_validator
 
 from cbmr import limits
 from cbmr.errors import Invalid, describe
-from cbmr.protocol.fields import Address, Amount, Days, Flag, Id, Input, Message, Millis, SellerName, Token
+from cbmr.protocol.fields import Address, Amount, Days, Flag, Id, Input, Message, Millis, PublicKey, SellerName, Token
 from cbmr.protocol.version import Versioned
 
 _INVITE_PREFIX = "cbmr1."
+
+RETURNS_DAYS = 30
+ReturnsDays = Annotated[int, Strict(), Field(ge=0, le=limits.RETURNS_DAYS)]
+Percent = Annotated[Amount, Field(le=100, decimal_places=4)]
 
 
 def _absent(value: object) -> bool:
@@ -19,9 +23,7 @@ def _absent(value: object) -> bool:
 
 
 class Commission(Input):
-    percent: Annotated[Amount, Field(le=100, decimal_places=4)] | None = Field(
-        None, exclude_if=_absent, description="Of what was paid."
-    )
+    percent: Percent | None = Field(None, exclude_if=_absent, description="Of what was paid.")
     fixed: Amount | None = Field(None, exclude_if=_absent, description="Per unit sold.")
 
     @model_validator(mode="after")
@@ -45,6 +47,17 @@ class Terms(Input):
     )
     trust_reports: Flag = Field(False, description="Whether claims are approved on arrival.")
     hide_prices: Flag = Field(False, description="Whether offers leave out their price.")
+    # These are left out at their defaults, so that a partner that does not know them can still agree.
+    returns_days: ReturnsDays = Field(
+        RETURNS_DAYS,
+        exclude_if=lambda days: days == RETURNS_DAYS,
+        description="How long after a sale its commission is pending, before it is payable.",
+    )
+    relay_cap: Percent | None = Field(
+        None,
+        exclude_if=_absent,
+        description="With `relay`: the most, in percent of its price, that an item's earlier hops may cost together.",
+    )
 
     @model_validator(mode="after")
     def _some_trade(self) -> Self:
@@ -62,7 +75,7 @@ class Terms(Input):
 class Party(Message):
     seller: SellerName
     url: Address
-    public_key: str = Field(pattern=r"^[A-Za-z0-9_-]{43}$")
+    public_key: PublicKey
     currency: str = Field(pattern=r"^[A-Z]{3}$")
 
 
@@ -72,6 +85,7 @@ class Invite(Message):
     inviter: Party
     terms: Terms
     expires_at: Millis
+    replaces: Token | None = Field(None, description="The contract whose terms these are to replace.")
 
     def encode(self) -> str:
         packed = base64.urlsafe_b64encode(self.model_dump_json(exclude_none=True).encode())

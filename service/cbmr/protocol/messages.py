@@ -2,16 +2,22 @@
 
 import hashlib
 import json
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, Strict, TypeAdapter, model_validator
+from pydantic_core import to_json
 
 from cbmr import limits
-from cbmr.protocol.fields import Count, Flag, Id, Message, Millis, MinorUnits, Text, Token
+from cbmr.protocol.fields import Count, Flag, Id, Message, Millis, MinorUnits, SellerName, Text, Token, Voucher
+from cbmr.protocol.notices import Ending, Move, NewKey, Pause, Proposal, RetireKey
+from cbmr.protocol.offers import ItemName
 from cbmr.protocol.version import Versioned
 
 ClaimStatus = Literal["pending", "declined", "approved", "overruled", "confirmed"]
 BookingKind = Literal["sale", "refund", "adjustment"]
+Word = Literal["declined", "confirmed"]
 
 
 def digest(*parts: str | None) -> str:
@@ -96,15 +102,50 @@ class Booking(Message):
     totals: Totals
     commission: MinorUnits = Field(description="All that the sender owes the receiver for the sale as it now stands.")
     occurred_at: Millis
+    booked_at: Millis | None = Field(None, description="By the owner's clock. It dates the entry at every seller.")
+    item: ItemName | None = None
+    request_voucher: Voucher | None = Field(None, description="The receiver's own, from its request for offers.")
+    voucher: Voucher | None = Field(None, description="The owner's, to be kept and returned in `vouchers`.")
 
 
-class Ending(Message):
-    type: Literal["end"] = "end"
-    contract: Token
+class Vouchers(Message):
+    """Toward the owner: its own bookings of one sale, which it may have lost."""
+
+    type: Literal["vouchers"] = "vouchers"
+    vouchers: list[Voucher] = Field(min_length=1, max_length=limits.MESSAGES_PER_CALL)
 
 
-AnyMessage = Receipt | Claim | Verdict | Booking | Ending
+class Payment(Message):
+    """The sender's word on a payment made outside. It counts once both sellers have confirmed it."""
+
+    type: Literal["payment"] = "payment"
+    payer: SellerName
+    payee: SellerName
+    amount: Annotated[MinorUnits, Field(ge=1)]
+    reference: Id
+    word: Word | None
+    at: Millis = Field(description="When the sender gave its word.")
+    voucher: Voucher | None = None
+    your_voucher: Voucher | None = Field(None, description="The last that the receiver sent for this payment.")
+
+    @property
+    def id(self) -> str:
+        return digest(self.payer, self.payee, str(self.amount), self.reference)
+
+
+AnyMessage = (
+    Receipt | Claim | Verdict | Booking | Vouchers | Payment | Proposal | Pause | Ending | Move | NewKey | RetireKey
+)
 MESSAGE: TypeAdapter[AnyMessage] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="type")])
+
+
+Part = TypeVar("Part")
+
+
+def fitting(parts: Sequence[Part], most_bytes: int = limits.PARTNER_REPLY_BYTES * 3 // 4) -> list[Part]:
+    """As many of the first as fit one call or reply, and at least one."""
+    sizes = accumulate(len(to_json(part)) for part in parts)
+    return list(parts[: max(1, sum(size <= most_bytes for size in sizes))])
 
 
 class Delivery(Versioned):

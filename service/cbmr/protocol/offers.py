@@ -6,7 +6,7 @@ from pydantic import Field, Strict, model_validator
 
 from cbmr import limits
 from cbmr.protocol.context import Context
-from cbmr.protocol.fields import Days, Id, Link, Message, MinorUnits, SellerName, Text, Token
+from cbmr.protocol.fields import Days, Id, Link, Message, MinorUnits, SellerName, Text, Token, Voucher
 from cbmr.protocol.version import Versioned
 
 MILLION = 1_000_000
@@ -41,6 +41,9 @@ class OfferRequest(Versioned):
     deadline_ms: Annotated[int, Strict(), Field(ge=1, le=60_000)]
     vector: dict[SellerName, Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)]] = Field(
         {}, max_length=limits.SLOTS, description="From cbmr-d: how many slots each other seller fills."
+    )
+    voucher: Annotated[Voucher, Field(max_length=limits.REQUEST_VOUCHER_CHARS)] | None = Field(
+        None, description="To be sent back with each booking of these refs."
     )
 
     @model_validator(mode="after")

@@ -11,6 +11,8 @@ VERSION = 1
 ACCEPT_PATH = "/peer-accept"
 RECOMMEND_PATH = "/peer-recommend"
 MESSAGES_PATH = "/peer-messages"
+ENTRIES_PATH = "/peer-entries"
+RESEND_PATH = "/peer-resend"
 
 
 def _spoken(version: int) -> int:

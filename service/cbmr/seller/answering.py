@@ -1,13 +1,14 @@
 """Offers for a partner's shopper."""
 
+from decimal import Decimal
+
 from sqlalchemy.exc import IntegrityError
 
 from cbmr.errors import Conflict, Forbidden, Invalid
-from cbmr.protocol.offers import OfferReply, OfferRequest
+from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate
 from cbmr.seller.asking import Question
 from cbmr.seller.deciding import Visit, decide
 from cbmr.seller.seller import Seller
-from cbmr.store.decisions import Hop
 
 # A relay gives its own partners this share of its time, and keeps the rest to commit and reply.
 _DEADLINE_SHARE = 0.6
@@ -16,7 +17,9 @@ _DEADLINE_SHARE = 0.6
 async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferReply:
     deal = seller.memory.directory.deals.get(partner)
     if deal is None or deal.id != request.contract or deal.pay is None:
-        raise Forbidden("contract: not an active contract under which the caller may show this seller's items")
+        raise Forbidden(
+            "contract: not an active, unpaused contract under which the caller may show this seller's items"
+        )
     if request.path[-1] != partner:
         raise Invalid("path: must end with the caller")
     if request.upstream and not deal.terms.relay:
@@ -44,9 +47,10 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
         exclude_own=[item.item_id for item in request.exclude if item.seller == seller.name],
         own_days=days,
         deferred=True,
-        asker=Hop(deal.id, partner, rates, deal.terms.trust_reports),
+        asker=deal.hop(request.upstream, deal.pay, request.voucher),
         refs=request.refs,
         vector=request.vector,
+        capped=_capped(request.upstream, deal.terms.relay_cap),
     )
     try:
         _, slots = await decide(seller, seller.memory.catalog, visit)
@@ -58,3 +62,8 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
     # The asker learns an item's category only where it filters by it.
     hidden = dict.fromkeys(["price"] * deal.terms.hide_prices + ["category"] * (request.category is None))
     return OfferReply(offers=[slot.offer.model_copy(update=hidden) for slot in slots])
+
+
+def _capped(upstream: list[Rate], cap: Decimal | None) -> list[Rate]:
+    """Earlier hops cost at most `cap` percent of a price that covers them and the other 100 − cap percent."""
+    return [] if cap is None or not upstream else [*upstream, Rate(per_million=int(MILLION - cap * MILLION / 100))]

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cbmr.errors import PartnerFailed
+from cbmr.errors import PartnerErred, PartnerFailed
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest, Rate
 from cbmr.protocol.version import RECOMMEND_PATH
@@ -38,6 +38,7 @@ class Want(NamedTuple):
     refs: list[str]
     """One for each offer."""
     vector: dict[str, int]
+    voucher: str | None
 
 
 async def ask_partners(seller: Seller, question: Question, wanted: Mapping[str, Want]) -> dict[str, list[Offer]]:
@@ -47,7 +48,7 @@ async def ask_partners(seller: Seller, question: Question, wanted: Mapping[str, 
 
 
 async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | None:
-    deal, refs, vector = want
+    deal, refs, vector, voucher = want
     name = deal.partner.seller
     hops_left = question.hops_left if deal.terms.relay else 0
     request = OfferRequest.model_construct(
@@ -62,18 +63,22 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
         attribution_days=min(question.attribution_days, deal.terms.attribution_days),
         deadline_ms=question.deadline_ms,
         vector=vector,
+        voucher=voucher,
     )
     breaker = seller.breakers[name]
-    breaker.calling(time.monotonic())
+    breaker.calling(started := time.monotonic())
     try:
-        reply = await seller.peers.call(
-            deal.partner.url, RECOMMEND_PATH, request, OfferReply, question.deadline_ms / 1000
-        )
+        callee = seller.memory.directory.callee(name)
+        reply = await seller.peers.call(callee, RECOMMEND_PATH, request, OfferReply, question.deadline_ms / 1000)
         _check(reply.offers, request, name)
     except PartnerFailed as error:
+        seller.metrics.partner_seconds.labels(name, "failed").observe(time.monotonic() - started)
+        if isinstance(error, PartnerErred) and error.status == 429:
+            breaker.hold(time.monotonic() + error.retry_after)
         if breaker.failed(time.monotonic()):
             log.warning("Partner %s keeps failing, and is left out until it answers: %s", name, error)
         return None
+    seller.metrics.partner_seconds.labels(name, "answered").observe(time.monotonic() - started)
     if breaker.open:
         log.info("Partner %s answers again", name)
     breaker.succeeded()

@@ -10,10 +10,10 @@ from cbmr.seller.seller import Seller
 log = logging.getLogger(__name__)
 
 
-def notices(seller: Seller, adding: Terms | None = None) -> list[str]:
+def notices(seller: Seller, adding: Terms | None = None, partner: str = "") -> list[str]:
     """Raises if the policy cannot serve this seller, or could not with one more contract."""
     terms = {name: deal.terms for name, deal in seller.memory.directory.deals.items()} | (
-        {"": adding} if adding else {}
+        {partner: adding} if adding else {}
     )
     partners = [Partner(name, Worth(1, 0), each.relay) for name, each in terms.items() if each.earn is not None]
     return seller.policy.notices(len(seller.memory.catalog.shelved), partners, seller.settings.slots)

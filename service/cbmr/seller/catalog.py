@@ -63,10 +63,12 @@ class Catalog:
         return [self._by_id[item_id] for item_id in self._ids[start : start + most]]
 
     def eligible(
-        self, exclude: Collection[str], only: Collection[str] | None, category: str | None, rates: Sequence[Rate] = ()
+        self, exclude: Collection[str], only: Collection[str] | None, category: str | None, *stacks: Sequence[Rate]
     ) -> Ints:
-        """The shelf's places that pass the filters, and whose price covers the commission at `rates`."""
-        allowed = covers_commission(self.shelf.prices, rates)
+        """The shelf's places that pass the filters, and whose price covers each stack of rates."""
+        allowed = np.ones(len(self.shelved), dtype=np.bool_)
+        for rates in filter(None, stacks):
+            allowed &= covers_commission(self.shelf.prices, rates)
         allowed[self._places(exclude)] = False
         narrowed = [] if only is None else [np.array(self._places(only), dtype=np.intp)]
         if category is not None:

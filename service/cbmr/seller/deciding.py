@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from itertools import islice, repeat
 from typing import Any, NamedTuple
 
+from cbmr import limits
 from cbmr.learning import lessons
 from cbmr.learning.counters import DAY_MS
 from cbmr.learning.policy import FULL_PRICE, Choice, Filled, Partner, Request, Worth
 from cbmr.learning.slate import fill
-from cbmr.protocol.offers import Offer
+from cbmr.protocol.offers import Offer, Rate
 from cbmr.seller import times
 from cbmr.seller.asking import Question, Want, ask_partners
+from cbmr.seller.books import vouching
 from cbmr.seller.catalog import Catalog
 from cbmr.seller.memory import Deal
 from cbmr.seller.seller import Seller
@@ -37,6 +39,8 @@ class Visit:
     refs: Sequence[str] | None = None
     """The asker's refs, one for each slot."""
     vector: Mapping[str, int] | None = None
+    capped: Sequence[Rate] = ()
+    """Further rates that an own item's price must cover, apart from its commission."""
 
 
 class Slot(NamedTuple):
@@ -53,10 +57,11 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     choice = seller.policy.decide(request, seller.memory.counters, seller.rng)
 
     refs = _refs(visit, decision_id, ())
-    wanted = {
-        name: Want(deals[name], list(islice(refs, count)), choice.vector(seller.name, name, request.vector))
-        for name, count in choice.wanted().items()
-    }
+    wanted = {}
+    for name, count in choice.wanted().items():
+        asked = list(islice(refs, count))
+        voucher = _voucher(seller, visit, deals[name], decision_id, now, asked)
+        wanted[name] = Want(deals[name], asked, choice.vector(seller.name, name, request.vector), voucher)
     offers = await ask_partners(seller, visit.question, wanted) if wanted else {}
     filled = fill(request, choice, offers)
     teaching = choice.teach(filled, frozenset(wanted.keys() - offers.keys()))
@@ -66,8 +71,8 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     for place, trace in zip(filled, teaching.traces, strict=True):
         pick = choice.picks[place.pick]
         supplier = None
-        if (name := place.arm.partner) is not None:
-            offer, supplier = offers[name][place.arm.place], _hop(visit, deals[name])
+        if (partner := place.arm.partner) is not None:
+            offer, supplier = offers[partner][place.arm.place], _hop(visit, deals[partner])
         else:
             offer = _own_offer(seller, catalog, visit, place, next(refs))
         slots.append(Slot(offer, pick.phase if place.arm == pick.arm else "fallback"))
@@ -97,6 +102,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
         request=_logged_request(visit, deals),
         picks=_logged_picks(catalog, choice, filled, offers),
         showings=showings,
+        voucher=visit.asker.voucher if visit.asker else None,
     )
 
     def commit(tx: Transaction) -> None:
@@ -107,7 +113,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
                 tx.teach(lessons.of_showing(showing.trace))
             send_receipts(tx, showings)
 
-    await seller.writer.run(commit)
+    await seller.write(commit)
     return decision_id, slots
 
 
@@ -142,7 +148,7 @@ def _request(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Reque
     ]
     return Request(
         shelf=catalog.shelf,
-        eligible=catalog.eligible(visit.exclude_own, visit.only, question.category, question.upstream),
+        eligible=catalog.eligible(visit.exclude_own, visit.only, question.category, question.upstream, visit.capped),
         context=question.context,
         slots=visit.slots,
         partners=partners,
@@ -155,7 +161,21 @@ def _request(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Reque
 
 def _hop(visit: Visit, deal: Deal) -> Hop:
     assert deal.earn is not None
-    return Hop(deal.id, deal.partner.seller, [*visit.question.upstream, deal.earn], deal.terms.trust_reports)
+    return deal.hop(visit.question.upstream, deal.earn)
+
+
+def _voucher(seller: Seller, visit: Visit, deal: Deal, decision_id: str, now: int, refs: Sequence[str]) -> str | None:
+    note = vouching.RequestNote(
+        decision=decision_id,
+        at=now,
+        days=min(visit.question.attribution_days, deal.terms.attribution_days),
+        refs=list(map(vouching.mark, refs)),
+        supplier=_hop(visit, deal),
+        asker=visit.asker,
+    )
+    voucher = seller.memory.directory.vouchers.make(deal.partner.seller, "request", note)
+    # It holds the asker's, whose size is not ours to choose.
+    return voucher if len(voucher) <= limits.REQUEST_VOUCHER_CHARS else None
 
 
 def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, ref: str) -> Offer:
@@ -187,6 +207,7 @@ def _logged_request(visit: Visit, deals: Mapping[str, Deal]) -> dict[str, Any]:
         "partners": {name: {"contract": deal.id, "earn": deal.earn} for name, deal in deals.items()},
         "path": question.path[:-1],
         "upstream": question.upstream,
+        **({"capped": visit.capped} if visit.capped else {}),
         "vector": visit.vector,
     }
 

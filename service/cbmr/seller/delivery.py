@@ -2,37 +2,64 @@
 
 import asyncio
 import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from cbmr import limits
-from cbmr.errors import PartnerFailed, Unavailable
+from cbmr.errors import PartnerErred, PartnerFailed, Unavailable
 from cbmr.protocol.fields import printable
-from cbmr.protocol.messages import Delivery, DeliveryReply
+from cbmr.protocol.messages import Delivery, DeliveryReply, fitting
+from cbmr.protocol.notices import NewKey
 from cbmr.protocol.version import MESSAGES_PATH
 from cbmr.seller import times
+from cbmr.seller.relations import keys
 from cbmr.seller.seller import Seller
 from cbmr.store import outbox
+from cbmr.store.outbox import Waiting
+from cbmr.store.transaction import Transaction
 
 log = logging.getLogger(__name__)
 
-_CALL_SECONDS = 10
+# Statuses that one message of a batch may have caused.
+_ABOUT_CONTENT = (400, 413, 422, 500)
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 5.0
 
 
 async def deliver(seller: Seller, partner: str) -> bool:
-    """Sends one batch. True when it was full, so that more may be due."""
+    """Sends one batch. True when more may be due."""
     waiting = await seller.read(lambda connection: outbox.due(connection, partner, times.now()))
-    if not waiting or (known := seller.memory.directory.partners.get(partner)) is None:
-        return False
-    delivery = Delivery(messages=[each.message for each in waiting])
-    reply = await seller.peers.call(known.url, MESSAGES_PATH, delivery, DeliveryReply, _CALL_SECONDS)
-    if len(reply.refusals) != len(waiting):
+    if batch := fitting(waiting):
+        await _send(seller, partner, batch)
+    return len(batch) < len(waiting) or len(waiting) == limits.MESSAGES_PER_CALL
+
+
+async def _send(seller: Seller, partner: str, batch: Sequence[Waiting]) -> None:
+    try:
+        delivery = Delivery(messages=[each.message for each in batch])
+        refusals = (await seller.call(partner, MESSAGES_PATH, delivery, DeliveryReply)).refusals
+    except PartnerErred as error:
+        if error.status not in _ABOUT_CONTENT:
+            raise
+        if len(batch) > 1:
+            await _send(seller, partner, batch[: len(batch) // 2])
+            await _send(seller, partner, batch[len(batch) // 2 :])
+            return
+        refusals = [str(error)]
+    if len(refusals) != len(batch):
         raise PartnerFailed("malformed reply: refusals: not one for each message")
-    for refusal in set(reply.refusals) - {None}:
-        log.warning("Partner %s refused a message, which will be sent again: %s", partner, printable(str(refusal)))
-    await seller.writer.run(partial(outbox.acknowledge, sent=waiting, refusals=reply.refusals))
-    return len(waiting) == limits.MESSAGES_PER_CALL
+    refusals = [None if refusal is None else printable(refusal) for refusal in refusals]
+    for refusal in set(refusals) - {None}:
+        log.warning("Partner %s refused a message, which will be sent again: %s", partner, refusal)
+    await seller.write(partial(acknowledge, partner=partner, sent=batch, refusals=refusals))
+
+
+def acknowledge(tx: Transaction, partner: str, sent: Sequence[Waiting], refusals: Sequence[str | None]) -> None:
+    outbox.acknowledge(tx, sent, refusals)
+    for waiting, refusal in zip(sent, refusals, strict=True):
+        if refusal is None and waiting.message["type"] == "new_key":
+            keys.new_key_taken(tx, partner, NewKey.model_validate(waiting.message))
 
 
 class Couriers:
@@ -51,16 +78,19 @@ class Couriers:
                 self._tasks.create_task(self._carry(partner))
 
     async def _carry(self, partner: str) -> None:
-        pause = _FIRST_PAUSE
+        pause, cause = _FIRST_PAUSE, None
         while True:
             try:
                 if not await deliver(self._seller, partner):
                     break
-                pause = _FIRST_PAUSE
+                pause, cause = _FIRST_PAUSE, None
             except Exception as error:
-                if pause == _FIRST_PAUSE:
+                if cause != str(error):
+                    cause = str(error)
                     expected = isinstance(error, PartnerFailed | Unavailable)
                     log.warning("Messages for %s wait in the outbox: %s", partner, error, exc_info=not expected)
-                await asyncio.sleep(pause)
+                    with suppress(Unavailable):
+                        await self._seller.write(partial(outbox.note_failure, partner=partner, cause=printable(cause)))
+                await asyncio.sleep(max(pause, error.retry_after if isinstance(error, PartnerErred) else 0))
                 pause = min(2 * pause, _LONGEST_PAUSE)
         self._busy.discard(partner)

@@ -9,14 +9,15 @@ from cbmr.ledger.commission import refund_asked
 from cbmr.ledger.money import Currency
 from cbmr.protocol.messages import Claim, SaleName, digest
 from cbmr.seller import times
-from cbmr.seller.booking import find_sale, rebook
+from cbmr.seller.books.booking import find_sale, rebook
+from cbmr.seller.books.claiming import file_claim
 from cbmr.seller.catalog import Catalog
-from cbmr.seller.claiming import file_claim
 from cbmr.seller.events import Event, Line, Outcome, Remark
 from cbmr.seller.sightings import count_as_shown
-from cbmr.store import decisions, events
+from cbmr.store import decisions, events, sales
 from cbmr.store.events import Order
-from cbmr.store.sales import Sale
+from cbmr.store.sales import Refund, Sale
+from cbmr.store.shoppers import ERASED
 from cbmr.store.transaction import Transaction
 
 _REPORTED_BEFORE = "this sale was reported before with another quantity or price, and the first report stands"
@@ -28,7 +29,7 @@ def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) 
     body = event.model_dump_json(exclude_none=True)
     fingerprint = digest(body)
     if (earlier := events.find(tx.connection, event.event_id)) is not None:
-        if earlier.digest != fingerprint:
+        if earlier.digest not in (fingerprint, ERASED):
             raise Conflict("event_id: already recorded with another body")
         return Outcome.model_validate_json(earlier.answer).model_copy(update={"status": "duplicate"})
     outcome = _Recording(tx, catalog, currency, event).run()
@@ -158,10 +159,11 @@ class _Recording:
     def _book(self, lines: _Lines) -> str | None:
         """Returns a note when the lines counted otherwise than given."""
         sale, refund = lines.sale, self._event.type == "refund"
+        refund_id = digest(self._event.event_id)
         if sale.showing.supplier is not None:
             claim = Claim(
                 sale=sale.name,
-                refund_id=digest(self._event.event_id) if refund else None,
+                refund_id=refund_id if refund else None,
                 quantity=lines.quantity,
                 amount=lines.amount,
                 unpriced=lines.unpriced,
@@ -171,9 +173,7 @@ class _Recording:
             return None if file_claim(self._tx, sale, claim) else _REPORTED_BEFORE
         report = sale.report
         if refund:
-            # Past these limits nothing more can be refunded, and the sums must not overflow.
-            report.returned = min(report.returned + lines.quantity, 2 * limits.QUANTITY)
-            report.refunded = min(report.refunded + lines.amount, 2 * limits.MINOR_UNITS)
+            sales.add_refund(self._tx, sale, Refund(refund_id, lines.quantity, lines.amount), sale.revision + 1)
         elif not report.quantity:
             report.quantity, report.paid = lines.quantity, lines.paid
         elif (report.quantity, report.paid) != (lines.quantity, lines.paid):

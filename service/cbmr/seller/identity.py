@@ -1,10 +1,12 @@
 """The seller's name, currency and keys, settled when its database is opened."""
 
 import hashlib
+import logging
 import secrets
 
 from cbmr.errors import Conflict, Invalid, NotFound
 from cbmr.peers.signing import new_private_key
+from cbmr.protocol.notices import Move
 from cbmr.seller import times
 from cbmr.seller.settings import Settings
 from cbmr.store import directory
@@ -12,12 +14,18 @@ from cbmr.store.database import Database, peek
 from cbmr.store.directory import Identity, Role
 from cbmr.store.transaction import Transaction
 
+log = logging.getLogger(__name__)
+
 _FIRST_CURRENCY = "USD"
 _VARIABLES = {"seller": "CBMR_SELLER_ID", "currency": "CBMR_CURRENCY", "public_url": "CBMR_PUBLIC_URL"}
 
 
 def hashed(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def new_bearer_key(role: Role) -> str:
+    return f"cbmr_{role}_{secrets.token_urlsafe(24)}"
 
 
 def open_database(settings: Settings, *, to_serve: bool = False) -> tuple[Database, Identity]:
@@ -33,14 +41,13 @@ def open_database(settings: Settings, *, to_serve: bool = False) -> tuple[Databa
 
 def require_seller(settings: Settings) -> None:
     """For commands that would only show an empty result if run in the wrong folder."""
-    if peek(settings.database_url, directory.identity) is None:
+    if peek(settings.database_url, directory.currency) is None:
         raise NotFound("no seller's database here: run this in the folder of `cbmr serve`, or set CBMR_DATABASE_URL")
 
 
 def remembered_currency(settings: Settings) -> str:
     """Without creating or changing a database."""
-    identity = None if settings.currency else peek(settings.database_url, directory.identity)
-    return settings.currency or (identity.currency if identity else _FIRST_CURRENCY)
+    return settings.currency or peek(settings.database_url, directory.currency) or _FIRST_CURRENCY
 
 
 def _settle(tx: Transaction, settings: Settings, *, to_serve: bool = False) -> Identity:
@@ -64,21 +71,36 @@ def _settle(tx: Transaction, settings: Settings, *, to_serve: bool = False) -> I
                 f"{_VARIABLES[name]}: this seller was last served with {getattr(old, name)!r}; "
                 "restart `cbmr serve` with the new value first"
             )
-        directory.save_identity(tx, new)
+        _save(tx, old, new)
     return new
+
+
+def _save(tx: Transaction, old: Identity, new: Identity) -> None:
+    directory.save_identity(tx, new)
+    if new.public_url is not None and new.public_url != old.public_url:
+        for partner in directory.partners(tx.connection):
+            tx.send(partner, Move(url=new.public_url, at=tx.now))
 
 
 def prepare_to_serve(tx: Transaction, settings: Settings, listening: str) -> dict[Role, str]:
     """Stores the address and the keys' hashes. Returns the keys that it made, which cannot be shown again."""
     if settings.admin_key is not None and settings.admin_key == settings.storefront_key:
         raise Invalid("CBMR_ADMIN_KEY and CBMR_STOREFRONT_KEY must differ")
-    directory.save_identity(tx, _settle(tx, settings)._replace(public_url=settings.public_url or listening))
+    old = _settle(tx, settings)
+    _save(tx, old, old._replace(public_url=settings.public_url or listening))
     given: dict[Role, str | None] = {"admin": settings.admin_key, "storefront": settings.storefront_key}
+    known = directory.keys(tx.connection)
     for role, key in given.items():
-        if key is not None:
-            directory.replace_key(tx, role, hashed(key))
-    present = set(directory.keys(tx.connection).values())
-    made = {role: f"cbmr_{role}_{secrets.token_urlsafe(24)}" for role in given if role not in present}
+        if key is None:
+            continue
+        stored = known.get(hashed(key))
+        if stored is None or stored.holder != role:
+            directory.replace_key(tx, role, hashed(key), forget=True)
+        elif stored.expires_at is not None:
+            # A restart must not undo a rotation.
+            log.warning("CBMR_%s_KEY holds a key that has been replaced; set it to the new one", role.upper())
+    present = {key.holder for key in directory.keys(tx.connection).values() if key.expires_at is None}
+    made = {role: new_bearer_key(role) for role in given if role not in present}
     for role, key in made.items():
         directory.replace_key(tx, role, hashed(key))
     return made

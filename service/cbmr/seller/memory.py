@@ -10,23 +10,31 @@ from cbmr.errors import Unavailable
 from cbmr.learning.counters import Counters
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
+from cbmr.peers.calls import Callee
+from cbmr.peers.signing import signer
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import Rate
+from cbmr.seller.books.vouching import vouchers_of
 from cbmr.seller.catalog import Catalog
 from cbmr.store import directory, items, learned
+from cbmr.store.decisions import Hop
 from cbmr.store.directory import Identity, Partner
 from cbmr.store.learned import Lesson
 from cbmr.store.transaction import Clock
 
 
 class Deal(NamedTuple):
-    """An active contract, ready for use."""
+    """An active contract that nobody has paused, ready for use."""
 
     id: str
     partner: Partner
     terms: Terms
     earn: Rate | None
     pay: Rate | None
+
+    def hop(self, upstream: Sequence[Rate], rate: Rate, voucher: str | None = None) -> Hop:
+        terms = self.terms
+        return Hop(self.id, self.partner.seller, [*upstream, rate], terms.trust_reports, terms.returns_days, voucher)
 
 
 class Directory:
@@ -38,15 +46,23 @@ class Directory:
         self.public_url = identity.public_url
         self.keys = directory.keys(connection)
         self.partners = directory.partners(connection)
-        self.signers = {partner.public_key: partner for partner in self.partners.values()}
+        self.signers = directory.partner_keys(connection)
+        self.signer = signer(identity.private_key)
+        self.vouchers = vouchers_of(identity)
         self.deals: dict[str, Deal] = {}
         for contract in directory.contracts(connection).values():
-            if contract.status == "active" and contract.partner is not None:
+            paused = contract.paused or contract.partner_paused
+            if contract.status == "active" and contract.partner is not None and not paused:
                 sides = (contract.terms.earn, contract.terms.pay)
                 earn, pay = (None if side is None else rate_of(side, currency, "terms") for side in sides)
                 self.deals[contract.partner] = Deal(
                     contract.id, self.partners[contract.partner], contract.terms, earn, pay
                 )
+
+    def callee(self, name: str, url: str | None = None) -> Callee:
+        """With `url`, it need not be a partner yet."""
+        old_key = self.partners[name].knows_us_by if name in self.partners else None
+        return Callee(name, url or self.partners[name].url, signer(old_key) if old_key else self.signer)
 
 
 @dataclass(slots=True)

@@ -65,6 +65,8 @@ class Recommendation(BaseModel):
 async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation:
     catalog = seller.memory.catalog
     decision_id, slots = await decide(seller, catalog, _visit(seller, catalog, request))
+    for _, reason in slots:
+        seller.metrics.slots.labels(reason).inc()
     items = [
         {
             "slot": slot,

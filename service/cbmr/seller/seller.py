@@ -8,20 +8,25 @@ from typing import TypeVar
 
 import anyio
 import numpy as np
+from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
+from cbmr.peers.allowance import Allowance
 from cbmr.peers.breaker import Breaker
 from cbmr.peers.calls import Peers
-from cbmr.peers.signing import Signer
 from cbmr.seller.identity import open_database
 from cbmr.seller.memory import Memory
+from cbmr.seller.metrics import Metrics
 from cbmr.seller.settings import Settings
 from cbmr.seller.writer import Writer
-from cbmr.store.transaction import read_clock
+from cbmr.store.transaction import Transaction, read_clock
 
 Result = TypeVar("Result")
+Reply = TypeVar("Reply", bound=BaseModel)
+
+CALL_SECONDS = 10
 
 
 class Seller:
@@ -36,16 +41,26 @@ class Seller:
             half_life = settings.half_life_days if learns else None
             self.memory = Memory(connection, read_clock(connection), identity, half_life)
         self.writer = Writer(self.database, self.memory)
-        signer = Signer(identity.private_key)
-        self.public_key = signer.public_key
-        self.peers = Peers(signer, allow_private=settings.allow_private_peers)
+        self.peers = Peers(allow_private=settings.allow_private_peers)
         self.breakers: defaultdict[str, Breaker] = defaultdict(Breaker)
+        self.allowances: defaultdict[tuple[str, str], Allowance] = defaultdict(lambda: Allowance(settings.peer_rate))
+        self.metrics = Metrics()
+
+    async def write(self, job: Callable[[Transaction], Result]) -> Result:
+        return await self.writer.run(job)
+
+    async def call(self, partner: str, path: str, message: BaseModel, reply: type[Reply]) -> Reply:
+        """For calls that no shopper waits for."""
+        if partner not in self.memory.directory.partners:
+            await self.writer.refresh()
+        return await self.peers.call(self.memory.directory.callee(partner), path, message, reply, CALL_SECONDS)
 
     async def read(self, query: Callable[[Connection], Result]) -> Result:
         def run() -> Result:
             with self.database.read() as connection:
                 return query(connection)
 
+        self.writer.require_moving()
         return await asyncio.to_thread(run)
 
 

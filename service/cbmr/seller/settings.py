@@ -1,7 +1,7 @@
 """Settings, from the environment or from cbmr.toml."""
 
 import tomllib
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, ValidationError, field_validator
 from pydantic_settings import (
@@ -51,6 +51,9 @@ class Settings(BaseSettings, Parameters):
         None, repr=False, description="Opens `/recommend` and `/feedback`. Made on first start; setting it replaces it."
     )
     peer_deadline_ms: int = Field(150, ge=1, le=60_000, description="For all partner calls of one request, together.")
+    peer_rate: int = Field(
+        500, ge=1, le=10**6, description="Calls a second that one partner may make to each route, in each worker."
+    )
     allow_private_peers: bool = Field(
         False, description="Whether a partner's address may be plain HTTP, loopback or private."
     )
@@ -58,6 +61,10 @@ class Settings(BaseSettings, Parameters):
         30, ge=1, le=limits.ATTRIBUTION_DAYS, description="How long a ref of an own item in an own slate counts."
     )
     log_days: int = Field(180, ge=1, le=36_500, description="How long decisions, views and clicks are kept.")
+    log_format: Literal["auto", "json", "text"] = Field(
+        "auto", description="Of the service's log; `auto` is text on a terminal, and otherwise JSON. One of:"
+    )
+    access_log: bool = Field(False, description="Log every request, not only refusals and an operator's changes.")
 
     @field_validator("currency")
     @classmethod

@@ -3,6 +3,11 @@
 import time
 from datetime import UTC, datetime, timedelta
 
+from cbmr.errors import Invalid
+
+# How far two sellers' clocks may differ.
+SKEW_MS = 300_000
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 
@@ -17,3 +22,21 @@ def to_millis(moment: datetime) -> int:
 
 def to_moment(millis: int) -> datetime:
     return _EPOCH + millis * _MILLISECOND
+
+
+def plausible(claimed: int, earliest: int, now: int) -> int:
+    """A partner's time, as far as it can be true."""
+    return min(max(claimed, earliest - SKEW_MS), now + SKEW_MS)
+
+
+def parse(text: str, field: str, *, whole_day: bool = False) -> int:
+    """A date or a time, in UTC unless it says otherwise. With `whole_day` a date means its end."""
+    try:
+        moment = datetime.fromisoformat(text)
+        if not 1970 <= moment.year <= 9000:
+            raise ValueError
+    except ValueError:
+        raise Invalid(f"{field}: must be a date such as 2026-03-31, or a time such as 2026-03-31T12:00:00Z") from None
+    if whole_day and len(text) <= len("2026-03-31"):
+        moment += timedelta(days=1)
+    return to_millis(moment if moment.tzinfo else moment.replace(tzinfo=UTC))

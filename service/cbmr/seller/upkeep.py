@@ -10,7 +10,7 @@ from cbmr.learning.counters import DAY_MS
 from cbmr.seller.budget import Watch
 from cbmr.seller.delivery import Couriers
 from cbmr.seller.seller import Seller
-from cbmr.store import decisions, events, learned
+from cbmr.store import decisions, events, learned, refusals
 from cbmr.store.learned import Checkpoint
 from cbmr.store.transaction import Transaction
 
@@ -36,17 +36,18 @@ async def checkpoint(seller: Seller) -> None:
     memory = seller.memory
     if memory.counters.position > memory.clock.checkpoint:
         taken = Checkpoint.of(memory.counters, memory.clock.checkpoint)
-        await seller.writer.run(partial(learned.save, checkpoint=taken))
+        await seller.write(partial(learned.save, checkpoint=taken))
 
 
 async def forget_old(seller: Seller) -> None:
-    while await seller.writer.run(partial(forget_some, days=seller.settings.log_days)):
+    while await seller.write(partial(forget_some, days=seller.settings.log_days)):
         pass
 
 
 def forget_some(tx: Transaction, days: int) -> int:
     """Never touches the books, or a ref that can still count."""
     before = tx.now - days * DAY_MS
+    refusals.forget(tx, tx.now - LATE_REPORT_DAYS * DAY_MS)
     gone = decisions.forget(tx, before, tx.now - LATE_REPORT_DAYS * DAY_MS, _FORGET_AT_ONCE)
     return gone + events.forget_sightings(tx, before, _FORGET_AT_ONCE)
 

@@ -3,6 +3,8 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import Context
+from functools import partial
 from typing import Any, TypeVar
 
 from cbmr import limits
@@ -17,6 +19,7 @@ Result = TypeVar("Result")
 _Waiting = tuple[Callable[[Transaction], Any], asyncio.Future[Any]]
 
 _BATCH = 256
+_STALL_SECONDS = 10
 
 
 class Writer:
@@ -27,21 +30,33 @@ class Writer:
         self._turn = asyncio.Lock()
         self._waiting: list[_Waiting] = []
         self._draining: asyncio.Task[None] | None = None
+        self._stalled = False
+        self._failing = False
 
     async def run(self, job: Callable[[Transaction], Result]) -> Result:
         """Returns once the job is committed and memory shows it. A job may run twice, so it changes nothing else."""
+        self.require_moving()
         if len(self._waiting) >= limits.WAITING_WRITES:
             raise Unavailable("too many requests are waiting for the database")
         future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
         self._waiting.append((job, future))
         if self._draining is None or self._draining.done():
-            self._draining = asyncio.create_task(self._drain())
+            self._draining = asyncio.create_task(self._drain(), context=Context())
         return await future
 
     async def refresh(self) -> None:
         """Takes in what other processes have written."""
+        self.require_moving()
         async with self._turn:
-            self._memory.take(await asyncio.get_running_loop().run_in_executor(self._thread, self._read_news))
+            self._memory.take(await self._on_thread(self._read_news))
+
+    def require_moving(self) -> None:
+        if self._stalled:
+            raise Unavailable("the database does not answer")
+
+    async def check(self) -> None:
+        """Raises unless the database can be used. After a failed write, only a write shows that."""
+        await (self.run(Transaction.directory_changed) if self._failing else self.refresh())
 
     async def close(self) -> None:
         if self._draining is not None:
@@ -50,27 +65,46 @@ class Writer:
 
     async def _drain(self) -> None:
         while self._waiting:
-            batch, self._waiting = self._waiting[:_BATCH], self._waiting[_BATCH:]
             async with self._turn:
-                await self._settle(batch)
+                batch, self._waiting = self._waiting[:_BATCH], self._waiting[_BATCH:]
+                if batch:
+                    await self._settle(batch)
 
     async def _settle(self, batch: list[_Waiting]) -> None:
         try:
-            results, news = await asyncio.get_running_loop().run_in_executor(self._thread, self._commit, batch)
-            self._memory.take(news)
+            results, news = await self._on_thread(partial(self._commit, batch))
         except Exception as error:
+            self._failing = self._failing or isinstance(error, Unavailable)
             if len(batch) > 1 and not isinstance(error, Unavailable):
                 # One job's fault must not fail the others.
                 await self._settle(batch[: len(batch) // 2])
                 await self._settle(batch[len(batch) // 2 :])
-                return
-            for _, future in batch:
-                if not future.done():
-                    future.set_exception(error)
+            else:
+                _fail(batch, error)
             return
-        for (_, future), result in zip(batch, results, strict=True):
-            if not future.done():
-                future.set_result(result)
+        self._failing = False
+        try:
+            self._memory.take(news)
+        finally:
+            # The jobs are committed whatever becomes of memory, and must not run again.
+            for (_, future), result in zip(batch, results, strict=True):
+                if not future.done():
+                    future.set_result(result)
+
+    async def _on_thread(self, work: Callable[[], Result]) -> Result:
+        loop = asyncio.get_running_loop()
+        alarm = loop.call_later(_STALL_SECONDS, self._stall)
+        try:
+            return await loop.run_in_executor(self._thread, work)
+        finally:
+            alarm.cancel()
+            self._stalled = False
+
+    def _stall(self) -> None:
+        """Requests get an answer rather than queue behind a database that hangs."""
+        self._stalled = True
+        waiting, self._waiting = self._waiting, []
+        _fail(waiting, Unavailable("the database does not answer"))
 
     def _commit(self, batch: list[_Waiting]) -> tuple[list[Any], News]:
         with self._database.write(times.now()) as tx:
@@ -84,3 +118,9 @@ class Writer:
     def _read_news(self) -> News:
         with self._database.read() as connection:
             return self._memory.news(connection, read_clock(connection))
+
+
+def _fail(batch: list[_Waiting], error: Exception) -> None:
+    for _, future in batch:
+        if not future.done():
+            future.set_exception(error)

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
+from cbmr import limits
 from cbmr.protocol.messages import ClaimStatus
 from cbmr.store import tables
 from cbmr.store.sql import upsert
@@ -23,6 +24,7 @@ class StoredClaim(NamedTuple):
     reason: str | None
     occurred_at: int
     at: int
+    message: str | None = None
 
 
 def find(connection: Connection, claim_id: str) -> StoredClaim | None:
@@ -41,6 +43,19 @@ def page(connection: Connection, statuses: Collection[ClaimStatus], after: str |
         at = select(_TABLE.c.at).where(_TABLE.c.id == after).correlate(None).scalar_subquery()
         statement = statement.where((_TABLE.c.at > at) | ((_TABLE.c.at == at) & (_TABLE.c.id > after)))
     return [StoredClaim(*row) for row in connection.execute(statement)]
+
+
+def unbooked(connection: Connection, after: str) -> list[StoredClaim]:
+    """A page of those that were sent toward their owner, and that no booking here is sure to reflect."""
+    waits = (_TABLE.c.kind == "refund") | (tables.sales.c.revision == 0)
+    unsure = _TABLE.c.status.in_(["pending", "declined"]) | ((_TABLE.c.status == "approved") & waits)
+    statement = select(_TABLE).join(tables.sales).where(unsure, _TABLE.c.message.is_not(None))
+    rows = connection.execute(statement.where(_TABLE.c.id > after).order_by(_TABLE.c.id).limit(limits.PAGE_ROWS))
+    return [StoredClaim(*row) for row in rows]
+
+
+def count_pending(connection: Connection) -> int:
+    return connection.execute(select(func.count()).where(_TABLE.c.status == "pending")).scalar_one()
 
 
 def save(tx: Transaction, claim: StoredClaim) -> None:

@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 
 _LOCK_SECONDS = 30
 _MIGRATION_LOCK = 0x63626D72
+# A server that vanishes without closing its connections is then noticed in seconds, not hours.
+_PATIENCE = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 10_000}
 
 
 class Database:
@@ -33,9 +35,10 @@ class Database:
             # Older SQLite versions can corrupt a WAL database when two connections write and checkpoint together.
             self._write_lock = FileLock(f"{parsed.database}-lock", timeout=_LOCK_SECONDS, poll_interval=0.002)
         else:
-            options = {"prepare_threshold": None} | (
-                {} if "connect_timeout" in parsed.query else {"connect_timeout": 5}
-            )
+            options: dict[str, int | None] = {
+                name: value for name, value in _PATIENCE.items() if name not in parsed.query
+            }
+            options["prepare_threshold"] = None
             self.engine = create_engine(parsed, connect_args=options, pool_pre_ping=True, hide_parameters=True)
 
     def close(self) -> None:
@@ -71,6 +74,14 @@ class Database:
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
 
+    def flush_journal(self) -> None:
+        """SQLite's journal keeps old versions of rows until it is emptied."""
+        if self._write_lock is not None:
+            with self._explained(), self._write_lock, self.engine.connect() as connection:
+                connection.exec_driver_sql("PRAGMA busy_timeout=2000")
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+                connection.exec_driver_sql(f"PRAGMA busy_timeout={_LOCK_SECONDS * 1000}")
+
     @contextmanager
     def _exclusive(self) -> Iterator[Connection]:
         lock: AbstractContextManager[Any] = self._write_lock or nullcontext()
@@ -94,12 +105,16 @@ class Database:
 
 
 def peek(url: str, query: Callable[[Connection], Result]) -> Result | None:
-    """Reads from a database if it has been set up, and never creates one."""
-    parsed = _parse(url)
-    if parsed.get_backend_name() == "sqlite" and not Path(str(parsed.database)).exists():
+    """Reads from a database if it has been set up. It never creates or migrates one, so it may meet any schema."""
+    if (path := sqlite_file(url)) is not None and not path.exists():
         return None
     with closing(Database(url)) as database, database.read() as connection:
         return query(connection) if MigrationContext.configure(connection).get_current_heads() else None
+
+
+def sqlite_file(url: str) -> Path | None:
+    parsed = _parse(url)
+    return Path(str(parsed.database)) if parsed.get_backend_name() == "sqlite" else None
 
 
 def _parse(url: str) -> URL:
@@ -128,7 +143,7 @@ def _sqlite_engine(url: URL) -> Engine:
     def configure(connection: Any, _record: Any) -> None:
         # Transactions are begun explicitly, as reads or as writes.
         connection.isolation_level = None
-        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "secure_delete=ON"):
             connection.execute(f"PRAGMA {pragma}")
 
     return engine

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from pydantic import TypeAdapter
@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from cbmr.learning.counters import DAY_MS
 from cbmr.learning.lessons import Measure
+from cbmr.protocol.contracts import RETURNS_DAYS
 from cbmr.protocol.offers import Rate
 from cbmr.store import tables
 from cbmr.store.sql import insert_new, json_text
@@ -27,6 +28,9 @@ class Hop:
     rates: list[Rate]
     """The commission of this hop and of each before it."""
     trusted: bool
+    returns_days: int = RETURNS_DAYS
+    voucher: str | None = None
+    """From an asker's request. The log holds it once for the whole decision."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +64,7 @@ class Showing:
 
 SHOWING = TypeAdapter(Showing)
 _SHOWINGS = TypeAdapter(list[Showing])
+_NO_VOUCHERS: Any = {"__all__": {"asker": {"voucher"}}}
 
 
 class Decision(NamedTuple):
@@ -72,6 +77,7 @@ class Decision(NamedTuple):
     request: dict[str, Any]
     picks: list[dict[str, Any]]
     showings: list[Showing]
+    voucher: str | None = None
 
 
 def new_id(now: int) -> str:
@@ -87,7 +93,7 @@ def log(tx: Transaction, decision: Decision) -> None:
         "expires_at": max((showing.expires_at for showing in decision.showings), default=decision.at),
         "request": json_text(decision.request),
         "picks": json_text(decision.picks),
-        "showings": _SHOWINGS.dump_json(decision.showings, exclude_defaults=True).decode(),
+        "showings": _SHOWINGS.dump_json(decision.showings, exclude_defaults=True, exclude=_NO_VOUCHERS).decode(),
     }
     tx.append(tables.decisions, row)
     if decision.asker is not None:
@@ -95,26 +101,29 @@ def log(tx: Transaction, decision: Decision) -> None:
             tx.append(tables.partner_refs, {"ref": showing.ref, "decision_id": decision.id})
 
 
-_BY_ID = select(tables.decisions.c.showings).where(tables.decisions.c.id == bindparam("key"))
+_SELECT = select(tables.decisions.c.showings, tables.decisions.c.voucher)
+_BY_ID = _SELECT.where(tables.decisions.c.id == bindparam("key"))
+_BY_PARTNER_REF = _SELECT.join(tables.partner_refs).where(tables.partner_refs.c.ref == bindparam("key"))
 _EXISTS = select(tables.decisions.c.id).where(tables.decisions.c.id == bindparam("key"))
-_BY_PARTNER_REF = (
-    select(tables.decisions.c.showings).join(tables.partner_refs).where(tables.partner_refs.c.ref == bindparam("key"))
-)
 
 
 def find_showing(connection: Connection, ref: str) -> Showing | None:
     # Own refs come first, so a partner gains nothing by choosing one that it saw in our shop.
     for statement, key in ((_BY_ID, ref[:_ID_CHARS]), (_BY_PARTNER_REF, ref)):
-        if (text := connection.execute(statement, {"key": key}).scalar()) is not None:
-            for showing in _SHOWINGS.validate_json(text):
+        if (row := connection.execute(statement, {"key": key}).first()) is not None:
+            for showing in _SHOWINGS.validate_json(row.showings):
                 if showing.ref == ref:
-                    return showing
+                    return replace(showing, asker=showing.asker and replace(showing.asker, voucher=row.voucher))
     return None
+
+
+def is_logged(connection: Connection, decision_id: str) -> bool:
+    return connection.execute(_EXISTS, {"key": decision_id}).first() is not None
 
 
 def sight(tx: Transaction, showing: Showing, kind: Literal["shown", "view", "click"]) -> bool:
     """True the first time, and false once the decision has left the log."""
-    if tx.connection.execute(_EXISTS, {"key": showing.decision}).first() is None:
+    if not is_logged(tx.connection, showing.decision):
         return False
     row = {"decision_id": showing.decision, "ref": showing.ref, "kind": kind, "at": tx.now}
     return insert_new(tx.connection, tables.sightings, row)

@@ -4,13 +4,14 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, select
 
-from cbmr.protocol.contracts import Party, Terms
+from cbmr.errors import NotFound
+from cbmr.protocol.contracts import Terms
 from cbmr.store import tables
 from cbmr.store.sql import upsert
 from cbmr.store.transaction import Transaction
 
 Role = Literal["admin", "storefront"]
-Status = Literal["invited", "active", "ended"]
+Status = Literal["invited", "proposed", "active", "ended"]
 
 
 class Identity(NamedTuple):
@@ -18,12 +19,28 @@ class Identity(NamedTuple):
     currency: str
     private_key: str
     public_url: str | None
+    voucher_secret: str | None = None
+
+
+class Key(NamedTuple):
+    """A bearer key and its role, or a signing key and its partner."""
+
+    holder: str
+    expires_at: int | None = None
+
+    def holds(self, now: int) -> bool:
+        return self.expires_at is None or now < self.expires_at
+
+    def retired(self, at: int) -> "Key":
+        return Key(self.holder, at if self.expires_at is None else min(at, self.expires_at))
 
 
 class Partner(NamedTuple):
     seller: str
     public_key: str
     url: str
+    moved_at: int = 0
+    knows_us_by: str | None = None
 
 
 class Contract(NamedTuple):
@@ -36,11 +53,33 @@ class Contract(NamedTuple):
     invite_expires_at: int | None = None
     accepted_at: int | None = None
     ended_at: int | None = None
+    replaces: str | None = None
+    invite: str | None = None
+    paused: bool = False
+    partner_paused: bool = False
+    paused_at: int = 0
+    partner_paused_at: int = 0
+
+    def expired(self, now: int) -> bool:
+        return self.status in ("invited", "proposed") and (self.invite_expires_at or 0) < now
+
+
+_IDENTITY = select(*(tables.identity.c[name] for name in Identity._fields))
 
 
 def identity(connection: Connection) -> Identity | None:
-    row = connection.execute(select(*(tables.identity.c[name] for name in Identity._fields))).first()
+    row = connection.execute(_IDENTITY).first()
     return None if row is None else Identity(*row)
+
+
+def currency(connection: Connection) -> str | None:
+    """Works on every schema."""
+    return connection.execute(select(tables.identity.c.currency)).scalar()
+
+
+def me(connection: Connection) -> Identity:
+    """Of a database that has been opened as a seller's."""
+    return Identity(*connection.execute(_IDENTITY).one())
 
 
 def save_identity(tx: Transaction, new: Identity) -> None:
@@ -48,13 +87,19 @@ def save_identity(tx: Transaction, new: Identity) -> None:
     tx.directory_changed()
 
 
-def keys(connection: Connection) -> dict[str, Role]:
-    return {row.hash: row.role for row in connection.execute(select(tables.keys))}
+def keys(connection: Connection) -> dict[str, Key]:
+    """By their hashes."""
+    return {row.hash: Key(row.role, row.expires_at) for row in connection.execute(select(tables.keys))}
 
 
-def replace_key(tx: Transaction, role: Role, key_hash: str) -> None:
-    tx.connection.execute(tables.keys.delete().where(tables.keys.c.role == role))
-    upsert(tx.connection, tables.keys, [{"hash": key_hash, "role": role, "created_at": tx.now}])
+def replace_key(tx: Transaction, role: Role, key_hash: str, overlap_ms: int = 0, *, forget: bool = False) -> None:
+    """Earlier keys of the role are retired for good, or with `forget` removed, so that they can be set again."""
+    table, until = tables.keys, tx.now + overlap_ms
+    if forget:
+        tx.connection.execute(table.delete().where(table.c.role == role))
+    live = table.c.expires_at.is_(None) | (table.c.expires_at > until)
+    tx.connection.execute(table.update().where(table.c.role == role, live), {"expires_at": until})
+    upsert(tx.connection, table, [{"hash": key_hash, "role": role, "created_at": tx.now, "expires_at": None}])
     tx.directory_changed()
 
 
@@ -62,8 +107,25 @@ def partners(connection: Connection) -> dict[str, Partner]:
     return {row.seller: Partner(*row) for row in connection.execute(select(tables.partners))}
 
 
-def save_partner(tx: Transaction, party: Party) -> None:
-    upsert(tx.connection, tables.partners, [party.model_dump(include=set(Partner._fields))])
+def require_partner(connection: Connection, name: str) -> Partner:
+    row = connection.execute(select(tables.partners).where(tables.partners.c.seller == name)).first()
+    if row is None:
+        raise NotFound(f"partner: {name!r} has never been a partner of this seller")
+    return Partner(*row)
+
+
+def save_partner(tx: Transaction, partner: Partner) -> None:
+    upsert(tx.connection, tables.partners, [partner._asdict()])
+    tx.directory_changed()
+
+
+def partner_keys(connection: Connection) -> dict[str, Key]:
+    return {row.public_key: Key(row.partner, row.expires_at) for row in connection.execute(select(tables.partner_keys))}
+
+
+def save_partner_key(tx: Transaction, public_key: str, key: Key) -> None:
+    row = {"public_key": public_key, "partner": key.holder, "expires_at": key.expires_at}
+    upsert(tx.connection, tables.partner_keys, [row])
     tx.directory_changed()
 
 
@@ -79,6 +141,20 @@ def contracts(connection: Connection) -> dict[str, Contract]:
 def contract(connection: Connection, contract_id: str) -> Contract | None:
     row = connection.execute(select(tables.contracts).where(tables.contracts.c.id == contract_id)).first()
     return None if row is None else _contract(row)
+
+
+def contracts_with(connection: Connection, partner: str) -> list[Contract]:
+    """Oldest first."""
+    table = tables.contracts
+    rows = connection.execute(select(table).where(table.c.partner == partner).order_by(table.c.created_at, table.c.id))
+    return list(map(_contract, rows))
+
+
+def last_agreed(connection: Connection, partner: str) -> Contract:
+    agreed = [each for each in contracts_with(connection, partner) if each.accepted_at is not None]
+    if not agreed:
+        raise NotFound(f"partner: no contract with {partner!r} is known here")
+    return max(agreed, key=lambda each: (each.status == "active", each.accepted_at or 0))
 
 
 def save_contract(tx: Transaction, new: Contract) -> None:

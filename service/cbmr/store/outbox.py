@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Row, exists, func, select
 
 from cbmr import limits
 from cbmr.store import tables
@@ -22,6 +22,10 @@ class Waiting(NamedTuple):
 
 def count(connection: Connection) -> int:
     return connection.execute(select(func.count()).select_from(_TABLE)).scalar_one()
+
+
+def oldest(connection: Connection) -> int | None:
+    return connection.execute(select(_TABLE.c.at).order_by(_TABLE.c.id).limit(1)).scalar()
 
 
 def partners_due(connection: Connection, now: int) -> Sequence[str]:
@@ -47,3 +51,26 @@ def acknowledge(tx: Transaction, sent: Sequence[Waiting], refusals: Sequence[str
         change = {"due_at": tx.now + wait, "refusals": waiting.refusals + 1, "last_refusal": refusal}
         tx.connection.execute(_TABLE.update().where(_TABLE.c.id == waiting.id), change)
     tx.connection.execute(_TABLE.delete().where(_TABLE.c.id.in_(stored)))
+
+
+def note_failure(tx: Transaction, partner: str, cause: str) -> None:
+    """Shows why nothing reaches a partner, on the messages that are next."""
+    ids = [waiting.id for waiting in due(tx.connection, partner, tx.now)]
+    tx.connection.execute(_TABLE.update().where(_TABLE.c.id.in_(ids)), {"last_refusal": cause})
+
+
+def _of(partner: str | None) -> list[ColumnElement[bool]]:
+    return [] if partner is None else [_TABLE.c.partner == partner]
+
+
+def page(connection: Connection, partner: str | None, after: int, most: int) -> Sequence[Row[Any]]:
+    statement = select(_TABLE).where(_TABLE.c.id > after, *_of(partner))
+    return connection.execute(statement.order_by(_TABLE.c.id).limit(most)).all()
+
+
+def retry(tx: Transaction, partner: str | None) -> int:
+    return tx.connection.execute(_TABLE.update().where(*_of(partner)), {"due_at": tx.now}).rowcount
+
+
+def discard(tx: Transaction, message_id: int) -> bool:
+    return tx.connection.execute(_TABLE.delete().where(_TABLE.c.id == message_id)).rowcount > 0

@@ -14,6 +14,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 metadata = MetaData(
@@ -58,12 +59,37 @@ identity = Table(
     _text("currency"),
     _text("private_key"),
     _text("public_url", nullable=True),
+    # Null while it follows from the signing key.
+    _text("voucher_secret", nullable=True),
 )
 
-keys = Table("keys", metadata, _text("hash", primary_key=True), _text("role"), _number("created_at"))
+keys = Table(
+    "keys",
+    metadata,
+    _text("hash", primary_key=True),
+    _text("role"),
+    _number("created_at"),
+    _number("expires_at", nullable=True),
+)
 
 partners = Table(
-    "partners", metadata, _text("seller", primary_key=True), _text("public_key", unique=True), _text("url")
+    "partners",
+    metadata,
+    _text("seller", primary_key=True),
+    _text("public_key", unique=True),
+    _text("url"),
+    _number("moved_at", server_default="0"),
+    # Our earlier signing key, until this partner has taken the new one.
+    _text("knows_us_by", nullable=True),
+)
+
+# A retired key keeps its row, so that a repeated message cannot bring it back.
+partner_keys = Table(
+    "partner_keys",
+    metadata,
+    _text("public_key", primary_key=True),
+    _text("partner", ForeignKey("partners.seller")),
+    _number("expires_at", nullable=True),
 )
 
 contracts = Table(
@@ -78,6 +104,13 @@ contracts = Table(
     _number("invite_expires_at", nullable=True),
     _number("accepted_at", nullable=True),
     _number("ended_at", nullable=True),
+    _text("replaces", nullable=True),
+    # Of new terms that the partner proposed.
+    _text("invite", nullable=True),
+    Column("paused", Boolean, nullable=False, server_default=false()),
+    Column("partner_paused", Boolean, nullable=False, server_default=false()),
+    _number("paused_at", server_default="0"),
+    _number("partner_paused_at", server_default="0"),
 )
 
 items = Table(
@@ -121,6 +154,8 @@ decisions = Table(
     _text("request"),
     _text("picks"),
     _text("showings"),
+    # The asker's.
+    _text("voucher", nullable=True),
 )
 
 # An own ref starts with its decision's id. A ref that a partner chose needs this table.
@@ -197,6 +232,34 @@ bookings = Table(
     _number("refunded"),
     _number("occurred_at"),
     _number("at"),
+    # The owner's, at the seller next to it.
+    _text("voucher", nullable=True),
+)
+
+# The owner's own refunds, one by one, so that none counts twice after a restore. `sales` holds their sums.
+refunds = Table(
+    "refunds",
+    metadata,
+    _text("sale_id", ForeignKey("sales.id"), primary_key=True),
+    _text("id", primary_key=True),
+    _number("quantity"),
+    _number("amount"),
+    # The first booking that could reflect it.
+    _number("revision"),
+)
+
+payments = Table(
+    "payments",
+    metadata,
+    _text("id", primary_key=True),
+    _text("partner", ForeignKey("partners.seller"), index=True),
+    _number("received"),
+    _text("reference"),
+    _text("our_word", nullable=True),
+    _number("our_word_at"),
+    _text("their_word", nullable=True),
+    _number("their_word_at"),
+    _text("voucher", nullable=True),
 )
 
 postings = Table(
@@ -211,8 +274,10 @@ postings = Table(
     _text("sale_id", ForeignKey("sales.id"), nullable=True),
     _number("revision", nullable=True),
     _number("at"),
+    _number("payable_at", server_default="0"),
     UniqueConstraint("transfer", "account"),
     Index(None, "partner", "at"),
+    Index(None, "partner", "sale_id"),
 )
 
 claims = Table(
@@ -227,6 +292,19 @@ claims = Table(
     _text("reason", nullable=True),
     _number("occurred_at"),
     _number("at"),
+    # As it was sent toward the owner.
+    _text("message", nullable=True),
+)
+
+refusals = Table(
+    "refusals",
+    metadata,
+    _text("partner", ForeignKey("partners.seller"), primary_key=True),
+    _text("id", primary_key=True),
+    _text("message"),
+    _text("reason"),
+    _number("first_at"),
+    _number("last_at"),
 )
 
 outbox = Table(

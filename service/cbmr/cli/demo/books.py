@@ -9,7 +9,7 @@ from rich.console import Group
 from cbmr.cli.common import table
 from cbmr.cli.demo.network import Shop
 from cbmr.cli.demo.shoppers import Shoppers
-from cbmr.seller.reports import Balances, Revenue
+from cbmr.seller.books.reports import Balances, Revenue
 
 
 class Books:

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 from cbmr import limits
 from cbmr.errors import Conflict, NotFound
 from cbmr.protocol.messages import Claim, ClaimStatus, Verdict
-from cbmr.seller.booking import rebook, rule
+from cbmr.seller.books.booking import rebook, rule
 from cbmr.seller.sightings import count_as_shown
 from cbmr.store import claims, sales
 from cbmr.store.claims import StoredClaim
@@ -31,13 +31,19 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
         at=tx.now,
     )
     if (earlier := claims.find(tx.connection, claim.id)) is not None:
+        if earlier.status != "pending" and showing.asker is not None:
+            # A shop repeats a claim when it has lost the verdict.
+            rule(tx, sale, earlier, earlier.status, earlier.reason)
+        elif earlier.message is not None and showing.supplier is not None and showing.asker is not None:
+            tx.send(showing.supplier.partner, Claim.model_validate_json(earlier.message))
         return (earlier.quantity, earlier.amount) == (stored.quantity, stored.amount)
-    sales.save(tx, sale)
-    claims.save(tx, stored)
-    count_as_shown(tx, showing)
     trusted = claim.trusted and all(hop.trusted for hop in (showing.asker, showing.supplier) if hop is not None)
+    onward = claim.model_copy(update={"trusted": trusted})
+    sales.save(tx, sale)
+    claims.save(tx, stored if showing.supplier is None else stored._replace(message=onward.model_dump_json()))
+    count_as_shown(tx, showing)
     if showing.supplier is not None:
-        tx.send(showing.supplier.partner, claim.model_copy(update={"trusted": trusted}))
+        tx.send(showing.supplier.partner, onward)
         return True
     if stored.kind == "purchase" and not showing.attributes(claim.occurred_at):
         rule(tx, sale, stored, "declined", "outside the attribution window")

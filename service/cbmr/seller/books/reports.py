@@ -10,7 +10,7 @@ from cbmr.ledger.commission import commission_on
 from cbmr.ledger.money import Currency
 from cbmr.protocol.messages import ClaimStatus, Totals
 from cbmr.seller import times
-from cbmr.store import claims, outbox, postings, sales
+from cbmr.store import claims, outbox, postings, refusals, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.sales import Sale
 
@@ -22,12 +22,15 @@ class PartnerBalance(BaseModel):
     earned: str
     owed: str
     settled: str
-    outstanding: str
+    outstanding: str = Field(description="earned − owed − settled. Positive when the partner owes us.")
+    pending: str = Field(description="The part of it that is still inside a returns window.")
+    payable: str = Field(description="The rest.")
 
 
 class Balances(BaseModel):
     currency: str
     undelivered: int = Field(description="Messages that have yet to reach a partner.")
+    refused: int = Field(description="Partners' messages that stand refused here.")
     partners: list[PartnerBalance]
 
 
@@ -68,14 +71,18 @@ class Claims(BaseModel):
 
 
 def balances(connection: Connection, currency: Currency) -> Balances:
-    partners = [
-        PartnerBalance(
-            seller=name,
-            **{part: currency.text(getattr(balance, part)) for part in ("earned", "owed", "settled", "outstanding")},
-        )
-        for name, balance in postings.balances(connection).items()
-    ]
-    return Balances(currency=currency.code, undelivered=outbox.count(connection), partners=partners)
+    partners = []
+    for name, balance in postings.balances(connection).items():
+        pending = postings.pending(connection, name, times.now())
+        amounts = {part: getattr(balance, part) for part in ("earned", "owed", "settled", "outstanding")}
+        amounts |= {"pending": pending, "payable": balance.outstanding - pending}
+        partners.append(PartnerBalance(seller=name, **{part: currency.text(each) for part, each in amounts.items()}))
+    return Balances(
+        currency=currency.code,
+        undelivered=outbox.count(connection),
+        refused=refusals.count(connection),
+        partners=partners,
+    )
 
 
 def revenue(connection: Connection, currency: Currency) -> Revenue:

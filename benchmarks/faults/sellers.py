@@ -1,0 +1,127 @@
+"""Sellers without sockets or threads: a real SQLite database each, and a clock that the schedule moves."""
+
+import shutil
+from collections.abc import Callable
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from benchmarks.faults.model import Shown
+from cbmr.learning.counters import DAY_MS
+from cbmr.ledger.money import Currency
+from cbmr.protocol.contracts import Terms
+from cbmr.protocol.messages import DeliveryReply
+from cbmr.protocol.offers import Rate
+from cbmr.protocol.version import ENTRIES_PATH, MESSAGES_PATH
+from cbmr.seller import inbox
+from cbmr.seller.books import comparing, reconciling, vouching
+from cbmr.seller.identity import open_database
+from cbmr.seller.settings import Settings
+from cbmr.store import decisions, directory
+from cbmr.store.decisions import Decision, Hop, Showing
+from cbmr.store.directory import Contract, Partner
+from cbmr.store.transaction import Transaction
+
+NAMES = ("a", "b", "c", "d")
+START = 1_800_000_000_000
+
+
+class Node:
+    currency = Currency.named("USD")
+
+    def __init__(self, name: str, network: "Network") -> None:
+        self.name, self._network = name, network
+        self._file = network.folder / f"{name}.db"
+        self.database, _ = open_database(Settings(database_url=f"sqlite:///{self._file}", seller_id=name))
+
+    def commit(self, job: Callable[[Transaction], Any]) -> Any:
+        self._network.now += 1
+        with self.database.write(self._network.now) as tx:
+            return job(tx)
+
+    def query(self, query: Callable[..., Any], *arguments: Any) -> Any:
+        with self.database.read() as connection:
+            return query(connection, *arguments)
+
+    def save(self, label: str) -> None:
+        self.database.close()
+        shutil.copyfile(self._file, self._file.with_suffix(f".{label}"))
+
+    def restore(self, label: str) -> None:
+        self.database.close()
+        shutil.copyfile(self._file.with_suffix(f".{label}"), self._file)
+
+    async def read(self, query: Callable[..., Any]) -> Any:
+        return self.query(query)
+
+    async def write(self, job: Callable[[Transaction], Any]) -> Any:
+        return self.commit(job)
+
+    async def call(self, partner: str, path: str, message: Any, reply: type[BaseModel]) -> Any:
+        """As the routes answer, with both the call and its reply passed through JSON."""
+        other = self._network.nodes[partner]
+        message = type(message).model_validate_json(message.model_dump_json())
+        answer: BaseModel
+        if path == MESSAGES_PATH:
+            answer = DeliveryReply(refusals=other.commit(lambda tx: inbox.receive(tx, self.name, message.messages)))
+        elif path == ENTRIES_PATH:
+            answer = await reconciling.answer(other, self.name, message)
+        else:
+            answer = other.query(comparing.resend, self.name, message.revisions)
+        return reply.model_validate_json(answer.model_dump_json())
+
+
+class Network:
+    """Four sellers, each under contract with the rest. It is set up once, and serves many schedules."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.now = folder, START
+        self.nodes = {name: Node(name, self) for name in NAMES}
+        terms = Terms.model_validate({"earn": {"percent": "1"}})
+        for name, other in permutations(NAMES, 2):
+            contract = Contract(_contract(name, other), other, "active", terms, START, accepted_at=START)
+            self.nodes[name].commit(lambda tx, to=other: directory.save_partner(tx, Partner(to, to, "https://unused")))
+            self.nodes[name].commit(lambda tx, made=contract: directory.save_contract(tx, made))
+        for node in self.nodes.values():
+            node.save("empty")
+
+    def reset(self) -> None:
+        self.now = START
+        for node in self.nodes.values():
+            node.restore("empty")
+
+    def close(self) -> None:
+        for node in self.nodes.values():
+            node.database.close()
+
+    def show(self, shown: Shown) -> None:
+        """Logs the showing at every seller on its path, as an answered request for offers does."""
+        rates = [Rate(fixed=fixed, per_million=share) for fixed, share in shown.rates]
+        decision, now, asker = shown.ref[:28], self.now, None
+        for place, name in enumerate(shown.path):
+            node, supplier, next_asker = self.nodes[name], None, None
+            if place < len(rates):
+                partner = shown.path[place + 1]
+                terms = rates[: place + 1], shown.trusted[place]
+                supplier = Hop(_contract(name, partner), partner, *terms)
+                marks = [vouching.mark(shown.ref)]
+                note = vouching.RequestNote(
+                    decision=decision, at=now, days=30, refs=marks, supplier=supplier, asker=asker
+                )
+                voucher = node.query(vouching.own_vouchers).make(partner, "request", note)
+                next_asker = Hop(supplier.contract, name, *terms, voucher=voucher)
+            times = now, now + 30 * DAY_MS
+            showing = Showing(
+                shown.ref, decision, 0, shown.path[-1], "item", shown.price, *times, not place, [], supplier, asker
+            )
+            made = Decision(
+                decision, now, "random", 0, asker and asker.partner, None, {}, [], [showing], asker and asker.voucher
+            )
+            node.commit(lambda tx, made=made: decisions.log(tx, made))
+            decision, asker = decision[:-1] + str(place), next_asker
+
+
+def _contract(one: str, other: str) -> str:
+    return "".join(sorted([one, other])) * 12

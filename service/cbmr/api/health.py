@@ -1,0 +1,63 @@
+"""Liveness, readiness and metrics."""
+
+import asyncio
+from collections.abc import Awaitable
+from typing import TypeVar
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import BaseModel
+
+from cbmr import __version__
+from cbmr.api import guards
+from cbmr.errors import Unavailable
+from cbmr.seller import metrics
+
+Result = TypeVar("Result")
+
+public = APIRouter(tags=["health"])
+router = guards.router(guards.Admin, "operations")
+
+
+class Health(BaseModel):
+    status: str
+    seller: str
+    version: str
+
+
+@public.get("/healthz")
+async def healthz(request: Request) -> Health:
+    """The process is alive. It does not ask the database, whose absence a restart would not mend."""
+    return Health(status="ok", seller=guards.seller_of(request).name, version=__version__)
+
+
+@public.get("/readyz")
+async def readyz(request: Request) -> Health:
+    """503 while the database cannot be used."""
+    try:
+        await _within(3, guards.seller_of(request).writer.check())
+    except Unavailable as error:
+        # The cause may name hosts, and this route is open to all.
+        raise Unavailable("the database cannot be used") from error
+    return await healthz(request)
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+async def prometheus(request: Request) -> Response:
+    """Prometheus text, summed over this service's workers."""
+    seller = guards.seller_of(request)
+    try:
+        gauges = await _within(8, seller.read(lambda connection: list(metrics.stored(connection, seller.currency))))
+    except Unavailable:
+        gauges = [metrics.database_up(False)]
+    return Response(seller.metrics.text(gauges), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+async def _within(seconds: float, work: Awaitable[Result]) -> Result:
+    """The work goes on: cancelled, it would let the next start beside a database call that still hangs."""
+    task = asyncio.ensure_future(work)
+    task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    await asyncio.wait([task], timeout=seconds)
+    if not task.done():
+        raise Unavailable("the database does not answer")
+    return task.result()

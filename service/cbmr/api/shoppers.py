@@ -1,0 +1,26 @@
+"""The operator's routes for one shopper's data. The id is in the body, to keep it out of proxies' logs."""
+
+from fastapi import Request
+
+from cbmr.api import guards
+from cbmr.protocol.fields import Id, Input
+from cbmr.seller import shoppers
+from cbmr.seller.shoppers import Erased, ShopperData
+
+router = guards.router(guards.Admin, "shoppers")
+
+
+class Shopper(Input):
+    user_id: Id
+
+
+@router.post("/shoppers/export")
+async def export(request: Request, body: Shopper) -> ShopperData:
+    """All that is stored under this id."""
+    return await guards.seller_of(request).read(lambda connection: shoppers.export(connection, body.user_id))
+
+
+@router.post("/shoppers/erase")
+async def erase(request: Request, body: Shopper) -> Erased:
+    """Removes the id, and the shopper's contexts and events. The books stay as they are."""
+    return await shoppers.erase(guards.seller_of(request), body.user_id)

@@ -1,0 +1,147 @@
+"""`cbmr backup`, `cbmr keys`, `cbmr outbox` and `cbmr shopper`"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
+from cbmr.protocol.fields import Id, printable
+from cbmr.seller import mail, shoppers
+from cbmr.seller.identity import require_seller
+from cbmr.seller.relations import keys
+from cbmr.seller.seller import Seller
+from cbmr.seller.settings import load_settings
+from cbmr.store import outbox
+from cbmr.store.backup import back_up
+
+keys_app = group("Replace this seller's keys.")
+outbox_app = group("Messages to and from partners that are stuck.")
+shopper_app = group("One shopper's data.")
+
+Partner = Annotated[str | None, typer.Option(callback=checked(Id | None), help="Only this partner's.")]
+Shown = Annotated[int, typer.Option(min=1, max=10**6, help="How many to show.")]
+UserId = Annotated[str, typer.Argument(callback=checked(Id), help="As the storefront sends it in user_id.")]
+
+
+def backup(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]) -> None:
+    """Copy the SQLite database as of one moment. The service may keep running.
+
+    Example: cbmr backup backups/2026-03-31.db
+    """
+    settings = load_settings()
+    require_seller(settings)
+    back_up(settings.database_url, file)
+    print(f"Backed up to {file}. It holds the signing key, so keep it as you would a password.")
+
+
+@keys_app.command()
+def rotate(
+    key: Annotated[Literal["admin", "storefront", "signing"], typer.Argument(help="Which key.")],
+    overlap_hours: Annotated[
+        int, typer.Option(min=0, max=8760, help="How long the old key still works. Give 0 if it has leaked.")
+    ] = 24,
+) -> None:
+    """Make a new key. The running service takes it up by itself, and tells partners of a new signing key.
+
+    Example: cbmr keys rotate storefront --overlap-hours 48
+    """
+    overlap_ms = overlap_hours * 3_600_000
+    if key == "signing":
+        done = writing(lambda tx, _: keys.rotate_signing(tx, overlap_ms))
+        print(done.public_key)
+        note(f"That is the new public key. Partners to be told: {done.partners}. Invites withdrawn: {done.withdrawn}.")
+        note("Make a new backup once `cbmr outbox list` is empty: partners will not know the key in older ones.")
+        return
+    role = key
+    print(f"CBMR_{role.upper()}_KEY={writing(lambda tx, _: keys.rotate_bearer(tx, role, overlap_ms))}")
+    note(f"It is shown only once. The old key works for {overlap_hours} more hours.")
+
+
+@keys_app.command()
+def show() -> None:
+    """Print the public key that partners know this seller by.
+
+    Example: cbmr keys show
+    """
+
+    async def work(seller: Seller) -> str:
+        return seller.memory.directory.signer.public_key
+
+    print(with_seller(work))
+
+
+@outbox_app.command("list")
+def list_(partner: Partner = None, limit: Shown = 100, json: Json = False) -> None:
+    """Messages that have yet to reach a partner, oldest first, and why.
+
+    Example: cbmr outbox list --partner teashop
+    """
+    found = reading(lambda connection, _: mail.undelivered(connection, partner, 0, limit))
+    rows = [
+        (str(each.id), each.partner, each.message["type"], f"{each.queued_at:%Y-%m-%d %H:%M}", each.last_error or "")
+        for each in found.messages
+    ]
+    if json:
+        print(found.model_dump_json())
+    elif rows:
+        console().print(table(["Id", "Partner", "Type", "Queued (UTC)", "Last error"], rows, text_columns=5))
+    else:
+        note("The outbox is empty.")
+    if found.next is not None:
+        note("There are more; raise --limit.")
+
+
+@outbox_app.command()
+def retry(partner: Partner = None) -> None:
+    """Have the running service send refused messages again now.
+
+    Example: cbmr outbox retry
+    """
+    print(f"Messages due now: {writing(lambda tx, _: outbox.retry(tx, partner))}.")
+
+
+@outbox_app.command()
+def discard(id: Annotated[int, typer.Argument(min=0, max=2**63 - 1, help="From `cbmr outbox list`.")]) -> None:
+    """Give up on one message. The ledger does not change, and a reconciliation sends a booking or payment again.
+
+    Example: cbmr outbox discard 17
+    """
+    writing(lambda tx, _: mail.discard(tx, id))
+    print(f"Message {id} is discarded.")
+
+
+@outbox_app.command()
+def refused(partner: Partner = None, limit: Shown = 100, json: Json = False) -> None:
+    """Partners' messages that this seller refused, newest first, and why.
+
+    Example: cbmr outbox refused
+    """
+    found = reading(lambda connection, _: mail.refused(connection, partner, limit))
+    if json:
+        print(found.model_dump_json())
+        return
+    for each in found.refused:
+        print(f"{each.last_at:%Y-%m-%d %H:%M} UTC, from {each.partner}: {each.reason}\n  {printable(each.message)}")
+    if not found.refused:
+        note("No message stands refused.")
+
+
+@shopper_app.command()
+def export(user_id: UserId) -> None:
+    """Print, as JSON, all that is stored under one shopper's id.
+
+    Example: cbmr shopper export u-17
+    """
+    print(reading(lambda connection, _: shoppers.export(connection, user_id)).model_dump_json())
+
+
+@shopper_app.command()
+def erase(user_id: UserId) -> None:
+    """Remove one shopper's id, contexts and events. The books stay as they are.
+
+    Example: cbmr shopper erase u-17
+    """
+    erased = with_seller(partial(shoppers.erase, user_id=user_id))
+    print(f"Erased. Recommendations: {erased.recommendations}. Events: {erased.events}.")

@@ -1,0 +1,1 @@
+"""The commission books: sales, claims, payments, statements and reconciliation."""

@@ -1,0 +1,109 @@
+"""What this seller writes in the vouchers that it gives to partners. Partners store them, so this is stored data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pydantic import BaseModel
+from sqlalchemy import Connection
+
+from cbmr import limits
+from cbmr.learning.counters import DAY_MS
+from cbmr.peers.vouchers import Vouchers
+from cbmr.protocol.messages import Booking, Word, digest
+from cbmr.store import claims, decisions, directory, sales
+from cbmr.store.claims import StoredClaim
+from cbmr.store.decisions import Hop, Showing
+from cbmr.store.directory import Identity
+from cbmr.store.sales import Refund, Sale
+
+
+class RequestNote(BaseModel):
+    """We asked for offers under these refs and terms."""
+
+    decision: str
+    at: int
+    days: int
+    refs: list[str]
+    supplier: Hop
+    asker: Hop | None = None
+
+
+class BookingNote(BaseModel):
+    """We booked this, for these reasons."""
+
+    booking: Booking
+    showing: Showing
+    purchase: tuple[int, int]
+    denied: bool = False
+    refunds: Sequence[Refund] = ()
+    claims: Sequence[StoredClaim] = ()
+
+
+class PaymentNote(BaseModel):
+    """We said this of a payment."""
+
+    id: str
+    word: Word
+    at: int
+
+
+def vouchers_of(identity: Identity) -> Vouchers:
+    return Vouchers(identity.voucher_secret or identity.private_key)
+
+
+def own_vouchers(connection: Connection) -> Vouchers:
+    return vouchers_of(directory.me(connection))
+
+
+def mark(ref: str) -> str:
+    return digest(ref)[:12]
+
+
+def for_booking(connection: Connection, sale: Sale, booking: Booking, asker: Hop) -> str | None:
+    note = BookingNote(
+        booking=booking,
+        showing=replace(sale.showing, trace=[]),
+        purchase=(sale.report.quantity, sale.report.paid),
+        denied=sale.report.denied,
+        refunds=sales.refunds_in(connection, sale.name.id, booking.revision),
+        claims=[claim for claim in claims.of_sale(connection, sale.name.id) if claim.status == "approved"],
+    )
+    voucher = own_vouchers(connection).make(asker.partner, "booking", note)
+    # A booking without its voucher still counts; one that is too long would be refused.
+    return voucher if len(voucher) <= limits.VOUCHER_CHARS else None
+
+
+def lost_showing(connection: Connection, partner: str, booking: Booking) -> Showing | None:
+    """The showing of a booking whose decision has gone from the log, by the voucher of its request."""
+    if booking.request_voucher is None or booking.item is None:
+        return None
+    note = own_vouchers(connection).read(partner, "request", booking.request_voucher, RequestNote)
+    # If the decision is there, the offer came too late or was left out, and nobody saw it.
+    if mark(booking.sale.ref) not in note.refs or decisions.is_logged(connection, note.decision):
+        return None
+    showing = Showing(
+        ref=booking.sale.ref,
+        decision=note.decision,
+        pick=0,
+        seller=booking.item.seller,
+        item_id=booking.item.item_id,
+        price=None,
+        at=note.at,
+        expires_at=note.at + note.days * DAY_MS,
+        counted=True,
+        trace=[],
+        supplier=note.supplier,
+        asker=note.asker,
+    )
+    return with_known_contracts(connection, showing)
+
+
+def with_known_contracts(connection: Connection, showing: Showing) -> Showing:
+    """A contract may be lost too. The entry then keeps its terms, and is filed under the last one with that partner."""
+
+    def known(hop: Hop | None) -> Hop | None:
+        if hop is None or directory.contract(connection, hop.contract) is not None:
+            return hop
+        return replace(hop, contract=directory.last_agreed(connection, hop.partner).id)
+
+    return replace(showing, supplier=known(showing.supplier), asker=known(showing.asker))

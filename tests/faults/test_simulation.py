@@ -1,0 +1,50 @@
+"""A few schedules, and proof that they can fail. CI runs 200 more."""
+
+from contextlib import closing
+
+import pytest
+
+from benchmarks.faults.schedule import Schedule
+from benchmarks.faults.sellers import Network
+from cbmr.seller import inbox
+from cbmr.seller.books import recovery
+from cbmr.store import events, sales
+from cbmr.store.sql import insert_new
+
+
+@pytest.fixture
+def network(tmp_path):
+    with closing(Network(tmp_path)) as made:
+        yield made
+
+
+def test_books_equal_the_model_and_a_seed_repeats_itself(network):
+    faults = []
+    for seed in (1000, 1001, 1002, 1000):
+        schedule = Schedule(network, seed)
+        schedule.run()
+        faults.append(schedule.faults)
+    assert faults[0] == faults[3] != faults[1]
+
+
+def forget_duplicates(patch):
+    patch.setattr(events, "find", lambda *_: None)
+    patch.setattr(events, "save", lambda *_, **row: None)
+    patch.setattr(sales, "insert_new", lambda db, table, row: insert_new(db, table, row) or table.name == "refunds")
+
+
+def take_new_bookings_for_duplicates(patch):
+    mirror = inbox.mirror
+    patch.setattr(inbox, "mirror", lambda tx, sale, booking, hop: sale.revision or mirror(tx, sale, booking, hop))
+
+
+def ignore_vouchers(patch):
+    patch.setattr(recovery, "take_back", lambda *_: None)
+
+
+@pytest.mark.parametrize("plant", [forget_duplicates, take_new_bookings_for_duplicates, ignore_vouchers])
+def test_a_planted_fault_is_caught(network, monkeypatch, plant):
+    plant(monkeypatch)
+    with pytest.raises(AssertionError, match="earned, owed and settled are"):  # noqa: PT012
+        for seed in range(0, 300, 3):
+            Schedule(network, seed).run()

@@ -1,0 +1,68 @@
+"""Opens what earlier schemas stored. Each fixture is a made-up seller's whole database, as that release wrote it."""
+
+import json
+from pathlib import Path
+
+import pytest
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import MetaData, exc, select
+
+from cbmr.store.database import Database
+from tests.support.shops import Shop
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def written_by(revision, url):
+    database, config, old = Database(url), Config(), MetaData()
+    config.set_main_option("script_location", "cbmr_migrations:.")
+    rows = [json.loads(line) for line in (FIXTURES / f"schema_{revision}.jsonl").read_text().splitlines()]
+    with database.engine.begin() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, revision)
+        old.reflect(connection)
+        connection.execute(old.tables["clock"].delete())
+        for name, row in rows:
+            for column in old.tables[name].columns:
+                if read := {bool: bool, bytes: bytes.fromhex}.get(column.type.python_type):
+                    row[column.name] = read(row[column.name])
+            connection.execute(old.tables[name].insert(), row)
+        if connection.dialect.name == "postgresql":
+            for name in ("postings", "outbox"):
+                connection.exec_driver_sql(f"SELECT setval('{name}_id_seq', 1000)")
+    assert {name for name, _ in rows} == old.tables.keys() - {"alembic_version"}
+    return database, old, rows
+
+
+def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
+    url = new_database()
+    database, old, rows = written_by("0001", url)
+    database.migrate()
+    with database.read() as connection:
+        found = [
+            [name, row._asdict()] for name, table in old.tables.items() for row in connection.execute(select(table))
+        ]
+    assert [each for each in rows if each not in found] == []
+    assert len(found) == len(rows) + 1
+    with pytest.raises(exc.IntegrityError, match="append-only"), database.write(0) as tx:
+        tx.connection.exec_driver_sql("UPDATE postings SET amount = 0")
+    database.close()
+
+    # The partner's stored address is on loopback, and must not be dialled.
+    shop = Shop("mugs", url, allow_private_peers=False).start()
+    try:
+        made = shop.get("/ledger/statement", partner="teas")
+        assert sorted(entry["amount"] for entry in made["entries"]) == ["-2.00", "0.50", "0.50", "3.80"]
+        sold = next(row for name, row in rows if name == "bookings" and row["paid"] == 5000)
+        assert shop.sql("SELECT DISTINCT payable_at FROM postings WHERE account = 'payable'") == [
+            (sold["occurred_at"] + 30 * 86_400_000,)
+        ]
+        assert shop.sql("SELECT partner FROM partner_keys") == [("teas",)]
+        line = {"ref": made["entries"][0]["reference"]}
+        assert shop.report("refund", "M-1", line, event_id="refund-1")["status"] == "duplicate"
+        shop.report("refund", "M-1", line)
+        assert shop.get("/ledger/balances")["partners"][0]["owed"] == "0.50"
+        assert [item["item_id"] for item in shop.recommend()] == ["mug"]
+    finally:
+        shop.stop()

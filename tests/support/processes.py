@@ -1,0 +1,29 @@
+"""Runs `cbmr` as a real process, forked from one that has done the imports: that saves two seconds each time."""
+
+import multiprocessing
+import os
+import sys
+
+_CONTEXT = multiprocessing.get_context("forkserver")
+_CONTEXT.set_forkserver_preload(["cbmr.cli.main", "cbmr.api.app", "psycopg", "sqlalchemy.dialects.postgresql.psycopg"])
+
+
+def _main(arguments, environment, folder, streams):
+    from cbmr.cli.main import main
+
+    os.setsid()
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    for number, path in streams.items():
+        os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), number)
+    sys.stdin = os.fdopen(0)
+    sys.argv = ["cbmr", *arguments]
+    main()
+
+
+def start(arguments, environment, streams):
+    """`streams` names a file for each of the descriptors 0, 1 and 2. The process leads its own group."""
+    process = _CONTEXT.Process(target=_main, args=(list(map(str, arguments)), environment, os.getcwd(), streams))  # noqa: PTH109
+    process.start()
+    return process
