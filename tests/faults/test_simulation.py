@@ -20,7 +20,7 @@ def network(tmp_path):
 
 def test_books_equal_the_model_and_a_seed_repeats_itself(network):
     faults = []
-    for seed in (1000, 1001, 1002, 1000):
+    for seed in (1000, 1001, 540, 1000):
         schedule = Schedule(network, seed)
         schedule.run()
         faults.append(schedule.faults)

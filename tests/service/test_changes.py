@@ -133,6 +133,17 @@ def test_a_signing_key_is_rotated_twice_while_the_partner_is_away(trade, later):
     assert commission(shower, owner) == "4.00"
 
 
+@sqlite_only
+def test_a_leaked_key_is_replaced_by_hand_before_the_partner_has_heard(trade):
+    shower, owner, ref = trade()
+    shower.stop()
+    new = owner.cbmr("keys", "rotate", "signing", "--overlap-hours", 0).stdout.strip()
+    shower.cbmr("partner", "update", "owner", f"--public-key={new}")
+    owner.report("purchase", "1", {"ref": ref})
+    assert commission(shower.start(), owner) == "2.00"
+    assert owner.sql("SELECT knows_us_by FROM partners") == [(None,)]
+
+
 def test_a_partners_old_key_works_through_the_overlap_and_never_again(sqlite_shops, mock, later):
     shop = sqlite_shops()
     mock.join(shop, pay={"percent": "20"})

@@ -81,6 +81,21 @@ def test_an_owner_that_books_again_before_reconciling_ends_with_both_refunds(tra
     assert [entry["amount"] for entry in shower.statement(owner)["entries"]] == ["10.00", "-2.00", "-2.00"]
 
 
+@sqlite_only
+def test_a_refund_between_the_restore_and_the_reconciliation_counts_when_sent_again(trade):
+    shower, owner, _ = trade()
+    back_up(owner)
+    line = {"ref": shower.offer_of(owner)["ref"]}
+    owner.report("purchase", "1", line | {"quantity": 3})
+    delivered(shower, owner)
+    restore(owner)
+    assert owner.report("refund", "1", line, event_id="e")["ignored"]
+    reconcile(owner, shower)
+    answers = [owner.report("refund", "1", line, event_id="e") for _ in range(2)]
+    assert [(each["status"], each["ignored"]) for each in answers] == [("recorded", []), ("duplicate", [])]
+    assert commission(shower, owner) == "4.00"
+
+
 def test_a_restored_relay_collects_and_owes_again(sqlite_shops):
     shower, relay, owner = sqlite_shops("a"), sqlite_shops("b"), sqlite_shops("c").stock({"tea": "20.00"})
     agree(shower, relay, earn={"percent": "10"}, relay=True)

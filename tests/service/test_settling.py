@@ -76,16 +76,38 @@ def test_a_payment_needs_both_words_and_is_not_recorded_twice(trade):
     shower, owner, _ = trade()
     claimed = pay(owner, shower, "paid", "50.00")
     delivered(shower, owner)
-    assert "confirm or decline that first" in pay(shower, owner, "received", "50.00", "other", status=409)["detail"]
+    assert "count twice" in pay(shower, owner, "received", "50.00", "other", status=409)["detail"]
     assert shower.post(f"/ledger/payments/{claimed['id']}/decline")["status"] == "declined"
+    shower.post(f"/ledger/payments/{claimed['id']}/confirm", status=409)
     delivered(shower, owner)
     assert owner.get("/ledger/payments")["payments"][0]["status"] == "declined"
+    assert "was declined" in pay(owner, shower, "paid", "50.00", status=409)["detail"]
     assert owner.balance(shower)["settled"] == "0.00"
-    assert pay(shower, owner, "received", "50.00")["status"] == "confirmed"
-    shower.post(f"/ledger/payments/{claimed['id']}/decline", status=409)
+
+    # Both record one transfer, under different references, while they cannot hear each other.
+    shower.stop()
+    theirs = pay(owner, shower, "paid", "50.00", "bank 2")
+    shower.cbmr("ledger", "settle", "owner", "--received", "50.00")
+    delivered(shower.start(), owner)
+    (ours,) = [each for each in owner.get("/ledger/payments")["payments"] if each["status"] == "awaiting_us"]
+    for shop, payment in ((shower, theirs), (owner, ours)):
+        assert "count twice" in shop.post(f"/ledger/payments/{payment['id']}/confirm", status=409)["detail"]
+    shower.post(f"/ledger/payments/{theirs['id']}/decline")
+    delivered(shower, owner)
+    owner.post(f"/ledger/payments/{ours['id']}/confirm")
+    owner.post(f"/ledger/payments/{ours['id']}/decline", status=409)
     delivered(shower, owner)
     assert (shower.balance(owner)["settled"], owner.balance(shower)["settled"]) == ("50.00", "-50.00")
-    assert "more than zero" in pay(owner, shower, "paid", "0", status=422)["detail"]
+    assert "greater than 0" in pay(owner, shower, "paid", "0", status=422)["detail"]
+
+
+def test_a_partner_cannot_confirm_what_it_has_declined(sqlite_shops, mock):
+    shop = sqlite_shops()
+    mock.join(shop, earn={"percent": "20"})
+    pay(shop, mock, "received", "1200.00")
+    payment = {"type": "payment", "payer": "mock", "payee": "shop", "amount": 120_000, "reference": "bank 1", "at": 1}
+    mock.send(shop, payment | {"word": "declined"}, payment | {"word": "confirmed"})
+    assert shop.balance(mock)["settled"] == "0.00"
 
 
 @sqlite_only

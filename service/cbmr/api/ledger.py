@@ -112,7 +112,7 @@ async def confirm_payment(request: Request, id: Id) -> PaymentView:
 
 @router.post("/ledger/payments/{id}/decline")
 async def decline_payment(request: Request, id: Id) -> PaymentView:
-    """A declined payment can still be confirmed later."""
+    """Says that a payment that the partner recorded did not happen. That is final."""
     return await _answer(request, id, "declined")
 
 

@@ -10,7 +10,6 @@ from cbmr.api.paging import Limit
 from cbmr.protocol.fields import Id
 from cbmr.seller import mail
 from cbmr.seller.mail import Outbox, Refusals
-from cbmr.store import outbox
 
 router = guards.router(guards.Admin, "messages")
 
@@ -32,7 +31,7 @@ async def undelivered(
 @router.post("/outbox/retry")
 async def retry(request: Request, partner: Id | None = None) -> Count:
     """Sends refused messages again now, rather than after their wait."""
-    return Count(messages=await guards.seller_of(request).write(lambda tx: outbox.retry(tx, partner)))
+    return Count(messages=await guards.seller_of(request).write(lambda tx: mail.retry(tx, partner)))
 
 
 @router.post("/outbox/{id}/discard")

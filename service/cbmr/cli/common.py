@@ -2,13 +2,15 @@
 
 import asyncio
 import sys
-from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
 import typer
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from rich import box
 from rich.console import Console
+from rich.progress import Progress
 from rich.table import Table
 from sqlalchemy import Connection
 
@@ -38,6 +40,14 @@ def console(*, stderr: bool = False) -> Console:
     """Without markup, since names come from partners and files. In a pipe nothing is wrapped."""
     stream = sys.stderr if stderr else sys.stdout
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """On a terminal only."""
+    screen = console(stderr=True)
+    with Progress(console=screen, transient=True, disable=not screen.is_terminal, redirect_stdout=False) as bar:
+        yield bar
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1) -> Table:

@@ -175,7 +175,7 @@ def confirm(id: PaymentId, json: Json = False) -> None:
 
 @app.command()
 def decline(id: PaymentId, json: Json = False) -> None:
-    """Say that a payment that the partner recorded did not happen. It can still be confirmed later.
+    """Say that a payment that the partner recorded did not happen. That is final.
 
     Example: cbmr ledger decline 6b1f0c2e9a7d4e35b8c1f0a2d3e4f567
     """

@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from cbmr import __version__
-from cbmr.cli import catalog, ledger, operations, partner, simulate
+from cbmr.cli import catalog, ledger, log, operations, partner, simulate
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
+from cbmr.cli.replay import replay
 from cbmr.cli.serve import serve
 from cbmr.errors import CbmrError
 
@@ -19,6 +20,10 @@ app.command()(demo)
 app.add_typer(catalog.app, name="catalog")
 app.add_typer(partner.app, name="partner")
 app.add_typer(ledger.app, name="ledger")
+app.command()(replay)
+app.command()(log.holdout)
+app.add_typer(log.app, name="log")
+app.add_typer(log.policy_app, name="policy")
 app.add_typer(operations.outbox_app, name="outbox")
 app.add_typer(operations.keys_app, name="keys")
 app.add_typer(operations.shopper_app, name="shopper")

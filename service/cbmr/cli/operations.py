@@ -13,7 +13,6 @@ from cbmr.seller.identity import require_seller
 from cbmr.seller.relations import keys
 from cbmr.seller.seller import Seller
 from cbmr.seller.settings import load_settings
-from cbmr.store import outbox
 from cbmr.store.backup import back_up
 
 keys_app = group("Replace this seller's keys.")
@@ -99,7 +98,7 @@ def retry(partner: Partner = None) -> None:
 
     Example: cbmr outbox retry
     """
-    print(f"Messages due now: {writing(lambda tx, _: outbox.retry(tx, partner))}.")
+    print(f"Messages due now: {writing(lambda tx, _: mail.retry(tx, partner))}.")
 
 
 @outbox_app.command()

@@ -58,6 +58,8 @@ def _terms(options: Mapping[str, Any], old: ContractView | None = None) -> Terms
     for name, value in options.items():
         if name in Terms.model_fields and value is not None:
             given[name] = value
+            if value == "" and name != "share":
+                raise Invalid(f"--{name.replace('_', '-')}: empty; give an amount, or none")
             if name in _READERS:
                 given[name] = _READERS[name]("" if value == "none" else value) or ([] if name == "share" else None)
     return validated(Terms, given)
@@ -132,6 +134,7 @@ def amend(
     """
     old = _find(contract, "active", "paused")
     made = with_seller(lambda seller: contracts.propose(seller, old.id, _terms(context.params, old)))
+    _show(made, old)
     print(made.model_dump_json() if json else f"New terms {made.id} are proposed to {made.partner}.")
     note(f"The partner runs `cbmr partner approve {made.id}` by {made.invite_expires_at:%Y-%m-%d}.")
 
@@ -247,9 +250,14 @@ def _find(named: str, *statuses: str) -> ContractView:
     return reading(query)
 
 
-def _ask(offered: ContractView, yes: bool) -> None:
+def _show(offered: ContractView, old: ContractView | None) -> None:
+    before = _details(old or offered)
     for label, value in _details(offered).items():
-        note(f"{label + ':':<16}{printable(value)}")
+        note(printable(f"{label + ':':<16}{value}" + f"   (was {before[label]})" * (value != before[label])))
+
+
+def _ask(offered: ContractView, yes: bool) -> None:
+    _show(offered, _find(offered.replaces, "active") if offered.replaces else None)
     if not yes:
         note("Accept? [y/N]")
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):

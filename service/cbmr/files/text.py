@@ -32,7 +32,7 @@ def read_text(path: Path, encoding: str | None = None) -> Decoded:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Invalid(f"{path}: a workbook or an archive; save the sheet as CSV")
     failure = ""
-    for name in [encoding] if encoding else _candidates(data):
+    for name in [encoding] if encoding else likely_encodings(data):
         try:
             text = data.decode(name)
             if not encoding and name == "windows-1252" and (odd := _NOT_WESTERN.search(text)):
@@ -46,7 +46,7 @@ def read_text(path: Path, encoding: str | None = None) -> Decoded:
     raise Invalid(f"{path}: {failure}; name the file's encoding with --encoding")
 
 
-def _candidates(data: bytes) -> list[str]:
+def likely_encodings(data: bytes) -> list[str]:
     """Detectors garble short Windows-1252 files, so only the likely encodings are tried, in order."""
     for mark, name in _MARKS:
         if data.startswith(mark):

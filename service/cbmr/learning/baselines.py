@@ -1,12 +1,13 @@
 """Two policies to measure the others against."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from cbmr.learning import orders, uniform
 from cbmr.learning.counters import Counters
-from cbmr.learning.policy import Arm, Choice, Pick, Policy, Request, best_first, teach_nothing
+from cbmr.learning.policy import Arm, Choice, Odds, Pick, Policy, Request, Teach, best_first, teach_nothing
 
 
 class Random(Policy):
@@ -19,11 +20,17 @@ class Random(Policy):
         picks = [Pick(arm, "explore", uniform.probability(request, arm, slot)) for slot, arm in enumerate(arms)]
         return Choice(picks, lambda: rng.permutation(request.eligible), teach_nothing)
 
+    def follow(
+        self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+    ) -> tuple[Odds, Teach]:
+        return Odds([], 1.0), teach_nothing
+
 
 class Bestseller(Policy):
     """The own items found in most recent orders, whatever the context. It never asks a partner."""
 
     name = "bestseller"
+    reads_orders = True
 
     def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
         request = replace(request, partners=())

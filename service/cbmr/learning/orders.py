@@ -30,6 +30,10 @@ def _with(item_id: str) -> str:
     return row_name(FADING + "with", item_id)
 
 
+def owns(row: str) -> bool:
+    return row in (SOLD, _POPULAR, _JOINED) or row.startswith(_with(""))
+
+
 def of_order(item_ids: Collection[str], *, whole: bool, sign: float = 1.0) -> list[Add]:
     """`sign` is -1 to take an order back, before it is taught again with more lines."""
     # Ordered by a hash that differs from order to order, so that an item's neighbours are a fair sample.

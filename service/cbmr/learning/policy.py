@@ -106,12 +106,22 @@ class Teaching(NamedTuple):
     """What the decision teaches whether or not anybody sees it."""
 
 
+Teach = Callable[[Sequence[Filled], frozenset[str]], Teaching]
+
+
+class Odds(NamedTuple):
+    """How a policy would choose: one of these slates, each as likely, or for a share of requests a slate by lot."""
+
+    slates: Sequence[Sequence[Arm]]
+    uniform_share: float = 0.0
+
+
 @dataclass(slots=True)
 class Choice:
     picks: Sequence[Pick]
     ranking: Callable[[], Ints]
     """The eligible own items, best first, for slots that a partner leaves empty."""
-    teach: Callable[[Sequence[Filled], frozenset[str]], Teaching]
+    teach: Teach
     """Takes the filled slots, and the partners that failed to answer."""
     sends_vector: bool = False
 
@@ -143,6 +153,7 @@ class Policy(ABC):
     """Reads the counters and never changes them: what a decision teaches is logged first, then applied."""
 
     name: ClassVar[str]
+    reads_orders: ClassVar[bool] = False
 
     def notices(self, items: int, partners: Sequence[Partner], slots: int) -> list[str]:
         """What an operator should know when the policy starts."""
@@ -152,6 +163,17 @@ class Policy(ABC):
         if not request.slots:
             return Choice([], lambda: request.eligible, teach_nothing)
         return (self.offer if request.path else self.choose)(request, counters, rng)
+
+    def follow(
+        self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+    ) -> tuple[Odds, Teach]:
+        """For replay: how this policy would choose, and how it learns from the arms that were logged instead."""
+        slate = [pick.arm for pick in self.decide(request, counters, rng).picks]
+        return Odds([slate]), self.teacher(request, counters, logged) if logged else teach_nothing
+
+    def teacher(self, request: Request, counters: Counters, arms: Sequence[Arm]) -> Teach:
+        """As if it had chosen these arms itself."""
+        return teach_nothing
 
     @abstractmethod
     def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:

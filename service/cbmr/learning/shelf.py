@@ -9,6 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from cbmr.learning.counters import Counters, Floats, Ints
+from cbmr.ledger.commission import covers_commission
+from cbmr.protocol.offers import Rate
 
 # Chinese and Japanese are written without spaces, so each of their characters is a word.
 _WORD = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+")
@@ -26,7 +28,9 @@ def _words(text: str) -> list[str]:
 class Shelf:
     """Never changes: a new catalog makes a new shelf. Prices are positive, in minor units."""
 
-    def __init__(self, ids: Sequence[str], titles: Iterable[str], prices: Sequence[int]) -> None:
+    def __init__(
+        self, ids: Sequence[str], titles: Iterable[str], prices: Sequence[int], categories: Iterable[str | None] = ()
+    ) -> None:
         self.ids = ids
         self.arms = [item_arm(item_id) for item_id in ids]
         self.places = {item_id: place for place, item_id in enumerate(ids)}
@@ -36,6 +40,31 @@ class Shelf:
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._values: dict[tuple[float, float], Floats] = {}
         self._index_titles(titles)
+        members = defaultdict(list)
+        for place, category in enumerate(categories):
+            if category is not None:
+                members[category.casefold()].append(place)
+        self._categories = {name: np.array(places) for name, places in members.items()}
+
+    def eligible(
+        self, exclude: Iterable[str], only: Iterable[str] | None, category: str | None, *stacks: Sequence[Rate]
+    ) -> Ints:
+        """The places that pass the filters, and whose price covers each stack of rates."""
+        allowed = np.ones(len(self.ids), dtype=np.bool_)
+        for rates in filter(None, stacks):
+            allowed &= covers_commission(self.prices, rates)
+        allowed[self._places_of(exclude)] = False
+        narrowed = [] if only is None else [self._places_of(only)]
+        if category is not None:
+            narrowed.append(self._categories.get(category.casefold(), self._places_of(())))
+        for places in narrowed:
+            kept = np.zeros_like(allowed)
+            kept[places] = True
+            allowed &= kept
+        return allowed.nonzero()[0]
+
+    def _places_of(self, ids: Iterable[str]) -> Ints:
+        return np.array([self.places[item_id] for item_id in ids if item_id in self.places], dtype=np.intp)
 
     def _index_titles(self, titles: Iterable[str]) -> None:
         holders = defaultdict(list)

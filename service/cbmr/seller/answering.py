@@ -40,11 +40,12 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
         attribution_days=days,
         deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), seller.settings.peer_deadline_ms)),
     )
+    catalog = seller.memory.catalog
     visit = Visit(
         question=question,
         slots=len(request.refs),
         partner_slots=len(request.refs) if hops_left > 0 else 0,
-        exclude_own=[item.item_id for item in request.exclude if item.seller == seller.name],
+        exclude_own=catalog.ids(item.item_id for item in request.exclude if item.seller == seller.name),
         own_days=days,
         deferred=True,
         asker=deal.hop(request.upstream, deal.pay, request.voucher),
@@ -53,7 +54,7 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
         capped=_capped(request.upstream, deal.terms.relay_cap),
     )
     try:
-        _, slots = await decide(seller, seller.memory.catalog, visit)
+        _, slots = await decide(seller, catalog, visit)
     except Conflict:
         # The policy's refusal names the size of the catalog, which is not the partner's to know.
         return OfferReply(offers=[])

@@ -1,20 +1,14 @@
 """The seller's own items: a snapshot in memory, and the writes that make the next one."""
 
 from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
 
 from cbmr import limits
 from cbmr.errors import Invalid
 from cbmr.learning import orders
-from cbmr.learning.counters import Ints
 from cbmr.learning.shelf import Shelf
-from cbmr.ledger.commission import covers_commission
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
-from cbmr.protocol.offers import Rate
 from cbmr.store import events, items
 from cbmr.store.items import StoredItem
 from cbmr.store.transaction import Transaction
@@ -36,17 +30,13 @@ class Catalog:
             [item.id for item in self.shelved],
             (item.title or "" for item in self.shelved),
             [item.price for item in self.shelved],
+            (item.category for item in self.shelved),
         )
         # An alias that two items share names neither.
         self._aliases: dict[str, StoredItem | None] = {}
         for item in by_id.values():
             for alias in item.aliases:
                 self._aliases[alias] = item if self._aliases.get(alias, item) is item else None
-        categories = defaultdict(list)
-        for place, item in enumerate(self.shelved):
-            if item.category is not None:
-                categories[item.category.casefold()].append(place)
-        self._categories = {name: np.array(places) for name, places in categories.items()}
 
     def __len__(self) -> int:
         return len(self._ids)
@@ -62,26 +52,9 @@ class Catalog:
         start = 0 if after is None else bisect_right(self._ids, after)
         return [self._by_id[item_id] for item_id in self._ids[start : start + most]]
 
-    def eligible(
-        self, exclude: Collection[str], only: Collection[str] | None, category: str | None, *stacks: Sequence[Rate]
-    ) -> Ints:
-        """The shelf's places that pass the filters, and whose price covers each stack of rates."""
-        allowed = np.ones(len(self.shelved), dtype=np.bool_)
-        for rates in filter(None, stacks):
-            allowed &= covers_commission(self.shelf.prices, rates)
-        allowed[self._places(exclude)] = False
-        narrowed = [] if only is None else [np.array(self._places(only), dtype=np.intp)]
-        if category is not None:
-            narrowed.append(self._categories.get(category.casefold(), np.array([], dtype=np.intp)))
-        for places in narrowed:
-            kept = np.zeros_like(allowed)
-            kept[places] = True
-            allowed &= kept
-        return allowed.nonzero()[0]
-
-    def _places(self, ids: Iterable[str]) -> list[int]:
-        places = self.shelf.places
-        return [places[item.id] for item in map(self.find, ids) if item is not None and item.id in places]
+    def ids(self, names: Iterable[str]) -> list[str]:
+        """Of the items that these ids or aliases name."""
+        return [item.id for item in map(self.find, names) if item is not None]
 
 
 def to_stored(given: Sequence[Item], currency: Currency) -> list[StoredItem]:

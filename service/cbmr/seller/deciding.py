@@ -30,6 +30,7 @@ class Visit:
     slots: int
     partner_slots: int
     exclude_own: Sequence[str]
+    """Ids, not aliases, as in `only`: the log does not keep what an alias named."""
     own_days: int
     """The attribution window of own items."""
     deferred: bool
@@ -41,6 +42,8 @@ class Visit:
     vector: Mapping[str, int] | None = None
     capped: Sequence[Rate] = ()
     """Further rates that an own item's price must cover, apart from its commission."""
+    holdout: bool | None = None
+    """None for a visit outside the experiment."""
 
 
 class Slot(NamedTuple):
@@ -54,7 +57,8 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     decision_id = decisions.new_id(now)
     deals = _suppliers(seller, visit)
     request = _request(catalog, visit, deals)
-    choice = seller.policy.decide(request, seller.memory.counters, seller.rng)
+    policy = seller.policy_for(visit.holdout)
+    choice = policy.decide(request, seller.memory.counters, seller.rng)
 
     refs = _refs(visit, decision_id, ())
     wanted = {}
@@ -75,7 +79,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
             offer, supplier = offers[partner][place.arm.place], _hop(visit, deals[partner])
         else:
             offer = _own_offer(seller, catalog, visit, place, next(refs))
-        slots.append(Slot(offer, pick.phase if place.arm == pick.arm else "fallback"))
+        slots.append(Slot(offer, "holdout" if visit.holdout else pick.phase if place.arm == pick.arm else "fallback"))
         showings.append(
             Showing(
                 ref=offer.ref,
@@ -90,16 +94,17 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
                 trace=list(trace),
                 supplier=supplier,
                 asker=visit.asker,
+                title=place.title,
             )
         )
     decision = Decision(
         id=decision_id,
         at=now,
-        policy=seller.policy.name,
+        policy=policy.name,
         catalog=catalog.version,
         asker=visit.asker.partner if visit.asker else None,
         user_id=visit.user_id,
-        request=_logged_request(visit, deals),
+        request=_logged_request(visit, request, deals, seller.settings.holdout),
         picks=_logged_picks(catalog, choice, filled, offers),
         showings=showings,
         voucher=visit.asker.voucher if visit.asker else None,
@@ -148,7 +153,9 @@ def _request(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Reque
     ]
     return Request(
         shelf=catalog.shelf,
-        eligible=catalog.eligible(visit.exclude_own, visit.only, question.category, question.upstream, visit.capped),
+        eligible=catalog.shelf.eligible(
+            visit.exclude_own, visit.only, question.category, question.upstream, visit.capped
+        ),
         context=question.context,
         slots=visit.slots,
         partners=partners,
@@ -193,7 +200,7 @@ def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, re
     )
 
 
-def _logged_request(visit: Visit, deals: Mapping[str, Deal]) -> dict[str, Any]:
+def _logged_request(visit: Visit, request: Request, deals: Mapping[str, Deal], holdout: float) -> dict[str, Any]:
     question = visit.question
     return {
         "context": question.context,
@@ -204,11 +211,15 @@ def _logged_request(visit: Visit, deals: Mapping[str, Deal]) -> dict[str, Any]:
         "only": visit.only,
         "category": question.category,
         "deferred": visit.deferred,
-        "partners": {name: {"contract": deal.id, "earn": deal.earn} for name, deal in deals.items()},
+        "partners": {
+            name: {"contract": deals[name].id, "earn": deals[name].earn, "relays": relays}
+            for name, _, relays in request.partners
+        },
         "path": question.path[:-1],
         "upstream": question.upstream,
         **({"capped": visit.capped} if visit.capped else {}),
         "vector": visit.vector,
+        **({} if visit.holdout is None else {"holdout": visit.holdout, "holdout_share": holdout}),
     }
 
 

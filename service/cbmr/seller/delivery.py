@@ -49,10 +49,14 @@ async def _send(seller: Seller, partner: str, batch: Sequence[Waiting]) -> None:
         refusals = [str(error)]
     if len(refusals) != len(batch):
         raise PartnerFailed("malformed reply: refusals: not one for each message")
-    refusals = [None if refusal is None else printable(refusal) for refusal in refusals]
+    refusals = [None if refusal is None else _explained(refusal) for refusal in refusals]
     for refusal in set(refusals) - {None}:
         log.warning("Partner %s refused a message, which will be sent again: %s", partner, refusal)
     await seller.write(partial(acknowledge, partner=partner, sent=batch, refusals=refusals))
+
+
+def _explained(refusal: str) -> str:
+    return "its release does not know this kind of message" if refusal.startswith("Input tag") else printable(refusal)
 
 
 def acknowledge(tx: Transaction, partner: str, sent: Sequence[Waiting], refusals: Sequence[str | None]) -> None:

@@ -31,7 +31,10 @@ def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) 
     if (earlier := events.find(tx.connection, event.event_id)) is not None:
         if earlier.digest not in (fingerprint, ERASED):
             raise Conflict("event_id: already recorded with another body")
-        return Outcome.model_validate_json(earlier.answer).model_copy(update={"status": "duplicate"})
+        answered = Outcome.model_validate_json(earlier.answer)
+        if earlier.digest == ERASED or not _has_recovered_sale(tx, event, answered):
+            return answered.model_copy(update={"status": "duplicate"})
+        events.forget(tx, event.event_id)
     outcome = _Recording(tx, catalog, currency, event).run()
     events.save(
         tx,
@@ -43,6 +46,12 @@ def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) 
         answer=outcome.model_dump_json(),
     )
     return outcome
+
+
+def _has_recovered_sale(tx: Transaction, event: Event, answered: Outcome) -> bool:
+    """A ref lost in a restore becomes known again by reconciling. The lines that counted before are safe to repeat."""
+    lines = (event.items[each.index] for each in answered.ignored if each.reason == "unknown ref")
+    return any(sales.find(tx.connection, digest(line.ref, event.order_id, line.line_id)) for line in lines)
 
 
 @dataclass(slots=True)

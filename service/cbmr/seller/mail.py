@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from cbmr.errors import NotFound
 from cbmr.seller import times
-from cbmr.store import outbox, refusals
+from cbmr.store import directory, outbox, refusals
 from cbmr.store.transaction import Transaction
 
 
@@ -41,6 +41,7 @@ class Refusals(BaseModel):
 
 
 def undelivered(connection: Connection, partner: str | None, after: int, most: int) -> Outbox:
+    _require(connection, partner)
     rows = outbox.page(connection, partner, after, most + 1)
     messages = [
         Undelivered(
@@ -62,6 +63,7 @@ def undelivered(connection: Connection, partner: str | None, after: int, most: i
 
 
 def refused(connection: Connection, partner: str | None, most: int) -> Refusals:
+    _require(connection, partner)
     found = [
         Refused(
             partner=row.partner,
@@ -78,3 +80,13 @@ def refused(connection: Connection, partner: str | None, most: int) -> Refusals:
 def discard(tx: Transaction, message_id: int) -> None:
     if not outbox.discard(tx, message_id):
         raise NotFound("id: no such message in the outbox")
+
+
+def retry(tx: Transaction, partner: str | None) -> int:
+    _require(tx.connection, partner)
+    return outbox.retry(tx, partner)
+
+
+def _require(connection: Connection, partner: str | None) -> None:
+    if partner is not None:
+        directory.require_partner(connection, partner)

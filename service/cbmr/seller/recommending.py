@@ -12,6 +12,7 @@ from cbmr.protocol.offers import ItemName
 from cbmr.seller.asking import Question
 from cbmr.seller.catalog import Catalog
 from cbmr.seller.deciding import Visit, decide
+from cbmr.seller.holdout import is_held_out
 from cbmr.seller.seller import Seller
 
 
@@ -64,7 +65,8 @@ class Recommendation(BaseModel):
 
 async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation:
     catalog = seller.memory.catalog
-    decision_id, slots = await decide(seller, catalog, _visit(seller, catalog, request))
+    visit = _visit(seller, catalog, request)
+    decision_id, slots = await decide(seller, catalog, visit)
     for _, reason in slots:
         seller.metrics.slots.labels(reason).inc()
     items = [
@@ -83,7 +85,7 @@ async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation
         for slot, (offer, reason) in enumerate(slots)
     ]
     return Recommendation.model_validate(
-        {"recommendation_id": decision_id, "policy": seller.policy.name, "items": items}
+        {"recommendation_id": decision_id, "policy": seller.policy_for(visit.holdout).name, "items": items}
     )
 
 
@@ -105,6 +107,9 @@ def _visit(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit
     partner_slots = request.max_partner_slots
     if partner_slots is None:
         partner_slots = slots if request.only is None else 0
+    holdout = None
+    if settings.holdout and request.user_id is not None:
+        holdout = is_held_out(seller.name, request.user_id, settings.holdout)
     question = Question(
         context=Context.model_construct(item=item, query=query, features=request.context.features),
         exclude=foreign,
@@ -118,11 +123,12 @@ def _visit(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit
     return Visit(
         question=question,
         slots=slots,
-        partner_slots=min(partner_slots, slots),
-        exclude_own=own,
+        partner_slots=0 if holdout else min(partner_slots, slots),
+        exclude_own=catalog.ids(own),
         own_days=settings.attribution_days,
         deferred=request.deferred,
-        only=request.only,
+        only=None if request.only is None else catalog.ids(request.only),
+        holdout=holdout,
         user_id=request.user_id,
     )
 

@@ -11,6 +11,9 @@ import numpy as np
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
+from cbmr.errors import PartnerRefused
+from cbmr.learning.baselines import Bestseller
+from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
 from cbmr.peers.allowance import Allowance
@@ -19,6 +22,7 @@ from cbmr.peers.calls import Peers
 from cbmr.seller.identity import open_database
 from cbmr.seller.memory import Memory
 from cbmr.seller.metrics import Metrics
+from cbmr.seller.relations import keys
 from cbmr.seller.settings import Settings
 from cbmr.seller.writer import Writer
 from cbmr.store.transaction import Transaction, read_clock
@@ -27,6 +31,7 @@ Result = TypeVar("Result")
 Reply = TypeVar("Reply", bound=BaseModel)
 
 CALL_SECONDS = 10
+_BASELINE = Bestseller()
 
 
 class Seller:
@@ -46,6 +51,9 @@ class Seller:
         self.allowances: defaultdict[tuple[str, str], Allowance] = defaultdict(lambda: Allowance(settings.peer_rate))
         self.metrics = Metrics()
 
+    def policy_for(self, holdout: bool | None) -> Policy:
+        return _BASELINE if holdout else self.policy
+
     async def write(self, job: Callable[[Transaction], Result]) -> Result:
         return await self.writer.run(job)
 
@@ -53,7 +61,16 @@ class Seller:
         """For calls that no shopper waits for."""
         if partner not in self.memory.directory.partners:
             await self.writer.refresh()
-        return await self.peers.call(self.memory.directory.callee(partner), path, message, reply, CALL_SECONDS)
+        callee, current = self.memory.directory.callee(partner), self.memory.directory.signer
+        try:
+            return await self.peers.call(callee, path, message, reply, CALL_SECONDS)
+        except PartnerRefused as error:
+            if error.status != 401 or callee.signer.public_key == current.public_key:
+                raise
+        # Its operator may have put our new key in place of the old by hand.
+        answer = await self.peers.call(callee._replace(signer=current), path, message, reply, CALL_SECONDS)
+        await self.write(lambda tx: keys.use_current_key(tx, partner, tx.now))
+        return answer
 
     async def read(self, query: Callable[[Connection], Result]) -> Result:
         def run() -> Result:

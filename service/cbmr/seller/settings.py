@@ -25,7 +25,7 @@ def _sendable(key: str) -> str:
     return key
 
 
-_Key = Annotated[str, Field(min_length=1), AfterValidator(_sendable)]
+BearerKey = Annotated[str, Field(min_length=1), AfterValidator(_sendable)]
 
 
 class Settings(BaseSettings, Parameters):
@@ -42,12 +42,12 @@ class Settings(BaseSettings, Parameters):
     )
     currency: str | None = Field(None, description="ISO 4217. USD at first; fixed by the first item or contract.")
     slots: int = Field(4, ge=1, le=limits.SLOTS, description="Items in an answer when the request does not say.")
-    admin_key: _Key | None = Field(
+    admin_key: BearerKey | None = Field(
         None,
         repr=False,
         description="Opens every route but the partners'. Made on first start; setting it replaces it.",
     )
-    storefront_key: _Key | None = Field(
+    storefront_key: BearerKey | None = Field(
         None, repr=False, description="Opens `/recommend` and `/feedback`. Made on first start; setting it replaces it."
     )
     peer_deadline_ms: int = Field(150, ge=1, le=60_000, description="For all partner calls of one request, together.")
@@ -59,6 +59,12 @@ class Settings(BaseSettings, Parameters):
     )
     attribution_days: int = Field(
         30, ge=1, le=limits.ATTRIBUTION_DAYS, description="How long a ref of an own item in an own slate counts."
+    )
+    holdout: float = Field(
+        0,
+        ge=0,
+        le=1,
+        description="The share of shoppers, by `user_id`, who get only own best sellers, to measure lift.",
     )
     log_days: int = Field(180, ge=1, le=36_500, description="How long decisions, views and clicks are kept.")
     log_format: Literal["auto", "json", "text"] = Field(

@@ -1,8 +1,10 @@
 """Opens the database, migrates it, and hands out transactions."""
 
 import os
+import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,13 +27,13 @@ _PATIENCE = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, read_only: bool = False) -> None:
         parsed = _parse(url)
         self._name = parsed.render_as_string(hide_password=True)
         self._sqlite = parsed.get_backend_name() == "sqlite"
         self._write_lock: FileLock | None = None
         if self._sqlite:
-            self.engine = _sqlite_engine(parsed)
+            self.engine = _sqlite_reader(parsed) if read_only else _sqlite_engine(parsed)
             # Older SQLite versions can corrupt a WAL database when two connections write and checkpoint together.
             self._write_lock = FileLock(f"{parsed.database}-lock", timeout=_LOCK_SECONDS, poll_interval=0.002)
         else:
@@ -40,6 +42,8 @@ class Database:
             }
             options["prepare_threshold"] = None
             self.engine = create_engine(parsed, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+            if read_only:
+                self.engine.update_execution_options(postgresql_readonly=True)
 
     def close(self) -> None:
         self.engine.dispose()
@@ -63,16 +67,28 @@ class Database:
             transaction.flush()
 
     def migrate(self) -> None:
-        config = Config()
-        config.set_main_option("script_location", "cbmr_migrations:.")
-        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+        config = _migrations()
         with self._exclusive() as connection:
             if not self._sqlite:
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-            if set(MigrationContext.configure(connection).get_current_heads()) - known:
-                raise Conflict(f"{self._name} was written by a newer release of cbmr, or by another program")
+            self._is_current(connection, config)
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+
+    def require_current(self) -> None:
+        """For readers, which must not migrate."""
+        with self.read() as connection:
+            if not MigrationContext.configure(connection).get_current_heads():
+                raise Invalid(f"{self._name} is not a seller's database")
+            if not self._is_current(connection, _migrations()):
+                raise Conflict(f"{self._name} is from an older release; `cbmr ledger balances` or a start migrates it")
+
+    def _is_current(self, connection: Connection, config: Config) -> bool:
+        scripts = ScriptDirectory.from_config(config)
+        found = set(MigrationContext.configure(connection).get_current_heads())
+        if found - {script.revision for script in scripts.walk_revisions()}:
+            raise Conflict(f"{self._name} was written by a newer release of cbmr, or by another program")
+        return found == set(scripts.get_heads())
 
     def flush_journal(self) -> None:
         """SQLite's journal keeps old versions of rows until it is emptied."""
@@ -104,6 +120,12 @@ class Database:
             raise Unavailable(f"the database cannot be used: {str(error.orig).splitlines()[0]}") from error
 
 
+def _migrations() -> Config:
+    config = Config()
+    config.set_main_option("script_location", "cbmr_migrations:.")
+    return config
+
+
 def peek(url: str, query: Callable[[Connection], Result]) -> Result | None:
     """Reads from a database if it has been set up. It never creates or migrates one, so it may meet any schema."""
     if (path := sqlite_file(url)) is not None and not path.exists():
@@ -127,6 +149,14 @@ def _parse(url: str) -> URL:
     if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:") and not parsed.query:
         return parsed.set(drivername="sqlite")
     raise Invalid("CBMR_DATABASE_URL: must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME")
+
+
+def _sqlite_reader(url: URL) -> Engine:
+    address = f"{Path(str(url.database)).resolve().as_uri()}?mode=ro"
+    connect = partial(
+        sqlite3.connect, address, timeout=_LOCK_SECONDS, uri=True, isolation_level=None, check_same_thread=False
+    )
+    return create_engine(url, creator=connect, hide_parameters=True)
 
 
 def _sqlite_engine(url: URL) -> Engine:

@@ -50,6 +50,8 @@ class Showing:
     """The partner that offered the item and pays us; none for an own item."""
     asker: Hop | None = None
     """The partner that asked for it and that we pay; none for an own shopper."""
+    title: str | None = None
+    """Of a partner's item."""
 
     def attributes(self, occurred_at: int) -> bool:
         """Whether a purchase at that time counts. A day's slack before it allows for dates without a time."""
@@ -80,8 +82,13 @@ class Decision(NamedTuple):
     voucher: str | None = None
 
 
+def first_id(at: int) -> str:
+    """Sorts before the ids made at that time or later."""
+    return f"{max(at, 0):012x}"
+
+
 def new_id(now: int) -> str:
-    return f"{now:012x}{secrets.token_hex(8)}"
+    return first_id(now) + secrets.token_hex(8)
 
 
 def new_ref(decision_id: str) -> str:
@@ -131,7 +138,7 @@ def sight(tx: Transaction, showing: Showing, kind: Literal["shown", "view", "cli
 
 def forget(tx: Transaction, made_before: int, expired_before: int, most: int) -> int:
     table = tables.decisions
-    old = select(table.c.id).where(table.c.id < f"{max(made_before, 0):012x}", table.c.expires_at < expired_before)
+    old = select(table.c.id).where(table.c.id < first_id(made_before), table.c.expires_at < expired_before)
     ids: Sequence[str] = tx.connection.execute(old.limit(most)).scalars().all()
     tx.connection.execute(table.delete().where(table.c.id.in_(ids)))
     return len(ids)

@@ -34,6 +34,10 @@ def save(tx: Transaction, **row: Any) -> None:
     tx.connection.execute(tables.events.insert(), {"at": tx.now, **row})
 
 
+def forget(tx: Transaction, event_id: str) -> None:
+    tx.connection.execute(tables.events.delete().where(tables.events.c.id == event_id))
+
+
 def forget_sightings(tx: Transaction, before: int, most: int) -> int:
     """Purchases and refunds stay: a repeated refund is known only by its event."""
     table = tables.events
@@ -51,4 +55,5 @@ def count_whole_orders(connection: Connection) -> int:
 
 
 def save_order(tx: Transaction, order: Order) -> None:
-    upsert(tx.connection, tables.orders, [order._asdict() | {"item_ids": json_text(sorted(order.item_ids))}])
+    row = order._asdict() | {"item_ids": json_text(sorted(order.item_ids)), "received_at": tx.now}
+    upsert(tx.connection, tables.orders, [row])

@@ -95,7 +95,8 @@ def refunds_in(connection: Connection, sale_id: str, revision: int) -> list[Refu
 
 def add_booking(tx: Transaction, booking: Booking) -> bool:
     row = booking.model_dump(include={"revision", "kind", "occurred_at", "voucher"}) | booking.totals.model_dump()
-    return insert_new(tx.connection, tables.bookings, {"sale_id": booking.sale.id, "at": booking.booked_at, **row})
+    times = {"at": booking.booked_at, "received_at": tx.now}
+    return insert_new(tx.connection, tables.bookings, {"sale_id": booking.sale.id, **times, **row})
 
 
 def _booking(name: SaleName, row: Any) -> Booking:

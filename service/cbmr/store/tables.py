@@ -195,6 +195,9 @@ orders = Table(
     _number("at"),
     _text("item_ids"),
     Column("whole", Boolean, nullable=False),
+    # When its last lines arrived.
+    _number("received_at", server_default="0"),
+    Index(None, "received_at", "id"),
 )
 
 sales = Table(
@@ -234,6 +237,8 @@ bookings = Table(
     _number("at"),
     # The owner's, at the seller next to it.
     _text("voucher", nullable=True),
+    # `at` is by the owner's clock. Null in early rows, where the two are the same.
+    _number("received_at", nullable=True),
 )
 
 # The owner's own refunds, one by one, so that none counts twice after a restore. `sales` holds their sums.

@@ -13,7 +13,20 @@ from cbmr.learning import uniform
 from cbmr.learning.adaptive.estimate import Estimate
 from cbmr.learning.counters import Counters, Floats, Ints
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm, Choice, Filled, Phase, Pick, Policy, Request, Teaching, best_first
+from cbmr.learning.policy import (
+    Arm,
+    Choice,
+    Filled,
+    Odds,
+    Phase,
+    Pick,
+    Policy,
+    Request,
+    Teach,
+    Teaching,
+    best_first,
+    teach_nothing,
+)
 
 # τ. The luckiest of many noisy scores is far out, so with more than about 50 arms it falls as 2 / ln(arms).
 _BOLDNESS = 0.5
@@ -33,6 +46,7 @@ _TRAINING_ROW = "training"
 
 class Adaptive(Policy):
     name = "adaptive"
+    reads_orders = True
 
     def __init__(self, parameters: Parameters) -> None:
         self._uniform_share = parameters.uniform_share
@@ -59,18 +73,34 @@ class Adaptive(Policy):
             )
             for slot, (arm, drawn) in enumerate(zip(arms, zip(*slates[:-1], strict=True), strict=True))
         ]
-
-        def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
-            traces, adds = estimate.teach(filled)
-            asked = {
-                arm: _training_cost(estimate.rewards, column, request.slots) if column in trainees else 1.0
-                for arm, column in zip(arms, columns, strict=True)
-                if arm.partner is not None and arm.partner not in failed
-            }
-            adds += [(_TRAINING_ROW, tally, asked.get(arm, 0.0), 1.0) for arm, tally in _trained(request)]
-            return Teaching(traces, adds)
-
+        teach = _teacher(request, estimate, arms, trainees)
         return Choice(picks, lambda: best_first(request, estimate.rewards[: len(request.eligible)]), teach)
+
+    def follow(
+        self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+    ) -> tuple[Odds, Teach]:
+        if not request.slots:
+            return Odds([]), teach_nothing
+        estimate = Estimate(request, counters)
+        trainees = [estimate.column(arm) for arm in _behind_in_training(request, counters)]
+        drawn = _draw(request, estimate, trainees, rng)[:-1]
+        arms = {column: estimate.arm(column) for column in set().union(*drawn)}
+        slates = [[arms[column] for column in columns] for columns in drawn]
+        return Odds(slates, self._uniform_share), _teacher(request, estimate, logged, trainees)
+
+
+def _teacher(request: Request, estimate: Estimate, arms: Sequence[Arm], trainees: list[int]) -> Teach:
+    def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
+        traces, adds = estimate.teach(filled)
+        offers = {arm: estimate.column(arm) for arm in arms if arm.partner is not None and arm.partner not in failed}
+        asked = {
+            arm: _training_cost(estimate.rewards, column, request.slots) if column in trainees else 1.0
+            for arm, column in offers.items()
+        }
+        adds += [(_TRAINING_ROW, tally, asked.get(arm, 0.0), 1.0) for arm, tally in _trained(request)]
+        return Teaching(traces, adds)
+
+    return teach
 
 
 def _trained(request: Request) -> list[tuple[Arm, str]]:

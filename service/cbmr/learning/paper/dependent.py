@@ -22,7 +22,20 @@ from cbmr.learning.lessons import Measure
 from cbmr.learning.paper.actions import DueActions, placement
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm, Choice, Filled, Partner, Phase, Pick, Policy, Request, Teaching, best_first
+from cbmr.learning.policy import (
+    Arm,
+    Choice,
+    Filled,
+    Partner,
+    Phase,
+    Pick,
+    Policy,
+    Request,
+    Teach,
+    Teaching,
+    best_first,
+    teach_nothing,
+)
 
 
 class CbmrD(Policy):
@@ -45,6 +58,17 @@ class CbmrD(Policy):
 
     def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
         """Also the answer to a partner, which differs in its rows and in having no training unless it relays."""
+        return self._choose(request, counters, rng)
+
+    def teacher(self, request: Request, counters: Counters, arms: Sequence[Arm]) -> Teach:
+        # It learns whole actions, so a part of a slate teaches nothing.
+        if len(arms) != request.slots:
+            return teach_nothing
+        return self._choose(request, counters, None, arms).teach
+
+    def _choose(
+        self, request: Request, counters: Counters, rng: np.random.Generator | None, logged: Sequence[Arm] = ()
+    ) -> Choice:
         _require_small(len(request.eligible), len(request.partners), request.slots, request.partner_slots)
         ids = tuple(map(request.shelf.ids.__getitem__, request.eligible.tolist()))
         actions = _listed(self.schedule, ids, tuple(request.partners), request.slots, request.partner_slots)
@@ -64,9 +88,15 @@ class CbmrD(Policy):
             ("explore", unexplored),
             ("exploit", means == means.max()),
         ]
-        phase, candidates = next((phase, found) for phase, due in stages if (found := due.nonzero()[0]).size)
-        action = int(candidates[rng.integers(len(candidates))] if len(candidates) > 1 else candidates[0])
-        picks = actions.picks(request, action, candidates, phase, rng)
+        if rng is None:
+            own_ids = [request.shelf.ids[arm.place] for arm in logged if arm.partner is None]
+            action = actions.keys.index(_key(own_ids, Counter(arm.partner for arm in logged if arm.partner)))
+            phase: Phase = "train" if stages[1][1][action] else "explore"
+            picks = [Pick(arm, phase, 1.0) for arm in logged]
+        else:
+            phase, candidates = next((phase, found) for phase, due in stages if (found := due.nonzero()[0]).size)
+            action = int(candidates[rng.integers(len(candidates))] if len(candidates) > 1 else candidates[0])
+            picks = actions.picks(request, action, candidates, phase, rng)
 
         def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
             # A fallback is no part of the action, and an action that a partner broke says nothing of that action.

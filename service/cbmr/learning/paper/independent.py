@@ -16,7 +16,7 @@ from cbmr.learning.lessons import Trace
 from cbmr.learning.paper.actions import DueActions
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm, Choice, Filled, Partner, Phase, Pick, Policy, Request, Teaching, best_first
+from cbmr.learning.policy import Arm, Choice, Filled, Partner, Phase, Pick, Policy, Request, Teach, Teaching, best_first
 
 
 class _Bundle(NamedTuple):
@@ -45,6 +45,9 @@ class CbmrInd(Policy):
             return self.choose(request, counters, rng)
         cell = _Cell(self.schedule, request, counters)
         return cell.choice(cell.due_items_first(rng))
+
+    def teacher(self, request: Request, counters: Counters, arms: Sequence[Arm]) -> Teach:
+        return _Cell(self.schedule, request, counters).choice([Pick(arm, "explore", 1.0) for arm in arms]).teach
 
 
 class _Cell:

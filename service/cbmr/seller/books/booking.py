@@ -150,7 +150,7 @@ def _commission(totals: Totals, hop: Hop | None) -> int:
     return 0 if hop is None else commission_on(totals, hop.rates)
 
 
-def _outcome(showing: Showing, totals: Totals) -> Outcome:
+def outcome_of(showing: Showing, totals: Totals) -> Outcome:
     income = totals.net if showing.supplier is None else _commission(totals, showing.supplier)
     return Outcome.of(totals, income - _commission(totals, showing.asker))
 
@@ -162,7 +162,7 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
         tx.send(showing.asker.partner, passed_on(tx.connection, sale, booking, showing.asker))
     if not sale.revision:
         count_as_shown(tx, showing)
-    tx.teach(lessons.of_sale(showing.trace, _outcome(showing, old), _outcome(showing, new)))
+    tx.teach(lessons.of_sale(showing.trace, outcome_of(showing, old), outcome_of(showing, new)))
     sale.revision, sale.totals = booking.revision, new
     sales.save(tx, sale)
 

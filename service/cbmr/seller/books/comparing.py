@@ -36,7 +36,7 @@ def entries(connection: Connection, partner: str, after: str, ids: Sequence[str]
 
 
 def _payment_entry(payment: StoredPayment) -> Entry:
-    revision = settling.WORDS.index(payment.our_word) + settling.WORDS.index(payment.their_word)
+    revision = sum((None, "declined", "confirmed").index(word) for word in (payment.our_word, payment.their_word))
     amount = -payment.received if payment.confirmed else 0
     return Entry(id=payment.id, kind="payment", revision=revision, amount=amount, at=payment.at)
 

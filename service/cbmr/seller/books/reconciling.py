@@ -76,7 +76,8 @@ def _by_id(entries: Sequence[Entry], *, theirs: bool = False) -> dict[str, Entry
 
 def _agree(ours: Entry | None, theirs: Entry | None) -> bool:
     if ours is None or theirs is None:
-        return ours is theirs
+        # A sale has an entry only once a commission was posted, and one side may have seen it come and go.
+        return all(each is None or (each.kind, each.amount) == ("sale", 0) for each in (ours, theirs))
     return (ours.revision, ours.amount) == (theirs.revision, theirs.amount)
 
 

@@ -1,12 +1,12 @@
 """Payments made outside. Each seller gives only its own word, and a payment enters the books once both confirm it."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from cbmr.errors import Conflict, Forbidden, Invalid, NotFound
+from cbmr.errors import Conflict, Forbidden, NotFound
 from cbmr.ledger.money import Currency
 from cbmr.ledger.postings import payment as payment_postings
 from cbmr.protocol.fields import Amount, Id, Input
@@ -17,14 +17,13 @@ from cbmr.store import directory, payments, postings
 from cbmr.store.payments import StoredPayment
 from cbmr.store.transaction import Transaction
 
-# A word only moves along this list, so messages may arrive in any order.
-WORDS: tuple[Word | None, ...] = (None, "declined", "confirmed")
+_CROSSED = (("confirmed", None), (None, "confirmed"))
 
 
 class Settlement(Input):
     partner: Id
     direction: Literal["paid", "received"]
-    amount: Amount
+    amount: Annotated[Amount, Field(gt=0)]
     reference: Id = Field(description="Such as the bank's. The same amount and reference again is the same payment.")
 
 
@@ -46,18 +45,9 @@ def settle(tx: Transaction, currency: Currency, given: Settlement) -> tuple[Stor
     """With whether our word is new. If the partner has recorded the same payment, this confirms it."""
     directory.require_partner(tx.connection, given.partner)
     amount = currency.minor(given.amount, "amount")
-    if not amount:
-        raise Invalid("amount: must be more than zero")
     new = StoredPayment("", given.partner, amount if given.direction == "received" else -amount, given.reference)
     new = new._replace(id=message_for(tx.connection, new).id)
     stored = payments.find(tx.connection, new.id)
-    if stored is None:
-        for other in payments.awaited(tx.connection, given.partner):
-            if other.received == new.received and other.our_word is None:
-                raise Conflict(
-                    f"amount: {given.partner} has recorded this amount as payment {other.id}, with the reference "
-                    f"{other.reference!r}; confirm or decline that first, so that it does not count twice"
-                )
     return _say(tx, stored or new, "confirmed"), stored is None or stored.our_word != "confirmed"
 
 
@@ -65,8 +55,6 @@ def answer(tx: Transaction, payment_id: str, word: Word) -> StoredPayment:
     payment = payments.find(tx.connection, payment_id)
     if payment is None:
         raise NotFound("id: no such payment")
-    if word == "declined" and payment.our_word == "confirmed":
-        raise Conflict("id: we have given our word for this payment; the partner may decline it, or record its reverse")
     return _say(tx, payment, word)
 
 
@@ -76,12 +64,12 @@ def take_payment(tx: Transaction, partner: str, message: Payment) -> None:
     received = message.amount if message.payer == partner else -message.amount
     old = payments.find(tx.connection, message.id) or StoredPayment(message.id, partner, received, message.reference)
     new = old
-    if WORDS.index(message.word) > WORDS.index(old.their_word):
+    if old.their_word is None and message.word is not None:
         at = times.plausible(message.at, 0, tx.now)
         new = new._replace(their_word=message.word, their_word_at=at, voucher=message.voucher)
-    if message.your_voucher is not None and old.our_word != "confirmed":
+    if message.your_voucher is not None and old.our_word is None:
         note = own_vouchers(tx.connection).read(partner, "payment", message.your_voucher, PaymentNote)
-        if note.id == old.id and WORDS.index(note.word) > WORDS.index(old.our_word):
+        if note.id == old.id:
             new = new._replace(our_word=note.word, our_word_at=note.at)
     _save(tx, old, new)
 
@@ -128,8 +116,24 @@ def listing(connection: Connection, currency: Currency, partner: str | None, ski
 
 
 def _say(tx: Transaction, old: StoredPayment, word: Word) -> StoredPayment:
-    if WORDS.index(word) <= WORDS.index(old.our_word):
+    """A word is final. Otherwise a mistake that was declined could be confirmed years later."""
+    if word == "confirmed" and "declined" in (old.our_word, old.their_word):
+        raise Conflict("reference: this payment was declined; record it again under another reference")
+    if old.our_word == word:
         return old
+    if old.our_word is not None:
+        raise Conflict("id: we have given our word for this payment; the partner may decline it, or record its reverse")
+    for other in payments.awaited(tx.connection, old.partner) if word == "confirmed" else ():
+        # One of the two was recorded by each seller.
+        if (
+            other.received == old.received
+            and other.our_word != "declined"
+            and (other.their_word, old.their_word) in _CROSSED
+        ):
+            raise Conflict(
+                f"amount: both sellers have recorded this amount, also as payment {other.id} with the reference "
+                f"{other.reference!r}; answer or decline one first, so that it does not count twice"
+            )
     new = old._replace(our_word=word, our_word_at=tx.now)
     _save(tx, old, new)
     tx.send(new.partner, message_for(tx.connection, new))

@@ -39,7 +39,7 @@ class Period(NamedTuple):
         last = now + times.SKEW_MS if end is None else times.parse(end, "to", whole_day=True)
         period = cls(0 if start is None else times.parse(start, "from"), last)
         if period.start >= period.end:
-            raise Invalid("from: must be before the period's end")
+            raise Invalid(f"from: must be {'in the past' if end is None else 'before to'}")
         return period
 
 

@@ -27,10 +27,10 @@ def require_active(connection: Connection, contract_id: str) -> tuple[Contract, 
 def pause(tx: Transaction, contract_id: str, paused: bool) -> Contract:
     """No offers cross a contract while either seller pauses it. Sales of earlier showings still count."""
     contract, partner = require_active(tx.connection, contract_id)
-    if contract.paused != paused:
-        contract = contract._replace(paused=paused, paused_at=max(tx.now, contract.paused_at + 1))
-        directory.save_contract(tx, contract)
-        tx.send(partner, Pause(contract=contract.id, paused=paused, at=contract.paused_at))
+    # Sent even if nothing changes here, since a restore may have lost what the partner was last told.
+    contract = contract._replace(paused=paused, paused_at=max(tx.now, contract.paused_at + 1))
+    directory.save_contract(tx, contract)
+    tx.send(partner, Pause(contract=contract.id, paused=paused, at=contract.paused_at))
     return contract
 
 

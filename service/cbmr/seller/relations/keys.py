@@ -54,9 +54,15 @@ def new_key_taken(tx: Transaction, name: str, sent: NewKey) -> None:
     if sent.public_key != signing.signer(directory.me(tx.connection).private_key).public_key:
         if sent.public_key != in_use:
             tx.send(name, RetireKey(public_key=sent.public_key, at=tx.now))
-    elif in_use:
+    else:
+        use_current_key(tx, name, sent.retire_at)
+
+
+def use_current_key(tx: Transaction, name: str, retire_at: int) -> None:
+    partner = directory.require_partner(tx.connection, name)
+    if partner.knows_us_by is not None:
         directory.save_partner(tx, partner._replace(knows_us_by=None))
-        tx.send(name, RetireKey(public_key=in_use, at=sent.retire_at))
+        tx.send(name, RetireKey(public_key=signing.signer(partner.knows_us_by).public_key, at=retire_at))
 
 
 def take_new_key(tx: Transaction, name: str, message: NewKey) -> None:

@@ -1,0 +1,76 @@
+"""Time and memory of export and replay as the log grows. python -m benchmarks.replay_scale"""
+
+import argparse
+import random
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from benchmarks.measuring import measure
+from cbmr.protocol.messages import SaleName
+from cbmr.seller import catalog, times
+from cbmr.seller.books.booking import rebook
+from cbmr.seller.identity import open_database
+from cbmr.seller.settings import Settings
+from cbmr.store import decisions
+from cbmr.store.decisions import Decision, Showing
+from cbmr.store.items import StoredItem
+from cbmr.store.sales import Report, Sale
+
+ITEMS, PAGES, SLOTS = 1000, 100, 4
+_AT_ONCE = 1000
+_COMMANDS = {
+    "export": ["log", "export", "log.jsonl"],
+    "replay the database, random": ["replay", "--policy", "random"],
+    "replay the export, adaptive": ["replay", "log.jsonl", "--policy", "adaptive"],
+}
+
+
+def fill(folder: Path, events: int) -> None:
+    """Slates by lot, a second apart. One in fifty leads to a sale."""
+    draw, start = random.Random(0), times.now() - 1000 * (events + 2 * _AT_ONCE)
+    database, _ = open_database(Settings(database_url=f"sqlite:///{folder}/cbmr.db"))
+    items = [StoredItem(str(each), f"item {each}", 1000, None, None, None, True, []) for each in range(ITEMS)]
+    with closing(database):
+        with database.write(start) as tx:
+            catalog.put(tx, items)
+        for first in range(0, events, _AT_ONCE):
+            with database.write(start + 1000 * (first + _AT_ONCE)) as tx:
+                for number in range(first, first + _AT_ONCE):
+                    made = _decision(start + 1000 * number + 1, draw)
+                    decisions.log(tx, made)
+                    if not number % 50:
+                        sold = made.showings[0]
+                        rebook(tx, Sale(SaleName(ref=sold.ref, order_id=str(number)), sold, Report(1, 1000)), tx.now)
+                tx.teach([("benchmark", "batches", 1, 0)])
+
+
+def _decision(at: int, draw: random.Random) -> Decision:
+    name, shown = decisions.new_id(at), [str(each) for each in draw.sample(range(ITEMS), SLOTS)]
+    page = draw.randrange(PAGES)
+    context = {"item": f"page {page}", "query": f"item {page}", "features": {"country": draw.choice("abcde")}}
+    picks = [{"item": item, "phase": "explore", "probability": 1 / ITEMS} for item in shown]
+    showings = [
+        Showing(decisions.new_ref(name), name, slot, "shop", item, 1000, at, at + 10**9, True, [])
+        for slot, item in enumerate(shown)
+    ]
+    return Decision(name, at, "random", 1, None, None, {"context": context, "slots": SLOTS}, picks, showings)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("events", nargs="*", type=int, default=[100_000, 1_000_000])
+    for events in parser.parse_args().events:
+        with tempfile.TemporaryDirectory() as folder:
+            fill(Path(folder), events)
+            for name, arguments in _COMMANDS.items():
+                cost = measure(Path(folder), "-m", "cbmr", *arguments)
+                print(
+                    f"{events:,} events, {name}: {cost.seconds:.0f} s, "
+                    f"{1e6 * cost.cpu_seconds / events:.0f} µs of CPU an event, {cost.megabytes:.0f} MB",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+"""`cbmr log`, `cbmr holdout` and `cbmr policy`"""
+
+import asyncio
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cbmr.cli.common import Json, console, group, note, table
+from cbmr.cli.sources import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_of
+from cbmr.errors import Invalid
+from cbmr.evaluation.replay import lift
+from cbmr.evaluation.replay.running import nothing_left
+from cbmr.files.logs import exports
+from cbmr.seller import relearning
+from cbmr.seller.seller import opened
+from cbmr.seller.settings import load_settings
+
+app = group("The log of decisions.")
+policy_app = group("The learner's state.")
+
+
+@app.command()
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Ending in .jsonl, .jsonl.gz or .parquet.")],
+    start: From = None,
+    until: Until = None,
+    format: Annotated[exports.Format | None, typer.Option(help="Where the file's ending does not say.")] = None,
+) -> None:
+    """Write the decisions with their outcomes, and the catalog and orders that replay needs. It only reads.
+
+    Example: cbmr log export march.jsonl.gz --from 2026-03-01 --until 2026-03-31
+    """
+    if format is None and file.suffix.lower() in (".csv", ".xlsx"):
+        raise Invalid(f"{file}: an export is JSON Lines or Parquet; end its name in .jsonl or .parquet")
+    with opened_log(None, load_settings(), start, until) as log:
+        exports.write(log, file, format or ("parquet" if file.suffix.lower() == ".parquet" else "jsonl"))
+    print(f"Decisions written to {file}: {log.decisions:,}.")
+
+
+def holdout(
+    log: Annotated[Path | None, typer.Argument(metavar="[LOG]", help="An export. By default, the database.")] = None,
+    start: From = None,
+    until: Until = None,
+    wait: Wait = None,
+    json: Json = False,
+) -> None:
+    """How much more the policy's slates earn per shopper than the holdout's best sellers. CBMR_HOLDOUT starts one.
+
+    Example: cbmr holdout --from 2026-03-01
+    """
+    with opened_log(log, load_settings(), start, until) as opened_source:
+        found = lift.lift(opened_source, wait_of(wait))
+    if json:
+        print(found.model_dump_json())
+        return
+    rows = [
+        (name, f"{each.shoppers:,}", f"{each.buyers:,}", f"{each.revenue_per_shopper:.4g}")
+        for name, each in (("Policy", found.policy), (f"Holdout ({found.share:.1%})", found.holdout))
+    ]
+    console().print(table(["Group", "Shoppers", "Buyers", f"{found.currency} per shopper, from slates"], rows))
+    if found.lift is None:
+        print(f"Cannot tell yet: each group needs {lift.LEAST_BUYERS} buyers.")
+    else:
+        interval = f"95% interval {found.lift.low:+.1%} to {found.lift.high:+.1%}"
+        print(f"Lift: {found.lift.value:+.1%} ({interval}). Verdict: {found.verdict}.")
+    print(left_out_in_words(found.left_out))
+
+
+@policy_app.command()
+def rebuild(
+    policy: Annotated[str | None, typer.Option(metavar="NAME", help="By default, CBMR_POLICY.")] = None,
+    wait: Wait = None,
+) -> None:
+    """Build a policy's state from the retained log, before you switch to it. The service may keep running.
+
+    Example: cbmr policy rebuild --policy cbmr-ind
+    """
+    settings = load_settings()
+    parameters = parameters_of(policy or settings.policy, settings)
+    if parameters.policy in ("bestseller", "random"):
+        print(f"{parameters.policy} needs no rebuilding: what orders teach is kept under every policy.")
+        return
+    with opened_log(None, settings, None, None) as log:
+        learned, count = relearning.learn(log, parameters, wait_of(wait))
+    if not count:
+        raise Invalid(nothing_left(log.left_out))
+
+    async def adopt() -> None:
+        async with opened(settings) as seller:
+            await relearning.adopt(seller, learned)
+
+    asyncio.run(adopt())
+    print(f"Decisions that {parameters.policy} has learned from: {count:,}. {left_out_in_words(log.left_out)}")
+    note(f"To use it, start the service with CBMR_POLICY={parameters.policy} and the same settings.")

@@ -1,0 +1,1 @@
+"""Evaluates policies on logged traffic."""

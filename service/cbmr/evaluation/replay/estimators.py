@@ -1,0 +1,183 @@
+"""Rejection replay, IPS, SNIPS and doubly robust, from sums whose size does not follow the log's.
+
+A slot's weight is the chance that the policy puts the logged arm there, over the logged probability. Slots add up to a
+request, and requests are the independent units. docs/replay.md gives the method of the intervals.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from cbmr.learning.counters import Floats
+
+Z = 1.959964
+_BATCH = 4000
+# Rejection needs a bound on the weights, which is known only at the end, so it is done for each of these.
+_BOUNDS = 2 ** (np.arange(80) / 2) * (1 + 1e-6)
+
+# The columns of a request's sums
+_ONE, _SLOTS, _LOGGED, _WEIGHT, _WEIGHTED, _ROBUST = range(6)
+
+
+class Interval(BaseModel):
+    value: float
+    low: float
+    high: float
+
+
+class Scored(NamedTuple):
+    """One logged slot, for one policy."""
+
+    filled: bool
+    """Whether the policy would fill it at all."""
+    reward: float
+    weight: float
+    forecast_of_arm: float
+    forecast_of_policy: float
+    impossible: float
+    """The policy's chance of an arm that the logging policy could not have shown."""
+
+
+class Lumps(NamedTuple):
+    """The size of a typical reward above zero, and of one below."""
+
+    gain: float
+    loss: float
+
+
+def interval(value: float, variance: float, up: float = 0, down: float = 0, least_variance: float = 0) -> Interval:
+    """A score interval for a sum of rare lumps: were the truth higher by lumps of size `up`, the variance would be too.
+
+    `least_variance` stands in, on a side that has lumps, for those that happened not to come.
+    """
+
+    def reach(lump: float) -> float:
+        return Z * Z * lump / 2 + Z * math.sqrt(max(variance, least_variance * (lump > 0), 0) + (Z * lump / 2) ** 2)
+
+    return Interval(value=value, low=value - reach(down), high=value + reach(up))
+
+
+class Sums:
+    def __init__(self, clip: float | None, seed: int) -> None:
+        self._clip = math.inf if clip is None else clip
+        self._rng = np.random.default_rng([seed, 1])
+        self._rows: list[tuple[float, ...]] = []
+        self._requests = 0
+        self._products = np.zeros((6, 6))
+        # For each bound, of a request's accepted slots a and their rewards r: Σa, Σr, Σa², Σar, Σr²
+        self._accepted = np.zeros((len(_BOUNDS), 5))
+        self._squares = 0.0
+        self._impossible = 0.0
+        self.largest_weight = 0.0
+        self.clipped = 0
+
+    def add(self, slots: Sequence[Scored]) -> None:
+        self._rows += [(self._requests, *slot) for slot in slots]
+        self._requests += 1
+        if self._requests == _BATCH:
+            self.flush()
+
+    def flush(self) -> None:
+        count, self._requests = self._requests, 0
+        number, filled, reward, weight, of_arm, of_policy, impossible = np.array(self._rows).reshape(-1, 7).T
+        self._rows = []
+        self.largest_weight = max(self.largest_weight, float(weight.max(initial=0)))
+        self.clipped += int(np.count_nonzero(weight > self._clip))
+        weight = np.minimum(weight, self._clip)
+        requests = number.astype(np.intp)
+
+        def summed(values: Floats) -> Floats:
+            return np.bincount(requests, values, count).astype(np.float64)
+
+        parts = filled, reward, weight, weight * reward, of_policy + weight * (reward - of_arm)
+        columns = np.array([np.ones(count), *map(summed, parts)])
+        self._products += columns @ columns.T
+        self._squares += float(weight @ weight)
+        self._impossible += float(impossible.sum())
+        luck = self._rng.random(len(weight))
+        for level in range(self._level, len(_BOUNDS)):
+            if not (kept := luck * _BOUNDS[level] < weight).any():
+                break
+            slots, gained = summed(kept.astype(np.float64)), summed(kept * reward)
+            self._accepted[level] += slots.sum(), gained.sum(), slots @ slots, slots @ gained, gained @ gained
+
+    @property
+    def _level(self) -> int:
+        return min(int(_BOUNDS.searchsorted(min(self.largest_weight, self._clip))), len(_BOUNDS) - 1)
+
+    def _total(self, column: int) -> float:
+        return float(self._products[_ONE, column])
+
+    @property
+    def events(self) -> int:
+        return round(self._total(_ONE))
+
+    @property
+    def slots_per_event(self) -> float:
+        return self._total(_SLOTS) / self.events
+
+    @property
+    def effective_size(self) -> float:
+        """In requests."""
+        return self._squares and self._total(_WEIGHT) ** 2 / self._squares / self.slots_per_event
+
+    @property
+    def impossible(self) -> float:
+        return self._impossible / max(self._total(_SLOTS), 1)
+
+    @property
+    def uncovered(self) -> float:
+        """Weights average 1 in a log that covers the policy. What they fall short by is the part that it never met."""
+        return max(1 - self._total(_WEIGHT) / max(self._total(_SLOTS), 1), self.impossible, 0)
+
+    def _mean(self, **factors: float) -> tuple[float, float]:
+        """Of a linear blend of the columns over requests, with that mean's variance."""
+        names = "one", "slots", "logged", "weight", "weighted", "robust"
+        blend, count = np.array([factors.get(name, 0.0) for name in names]), self.events
+        mean = float(blend @ self._products[_ONE]) / count
+        return mean, (float(blend @ self._products @ blend) / count - mean**2) / max(count - 1, 1)
+
+    def _honest(self, value: float, variance: float, lumps: Lumps, *, guessed: bool) -> Interval:
+        """Widened for rewards too rare to have come at the large weights, and for the part that is not covered."""
+        typical = self._squares / self._total(_WEIGHT)
+        covered = self._total(_WEIGHTED) / self._total(_WEIGHT) * self.slots_per_event
+        size = max(abs(covered), abs(self._total(_LOGGED)) / self.events)
+        up, down = (typical * lump / self.events for lump in lumps)
+        made = interval(value, variance, up, down, max(typical - 1, 0) * max(lumps) * size / self.events)
+        unknown = self.uncovered * size
+        made.high += unknown * (guessed or lumps.gain > 0)
+        made.low -= unknown * (guessed or lumps.loss > 0)
+        return made
+
+    def logged(self, lumps: Lumps) -> Interval:
+        return interval(*self._mean(logged=1), lumps.gain / self.events, lumps.loss / self.events)
+
+    def ips(self, lumps: Lumps) -> Interval:
+        return self._honest(*self._mean(weighted=1), lumps, guessed=False)
+
+    def snips(self, lumps: Lumps) -> Interval:
+        rate, scale = self._total(_WEIGHTED) / self._total(_WEIGHT), self._total(_SLOTS) / self._total(_WEIGHT)
+        _, variance = self._mean(weighted=scale, weight=-scale * rate, slots=rate)
+        return self._honest(rate * self.slots_per_event, variance, lumps, guessed=True)
+
+    def doubly_robust(self, lumps: Lumps) -> Interval:
+        return self._honest(*self._mean(robust=1), lumps, guessed=True)
+
+    def difference(self, lumps: Lumps) -> Interval:
+        """Doubly robust less the logged reward, request by request."""
+        return self._honest(*self._mean(robust=1, logged=-1), lumps, guessed=True)
+
+    @property
+    def accepted(self) -> int:
+        return int(self._accepted[self._level, 0])
+
+    def rejection(self, lumps: Lumps) -> Interval:
+        slots, gained, slots_squared, both, gained_squared = self._accepted[self._level].tolist()
+        rate, scale = gained / slots, self.slots_per_event / slots
+        variance = (gained_squared - 2 * rate * both + rate**2 * slots_squared) * scale**2
+        made = interval(gained * scale, variance, lumps.gain * scale, lumps.loss * scale)
+        unknown = self.uncovered * max(abs(made.value), abs(self._total(_LOGGED)) / self.events)
+        return Interval(value=made.value, low=made.low - unknown, high=made.high + unknown)

@@ -1,0 +1,76 @@
+"""A policy that learns from a log: from every logged slot, and from each outcome only once it had arrived."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from cbmr.evaluation.replay.moments import Moment
+from cbmr.files.logs.records import Log, Order, Slot
+from cbmr.learning import lessons, orders
+from cbmr.learning.counters import Add, Counters
+from cbmr.learning.lessons import Outcome, Trace
+from cbmr.learning.policy import Odds, Policy
+from cbmr.protocol.messages import Totals
+
+
+class Learner:
+    def __init__(self, policy: Policy, half_life_days: float, log: Log, seed: int) -> None:
+        self.policy, self.counters = policy, Counters(half_life_days)
+        self._rng = np.random.default_rng([seed, 0])
+        self._scale = log.rewards if log.header.currency is None else None
+        self._waiting: list[tuple[int, int, list[Add]]] = []
+        self._turn = count()
+        self._whole_orders = 0
+
+    def wait_until(self, now: int) -> None:
+        while self._waiting and self._waiting[0][0] <= now:
+            at, _, adds = heapq.heappop(self._waiting)
+            self.counters.apply(at, adds)
+
+    def take_new_item(self, item_id: str, at: int) -> None:
+        if adds := orders.of_new_items([item_id], self._whole_orders):
+            self.wait_until(at)
+            self.counters.apply(at, adds)
+
+    def take_order(self, order: Order) -> None:
+        self._whole_orders += order.whole
+        if self.policy.reads_orders:
+            self.wait_until(order.at)
+            self.counters.apply(order.at, orders.of_order(order.items, whole=order.whole))
+
+    def follow(self, moment: Moment) -> Odds:
+        """What the policy would have chosen. Then it is taught what was logged."""
+        decision = moment.decision
+        self.wait_until(decision.at)
+        odds, teach = self.policy.follow(moment.request, self.counters, self._rng, moment.arms)
+        failed = frozenset(slot.partner for slot in decision.slots if slot.partner and slot.fallback == "failed")
+        traces, adds = teach(moment.filled, failed)
+        now = list(adds)
+        for filled, trace in zip(moment.filled, traces, strict=True):
+            for at, later in self._lessons(decision.slots[filled.pick], trace):
+                if at <= decision.at:
+                    now += later
+                elif later:
+                    heapq.heappush(self._waiting, (at, next(self._turn), later))
+        if now:
+            self.counters.apply(decision.at, now)
+        return odds
+
+    def _lessons(self, slot: Slot, trace: Trace) -> Iterator[tuple[int, list[Add]]]:
+        if slot.seen_at is not None:
+            yield slot.seen_at, lessons.of_showing(trace)
+        if self._scale is not None:
+            # Policies learn rates, so a foreign reward counts as a share of a purchase.
+            least, greatest = self._scale
+            if slot.reward > least:
+                share = (slot.reward - least) / (greatest - least)
+                yield 0, lessons.of_sale(trace, Outcome(), Outcome(share, share, share))
+                yield 0, orders.of_order([slot.item or ""], whole=False, sign=share)
+        stood: dict[tuple[str, str | None], Outcome] = {}
+        for sale in slot.sales:
+            totals = Totals.model_construct(quantity=sale.quantity, paid=sale.paid, refunded=sale.refunded)
+            outcome, key = Outcome.of(totals, sale.earned), (sale.order_id, sale.line_id)
+            yield sale.at, lessons.of_sale(trace, stood.get(key, Outcome()), outcome)
+            stood[key] = outcome

@@ -1,0 +1,103 @@
+"""A replay as one HTML page, with its plots as inline SVG."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cbmr.errors import Invalid
+from cbmr.evaluation.replay.running import Replay
+from cbmr.evaluation.replay.verdicts import ESTIMATORS, PolicyResult
+
+# The first few events' mean swings too widely to draw.
+_SETTLING = 0.05
+
+
+class Scale(NamedTuple):
+    """Round ticks that span some values."""
+
+    ticks: list[float]
+
+    @classmethod
+    def of(cls, values: Iterable[float]) -> "Scale":
+        known = [0.0, *values]
+        low, high = min(known), max(known) if any(known) else 1
+        power = 10 ** math.floor(math.log10((high - low) / 5))
+        step = next(power * each for each in (1, 2, 5, 10) if (high - low) / (power * each) <= 6)
+        return cls([step * each for each in range(math.floor(low / step), math.ceil(high / step) + 1)])
+
+    def share(self, value: float) -> float:
+        return (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+
+
+def figure(value: float) -> str:
+    """Four digits that count, without an exponent."""
+    return f"{value:,.{min(max(3 - math.floor(math.log10(abs(value))), 0), 9)}f}" if value else "0"
+
+
+def verdict_in_words(result: PolicyResult) -> str:
+    lead = (
+        "This log cannot tell."
+        if result.verdict == "cannot tell"
+        else f"{result.verdict.title()} than the logged policy."
+    )
+    lacking = [f"No {ESTIMATORS[name]}: {why}" for name, why in result.unsupported.items() if why != result.reason]
+    return " ".join(filter(None, [lead, result.reason, *lacking]))
+
+
+def check(path: Path) -> None:
+    """Before the replay, which may be long."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise Invalid(f"--report: {path} must end in .html")
+    if not path.parent.is_dir():
+        raise Invalid(f"--report: there is no folder {path.parent}")
+
+
+def write(result: Replay, path: Path) -> None:
+    steps = result.over_time
+    events = list(accumulate(step.events for step in steps))
+    places = [count / result.events for count in events]
+
+    def running_mean(sums: Sequence[float]) -> list[tuple[float, float]]:
+        means = zip(places, accumulate(sums), events, strict=True)
+        return [(place, total / count) for place, total, count in means if place >= _SETTLING]
+
+    curves = {0: running_mean([step.logged for step in steps])} | {
+        number + 1: running_mean([step.policies[number] for step in steps])
+        for number, each in enumerate(result.policies)
+        if each.estimates
+    }
+    short = (result.end - result.start).days < 3
+    marks = {min(range(len(steps)), key=lambda number: abs(places[number] - share)) for share in (0.1, 0.37, 0.63, 0.9)}
+    intervals = [result.logged, *(found for each in result.policies for found in each.estimates.values())]
+    environment = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.filters |= {"figure": figure, "verdict": verdict_in_words}
+    page = environment.get_template("report.html").render(
+        result=result,
+        estimators=ESTIMATORS,
+        names=["logged", *(each.policy for each in result.policies)],
+        interval_scale=Scale.of(bound for each in intervals for bound in (each.low, each.high)),
+        curves=curves,
+        curve_scale=Scale.of(value for curve in curves.values() for _, value in curve),
+        share_scale=Scale([0, 25, 50, 75, 100]),
+        places=[0, *places],
+        dates=[
+            (
+                places[number],
+                datetime.fromtimestamp(steps[number].until / 1000, UTC).strftime(
+                    "%b %d %H:%M:%S" if short else "%Y-%m-%d"
+                ),
+            )
+            for number in sorted(marks)
+        ],
+    )
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise Invalid(f"--report: {path}: {error.strerror}") from None

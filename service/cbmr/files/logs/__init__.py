@@ -1,0 +1,1 @@
+"""Logged traffic: our own export, and the formats of Open Bandit and Vowpal Wabbit."""

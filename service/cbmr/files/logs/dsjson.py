@@ -1,0 +1,83 @@
+"""Vowpal Wabbit's dsjson: one event a line, with one action or, under `_outcomes`, several slots."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from pydantic_core import from_json
+
+from cbmr import limits
+from cbmr.files.logs import foreign
+from cbmr.files.logs.lines import Account, LeftOut, Line, Malformed
+from cbmr.files.logs.records import Asked, Decision, Log, Slot
+from cbmr.protocol.context import Context
+
+_SAMPLED = "Some events have a pdrop. The values are for the events that were kept, and do not correct for it."
+
+
+def read(lines: Iterable[Line], account: Account) -> Log:
+    def decision(text: str) -> Decision:
+        try:
+            event = from_json(text)
+        except ValueError as error:
+            raise Malformed(f"not valid JSON: {error}") from None
+        try:
+            if event.get("pdrop") and _SAMPLED not in account.notes:
+                account.notes.append(_SAMPLED)
+            return _decision(event)
+        except (AttributeError, TypeError, IndexError, KeyError):
+            raise ValueError("not in the shape of a dsjson event") from None
+
+    numbered = ((line.number, account.parse(line, decision)) for line in lines)
+    return foreign.assemble("Vowpal Wabbit dsjson", ((number, each) for number, each in numbered if each), account)
+
+
+def _decision(event: dict[str, Any]) -> Decision:
+    if "RewardValue" in event:
+        raise LeftOut("rewards without a decision")
+    if event.get("_skipLearn"):
+        raise LeftOut("never activated")
+    shared = event.get("c") or {}
+    actions = _actions(shared.get("_multi") or [{}] * len(event.get("a") or ()))
+    at = foreign.millis(event["Timestamp"], "Timestamp") if "Timestamp" in event else 0
+    # Index from 0, probability, cost
+    if "_outcomes" in event:
+        chosen = [(each["_a"][0], each["_p"][0], each.get("_label_cost")) for each in event["_outcomes"]]
+    else:
+        action = event.get("_label_Action", (event.get("a") or [None])[0])
+        index = event["_labelIndex"] if "_labelIndex" in event else foreign.number(action, "_label_Action") - 1
+        chosen = [(index, event.get("_label_probability", (event.get("p") or [None])[0]), event.get("_label_cost"))]
+    if not chosen or any(index not in range(len(actions)) for index, _, _ in chosen):
+        raise ValueError(f"the chosen action is not among the {len(actions)} in c._multi")
+    slots = [
+        Slot(
+            slot=place,
+            item=actions[int(index)],
+            item_id=actions[int(index)],
+            probability=foreign.probability(probability, "_label_probability"),
+            reward=-foreign.number(cost, "_label_cost"),
+            seen_at=at,
+        )
+        for place, (index, probability, cost) in enumerate(chosen)
+    ]
+    context = Context(features=dict(islice(_features(shared, ""), limits.FEATURES)))
+    request = Asked(context=context, slots=len(slots), only=actions)
+    return Decision(at=at, id=str(event.get("EventId", "")), policy="logged", request=request, slots=slots)
+
+
+def _actions(listed: list[dict[str, Any]]) -> list[str]:
+    """By their tags or ids where those tell them apart, and otherwise by their places."""
+    names = [str(action.get("_tag") or (action.get("i") or {}).get("id") or "") for action in listed]
+    return names if all(names) and len(set(names)) == len(names) else [f"#{place + 1}" for place in range(len(names))]
+
+
+def _features(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            if not key.startswith("_"):
+                yield from _features(inner, f"{name}.{key}" if name else key)
+    elif isinstance(value, list):
+        for place, inner in enumerate(value):
+            yield from _features(inner, name if isinstance(inner, dict) else f"{name}.{place}")
+    elif value is not None and name:
+        yield name[: limits.ID_CHARS], value[: limits.ID_CHARS] if isinstance(value, str) else value

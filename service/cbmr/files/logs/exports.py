@@ -1,0 +1,74 @@
+"""Our own log as a file: JSON Lines, gzipped or not, or Parquet."""
+
+import gzip
+import json
+import tempfile
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Literal
+
+from cbmr.errors import Conflict, Invalid
+from cbmr.files.logs import parquet
+from cbmr.files.logs.lines import Account, Line
+from cbmr.files.logs.records import LINE, VERSION, End, Header, Log, Record
+from cbmr.files.logs.sorting import Sorted
+
+Format = Literal["jsonl", "parquet"]
+
+
+def write(log: Log, path: Path, format: Format) -> None:
+    """The file appears whole or not at all, and replaces only an earlier export."""
+    try:
+        if path.exists() and path.stat().st_size and not _is_export(path):
+            raise Conflict(f"{path} exists, and is not an earlier export; choose another name")
+        with tempfile.TemporaryDirectory(prefix=".cbmr-export-", dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            (parquet.write if format == "parquet" else _write_lines)(log, draft)
+            draft.replace(path)
+    except OSError as error:
+        raise Invalid(f"cannot write {path}: {error.strerror}") from None
+
+
+def _is_export(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(100)
+    if head.startswith(b"\x1f\x8b"):
+        with gzip.open(path) as packed:
+            head = packed.read(100)
+    return head.startswith(parquet.MAGIC) or b'"cbmr-log"' in head
+
+
+def _write_lines(log: Log, path: Path) -> None:
+    with gzip.open(path, "wb", compresslevel=3) if path.suffix == ".gz" else path.open("wb") as file:
+        for record in chain([log.header], log.records, [End()]):
+            file.write(record.model_dump_json(exclude_none=True).encode() + b"\n")
+
+
+def read(first: Line, lines: Iterable[Line], account: Account, format: str) -> Log:
+    try:
+        if (version := json.loads(first.text).get("version")) != VERSION:
+            raise Invalid(f"line {first.number}: this release reads log version {VERSION}, not {version!r:.20}")
+    except (ValueError, RecursionError):
+        raise Invalid(f"line {first.number}: the header is cut off or damaged") from None
+    header = Account(skip_bad_rows=False).parse(first, Header.model_validate_json)
+    assert header is not None
+    ended = False
+
+    def records() -> Iterator[tuple[int, Record]]:
+        nonlocal ended
+        for line in lines:
+            record = account.parse(line, LINE.validate_json)
+            if isinstance(record, Header):
+                if (record.seller, record.currency) != (header.seller, header.currency):
+                    raise Invalid(f"line {line.number}: another seller's log starts here")
+                header.as_of, ended = max(header.as_of, record.as_of), False
+            elif isinstance(record, End):
+                ended = True
+            elif record is not None:
+                yield line.number, record
+
+    ordered = Sorted(records(), account)
+    if not ended:
+        account.notes.append("The export has no end record, so it was cut off: later decisions are missing.")
+    return Log(format, header, iter(ordered), ordered.decisions, left_out=account.left_out, notes=account.notes)

@@ -1,0 +1,67 @@
+"""What the readers of foreign logs share. Such a log has no catalog, so one is made of the items that it names."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import chain
+
+from cbmr import limits
+from cbmr.errors import Invalid
+from cbmr.files.logs.lines import Account
+from cbmr.files.logs.records import Decision, Header, ItemChange, Log, Record
+from cbmr.files.logs.sorting import Sorted
+
+
+def number(value: object, name: str) -> float:
+    try:
+        found = float(value.replace(",", ".") if isinstance(value, str) else value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        found = math.nan
+    if isinstance(value, bool) or not math.isfinite(found):
+        raise ValueError(f"{name}: missing" if value in (None, "") else f"{name}: {str(value)[:40]!r} is not a number")
+    return found
+
+
+def probability(value: object, name: str) -> float:
+    # Single-precision sums can pass 1 by a little.
+    if not 0 < (found := number(value, name)) <= 1 + 1e-6:
+        raise ValueError(f"{name}: {found:g} is not a probability above 0 and at most 1")
+    return found
+
+
+def millis(value: object, name: str) -> int:
+    try:
+        moment = datetime.fromisoformat(re.sub(r" ?UTC$", "Z", str(value)))
+    except ValueError:
+        raise ValueError(f"{name}: {str(value)[:40]!r} is not a time such as 2026-03-31T14:05:00Z") from None
+    return math.floor((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1000)
+
+
+def assemble(format: str, numbered: Iterable[tuple[int, Decision]], account: Account, known: Iterable[str] = ()) -> Log:
+    items = dict.fromkeys(known)
+    least, greatest, slots = math.inf, -math.inf, 1
+
+    def surveyed() -> Iterator[tuple[int, Record]]:
+        nonlocal least, greatest, slots
+        for line, decision in numbered:
+            items.update(dict.fromkeys(decision.request.only or (slot.item or "" for slot in decision.slots)))
+            if len(items) > limits.CATALOG_ITEMS:
+                raise Invalid(f"line {line}: more than {limits.CATALOG_ITEMS} different items")
+            rewards = [slot.reward for slot in decision.slots]
+            least, greatest, slots = min(least, *rewards), max(greatest, *rewards), max(slots, decision.request.slots)
+            yield line, decision
+
+    ordered = Sorted(surveyed(), account)
+
+    def widened() -> Iterator[Record]:
+        for record in ordered:
+            if isinstance(record, Decision) and record.request.only is None:
+                # A row that is one position of a slate does not say how long the slate was.
+                record.request.slots = slots
+            yield record
+
+    catalog = (ItemChange(at=0, catalog=0, id=item, price=1) for item in items)
+    header = Header(as_of=ordered.last_at)
+    records = chain(catalog, widened())
+    return Log(format, header, records, ordered.decisions, (least, greatest), account.left_out, account.notes)

@@ -1,0 +1,153 @@
+"""The records of a log, as docs/log-format.md gives them. Foreign logs are read into the same."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
+
+from cbmr import limits
+from cbmr.protocol.context import Context
+from cbmr.protocol.fields import Count, Millis, MinorUnits
+from cbmr.protocol.offers import ItemName, Rate
+
+FORMAT = "cbmr-log"
+VERSION = 1
+
+_Place = Annotated[int, Field(ge=0, lt=limits.SLOTS)]
+# Below this a weight's powers would overflow.
+_Probability = Annotated[float, Field(ge=1e-30, le=1 + 1e-6)]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Header(_Record):
+    type: Literal["header"] = "header"
+    format: str = FORMAT
+    version: int = VERSION
+    seller: str | None = None
+    currency: str | None = Field(None, description="None in a foreign log, whose rewards are not money.")
+    as_of: Millis = Field(description="Outcomes are complete up to this time.")
+    purchase_delay: Millis = Field(0, description="Within which 95% of the seller's sales arrived.")
+
+
+class ItemChange(_Record):
+    type: Literal["item"] = "item"
+    at: Millis
+    catalog: int
+    id: str
+    title: str | None = None
+    price: MinorUnits
+    category: str | None = None
+    available: bool = True
+
+
+class Order(_Record):
+    type: Literal["order"] = "order"
+    at: Millis
+    id: str
+    items: list[str]
+    whole: bool
+
+
+class Standing(_Record):
+    """A sale as it stood once a booking had arrived."""
+
+    at: Millis
+    order_id: str
+    line_id: str | None = None
+    quantity: Count
+    paid: MinorUnits
+    refunded: MinorUnits = 0
+    earned: int
+
+
+class Slot(_Record):
+    slot: _Place
+    item: str | None = None
+    partner: str | None = None
+    offer: _Place | None = None
+    phase: str | None = None
+    probability: _Probability
+    fallback: str | None = None
+    ref: str | None = None
+    seller: str | None = None
+    item_id: str | None = None
+    title: str | None = None
+    price: MinorUnits | None = None
+    seen_at: Millis | None = None
+    clicked_at: Millis | None = None
+    reward: float = Field(0, ge=-1e15, le=1e15)
+    sales: list[Standing] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_arm(self) -> Self:
+        if (self.item is None) == (self.partner is None) or (self.partner is None) != (self.offer is None):
+            raise ValueError("give either item, or partner and offer")
+        return self
+
+
+class Supplier(_Record):
+    earn: Rate
+    relays: bool = False
+
+
+class Asked(_Record):
+    context: Context = Context()
+    slots: int = Field(ge=1, le=limits.SLOTS)
+    partner_slots: int = Field(0, ge=0, le=limits.SLOTS)
+    exclude_own: list[str] = Field(default_factory=list)
+    exclude: list[ItemName] = Field(default_factory=list)
+    only: list[str] | None = None
+    category: str | None = None
+    deferred: bool = False
+    partners: dict[str, Supplier] = Field(default_factory=dict)
+    path: list[str] = Field(default_factory=list)
+    upstream: list[Rate] = Field(default_factory=list)
+    capped: list[Rate] = Field(default_factory=list)
+    vector: dict[str, int] | None = None
+    holdout_share: float | None = None
+    holdout: bool = False
+    erased: bool = False
+
+
+class Decision(_Record):
+    type: Literal["decision"] = "decision"
+    at: Millis
+    id: str
+    policy: str
+    catalog: int = 0
+    asker: str | None = None
+    shopper: str | None = None
+    request: Asked
+    slots: list[Slot]
+
+
+class End(_Record):
+    type: Literal["end"] = "end"
+
+
+Record = ItemChange | Order | Decision
+LINE: TypeAdapter[Header | Record | End] = TypeAdapter(Annotated[Header | Record | End, Field(discriminator="type")])
+
+
+def in_time(record: Record) -> tuple[int, int]:
+    """In one millisecond the catalog comes first, and an order last: it may be that decision's outcome."""
+    return record.at, 0 if isinstance(record, ItemChange) else 1 if isinstance(record, Decision) else 2
+
+
+@dataclass(slots=True)
+class Log:
+    format: str
+    header: Header
+    records: Iterator[Record]
+    """In time order."""
+    decisions: int
+    """How many there are, for a progress bar."""
+    rewards: tuple[float, float] = (0, 1)
+    """The least and the greatest of a foreign log."""
+    left_out: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,69 @@
+"""Pages of the log, for export and replay. Each is one short read, so a long export holds up no writer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, select, tuple_
+
+from cbmr.store import tables
+from cbmr.store.decisions import first_id
+
+_ROWS = 400
+_DECISIONS, _SALES, _BOOKINGS = tables.decisions, tables.sales, tables.bookings
+_RECEIVED = func.coalesce(_BOOKINGS.c.received_at, _BOOKINGS.c.at)
+Rows = Sequence[Any]
+
+
+def count(connection: Connection, start: int, end: int) -> int:
+    within = _DECISIONS.c.id >= first_id(start), _DECISIONS.c.id < first_id(end)
+    return connection.execute(select(func.count()).select_from(_DECISIONS).where(*within)).scalar_one()
+
+
+def last_activity(connection: Connection) -> int:
+    decided = select(_DECISIONS.c.at).order_by(_DECISIONS.c.id.desc()).limit(1)
+    latest = (decided, select(func.max(tables.lessons.c.at)), select(tables.clock.c.checkpoint_at))
+    return max(connection.execute(statement).scalar() or 0 for statement in latest)
+
+
+def recent_sales(connection: Connection, most: int) -> Rows:
+    """Each with its showing, and when it arrived."""
+    first = select(_SALES.c.showing, _RECEIVED.label("received")).join(_BOOKINGS).where(_BOOKINGS.c.revision == 1)
+    return connection.execute(first.order_by(_RECEIVED.desc()).limit(most)).all()
+
+
+def decisions(connection: Connection, after: Row[Any] | None, start: int, end: int) -> Rows:
+    later = _DECISIONS.c.id > (first_id(start) if after is None else after.id)
+    statement = select(_DECISIONS).where(later, _DECISIONS.c.id < first_id(end))
+    return connection.execute(statement.order_by(_DECISIONS.c.id).limit(_ROWS)).all()
+
+
+def sightings(connection: Connection, ids: Sequence[str], as_of: int) -> Rows:
+    table = tables.sightings
+    return connection.execute(select(table).where(table.c.decision_id.in_(ids), table.c.at <= as_of)).all()
+
+
+def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> Rows:
+    """Those that have taken effect, each sale's in order."""
+    statement = select(
+        *_SALES.c["ref", "order_id", "line_id", "role"],
+        *_BOOKINGS.c["quantity", "paid", "refunded"],
+        _RECEIVED.label("at"),
+    ).join(_BOOKINGS)
+    applied = _SALES.c.ref.in_(refs), _BOOKINGS.c.revision <= _SALES.c.revision, as_of >= _RECEIVED
+    return connection.execute(statement.where(*applied).order_by(_BOOKINGS.c.sale_id, _BOOKINGS.c.revision)).all()
+
+
+def item_changes(connection: Connection, after: Row[Any] | None, end: int) -> Rows:
+    table = tables.item_changes
+    statement = select(table).where(table.c.at < end).order_by(table.c.version, table.c.item_id).limit(10 * _ROWS)
+    if after is not None:
+        statement = statement.where(tuple_(table.c.version, table.c.item_id) > (after.version, after.item_id))
+    return connection.execute(statement).all()
+
+
+def orders(connection: Connection, after: Row[Any] | None, end: int) -> Rows:
+    table = tables.orders
+    statement = select(table).where(table.c.received_at < end).order_by(table.c.received_at, table.c.id).limit(_ROWS)
+    if after is not None:
+        statement = statement.where(tuple_(table.c.received_at, table.c.id) > (after.received_at, after.id))
+    return connection.execute(statement).all()

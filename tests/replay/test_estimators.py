@@ -1,0 +1,145 @@
+"""Small logs whose answers are worked out by hand, and simulated ones whose truth is known."""
+
+import math
+import statistics
+
+import pytest
+
+from benchmarks.intervals import Fixed, World
+from cbmr.errors import Invalid
+from cbmr.evaluation.replay.learner import Learner
+from cbmr.evaluation.replay.lift import lift
+from cbmr.evaluation.replay.running import Candidate, moments, replay
+from cbmr.files.logs.records import Asked, Decision, Header, ItemChange, Log, Order, Slot, Standing, in_time
+from cbmr.learning.parameters import Parameters
+from cbmr.learning.policy import Arm
+from cbmr.learning.registry import make_policy
+
+
+def candidate(name, **settings):
+    return Candidate(name, make_policy(Parameters(policy=name, **settings)))
+
+
+def decision(at, *shown, arrives=None, catalog=0, shopper=None, **asked):
+    """Each slot is an item, its probability, and what it earned in cents."""
+    slots = [
+        Slot(slot=number, item=item, item_id=item, probability=probability, reward=cents, seen_at=at)
+        for number, (item, probability, cents) in enumerate(shown)
+    ]
+    for slot in slots:
+        if cents := int(slot.reward):
+            slot.sales = [Standing(at=arrives or at + 1, order_id="1", quantity=1, paid=cents, earned=cents)]
+    request = Asked(slots=len(slots), **asked)
+    return Decision(at=at, id=str(at), policy="x", catalog=catalog, shopper=shopper, request=request, slots=slots)
+
+
+def log_of(*records, items="ab", **header):
+    catalog = [ItemChange(at=0, catalog=0, id=item, price=100) for item in items]
+    header = Header(**{"currency": "USD", "as_of": 10**6} | header)
+    return Log("test", header, iter(sorted([*catalog, *records], key=in_time)), len(records))
+
+
+THREE = [decision(1, ("a", 0.8, 100)), decision(2, ("b", 0.25, 300)), decision(3, ("a", 0.5, 0))]
+
+
+def test_the_estimators_by_hand():
+    result = replay(log_of(*THREE), [candidate("random")])
+    (found,) = result.policies
+    # Weights are 0.625, 2 and 1.
+    assert found.estimates["ips"].value == pytest.approx((0.625 * 1 + 2 * 3) / 3)
+    assert found.estimates["snips"].value == pytest.approx((0.625 * 1 + 2 * 3) / 3.625)
+    assert (found.largest_weight, found.effective_sample_size) == pytest.approx((2, 3.625**2 / (0.625**2 + 4 + 1)))
+    # The model before the second and third events: the mean of all, then each item's, each with 30 showings of prior.
+    a2, b2 = (1 + 30 / 31) / 31, 1 / 31
+    a3, b3 = (1 + 30 * 4 / 32) / 31, (3 + 30 * 4 / 32) / 31
+    robust = 0.625 * 1 + ((a2 + b2) / 2 + 2 * (3 - b2)) + ((a3 + b3) / 2 + 1 * (0 - a3))
+    assert found.estimates["dr"].value == pytest.approx(robust / 3)
+    assert (result.logged.total, found.verdict, list(found.unsupported)) == (4, "cannot tell", ["rejection"])
+    clipped = replay(log_of(*THREE), [candidate("random")], clip=1).policies[0]
+    assert (clipped.estimates["ips"].value, clipped.clipped) == (pytest.approx((0.625 + 3) / 3), 1)
+
+
+def test_a_request_is_the_unit_so_slots_that_move_together_count_once():
+    rewards = [100 * (number % 4 == 0) for number in range(400)]
+    log = log_of(*(decision(at, ("a", 0.5, cents), ("b", 0.5, cents)) for at, cents in enumerate(rewards, 1)))
+    estimates = replay(log, [candidate("random")]).policies[0].estimates
+    reach = 1.959964 * statistics.stdev(2 * cents / 100 for cents in rewards) / math.sqrt(400)
+    for name in ("rejection", "ips", "snips"):
+        assert (estimates[name].value, estimates[name].low) == pytest.approx((0.5, 0.5 - reach), rel=1e-3)
+
+
+def test_a_deterministic_log_supports_only_the_policy_that_agrees_with_it():
+    log = log_of(*(decision(at, ("a", 1.0, 100)) for at in range(1, 50)))
+    same, other = replay(log, [candidate("bestseller"), candidate("random")]).policies
+    assert same.estimates["ips"].value == 1
+    assert (other.estimates, other.verdict, other.events_needed) == ({}, "cannot tell", None)
+    assert "deterministic" in other.unsupported["ips"]
+
+
+def test_the_catalog_and_filters_of_the_moment():
+    changes = [
+        ItemChange(at=5, catalog=1, id="c", price=1),
+        ItemChange(at=7, catalog=2, id="b", price=1, available=False),
+    ]
+    # The fourth was made by a worker that had yet to see the last change.
+    made = [(4, 0, {}), (6, 1, {}), (8, 2, {}), (9, 1, {}), (10, 2, {"exclude_own": ["c"]}), (11, 2, {"only": ["c"]})]
+    log = log_of(*changes, *(decision(at, ("a", 0.5, 0), catalog=version, **asked) for at, version, asked in made))
+    eligible = [
+        "".join(each.request.shelf.ids[place] for place in each.request.eligible) for each in moments(log, [], 0)
+    ]
+    assert (eligible, log.left_out.total()) == (["ab", "abc", "ac", "abc", "a"], 1)
+
+
+@pytest.mark.parametrize("name", ["cbmr-ind", "bestseller"])
+def test_a_purchase_teaches_only_once_it_has_arrived(name):
+    order = Order(at=50, id="1", items=["b"], whole=False)
+    seen = [decision(1, ("b", 0.5, 100), arrives=50), decision(2, ("a", 0.5, 0))]
+    log = log_of(*seen, order, *(decision(at, ("a", 0.5, 0)) for at in (49, 51)))
+    learner = Learner(candidate(name, control_scale=1e-6).policy, 45, log, 0)
+    chosen = [learner.follow(moment).slates[0] for moment in moments(log, [learner], 0)]
+    assert chosen[2:] == [[Arm(0)], [Arm(1)]]
+
+
+def test_recent_decisions_are_left_out_and_counted():
+    assert replay(log_of(*THREE, as_of=10, purchase_delay=8), []).left_out == {"too recent": 1}
+    assert replay(log_of(*THREE, as_of=10, purchase_delay=8), [], wait=0).events == 3
+    with pytest.raises(Invalid, match=r"3 too recent.*--wait 0"):
+        replay(log_of(*THREE, as_of=10), [], wait=10)
+
+
+def test_known_truth_with_slots_and_partners():
+    world = World(8, (0.1, 0.4))
+    good, poor = world.slates(1), world.slates(0.6)
+    learners = [candidate(name) for name in ("adaptive", "cbmr-ind", "cbmr-d")]
+    fixed = [Candidate("fixed", Fixed(each)) for each in (good, poor)]
+    results = replay(world.log(3000, 1, uniform_share=0.6), fixed + learners).policies
+    for result, slates in zip(results, (good, poor), strict=False):
+        assert len(result.estimates) == 4
+        # Three standard errors, since one in twenty of these intervals must miss. benchmarks.intervals counts that.
+        for each in result.estimates.values():
+            assert abs(each.value - world.truth(slates)) < 0.75 * (each.high - each.low) < 0.5 * world.truth(slates)
+    assert [each.verdict for each in results[:2]] == ["better", "worse"]
+    assert all(each.estimates for each in results)
+
+
+def test_a_policy_that_a_log_of_a_thousand_items_barely_overlaps():
+    world = World(1000, (0.01, 0.1))
+    fixed, by_lot = replay(world.log(600, 1), [Candidate("best", Fixed(world.slates(1))), candidate("random")]).policies
+    assert (fixed.estimates, fixed.verdict, by_lot.verdict) == ({}, "cannot tell", "cannot tell")
+    assert fixed.events_needed > 10**6
+
+
+def test_lift_counts_shoppers_not_visits():
+    def visits(holdout, cents):
+        for shopper in range(100):
+            for visit in range(2):
+                at = 1 + 1000 * holdout + 2 * shopper + visit
+                slot = ("a", 1, cents * (shopper < 50))
+                yield decision(at, slot, shopper=f"{holdout}{shopper}", holdout=holdout, holdout_share=0.5)
+
+    earlier = decision(0, ("a", 1, 9999), shopper="x", holdout_share=0.1)
+    found = lift(log_of(earlier, *visits(False, 150), *visits(True, 100)), 0)
+    # In each group half the shoppers spend alike and half nothing, so the mean's relative variance is 1/99.
+    reach = math.exp(1.959964 * math.sqrt(2 / 99))
+    assert (found.lift.value, found.lift.low, found.lift.high) == pytest.approx((0.5, 1.5 / reach - 1, 1.5 * reach - 1))
+    assert (found.verdict, found.holdout.shoppers, found.left_out) == ("better", 100, {"under an earlier share": 1})
