@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from benchmarks.measuring import measure
+from cbmr.protocol.items import StoredItem
 from cbmr.protocol.messages import SaleName
 from cbmr.seller import catalog, times
 from cbmr.seller.books.booking import rebook
@@ -14,7 +15,6 @@ from cbmr.seller.identity import open_database
 from cbmr.seller.settings import Settings
 from cbmr.store import decisions
 from cbmr.store.decisions import Decision, Showing
-from cbmr.store.items import StoredItem
 from cbmr.store.sales import Report, Sale
 
 ITEMS, PAGES, SLOTS = 1000, 100, 4

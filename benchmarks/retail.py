@@ -14,7 +14,7 @@ from benchmarks import rivals
 from benchmarks.verdicts import judge
 from cbmr.evaluation import baskets, parallel
 from cbmr.evaluation.baskets import Baskets, Trade
-from cbmr.files.orders import read_orders
+from cbmr.files.orders import read_order_lines
 from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Rate
 
@@ -57,7 +57,7 @@ def main():
     parser.add_argument("file", type=Path)
     parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
-    lines = read_orders(arguments.file, Currency.named("GBP")).lines
+    lines, _ = read_order_lines(arguments.file, Currency.named("GBP"))
     worlds = {items: Baskets.of(lines, items) for items in (200, 600, 1000)}
 
     print("Revenue per visit, and for adaptive what storefronts earn: mean (range)")

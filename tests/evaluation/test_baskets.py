@@ -7,7 +7,7 @@ from cbmr.errors import Invalid
 from cbmr.evaluation import baskets
 from cbmr.evaluation.baskets import Baskets, Trade
 from cbmr.evaluation.network import Product
-from cbmr.files.orders import read_orders
+from cbmr.files.orders import read_order_lines
 from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Rate
 
@@ -28,19 +28,20 @@ C4,A,Mug,-1,2026-01-04 09:00:00,2.00
 
 def read(content):
     Path("orders.csv").write_text(content)
-    return read_orders(Path("orders.csv"), GBP)
+    return read_order_lines(Path("orders.csv"), GBP)
 
 
 def test_the_world_keeps_the_commonest_items_at_their_median_price():
-    found = read(ORDERS)
-    assert found.left_out == {"with the code POST": 1, "without a price": 1, "cancelled or returned": 1}
-    world = Baskets.of(found.lines, 2)
+    lines, reading = read(ORDERS)
+    left_out = {each.reason: each.lines for each in reading.left_out}
+    assert left_out == {"not a product": [7], "without a price": [9], "cancelled or returned": [10]}
+    world = Baskets.of(lines, 2)
     assert world.products == [Product("A", 300, "Mug"), Product("B", 1000, "Pot")]
     assert [basket.item_ids for basket in world.baskets] == [["B", "A"], ["A", "B"]]
 
 
 def test_a_partnership_sells_what_sellers_alone_cannot():
-    world = Baskets.of(read(ORDERS).lines, 2)
+    world = Baskets.of(read(ORDERS)[0], 2)
     paid = sum({"A": 1000, "B": 300}[viewed] for _, viewed in world.visits(0)) / 2
     assert baskets.run(world, Trade(2), {}, 0).revenue == 0
     assert baskets.run(world, Trade(2, Rate(per_million=300_000)), {}, 0)[:2] == (paid, 0.3 * paid)
@@ -49,8 +50,8 @@ def test_a_partnership_sells_what_sellers_alone_cannot():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("order,item\n1,a\n", "no header with the columns order and item and price"),
-        ("order,item,price\n", "no line is a sale"),
+        ("order,item\n1,a\n", "no header names the price"),
+        ("order,item,price\n", "no rows"),
         ("order,item,price\n1,,2\n", "line 2: item: empty"),
         ("order,item,price\n1,a,99999999999999999999\n", "line 2: price: more than the limit"),
         ("order,item,price,qty\n1,a,2,many\n", "line 2: quantity"),
@@ -60,16 +61,11 @@ def test_a_partnership_sells_what_sellers_alone_cannot():
 )
 def test_bad_order_files(content, message):
     with pytest.raises(Invalid, match=message):
-        Baskets.of(read(content).lines, 10)
-
-
-def test_a_public_shopify_order_export(data):
-    found = read_orders(data / "orders/shopify-orders.csv", GBP)
-    assert len(found.lines) + found.left_out.total() == 40
+        Baskets.of(read(content)[0], 10)
 
 
 def test_adaptive_beats_a_fixed_ranking_on_online_retail(data):
-    lines = read_orders(data / "orders/online-retail.csv.gz", GBP).lines
+    lines, _ = read_order_lines(data / "orders/online-retail.csv.gz", GBP)
     world = Baskets.of(lines, 200)
     assert len(world.baskets) == 15_049
     assert baskets.run(world, Trade(), {}, 0).revenue > 1.15 * rivals.best_fixed_ranking(world, 0)

@@ -102,7 +102,8 @@ def test_traffic_is_sent_to_a_staging_service(sqlite_shops):
     assert (sent["events"], sent["errors"], sent["routes"]["/feedback"]["calls"]) == (6, {}, 7)
     assert staging.get("/ledger/revenue")["own_sales"] == "99.00"
     assert "6 × /recommend: HTTP status 401" in live.cbmr("replay", "--to", staging.url, "--key", "no", code=1).stdout
-    assert "live service" in live.cbmr("replay", "--to", live.url, code=1).stderr
+    live.cbmr("log", "export", "log.jsonl")
+    assert "live service" in live.cbmr("replay", "log.jsonl", "--to", live.url, code=1).stderr
     staging.stop()
     assert "no cbmr service answers" in live.cbmr("replay", "--to", staging.url, code=1).stderr
 

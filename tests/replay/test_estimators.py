@@ -76,6 +76,20 @@ def test_a_deterministic_log_supports_only_the_policy_that_agrees_with_it():
     assert "deterministic" in other.unsupported["ips"]
 
 
+def test_what_a_hole_in_the_log_hides_may_be_the_best():
+    # The log never tried c. Were it always bought, random would earn (0.2 + 0 + 1) / 3 against the logged 0.16.
+    shown = [("b", 0.2, 0) if at % 5 == 0 else ("a", 0.8, 100 * (at % 25 < 5)) for at in range(1, 2001)]
+    (found,) = replay(log_of(*map(decision, range(1, 2001), shown), items="abc"), [candidate("random")]).policies
+    assert (found.verdict, found.events_needed, found.estimates["ips"].high > 0.4) == ("cannot tell", None, True)
+
+
+def test_probabilities_that_cannot_be_true_give_no_number():
+    (found,) = replay(
+        log_of(*(decision(at, ("ab"[at % 2], 0.25, 100)) for at in range(1, 99))), [candidate("random")]
+    ).policies
+    assert (found.estimates, "average 2.00" in found.reason) == ({}, True)
+
+
 def test_the_catalog_and_filters_of_the_moment():
     changes = [
         ItemChange(at=5, catalog=1, id="c", price=1),

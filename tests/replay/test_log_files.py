@@ -12,7 +12,7 @@ from tests.replay.test_estimators import THREE, candidate, log_of
 from tests.support.shops import cbmr
 
 HEADER = ",timestamp,item_id,position,click,propensity_score,user_feature_0\n"
-ROWS = [f"{row},2024-01-01 00:00:0{row}+00:00,{row % 2},1,{row % 2},0.25,x\n" for row in range(4)]
+ROWS = [f"{row},2024-01-01 00:00:0{row}+00:00,{row % 2},1,{row % 2},0.50,x\n" for row in range(4)]
 BANDIT = HEADER + "".join(ROWS)
 
 
@@ -20,7 +20,8 @@ def event(**changes):
     actions = [{"_tag": "tea"}, {"_tag": "mug"}]
     fields = {
         "_label_cost": -2,
-        "_label_probability": 0.25,
+        "_label_probability": 0.5,
+        "Timestamp": "2024-01-01T00:00:00Z",
         "_labelIndex": 1,
         "c": {"u": [{"a": 1}], "_multi": actions},
     }
@@ -53,19 +54,20 @@ def test_public_logs_give_the_values_of_vw_estimators(data, name, events, ips, s
         BANDIT,
         gzip.compress(BANDIT.encode()),
         BANDIT.replace("\n", "\r\n").encode("utf-16"),
-        "\ufeffsep=;\n" + BANDIT.upper().replace(",", ";").replace("0.25", "0,25") + ";;;;;;\n\n",
+        "\ufeffsep=;\n" + BANDIT.upper().replace(",", ";").replace("0.50", "0,50") + ";;;;;;\n\n",
         BANDIT.rstrip(),
     ],
 )
 def test_an_open_bandit_log_however_it_is_saved(content):
     result = replayed(content)
-    assert (result.events, result.policies[0].estimates["ips"].value, result.left_out, result.notes) == (4, 1, {}, [])
+    assert (result.events, result.policies[0].estimates["ips"].value, result.left_out, result.notes) == (4, 0.5, {}, [])
 
 
 def test_rows_out_of_order_are_sorted_and_counted():
     result = replayed(HEADER + "".join(reversed(ROWS)))
     assert result.notes == ["Rows out of time order, and sorted: 3. The first is line 3."]
     assert result.policies == replayed(BANDIT).policies
+    assert replayed(BANDIT + BANDIT).left_out == {"repeated": 4}
 
 
 @pytest.mark.parametrize(("content", "line"), [(BANDIT + ROWS[0][:30], 6), (event() * 4 + event()[:-9], 5)])
@@ -80,10 +82,12 @@ BAD = [
     (HEADER, "no decisions"),
     ("id,price\nmug,1\n", "line 1: 'id,price' starts neither"),
     (BANDIT.replace("propensity_score", "p"), "line 1: an Open Bandit log needs the column propensity_score"),
-    (HEADER + ROWS[0] + ROWS[1].replace("0.25", "0"), "line 3: propensity_score: 0 is not a probability"),
-    (HEADER + ROWS[0].replace("0.25", "1.5"), "line 2: propensity_score: 1.5 is not a probability"),
-    (HEADER + ROWS[0].replace("0.25", "nan"), "line 2: propensity_score: 'nan' is not a number"),
+    (HEADER + ROWS[0] + ROWS[1].replace("0.50", "0"), "line 3: propensity_score: 0 is not a probability"),
+    (HEADER + ROWS[0].replace("0.50", "1.5"), "line 2: propensity_score: 1.5 is not a probability"),
+    (HEADER + ROWS[0].replace("0.50", "nan"), "line 2: propensity_score: 'nan' is not a number"),
     (HEADER + ROWS[0].replace("2024-01-01", "01/02/2024"), "line 2: timestamp:"),
+    (HEADER + ROWS[0].replace(",0,0.50", ",7,0.50"), "line 2: click: 7 is neither"),
+    ('{"type": "header", "format": "cbmr-log", "version": 1, "as_of": 1, "currency": "USD"}\n' * 2, "line 2: a second"),
     (HEADER + ROWS[0][:30] + "\n" + ROWS[1], "line 2: 4 cells"),
     (gzip.compress(BANDIT.encode())[:-12], "gzip file is damaged or cut off"),
     (event() + event(_label_probability=0), "line 2: _label_probability: 0 is not"),
@@ -111,13 +115,14 @@ def test_lines_that_are_left_out_are_counted():
     ]
     result = replayed("".join(lines), skip_bad_rows=True)
     assert result.left_out == {"repeated": 1, "never activated": 1, "rewards without a decision": 1, "bad rows": 1}
-    assert result.policies[0].estimates["ips"].value == 4
+    assert result.policies[0].estimates["ips"].value == 2
 
 
-def test_several_slots_and_costs_above_zero():
-    outcomes = [{"_a": [place], "_p": [0.5], "_label_cost": cost} for place, cost in enumerate([1, 0.5])]
-    estimate = replayed(event(_outcomes=outcomes) * 5).policies[0].estimates["ips"]
-    assert estimate.low < estimate.value == -1.5
+def test_several_slots_with_costs_and_probabilities_given_the_slots_before():
+    outcomes = [{"_a": [0], "_p": [0.5], "_label_cost": 1}, {"_a": [1], "_p": [1], "_label_cost": 0.5}]
+    found = replayed(event(_outcomes=outcomes) * 5).policies[0]
+    assert (found.largest_weight, found.uncovered) == (1, 0)
+    assert found.estimates["ips"].low < found.estimates["ips"].value == -1.5
 
 
 def test_an_export_that_lacks_its_end_or_holds_a_bad_probability():

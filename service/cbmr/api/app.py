@@ -10,7 +10,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from cbmr import __version__
-from cbmr.api import contracts, health, items, ledger, mail, partners, problems, shoppers, storefront
+from cbmr.api import contracts, health, imports, items, ledger, mail, partners, problems, shoppers, storefront
 from cbmr.api.observing import Observing
 from cbmr.seller.seller import Seller, opened
 from cbmr.seller.settings import Settings, load_settings
@@ -50,6 +50,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         partners.router,
         partners.newcomers,
         items.router,
+        imports.router,
         contracts.router,
         ledger.router,
         mail.router,

@@ -26,10 +26,13 @@ def seller_of(request: Request) -> Seller:
 class _ReadRequest(Request):
     """Takes its body as JSON whatever the Content-Type says, since `curl -d` labels it a form."""
 
-    def __init__(self, request: Request, body: bytes) -> None:
+    def __init__(self, request: Request, body: bytes, is_json: bool) -> None:
+        self._content = body
+        if not is_json:
+            super().__init__(request.scope)
+            return
         headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
         super().__init__({**request.scope, "headers": [*headers, (b"content-type", b"application/json")]})
-        self._content = body
         try:
             # Unlike the standard parser, this one refuses deep nesting and lone surrogates.
             self._parsed = from_json(body.removeprefix(b"\xef\xbb\xbf")) if body else None
@@ -45,6 +48,7 @@ class _ReadRequest(Request):
 
 class Guarded(APIRoute):
     most_bytes: ClassVar[int] = limits.BODY_BYTES
+    takes_json: ClassVar[bool] = True
 
     async def admit(self, request: Request) -> bytes:
         """Raises for a caller that may not pass, and returns the body."""
@@ -54,7 +58,7 @@ class Guarded(APIRoute):
         handle = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
-            return await handle(_ReadRequest(request, await self.admit(request)))
+            return await handle(_ReadRequest(request, await self.admit(request), self.takes_json))
 
         return guarded
 
@@ -99,6 +103,13 @@ class Admin(Storefront):
 
 class AdminUpload(Admin):
     most_bytes = limits.ITEMS_BODY_BYTES
+
+
+class AdminFile(Admin):
+    """The body is a file, and stays as it is."""
+
+    most_bytes = limits.UPLOAD_BYTES
+    takes_json = False
 
 
 class Signed(Guarded):

@@ -1,82 +1,100 @@
 """`cbmr catalog`"""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from cbmr.cli.common import Json, checked, group, note, with_seller
-from cbmr.files.catalogs import CatalogFile, read_catalog
-from cbmr.files.values import DecimalMark
+from cbmr.cli.common import Json, group, note
+from cbmr.cli.files import (
+    Columns,
+    Dates,
+    Encoding,
+    Mark,
+    Sheet,
+    ShopUrl,
+    SkipBadRows,
+    counted,
+    details,
+    found_in_words,
+    options_of,
+)
+from cbmr.files.catalogs.reading import read_catalog
 from cbmr.ledger.money import Currency
-from cbmr.protocol.fields import Link
-from cbmr.seller import catalog
-from cbmr.seller.identity import remembered_currency
-from cbmr.seller.seller import Seller
+from cbmr.seller import catalog, importing, times
+from cbmr.seller.identity import open_database, remembered_currency
+from cbmr.seller.importing import CatalogImport
 from cbmr.seller.settings import load_settings
 
 app = group("Load this seller's items.")
 
-
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A plain CSV or a Shopify product export.")]
-Encoding = Annotated[str | None, typer.Option(help="The file's encoding, where it is not UTF-8, -16 or Windows-1252.")]
-Mark = Annotated[DecimalMark | None, typer.Option(help="The decimal mark, where the prices leave it unclear.")]
-ShopUrl = Annotated[
-    str | None,
-    typer.Option(
-        callback=checked(Link | None), help="The shop's address, to build Shopify's links and complete others."
+File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="A Shopify, WooCommerce or Magento export, a Google feed, or CSV, Excel or JSON."
     ),
 ]
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + "s" * (count != 1)
-
-
-def account(read: CatalogFile) -> str:
-    hidden = sum(not item.available or not item.price for item in read.items)
-    text = f"{_counted(len(read.items), 'item')} from {_counted(read.rows, 'row')} ({read.format}, {read.encoding})"
-    return f"{text}; unavailable or free, so never recommended: {hidden}" if hidden else text
-
-
-async def load(seller: Seller, read: CatalogFile) -> str:
-    items = catalog.to_stored(read.items, seller.currency)
-    if not any(item.url for item in items):
-        # A file without links says nothing about them, so those already known stay.
-        known = seller.memory.catalog
-        items = [
-            item._replace(url=old.url) if (old := known.find(item.id)) and old.id == item.id else item for item in items
-        ]
-    changed = await seller.write(lambda tx: catalog.put(tx, items))
-    if not any(item.url for item in items):
-        note("No item has a link, and partners' shoppers need one: add a url column, or for Shopify use --shop-url.")
-    return f"Loaded {account(read)}. New or changed: {changed}."
+def account(done: CatalogImport, *, loaded: bool) -> list[str]:
+    lines = [f"{'Loaded' if loaded else 'Read'} {counted(done.items, 'item')} from {found_in_words(done)}."]
+    if loaded:
+        lines[0] += f" New or changed: {done.changed:,}." + f" Retired: {done.retired:,}." * bool(done.retired)
+    if done.unavailable:
+        lines.append(f"Hidden, out of stock or free, so never recommended: {done.unavailable:,}.")
+    if done.without_link == done.items:
+        lines.append("No item has a link, and partners' shoppers need one: give --shop-url, or add a url column.")
+    return lines + details(done)
 
 
 @app.command("import")
-def import_(file: File, encoding: Encoding = None, decimal: Mark = None, shop_url: ShopUrl = None) -> None:
-    """Insert or replace the file's items, all or nothing.
+def import_(
+    context: typer.Context,
+    file: File,
+    replace: Annotated[bool, typer.Option("--replace", help="Retire the items that the file lacks.")] = False,
+    shop_url: ShopUrl = None,
+    column: Columns = None,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    skip_bad_rows: SkipBadRows = False,
+    json: Json = False,
+) -> None:
+    """Add or update the file's items, all or nothing.
 
     Example: cbmr catalog import products_export.csv --shop-url https://shop.example
     """
-
-    async def work(seller: Seller) -> str:
-        read = read_catalog(file, seller.currency, encoding=encoding, decimal=decimal, shop_url=shop_url)
-        return await load(seller, read)
-
-    print(with_seller(work, create=True))
+    settings = load_settings()
+    with options_of(context.params) as options:
+        read = read_catalog(file, Currency.named(remembered_currency(settings)), options)
+        database, _ = open_database(settings)
+        with closing(database), database.write(times.now()) as tx:
+            done = importing.import_catalog(tx, read, replace=replace)
+    print(done.model_dump_json() if json else "\n".join(account(done, loaded=True)))
 
 
 @app.command()
 def check(
-    file: File, json: Json = False, encoding: Encoding = None, decimal: Mark = None, shop_url: ShopUrl = None
+    context: typer.Context,
+    file: File,
+    json: Json = False,
+    shop_url: ShopUrl = None,
+    column: Columns = None,
+    encoding: Encoding = None,
+    decimal: Mark = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    skip_bad_rows: SkipBadRows = False,
 ) -> None:
     """Read the file and change nothing. With --json, print one item a line, as POST /items takes it.
 
-    Example: cbmr catalog check items.csv --json
+    Example: cbmr catalog check items.csv --column id=Artikelnummer --json
     """
     currency = Currency.named(remembered_currency(load_settings()))
-    read = read_catalog(file, currency, encoding=encoding, decimal=decimal, shop_url=shop_url)
+    with options_of(context.params) as options:
+        read = read_catalog(file, currency, options)
     for item in read.items if json else ():
-        print(item.model_dump_json())
-    (note if json else print)(f"Read {account(read)}.")
+        print(catalog.from_stored(item, currency).model_dump_json())
+    (note if json else print)("\n".join(account(importing.summary(read), loaded=False)))

@@ -36,6 +36,8 @@ def export(
     with opened_log(None, load_settings(), start, until) as log:
         exports.write(log, file, format or ("parquet" if file.suffix.lower() == ".parquet" else "jsonl"))
     print(f"Decisions written to {file}: {log.decisions:,}.")
+    if not log.decisions:
+        note("Warning: the log holds no decisions in that period.")
 
 
 def holdout(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cbmr import __version__
-from cbmr.cli import catalog, ledger, log, operations, partner, simulate
+from cbmr.cli import catalog, ledger, log, operations, orders, partner, simulate
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
 from cbmr.cli.replay import replay
@@ -18,6 +18,7 @@ app = group("Recommendations that learn online, across the catalogs of sellers w
 app.command()(serve)
 app.command()(demo)
 app.add_typer(catalog.app, name="catalog")
+app.add_typer(orders.app, name="orders")
 app.add_typer(partner.app, name="partner")
 app.add_typer(ledger.app, name="ledger")
 app.command()(replay)

@@ -19,8 +19,6 @@ from cbmr.evaluation.replay.verdicts import ESTIMATORS
 from cbmr.learning.registry import make_policy
 from cbmr.protocol.fields import Address, printable
 from cbmr.seller.settings import BearerKey, load_settings
-from cbmr.store import directory
-from cbmr.store.database import peek
 
 _STAGING = "Sending to a service"
 
@@ -37,7 +35,8 @@ def replay(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Repeat it for each policy. With settings: adaptive:half_life_days=20,uniform_share=0.05",
+            help="Repeat it for each; by default adaptive, bestseller and random. "
+            " With settings: adaptive:half_life_days=20,uniform_share=0.05",
         ),
     ] = None,
     start: From = None,
@@ -69,6 +68,9 @@ def replay(
     ] = None,
     rate: Annotated[float, typer.Option(min=0.01, help="Requests a second.", rich_help_panel=_STAGING)] = 50,
     limit: Annotated[int | None, typer.Option(min=1, help="Stop after this many.", rich_help_panel=_STAGING)] = None,
+    same_name: Annotated[
+        bool, typer.Option("--same-name", help="Go on though it has the log's seller's name.", rich_help_panel=_STAGING)
+    ] = False,
 ) -> None:
     """Estimate what other policies would have earned on logged traffic, and how sure that is. It changes nothing.
 
@@ -84,10 +86,8 @@ def replay(
             )
         if (key := key or settings.storefront_key) is None:
             raise Invalid("--to needs that service's storefront key: give --key, or set CBMR_STOREFRONT_KEY")
-        if log is None and to == peek(settings.database_url, directory.public_url):
-            raise Invalid(f"--to: {to} is this seller's live service, whose books the replayed purchases would enter")
         with opened_log(log, settings, start, until, skip_bad_rows=skip_bad_rows) as source:
-            sent = asyncio.run(Staging(source, to, key).send(rate, limit))
+            sent = asyncio.run(Staging(source, to, key).send(rate, limit, same_name))
         print(sent.model_dump_json()) if json else _print_sent(sent)
         raise typer.Exit(bool(sent.errors))
 

@@ -14,12 +14,14 @@ from typing import Annotated
 import typer
 import uvicorn
 
-from cbmr.cli.catalog import Encoding, Mark, ShopUrl, load
+from cbmr.cli.catalog import account
 from cbmr.cli.common import with_seller
+from cbmr.cli.files import Encoding, Mark, ShopUrl
 from cbmr.errors import Invalid
-from cbmr.files.catalogs import CatalogFile, read_catalog
+from cbmr.files.catalogs.reading import CatalogFile, read_catalog
+from cbmr.files.options import Options
 from cbmr.ledger.money import Currency
-from cbmr.seller import budget, logs, metrics
+from cbmr.seller import budget, importing, logs, metrics
 from cbmr.seller.identity import open_database, prepare_to_serve
 from cbmr.seller.seller import Seller
 from cbmr.seller.settings import load_settings
@@ -53,7 +55,7 @@ def serve(
     read = None
     if catalog is not None:
         currency = Currency.named(identity.currency)
-        read = read_catalog(catalog, currency, encoding=encoding, decimal=decimal, shop_url=shop_url)
+        read = read_catalog(catalog, currency, Options(encoding=encoding, decimal=decimal, shop_url=shop_url))
     with_seller(partial(_prepare, catalog=read, listening=listening))
     if stop_with_stdin:
         threading.Thread(target=_stop_when_orphaned, daemon=True).start()
@@ -84,7 +86,8 @@ def require_free(host: str, port: int) -> None:
 
 async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) -> None:
     if catalog is not None:
-        log.info(await load(seller, catalog))
+        for line in account(await seller.write(partial(importing.import_catalog, read=catalog)), loaded=True):
+            log.info(line)
     memory = seller.memory
     for notice in budget.notices(seller):
         log.info(notice)

@@ -13,15 +13,16 @@ from pydantic_core import from_json, to_json
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TimeElapsedColumn
 
 from cbmr import limits
-from cbmr.cli.catalog import Encoding, Mark
 from cbmr.cli.common import Json, commission_fields, console, group, note, table
+from cbmr.cli.files import Columns, Dates, Encoding, Mark, details
 from cbmr.errors import Invalid, describe
 from cbmr.evaluation import copurchase as graph_world
 from cbmr.evaluation import parallel, partnership, plots, regret
 from cbmr.evaluation.baskets import Baskets, Trade
 from cbmr.evaluation.scenarios import PAPER_SHOPPERS, SCENARIOS, Scenario
 from cbmr.files.graphs import read_graph
-from cbmr.files.orders import read_orders
+from cbmr.files.options import Options
+from cbmr.files.orders import read_order_lines
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
@@ -105,6 +106,8 @@ def baskets(
     changes: Changes = None,
     encoding: Encoding = None,
     decimal: Mark = None,
+    dates: Dates = None,
+    column: Columns = None,
     json: Json = False,
 ) -> None:
     """Replay real orders as visits. With several sellers, compare working alone with working under contract.
@@ -118,12 +121,11 @@ def baskets(
         rate = rate_of(Commission.model_validate(commission_fields(commission)), currency, "--commission")
     except ValidationError as error:
         raise Invalid(f"--commission: {describe(error.errors())}") from None
-    read = read_orders(file, currency, encoding=encoding, decimal=decimal)
-    world = Baskets.of(read.lines, items)
+    lines, reading = read_order_lines(file, currency, Options(encoding, decimal, dates, columns=column or ()))
+    world = Baskets.of(lines, items)
     if sellers > len(world.products):
         raise Invalid(f"--sellers: more than the {len(world.products)} items kept")
-    left_out = "".join(f", {count:,} {reason}" for reason, count in read.left_out.items())
-    note(f"Read {len(read.lines):,} lines sold{left_out}.")
+    note("\n".join([f"Read {len(lines):,} lines sold.", *details(reading)]))
     note(f"Visits: {len(world.baskets):,}. Items: {len(world.products):,}.")
     if len(world.baskets) < _FEW_VISITS:
         note(f"Warning: with fewer than {_FEW_VISITS:,} visits the figures are mostly luck. Compare several --seeds.")

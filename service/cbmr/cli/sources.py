@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 from rich.progress import Progress
+from sqlalchemy import URL
 
 from cbmr.cli.common import progress_bar, validated
 from cbmr.errors import Invalid
@@ -80,7 +81,9 @@ def opened_log(
             require_seller(settings)
             log = stack.enter_context(read_history(settings.database_url, first, end))
         elif starts_with(path, b"SQLite format 3"):
-            log = stack.enter_context(read_history(f"sqlite:///{path}", first, end))
+            log = stack.enter_context(
+                read_history(URL.create("sqlite", database=str(path)).render_as_string(), first, end)
+            )
         else:
             task = bar.add_task("Checking", total=1)
             log = read_log(path, skip_bad_rows=skip_bad_rows, progress=lambda done: bar.update(task, completed=done))

@@ -1,49 +1,77 @@
 """Reads a table of order lines, or Shopify's order export. It reads no column that names a person."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from cbmr import limits
 from cbmr.errors import Invalid
-from cbmr.files.table import Layout, Row, read_table
-from cbmr.files.text import read_text
-from cbmr.files.values import DecimalMark, amounts, is_positive
+from cbmr.files import dates
+from cbmr.files.options import Options, Reading
+from cbmr.files.sources.reading import read_table
+from cbmr.files.table import Layout, Table
+from cbmr.files.text import in_bulk, named_errors, read_bytes
+from cbmr.files.values import DAMAGED_ID, amounts, positive
 from cbmr.ledger.money import Currency
 
 _SHOPIFY = Layout(
     "Shopify orders",
     {
-        "order": ["name"],
-        "item": ["lineitem sku"],
-        "title": ["lineitem name"],
-        "quantity": ["lineitem quantity"],
-        "price": ["lineitem price"],
-        "date": ["created at"],
-        "cancelled": ["cancelled at"],
+        "order": "name",
+        "item": "lineitem sku",
+        "title": "lineitem name",
+        "quantity": "lineitem quantity",
+        "price": "lineitem price",
+        "date": "created at",
+        "cancelled": "cancelled at",
+        "status": "financial status",
+        "line_status": "lineitem fulfillment status",
     },
-    required=["order", "title", "price"],
+    required=["order", "title"],
 )
 _PLAIN = Layout(
     "order lines",
     {
-        "order": ["order id", "order", "order number", "invoiceno", "invoice no", "invoice"],
-        "item": ["item id", "item", "product id", "sku", "stockcode", "stock code", "product"],
-        "title": ["title", "description", "product name"],
-        "quantity": ["quantity", "qty"],
-        "price": ["unit price", "unitprice", "price"],
-        "date": ["date", "order date", "invoicedate", "invoice date", "created at", "time"],
+        "order": "order id, order, order number, order no, invoice no, invoice, invoice number, invoice id, "
+        "transaction id, transaction, basket id, receipt, increment id",
+        "item": "item id, item, product id, sku, product sku, item sku, stock code, product code, item code, "
+        "item number, article number, product",
+        "title": "title, product name, item name, product title, description",
+        "quantity": "quantity, qty, qty ordered, quantity ordered, units",
+        "price": "unit price, price, item price, item cost",
+        "date": "date, order date, invoice date, created at, date created, ordered at, purchase date, timestamp, time",
+        "cancelled": "cancelled at, canceled at, cancelled, canceled",
+        "status": "order status, status",
     },
-    required=["order", "item", "price"],
+    required=["order", "item"],
 )
 # Codes that tills give to postage, fees and corrections.
 _NOT_A_PRODUCT = re.compile(
     r"post(age)?|dot|m|manual|c2|carriage|shipping|delivery|discount|bank charges|amazonfee|adjust\d*", re.IGNORECASE
-)
+).fullmatch
+_UNDONE = re.compile(
+    r"(wc-)?(cancell?ed|refunded|returned|restocked|void(ed)?|failed|expired)", re.IGNORECASE
+).fullmatch
+_NOT_CANCELLED = ("", "0", "no", "n", "false", "null", "none", "n/a", "-")
+
+# From a line's code and title to the item's id
+Resolver = Callable[[str, str], str | None]
+
+
+class PastOrder(NamedTuple):
+    id: str
+    at: int | None
+    item_ids: frozenset[str]
+
+
+@dataclass(frozen=True, slots=True)
+class OrderFile:
+    orders: list[PastOrder]
+    named: int
+    """How many orders the file names, those left out included."""
+    reading: Reading
 
 
 class OrderLine(NamedTuple):
@@ -55,58 +83,90 @@ class OrderLine(NamedTuple):
     """Zero in a file without dates, whose order is then taken as the order of time."""
 
 
-@dataclass(frozen=True, slots=True)
-class OrderFile:
-    lines: list[OrderLine]
-    left_out: Counter[str]
+@in_bulk()
+def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
+    """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
+    table = read_table(data, [_SHOPIFY, _PLAIN], options)
+    times = _times(table, options)
+    names, baskets = table["order"], dict[str, set[str]]()
+    for row, item_id in _sold(table, positive(table, "price", money=True), resolve):
+        baskets.setdefault(names[row], set()).add(item_id)
+    orders = [PastOrder(name, times.get(name), frozenset(item_ids)) for name, item_ids in baskets.items()]
+    return OrderFile(orders, len(set(names) - {""}), table.reading())
 
 
-def read_orders(
-    path: Path, currency: Currency, *, encoding: str | None = None, decimal: DecimalMark | None = None
-) -> OrderFile:
-    text, _ = read_text(path, encoding)
-    try:
-        table = read_table(text, [_SHOPIFY, _PLAIN])
-        return _sold_lines(table.rows, currency, decimal, titles_name_items=table.layout is _SHOPIFY)
-    except Invalid as error:
-        raise Invalid(f"{path}: {error}") from None
-
-
-def _sold_lines(
-    rows: Sequence[Row], currency: Currency, decimal: DecimalMark | None, *, titles_name_items: bool
-) -> OrderFile:
-    prices = amounts(rows, "price", currency, decimal)
-    cancelled = {row.get("order") for row in rows if row.get("cancelled")}
-    times: dict[str, int] = {}
-    found = OrderFile([], Counter())
-    for row in rows:
-        order, item = row.get("order"), row.get("item") or (row.get("title") if titles_name_items else "")
-        if not order or not item:
-            raise Invalid(f"line {row.line}: {'item' if order else 'order'}: empty")
-        if order not in times:
-            times[order] = _time(row)
+@in_bulk()
+def read_order_lines(path: Path, currency: Currency, options: Options | None = None) -> tuple[list[OrderLine], Reading]:
+    """With prices, and without a catalog, for the baskets world."""
+    options = options or Options()
+    with named_errors(path):
+        layouts = [layout._replace(required=[*layout.required, "price"]) for layout in (_SHOPIFY, _PLAIN)]
+        table = read_table(read_bytes(path), layouts, options)
         # Wholesale prices may hold fractions of a cent, and nothing here is booked.
-        price = round(prices[row.line].scaleb(currency.decimals)) if row.line in prices else 0
-        if price > limits.MINOR_UNITS:
-            raise Invalid(f"line {row.line}: price: more than the limit of {currency.text(limits.MINOR_UNITS)}")
-        if order in cancelled or (row.get("quantity") and not is_positive(row, "quantity")):
-            found.left_out["cancelled or returned"] += 1
-        elif price <= 0:
-            found.left_out["without a price"] += 1
-        elif _NOT_A_PRODUCT.fullmatch(item):
-            found.left_out[f"with the code {item}"] += 1
+        exact = amounts(table, ["price"], currency, options.decimal)
+        known = {cell: round(amount.scaleb(currency.decimals)) for cell, amount in exact.items()}
+        most = f"more than the limit of {currency.text(limits.MINOR_UNITS)}"
+        table.refuse("price", {cell: most for cell, price in known.items() if price > limits.MINOR_UNITS})
+        prices, times = [known.get(cell, 0) for cell in table["price"]], _times(table, options)
+        names, titles = table["order"], table["title"]
+        sold = _sold(
+            table, [price > 0 for price in prices], lambda code, title: None if _NOT_A_PRODUCT(code) else code or title
+        )
+        lines = [OrderLine(names[row], item, titles[row], prices[row], times.get(names[row], 0)) for row, item in sold]
+        if not lines:
+            raise Invalid("no line is a sale of a product")
+        return lines, table.reading()
+
+
+def _times(table: Table, options: Options) -> dict[str, int]:
+    """An order's first date: Shopify leaves an order's fields blank on its later rows."""
+    first = {name: cell for name, cell in zip(reversed(table["order"]), reversed(table["date"]), strict=True) if cell}
+    moments = dates.moments(table, "date", table["date"], options.dates)
+    return {name: moments[cell] for name, cell in first.items() if cell in moments}
+
+
+def _sold(table: Table, paid: Sequence[bool], resolve: Resolver) -> Iterator[tuple[int, str]]:
+    """The rows that are sales of products, each with its item. The rest go into the account."""
+    account, names, codes = table.account, table["order"], table["item"]
+    titled = table.header.layout.name == _SHOPIFY.name
+    table.refuse("order", _id_faults(names))
+    table.refuse("item", {code: fault for code, fault in _id_faults(codes).items() if code or not titled})
+    undone = {cell for name in ("status", "line_status") for cell in set(table[name]) if _UNDONE(cell)}
+    marks = {cell for cell in set(table["cancelled"]) if cell.casefold() not in _NOT_CANCELLED}
+    states = zip(names, table["cancelled"], table["status"], strict=True) if marks or undone else ()
+    # In a plain table a status may be the line's, so it says nothing of the order's other lines.
+    cancelled = {name for name, mark, status in states if mark in marks or (titled and status in undone)}
+    statuses = table["line_status" if titled else "status"]
+    resolved: dict[tuple[str, str], str | None] = {}
+    rows = zip(
+        table.lines,
+        names,
+        zip(codes, table["title"], strict=True),
+        positive(table, "quantity"),
+        paid,
+        statuses,
+        strict=True,
+    )
+    for row, (line, name, key, bought, priced, status) in enumerate(rows):
+        if line in account.bad_lines:
+            continue
+        if not bought or name in cancelled or status in undone:
+            account.leave_out(line, "cancelled or returned")
+        elif not priced:
+            account.leave_out(line, "without a price")
+        elif item_id := resolved[key] if key in resolved else resolved.setdefault(key, resolve(*key)):
+            yield row, item_id
         else:
-            found.lines.append(OrderLine(order, item, row.get("title"), price, times[order]))
-    if not found.lines:
-        raise Invalid("no line is a sale of a product")
-    return found
+            account.leave_out(line, "not a product" if _NOT_A_PRODUCT(key[0]) else "not in the catalog")
 
 
-def _time(row: Row) -> int:
-    if "date" not in row.cells:
-        return 0
-    try:
-        moment = datetime.fromisoformat(re.sub(r"(?<=[- ])(\d)(?=[-: T]|$)", r"0\1", row.get("date").replace("/", "-")))
-    except ValueError:
-        raise Invalid(f"line {row.line}: date: {row.get('date')[:40]!r} is not like 2026-03-31 14:05") from None
-    return round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1000)
+def _id_faults(cells: Sequence[str]) -> dict[str, str]:
+    faults: dict[str, str] = {}
+    for cell in set(cells):
+        if not cell:
+            faults[cell] = "empty"
+        elif DAMAGED_ID(cell):
+            faults[cell] = f"a spreadsheet has rounded it to {cell}; export the column as text"
+        elif len(cell) > limits.ID_CHARS or "\0" in cell:
+            faults[cell] = f"longer than {limits.ID_CHARS} characters, or holds the NUL character"
+    return faults

@@ -1,97 +1,147 @@
-"""Finds the delimiter and the header of a CSV file, and gives its rows by column."""
+"""A table by its columns, and how a header is recognised. Whole columns are read at once, in one form."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import NamedTuple
 
+import iso4217
+
 from cbmr.errors import Invalid
+from cbmr.files.options import Account, Options, Reading
 
-# For each column that a reader knows, the headers that name it, best first.
-Columns = Mapping[str, Sequence[str]]
+LINES_ABOVE_HEADER = 30
+# Starts a number that came typed, from a workbook or JSON, and so has a decimal point whatever its column has.
+EXACT = "\x01"
+# Starts each member of a JSON list.
+MEMBER = "\x1f"
+AMOUNTS = frozenset({"price", "sale_price"})
 
-_DELIMITERS = ",;\t|"
-_LINES_ABOVE_HEADER = 30
-
-# Product descriptions run past the module's default of 128 KiB.
-csv.field_size_limit(2**24)
+_CURRENCIES = frozenset(currency.code for currency in iso4217.Currency)
 
 
 class Layout(NamedTuple):
     name: str
-    columns: Columns
+    columns: Mapping[str, str]
+    """For each field, the headers that name it, best first, with commas."""
     required: Sequence[str]
 
 
-class Row(NamedTuple):
-    line: int
-    cells: dict[str, str]
-
-    def get(self, column: str) -> str:
-        return self.cells.get(column, "")
-
-
-@dataclass(frozen=True, slots=True)
-class Table:
+class Header(NamedTuple):
     layout: Layout
-    rows: list[Row]
+    cells: Sequence[str]
+    places: dict[str, int]
+
+    @property
+    def width(self) -> int:
+        return max(place for place, cell in enumerate(self.cells) if cell.strip()) + 1
 
 
-def read_table(text: str, layouts: Sequence[Layout]) -> Table:
-    """The first layout whose required columns all stand in one of the first rows is the file's."""
-    if not text.strip():
-        raise Invalid("the file is empty")
-    head = text[:200_000]
-    for delimiter in _DELIMITERS:
-        candidates = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
-        for number, header in enumerate(islice(candidates, _LINES_ABOVE_HEADER)):
-            for layout in layouts:
-                places = _places(header, layout.columns)
-                if all(column in places for column in layout.required):
-                    rows = _rows(islice(_records(text, delimiter), number + 1, None), header, places)
-                    return Table(layout, list(rows))
-    wanted = " and ".join(layouts[-1].required)
-    raise Invalid(f"no header with the columns {wanted}; the file starts with {text.lstrip()[:80]!r}")
+@dataclass(slots=True)
+class Table:
+    header: Header
+    container: str
+    encoding: str | None
+    lines: list[int]
+    columns: dict[str, Sequence[str]]
+    account: Account
+    broken_rows: int = 0
+    """Those that were skipped before they could be split into cells."""
+
+    def __getitem__(self, name: str) -> Sequence[str]:
+        """Blank where the file has no such column."""
+        return self.columns.get(name) or [""] * len(self.lines)
+
+    def heading(self, name: str) -> str:
+        return self.header.cells[self.header.places[name]].strip() if name in self.columns else ""
+
+    def refuse(self, name: str, causes: Mapping[str, str]) -> None:
+        """Reports as bad every row that holds one of these values."""
+        if causes:
+            for line, cell in zip(self.lines, self[name], strict=True):
+                if cell in causes:
+                    self.account.bad(line, f"{name}: {causes[cell]}")
+
+    def reading(self) -> Reading:
+        return Reading(
+            format=f"{self.header.layout.name} {self.container}",
+            encoding=self.encoding,
+            columns={name: self.heading(name) for name in self.columns},
+            rows=len(self.lines) + self.broken_rows,
+            numbered_by=self.account.noun,
+            left_out=self.account.left_out,
+        )
 
 
-def _plain(header: str) -> str:
-    return re.sub(r"[\W_]+", " ", header.casefold()).strip()
+def currency_named(heading: str) -> str | None:
+    """As in "Price (EUR)"."""
+    match = re.search(r"[\s_(\[]([A-Za-z]{3})[)\]]?\s*$", heading)
+    return match[1].upper() if match and match[1].upper() in _CURRENCIES else None
 
 
-def _places(header: Sequence[str], columns: Columns) -> dict[str, int]:
-    names = [_plain(cell) for cell in header]
-    found = {column: [name for name in spellings if name in names] for column, spellings in columns.items()}
-    return {column: names.index(present[0]) for column, present in found.items() if present}
+def _plain(heading: str) -> str:
+    heading = heading.strip().removeprefix("g:")
+    if "price" in heading.casefold() and currency_named(heading):
+        heading = re.sub(r"(in )?[(\[]?\w{3}[)\]]?$", "", heading)
+    return re.sub(r"[\W_]+", "", heading.casefold())
 
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the line that it starts on."""
-    # Spaces after a closing quote would fail the strict reading that catches an unclosed one.
-    text = re.sub(r'" +(?=\r?$)', '"', text, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for record in reader:
-            yield line, record
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise Invalid(f"line {line}: a quote is unclosed or misplaced, or the file is cut off ({error})") from None
+class HeaderFinder:
+    def __init__(self, layouts: Sequence[Layout], options: Options) -> None:
+        self._layouts = layouts
+        self._given = options.headers(list(layouts[-1].columns))
+        self._spellings = [
+            {name: [_plain(each) for each in listed.split(",")] for name, listed in layout.columns.items()}
+            for layout in layouts
+        ]
+        self._nearest: tuple[tuple[int, int], Sequence[str], list[str]] = (0, 0), [], list(layouts[-1].required)
+
+    def match(self, cells: Sequence[str]) -> Header | None:
+        """The first layout whose required columns all stand in this row."""
+        names = [_plain(cell[:200]) for cell in cells]
+        given = {name: _place(cells, names, heading) for name, heading in self._given.items() if heading}
+        for layout, spellings in zip(self._layouts, self._spellings, strict=True):
+            places = {}
+            for name, listed in spellings.items():
+                if name in self._given:
+                    place = given.get(name)
+                else:
+                    free = (names.index(each) for each in listed if each in names)
+                    place = next((each for each in free if each not in given.values()), None)
+                if place is not None:
+                    places[name] = place
+            missing = [name for name in dict.fromkeys([*layout.required, *given]) if name not in places]
+            if not missing:
+                for name, place in places.items():
+                    twins = list(cells).count(cells[place]) if name in given else names.count(names[place])
+                    if twins > 1:
+                        raise Invalid(
+                            f"two columns are headed {cells[place].strip()!r}, so the {name} is unclear; rename one"
+                        )
+                return Header(layout, cells, places)
+        if (score := (len(places), sum(map(bool, names)))) > self._nearest[0]:
+            self._nearest = score, cells, missing
+        return None
+
+    def find(self, rows: Iterable[Sequence[str]]) -> tuple[int, Header] | None:
+        """With its place among the rows."""
+        for number, cells in zip(range(LINES_ABOVE_HEADER), rows, strict=False):
+            if (header := self.match(cells)) is not None:
+                return number, header
+        return None
+
+    def failure(self) -> Invalid:
+        _, cells, missing = self._nearest
+        seen = ", ".join(cell.strip()[:40] for cell in cells[:30] if cell.strip())
+        if wrong := [self._given[name] for name in missing if self._given.get(name)]:
+            return Invalid(f"--column: no column is headed {wrong[0]!r}; the file has {seen!r}")
+        flags = " ".join(f"--column {name}=HEADER" for name in missing)
+        return Invalid(
+            f"no header names the {' and the '.join(missing)}; the file has {seen!r}. Say which with {flags}"
+        )
 
 
-def _rows(records: Iterator[tuple[int, list[str]]], header: list[str], places: Mapping[str, int]) -> Iterator[Row]:
-    names = [_plain(cell) for cell in header]
-    for column, place in places.items():
-        if names.count(names[place]) > 1:
-            raise Invalid(f"two columns are headed {header[place].strip()!r}, so the {column} is unclear")
-    width = max(place for place, cell in enumerate(header) if cell.strip()) + 1
-    for line, record in records:
-        if not any(cell.strip() for cell in record) or record == header:
-            continue
-        if any(cell.strip() for cell in record[width:]):
-            raise Invalid(f"line {line}: more cells than the header has; a value with a comma needs quotes")
-        # A leading apostrophe is a spreadsheet's mark for "this is text".
-        cells = {name: record[place].strip() for name, place in places.items() if place < len(record)}
-        yield Row(line, {name: cell if name == "title" else cell.removeprefix("'") for name, cell in cells.items()})
+def _place(cells: Sequence[str], names: Sequence[str], heading: str) -> int | None:
+    exact = [cell.strip() for cell in cells]
+    plain = _plain(heading)
+    return exact.index(heading) if heading in exact else names.index(plain) if plain and plain in names else None

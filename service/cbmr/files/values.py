@@ -1,21 +1,23 @@
-"""Prices and yes-or-no cells, as people write them."""
+"""Prices, counts and yes-or-no cells, as people write them. A long column repeats few values, so each is read once."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import Literal
 
+from cbmr import limits
 from cbmr.errors import Invalid
-from cbmr.files.table import Row
+from cbmr.files.options import DecimalMark
+from cbmr.files.table import EXACT, Table, currency_named
 from cbmr.ledger.money import Currency
 
-DecimalMark = Literal["point", "comma"]
+DAMAGED_ID = re.compile(r"\d([.,]\d+)?[Ee]\+\d+").fullmatch
 
+_USUAL = re.compile(r"[0-9]{1,9}(\.[0-9][0-9]?)?").fullmatch
 _PRICE = re.compile(
     r"(?P<before>[^\d\s.,+(-]{0,3})\s*(?P<number>[\d.,'\u2019\s]*\d[.,]?)\s*(?P<after>[^\d\s.,)-]{0,3})"
 )
-_COUNT = re.compile(r"[+-]?\d[\d.,'\s]*")
+_COUNT = re.compile(r"\+?[.,]?\d[\d.,'\u2019\s]*")
 _FORM = r"(\d*|[1-9]\d?\d?({group}\d\d)*({group}\d\d\d)+)({mark}\d*)?"
 _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(_FORM.format(group=r"[,'\u2019\s]", mark=r"\.")),
@@ -26,63 +28,114 @@ _SYMBOLS = {
     "£": {"GBP", "EGP", "GIP"},
     "¥": {"JPY", "CNY"},
     "₹": {"INR"},
+    "₩": {"KRW"},
+    "₺": {"TRY"},
+    "US$": {"USD"},
+    "A$": {"AUD"},
+    "C$": {"CAD"},
+    "CA$": {"CAD"},
+    "R$": {"BRL"},
+    "zł": {"PLN"},
+    "Kč": {"CZK"},
+    "kr": {"SEK", "NOK", "DKK", "ISK"},
     "$": {"USD", "CAD", "AUD", "NZD", "MXN", "SGD", "HKD", "TWD", "ARS", "CLP", "COP", "BRL"},
 }
-_YES = {"true", "yes", "y", "1", "1.0", "in stock", "in_stock", "available", "active"}
-_NO = {"false", "no", "n", "0", "0.0", "out of stock", "out_of_stock", "sold out", "unavailable", "inactive"}
+_YES = (
+    "true yes y x 1 1.0 instock available active enabled publish published visible live preorder backorder "
+    "onbackorder limitedavailability ja oui wahr"
+)
+_NO = (
+    "false no n 0 0.0 outofstock soldout unavailable notavailable inactive disabled draft archived unlisted "
+    "unpublished private pending hidden discontinued nein non falsch"
+)
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False) | {"": True}
 
 
-def flag(row: Row, column: str, *, default: bool) -> bool:
-    cell = row.get(column).casefold()
-    if cell and cell not in _YES | _NO:
-        raise Invalid(f"line {row.line}: {column}: {row.get(column)[:40]!r} is neither yes nor no")
-    return cell in _YES if cell else default
+def flags(table: Table, name: str, no: Sequence[str] = ()) -> list[bool]:
+    """A blank is yes."""
+    known = _FLAGS | dict.fromkeys(no, False)
+    found = {cell: known.get(re.sub(r"[\s_]|(?<=\w)-", "", cell.casefold())) for cell in set(table[name])}
+    advice = f"is neither yes nor no (--column {name}= ignores the column)"
+    table.refuse(name, {cell: f"{cell[:40]!r} {advice}" for cell, value in found.items() if value is None})
+    return [bool(found[cell]) for cell in table[name]]
 
 
-def prices(rows: Sequence[Row], currency: Currency, mark: DecimalMark | None) -> dict[int, Decimal]:
-    """By line, for rows that have one."""
-    found = {}
-    for line, amount in amounts(rows, "price", currency, mark).items():
-        if amount < 0:
-            raise Invalid(f"line {line}: price: {amount} is below zero")
-        found[line] = Decimal(currency.text(currency.minor(amount, f"line {line}: price")))
+def positive(table: Table, name: str, *, money: bool = False) -> list[bool]:
+    """A blank is yes. Only the sign matters, so the decimal mark does not."""
+    found, faults = {"": True}, {}
+    for cell in set(table[name]) - {""}:
+        text = cell.removeprefix(EXACT).replace("\u2212", "-")
+        digits = re.sub(r"^[^\d.,]+|[^\d.,]+$", "", text) if money else text.strip("()-")
+        if _COUNT.fullmatch(digits):
+            found[cell] = not re.search(r"[-(]", text.removesuffix(",-")) and bool(digits.strip("+0.,' "))
+        elif name == "stock" and (word := _FLAGS.get(re.sub(r"[\s_]", "", cell.casefold()))) is not None:
+            found[cell] = word
+        else:
+            found[cell], faults[cell] = False, f"{cell[:40]!r} is not a number"
+    table.refuse(name, faults)
+    return list(map(found.__getitem__, table[name]))
+
+
+def prices(table: Table, currency: Currency, mark: DecimalMark | None) -> dict[str, int]:
+    """In minor units, for the cells of the price and the sale price."""
+    names, found, faults = ["price", "sale_price"], {}, {}
+    scale = Decimal(10**currency.decimals)
+    for cell, amount in amounts(table, names, currency, mark).items():
+        minor = int(exact := amount * scale)
+        if minor != exact:
+            faults[cell] = f"{amount} has more than the {currency.decimals} decimals of {currency.code}"
+        elif not 0 <= minor <= limits.MINOR_UNITS:
+            faults[cell] = f"{amount} is below zero" if minor < 0 else f"{amount} is more than the limit"
+        else:
+            found[cell] = minor
+    for name in names:
+        table.refuse(name, faults)
     return found
 
 
-def amounts(rows: Sequence[Row], column: str, currency: Currency, mark: DecimalMark | None) -> dict[int, Decimal]:
-    """By line, for rows that have one. The decimal mark is decided once, for the whole column."""
-    # A long file repeats few values, so each is read once, under the first line that has it.
-    places: dict[str, str] = {}
-    for row in rows:
-        if (cell := row.get(column)) and cell not in places:
-            places[cell] = f"line {row.line}: {column}"
-    numbers = {cell: _number(cell, place, currency) for cell, place in places.items()}
-    mark = mark or _decimal_mark({places[cell]: number for cell, (_, number) in numbers.items()})
-    values = {}
+def amounts(table: Table, names: Sequence[str], currency: Currency, mark: DecimalMark | None) -> dict[str, Decimal]:
+    """For the cells of these columns, whose decimal mark is decided once."""
+    cells: dict[str, None] = {}
+    for name in names:
+        heading = table.heading(name)
+        units = [currency_named(heading), *re.findall("[€£¥₹₩₺$]", heading)]
+        if any(unit and currency.code not in _SYMBOLS.get(unit, {unit}) for unit in units):
+            raise Invalid(f"the column {heading!r} is not in {currency.code}; CBMR_CURRENCY sets the seller's currency")
+        cells |= dict.fromkeys(table[name])
+    cells.pop("", None)
+    if mark != "comma" and all(map(_USUAL, cells)):
+        return {cell: Decimal(cell) for cell in cells}
+    found, numbers, faults = {}, {}, {}
+    for cell in cells:
+        try:
+            if re.fullmatch(rf"{EXACT}-?\d+(\.\d+)?", cell):
+                found[cell] = Decimal(cell[1:])
+            else:
+                numbers[cell] = _number(cell, currency)
+        except ValueError as error:
+            faults[cell] = str(error)
+    for name in names:
+        table.refuse(name, faults)
+    mark = mark or _decimal_mark(table, names, {cell: number for cell, (_, number) in numbers.items()})
     for cell, (sign, number) in numbers.items():
-        if not _FORMS[mark].fullmatch(number):
-            raise Invalid(f"{places[cell]}: {number!r} is not a number with a decimal {mark}, as the column's are")
-        values[cell] = sign * _value(number, mark)
-    return {row.line: values[cell] for row in rows if (cell := row.get(column))}
+        if _FORMS[mark].fullmatch(number):
+            found[cell] = sign * _value(number, mark)
+        else:
+            faults[cell] = f"{number!r} is not a number with a decimal {mark}, as the column's are"
+    for name in names:
+        table.refuse(name, faults)
+    return found
 
 
-def is_positive(row: Row, column: str) -> bool:
-    """Only the sign matters, so the decimal mark does not."""
-    cell = row.get(column).replace("\u2212", "-")
-    if not _COUNT.fullmatch(cell):
-        raise Invalid(f"line {row.line}: {column}: {cell[:40]!r} is not a number")
-    return not cell.startswith("-") and bool(cell.strip("+0.,' "))
-
-
-def _number(cell: str, place: str, currency: Currency) -> tuple[int, str]:
+def _number(cell: str, currency: Currency) -> tuple[int, str]:
     """The sign, and the digits with their marks."""
-    plain = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    plain = re.sub(r"(?<=\d)[.,][-–]+", "", unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
     match = _PRICE.fullmatch(plain.removeprefix("-")) if len(plain) < 60 else None
     if match is None:
-        raise Invalid(f"{place}: {cell[:40]!r} is not an amount")
+        raise ValueError(f"{cell[:40]!r} is not an amount")
     for unit in filter(None, (match["before"], match["after"])):
         if currency.code not in _SYMBOLS.get(unit, {unit.upper()}):
-            raise Invalid(f"{place}: {cell!r} is not in {currency.code}; CBMR_CURRENCY sets the seller's currency")
+            raise ValueError(f"{cell!r} is not in {currency.code}; CBMR_CURRENCY sets the seller's currency")
     return -1 if plain.startswith("-") else 1, match["number"].strip()
 
 
@@ -92,14 +145,20 @@ def _value(number: str, mark: DecimalMark) -> Decimal:
     return Decimal(f"{digits or 0}.{fraction or 0}")
 
 
-def _decimal_mark(numbers: dict[str, str]) -> DecimalMark:
+def _decimal_mark(table: Table, names: Sequence[str], numbers: dict[str, str]) -> DecimalMark:
+    """That of most of the values that can be read only one way."""
+    votes: dict[DecimalMark, int] = {}
     unclear = None
-    for place, number in numbers.items():
+    for cell, number in numbers.items():
         fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(number)]
         if len(fitting) == 1:
-            return fitting[0]
-        if fitting and _value(number, "point") != _value(number, "comma"):
-            unclear = unclear or f"{place}: the mark in {number!r} could set off thousands or decimals"
-    if unclear:
-        raise Invalid(f"{unclear}; say which with --decimal point or --decimal comma")
-    return "point"
+            votes[fitting[0]] = votes.get(fitting[0], 0) + 1
+        elif fitting and unclear is None and _value(number, "point") != _value(number, "comma"):
+            unclear = cell
+    if unclear is None or len(votes) == 1:
+        return max(votes, key=votes.__getitem__, default="point")
+    name = next(name for name in names if unclear in table[name])
+    raise Invalid(
+        f"{table.account.noun} {table.lines[table[name].index(unclear)]}: {name}: the mark in {numbers[unclear]!r} "
+        "could set off thousands or decimals; say which with --decimal point or --decimal comma"
+    )

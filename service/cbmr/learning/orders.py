@@ -12,13 +12,13 @@ from cbmr.learning.shelf import item_arm
 # Orders that held each item, however it was found.
 SOLD = FADING + "sold"
 # The same, from orders reported whole. An order of recommended lines alone says more about the slates than the shop.
-_POPULAR = FADING + "popular"
-_ALL = "all"
+POPULAR = FADING + "popular"
+ALL = "all"
 # How many whole orders there have been, and how many there had been when each item joined the catalog.
-_JOINED = "joined"
+JOINED = "joined"
 
 # In a larger order each item is paired with a sample of the others, so that the cost follows the order's length.
-_MOST_PAIRS = 40
+MOST_PAIRS = 40
 # How many orders' worth of belief goes to "as popular as any item", and to "as popular here as anywhere".
 _POPULARITY_PRIOR = 2.0
 _PAIR_PRIOR = 2.0
@@ -26,12 +26,12 @@ _PAIR_PRIOR = 2.0
 _NEWCOMER_LIFT = 10.0
 
 
-def _with(item_id: str) -> str:
+def bought_with(item_id: str) -> str:
     return row_name(FADING + "with", item_id)
 
 
 def owns(row: str) -> bool:
-    return row in (SOLD, _POPULAR, _JOINED) or row.startswith(_with(""))
+    return row in (SOLD, POPULAR, JOINED) or row.startswith(bought_with(""))
 
 
 def of_order(item_ids: Collection[str], *, whole: bool, sign: float = 1.0) -> list[Add]:
@@ -46,37 +46,37 @@ def of_order(item_ids: Collection[str], *, whole: bool, sign: float = 1.0) -> li
     # An order is one shopper, who may have been viewing any one of its items.
     weight = sign / len(ids)
     others = len(ids) - 1
-    pairs = min(others, _MOST_PAIRS)
-    adds += [(_POPULAR, arm, sign, weight) for arm in arms]
-    adds.append((_POPULAR, _ALL, sign * len(ids), sign))
-    adds.append((_JOINED, _ALL, sign, 0.0))
+    pairs = min(others, MOST_PAIRS)
+    adds += [(POPULAR, arm, sign, weight) for arm in arms]
+    adds.append((POPULAR, ALL, sign * len(ids), sign))
+    adds.append((JOINED, ALL, sign, 0.0))
     ring = arms + arms
     for place, item_id in enumerate(ids):
-        row = _with(item_id)
+        row = bought_with(item_id)
         adds += [(row, arm, weight * others / pairs, 0.0) for arm in ring[place + 1 : place + 1 + pairs]]
     return adds
 
 
 def of_new_items(item_ids: Iterable[str], whole_orders: int) -> list[Add]:
     """Orders from before an item joined say nothing against it."""
-    return [(_JOINED, item_arm(item_id), whole_orders, 0.0) for item_id in item_ids] if whole_orders else []
+    return [(JOINED, item_arm(item_id), whole_orders, 0.0) for item_id in item_ids] if whole_orders else []
 
 
 def lift(request: Request, counters: Counters) -> Floats | None:
     """How much likelier than an average item each eligible item is to be in this shopper's order."""
-    lines, orders = counters.get(_POPULAR, _ALL)
+    lines, orders = counters.get(POPULAR, ALL)
     if orders < 1e-6:
         return None
     size = len(request.shelf.ids)
     viewed = None if request.path else request.context.item
-    rows = [_POPULAR, _JOINED] if viewed is None else [_POPULAR, _JOINED, _with(viewed)]
+    rows = [POPULAR, JOINED] if viewed is None else [POPULAR, JOINED, bought_with(viewed)]
     counts, _ = counters.table(rows, request.shelf.numbers(counters)[request.eligible])
     # The share of the remembered orders that each item could have been in.
-    present = np.clip((counters.get(_JOINED, _ALL)[0] - counts[1]) / orders, 0, 1)
+    present = np.clip((counters.get(JOINED, ALL)[0] - counts[1]) / orders, 0, 1)
     guess = 1 + (_NEWCOMER_LIFT - 1) * (1 - present)
     popularity: Floats = (counts[0] + _POPULARITY_PRIOR) / (present * lines / size + _POPULARITY_PRIOR / guess)
     if viewed is None:
         return popularity
-    visits = present * counters.get(_POPULAR, item_arm(viewed))[1]
+    visits = present * counters.get(POPULAR, item_arm(viewed))[1]
     average = lines / orders / size
     return np.asarray((counts[2] / average + _PAIR_PRIOR * popularity) / (visits + _PAIR_PRIOR))

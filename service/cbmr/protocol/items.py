@@ -1,5 +1,7 @@
 """An item, as routes and files give it."""
 
+from typing import NamedTuple
+
 from pydantic import Field
 
 from cbmr import limits
@@ -15,3 +17,17 @@ class Item(Input):
     category: Text | None = None
     available: Flag = True
     aliases: list[Id] = Field([], max_length=limits.ALIASES, description="Other ids of this item, such as its SKUs.")
+
+
+class StoredItem(NamedTuple):
+    """With its price in minor units."""
+
+    id: str
+    title: str | None
+    price: int
+    url: str | None
+    image_url: str | None
+    category: str | None
+    available: bool
+    aliases: list[str]
+    deleted: bool = False

@@ -8,9 +8,8 @@ from cbmr.errors import Invalid
 from cbmr.learning import orders
 from cbmr.learning.shelf import Shelf
 from cbmr.ledger.money import Currency
-from cbmr.protocol.items import Item
+from cbmr.protocol.items import Item, StoredItem
 from cbmr.store import events, items
-from cbmr.store.items import StoredItem
 from cbmr.store.transaction import Transaction
 
 
@@ -77,9 +76,10 @@ def from_stored(item: StoredItem, currency: Currency) -> Item:
     return Item.model_validate(fields | {"price": currency.text(item.price)})
 
 
-def put(tx: Transaction, given: Sequence[StoredItem]) -> int:
-    """Returns how many items were new or different."""
-    old = items.find(tx.connection, [item.id for item in given])
+def put(tx: Transaction, given: Sequence[StoredItem], old: Mapping[str, StoredItem] | None = None) -> int:
+    """Returns how many items were new or different. `old` is what is stored, if the caller has read it."""
+    if old is None:
+        old = items.find(tx.connection, [item.id for item in given])
     changed = [item for item in given if old.get(item.id) != item]
     items.save(tx, changed)
     if new := [item.id for item in changed if item.id not in old]:

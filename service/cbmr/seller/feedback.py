@@ -198,6 +198,6 @@ class _Recording:
         old = events.find_order(self._tx.connection, order_id) or Order(order_id, self._at, frozenset(), False)
         new = old._replace(item_ids=old.item_ids | self._own_items, whole=old.whole or self._whole_order)
         if new != old:
-            events.save_order(self._tx, new)
+            events.save_orders(self._tx, [new])
             self._tx.teach(orders.of_order(new.item_ids, whole=new.whole))
             self._tx.teach(orders.of_order(old.item_ids, whole=old.whole, sign=-1))

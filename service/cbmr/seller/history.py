@@ -22,8 +22,8 @@ from cbmr.store.history import Rows
 
 _SALES_SAMPLED = 5000
 _USUAL_SHARE = 0.95
-# A database that has been silent for longer was stopped or copied then, and has heard of no purchase since.
-_SILENCE_MS = 3_600_000
+# A silent database may have been stopped or copied, and then has heard of no purchase since.
+_SILENCE_MS = 60_000
 _REFS_AT_ONCE = 5000
 
 
@@ -33,8 +33,9 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
         database.require_current()
         with database.read() as connection:
             me = directory.me(connection)
-            as_of = min(times.now(), history.last_activity(connection) + _SILENCE_MS)
-            start, end = start or 0, min(end or as_of + 1, as_of + 1)
+            now = times.now()
+            as_of = min(now, history.last_activity(connection) + _SILENCE_MS)
+            start, end = start or 0, min(end or now + 1, now + 1)
             count = history.count(connection, start, end)
             header = Header(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=_delay(connection))
         secret = (me.voucher_secret or me.private_key).encode()
@@ -51,7 +52,7 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
         decisions = (
             decision
             for rows in _pages(database, partial(history.decisions, start=start, end=end))
-            for decision in _joined(database, rows, as_of, secret)
+            for decision in _joined(database, rows, now, secret)
         )
         yield Log("cbmr database", header, heapq.merge(items, decisions, orders, key=in_time), count)
 

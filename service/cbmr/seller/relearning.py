@@ -20,10 +20,11 @@ def learn(log: Log, parameters: Parameters, wait: int | None) -> tuple[Counters,
     """With the number of decisions that it learned from."""
     learner = Learner(make_policy(parameters), parameters.half_life_days, log, 0)
     count = 0
-    for moment in moments(log, [learner], log.header.purchase_delay if wait is None else wait):
+    # The policy's own showings will bring it their later purchases. Those of another policy will not.
+    for moment in moments(log, [learner], log.header.purchase_delay if wait is None else wait, parameters.policy):
         learner.follow(moment)
         count += 1
-    learner.wait_until(log.header.as_of)
+    learner.wait_until(times.now())
     return learner.counters, count
 
 

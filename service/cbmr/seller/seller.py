@@ -49,6 +49,8 @@ class Seller:
         self.peers = Peers(allow_private=settings.allow_private_peers)
         self.breakers: defaultdict[str, Breaker] = defaultdict(Breaker)
         self.allowances: defaultdict[tuple[str, str], Allowance] = defaultdict(lambda: Allowance(settings.peer_rate))
+        # One file at a time, since each is held in memory.
+        self.uploads = asyncio.Lock()
         self.metrics = Metrics()
 
     def policy_for(self, holdout: bool | None) -> Policy:

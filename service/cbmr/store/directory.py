@@ -77,11 +77,6 @@ def currency(connection: Connection) -> str | None:
     return connection.execute(select(tables.identity.c.currency)).scalar()
 
 
-def public_url(connection: Connection) -> str | None:
-    """Works on every schema."""
-    return connection.execute(select(tables.identity.c.public_url)).scalar()
-
-
 def me(connection: Connection) -> Identity:
     """Of a database that has been opened as a seller's."""
     return Identity(*connection.execute(_IDENTITY).one())

@@ -21,7 +21,12 @@ def count(connection: Connection, start: int, end: int) -> int:
 
 def last_activity(connection: Connection) -> int:
     decided = select(_DECISIONS.c.at).order_by(_DECISIONS.c.id.desc()).limit(1)
-    latest = (decided, select(func.max(tables.lessons.c.at)), select(tables.clock.c.checkpoint_at))
+    latest = (
+        decided,
+        select(func.max(tables.lessons.c.at)),
+        select(tables.clock.c.checkpoint_at),
+        select(func.max(_RECEIVED)),
+    )
     return max(connection.execute(statement).scalar() or 0 for statement in latest)
 
 

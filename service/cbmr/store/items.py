@@ -1,28 +1,16 @@
 """The catalog, and the history of its changes."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, func, select
+from sqlalchemy import BigInteger, Connection, func, literal, select
 
+from cbmr.protocol.items import StoredItem
 from cbmr.store import tables
-from cbmr.store.sql import json_text, upsert
+from cbmr.store.sql import json_text, upsert_many
 from cbmr.store.transaction import Transaction
 
 _CHUNK = 5000
-
-
-class StoredItem(NamedTuple):
-    id: str
-    title: str | None
-    price: int
-    url: str | None
-    image_url: str | None
-    category: str | None
-    available: bool
-    aliases: list[str]
-    deleted: bool = False
 
 
 _SELECT = select(*(tables.items.c[name] for name in StoredItem._fields))
@@ -30,7 +18,7 @@ _SELECT = select(*(tables.items.c[name] for name in StoredItem._fields))
 
 def _read(connection: Connection, *conditions: object) -> Iterator[StoredItem]:
     for row in connection.execute(_SELECT.where(*conditions)):  # type: ignore[arg-type]
-        yield StoredItem._make((*row[:7], from_json(row.aliases), row.deleted))
+        yield StoredItem._make((*row[:7], [] if row[7] == "[]" else from_json(row[7]), row[8]))
 
 
 def changed_since(connection: Connection, version: int) -> Iterator[StoredItem]:
@@ -50,13 +38,18 @@ def save(tx: Transaction, items: Sequence[StoredItem]) -> None:
     if not items:
         return
     version = tx.next_catalog()
-    rows = [item._asdict() | {"aliases": json_text(item.aliases), "version": version} for item in items]
-    upsert(tx.connection, tables.items, rows)
-    for item in items:
-        change = {
-            "version": version,
-            "item_id": item.id,
-            "at": tx.now,
-            "available": item.available and not item.deleted,
-        }
-        tx.append(tables.item_changes, change | {"title": item.title, "price": item.price, "category": item.category})
+    rows = [(*item[:7], json_text(item.aliases) if item.aliases else "[]", item.deleted, version) for item in items]
+    upsert_many(tx.connection, tables.items, [*StoredItem._fields, "version"], rows)
+    now = tables.items.c
+    changes = select(
+        now.version,
+        now.id,
+        literal(tx.now, BigInteger),
+        now.title,
+        now.price,
+        now.category,
+        now.available & ~now.deleted,
+    )
+    tx.connection.execute(
+        tables.item_changes.insert().from_select(tables.item_changes.c.keys(), changes.where(now.version == version))
+    )

@@ -23,9 +23,11 @@ from cbmr.cli.demo.shoppers import TASTES, Shoppers
 from cbmr.cli.demo.shops import invented
 from cbmr.cli.serve import require_free
 from cbmr.errors import Conflict, Invalid, Unavailable
-from cbmr.files.catalogs import read_catalog
+from cbmr.files.catalogs.reading import read_catalog
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
+from cbmr.seller import importing
+from cbmr.seller.catalog import from_stored
 from cbmr.seller.settings import load_settings
 from cbmr_client import ClientError
 
@@ -84,8 +86,8 @@ def _catalogs(files: Sequence[Path], currency: Currency) -> dict[str, list[Item]
         read = read_catalog(file, currency)
         name = re.sub(r"[^a-z0-9]+", "-", file.name.partition(".")[0].lower()).strip("-")[:40] or "shop"
         name = f"{name}-{number}" if name in chosen or name in shops else name
-        note(f"{name}: {account(read)}.")
-        chosen[name] = read.items
+        note(f"{name}: {account(importing.summary(read), loaded=False)[0]}")
+        chosen[name] = [from_stored(item, currency) for item in read.items]
     return chosen | dict(list(shops.items())[len(files) :])
 
 

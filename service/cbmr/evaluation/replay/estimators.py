@@ -15,6 +15,7 @@ from cbmr.learning.counters import Floats
 
 Z = 1.959964
 _BATCH = 4000
+_BEYOND_CHANCE = 3.5
 # Rejection needs a bound on the weights, which is known only at the end, so it is done for each of these.
 _BOUNDS = 2 ** (np.arange(80) / 2) * (1 + 1e-6)
 
@@ -133,6 +134,13 @@ class Sums:
         """Weights average 1 in a log that covers the policy. What they fall short by is the part that it never met."""
         return max(1 - self._total(_WEIGHT) / max(self._total(_SLOTS), 1), self.impossible, 0)
 
+    @property
+    def surplus(self) -> float:
+        """How far the mean weight is from 1, if that is beyond chance. Below zero, the log has a hole."""
+        gap, variance = self._mean(weight=1, slots=-1)
+        share = gap / max(self.slots_per_event, 1e-9)
+        return share if abs(gap) > _BEYOND_CHANCE * math.sqrt(max(variance, 0)) and abs(share) > 1e-4 else 0.0
+
     def _mean(self, **factors: float) -> tuple[float, float]:
         """Of a linear blend of the columns over requests, with that mean's variance."""
         names = "one", "slots", "logged", "weight", "weighted", "robust"
@@ -147,9 +155,14 @@ class Sums:
         size = max(abs(covered), abs(self._total(_LOGGED)) / self.events)
         up, down = (typical * lump / self.events for lump in lumps)
         made = interval(value, variance, up, down, max(typical - 1, 0) * max(lumps) * size / self.events)
+        return self._widened(made, size, lumps, guessed=guessed)
+
+    def _widened(self, made: Interval, size: float, lumps: Lumps, *, guessed: bool) -> Interval:
         unknown = self.uncovered * size
-        made.high += unknown * (guessed or lumps.gain > 0)
-        made.low -= unknown * (guessed or lumps.loss > 0)
+        # Nothing is known of what a hole hides, so each slot in it may be a sale.
+        hole = max(-self.surplus, 0) * self.slots_per_event
+        made.high += max(unknown * (guessed or lumps.gain > 0), hole * lumps.gain)
+        made.low -= max(unknown * (guessed or lumps.loss > 0), hole * lumps.loss)
         return made
 
     def logged(self, lumps: Lumps) -> Interval:
@@ -179,5 +192,4 @@ class Sums:
         rate, scale = gained / slots, self.slots_per_event / slots
         variance = (gained_squared - 2 * rate * both + rate**2 * slots_squared) * scale**2
         made = interval(gained * scale, variance, lumps.gain * scale, lumps.loss * scale)
-        unknown = self.uncovered * max(abs(made.value), abs(self._total(_LOGGED)) / self.events)
-        return Interval(value=made.value, low=made.low - unknown, high=made.high + unknown)
+        return self._widened(made, max(abs(made.value), abs(self._total(_LOGGED)) / self.events), lumps, guessed=True)

@@ -1,5 +1,6 @@
 """Streams a log past any number of policies."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
@@ -60,8 +61,11 @@ class Replay(BaseModel):
     over_time: list[Step]
 
 
-def moments(log: Log, learners: Sequence[Learner], wait: int) -> Iterator[Moment]:
-    """The decisions that can be used. Meanwhile the learners get the catalog's changes and the orders."""
+def moments(log: Log, learners: Sequence[Learner], wait: int, spared: str | None = None) -> Iterator[Moment]:
+    """The decisions that can be used. Meanwhile the learners get the catalog's changes and the orders.
+
+    Decisions of the `spared` policy are never too recent.
+    """
     catalogs = Catalogs()
     for record in log.records:
         if isinstance(record, ItemChange):
@@ -71,7 +75,7 @@ def moments(log: Log, learners: Sequence[Learner], wait: int) -> Iterator[Moment
         elif isinstance(record, Order):
             for learner in learners:
                 learner.take_order(record)
-        elif record.at > log.header.as_of - wait:
+        elif record.at > log.header.as_of - wait and record.policy != spared:
             log.left_out[TOO_RECENT] += 1
         elif record.request.holdout:
             log.left_out["in the holdout"] += 1
@@ -99,7 +103,7 @@ def replay(
             if number in failures:
                 continue
             try:
-                scored = _scored(moment, learner.follow(moment), forecast, per_unit)
+                scored = _scored(moment, learner.follow(moment), forecast, per_unit, log.sequential)
             except Conflict as error:
                 failures[number] = f"{error}."
                 continue
@@ -118,10 +122,11 @@ def replay(
         each.flush()
     lumps = breakdown.lumps
     logged = as_logged.logged(lumps)
+    least = breakdown.least_probability if breakdown.policies.keys() <= {"adaptive", "random"} else None
     results = [
         unsupported(PolicyResult(policy=candidate.name), failures[number])
         if number in failures
-        else judge(candidate.name, sums[number], logged.value, lumps, breakdown.least_probability)
+        else judge(candidate.name, sums[number], logged.value, lumps, least)
         for number, candidate in enumerate(candidates)
     ]
     return Replay(
@@ -158,7 +163,7 @@ def nothing_left(left_out: Counter[str]) -> str:
     return f"no decision is left ({reasons})" + "; --wait 0 includes the recent ones" * (TOO_RECENT in left_out)
 
 
-def _scored(moment: Moment, odds: Odds, forecast: Forecast, per_unit: int) -> list[Scored]:
+def _scored(moment: Moment, odds: Odds, forecast: Forecast, per_unit: int, sequential: bool) -> list[Scored]:
     scored = []
     for slot, arm in zip(moment.decision.slots, moment.arms, strict=True):
         place = slot.slot
@@ -166,6 +171,14 @@ def _scored(moment: Moment, odds: Odds, forecast: Forecast, per_unit: int) -> li
         chance = (1 - odds.uniform_share) * drawn.count(arm) / max(len(odds.slates), 1)
         if odds.uniform_share:
             chance += odds.uniform_share * uniform.probability(moment.request, arm, place)
+        if sequential and place:
+            first = moment.arms[: place + 1]
+            chance = (
+                (1 - odds.uniform_share)
+                * sum(list(slate[: place + 1]) == first for slate in odds.slates)
+                / max(len(odds.slates), 1)
+            )
+            chance += odds.uniform_share / math.perm(len(moment.request.eligible), place + 1)
         filled = bool(drawn or odds.uniform_share)
         scored.append(
             Scored(

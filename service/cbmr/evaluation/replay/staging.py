@@ -53,15 +53,20 @@ class Staging:
         self._errors: Counter[str] = Counter()
         self._failures_in_a_row = 0
 
-    async def send(self, rate: float, limit: int | None) -> Sent:
+    async def send(self, rate: float, limit: int | None, same_name: bool) -> Sent:
         local = httpx.URL(self._url).host in ("127.0.0.1", "localhost", "::1")
         headers = {"Authorization": f"Bearer {self._key}"}
         events, room = 0, asyncio.Semaphore(_CONNECTIONS)
         async with httpx.AsyncClient(
             base_url=self._url, headers=headers, trust_env=not local, timeout=None
         ) as self._http:
-            if await self._call("GET", "/healthz") is None:
+            if (health := await self._call("GET", "/healthz")) is None:
                 raise Unavailable(f"--to: no cbmr service answers at {self._url}: {next(iter(self._errors))}")
+            if health.get("seller", "") == self._log.header.seller and not same_name:
+                raise Invalid(
+                    f"--to: that service is {self._log.header.seller!r}, whose log this is. If it is the live service, "
+                    "the replayed purchases would enter its books; if it is not, pass --same-name"
+                )
             del self._latencies["/healthz"]
             started = time.monotonic()
             async with asyncio.TaskGroup() as tasks:

@@ -11,6 +11,9 @@ ESTIMATORS = {"rejection": "rejection replay", "ips": "IPS", "snips": "SNIPS", "
 
 _MOST_IMPOSSIBLE = 0.05
 _MOST_UNCOVERED = 0.5
+_LEAST_HOLE = 0.01
+_MOST_SURPLUS = 0.1
+_LEAST_FOR_A_NUMBER = 3
 _LEAST_ACCEPTED = 10
 _LEAST_EFFECTIVE = 30
 # Traffic is reckoned to find the estimated difference four times in five, as a share of the logged value within these.
@@ -37,7 +40,8 @@ def unsupported(result: PolicyResult, reason: str) -> PolicyResult:
     return result
 
 
-def judge(name: str, sums: Sums, logged: float, lumps: Lumps, least_probability: float) -> PolicyResult:
+def judge(name: str, sums: Sums, logged: float, lumps: Lumps, least_probability: float | None) -> PolicyResult:
+    """`least_probability` is given where every arm is known to have had a chance."""
     result = PolicyResult(
         policy=name,
         effective_sample_size=sums.effective_size,
@@ -53,25 +57,42 @@ def judge(name: str, sums: Sums, logged: float, lumps: Lumps, least_probability:
         )
     # A reward's mean square is its mean times its typical size.
     noise = abs(logged) * max(lumps)
-    if sums.uncovered > _MOST_UNCOVERED:
-        if not sums.clipped:
+    if sums.surplus > _MOST_SURPLUS:
+        return unsupported(
+            result, f"The weights average {1 + sums.surplus:.2f}, not 1: the logged probabilities are wrong."
+        )
+    hole = None
+    if sums.surplus < -_LEAST_HOLE or sums.uncovered > _MOST_UNCOVERED:
+        hole = (
+            f"{'Clipping cuts away' if sums.clipped else 'The log does not cover'} {sums.uncovered:.0%} of its choices."
+        )
+        if least_probability is None:
+            hole += " More traffic helps only if the logging policy ever tries them." * (not sums.clipped)
+        elif not sums.clipped:
             result.events_needed = _needed(noise / least_probability, _LEAST_GAP * abs(logged), sums.events)
-        cause = "Clipping cuts away" if sums.clipped else "The log does not cover"
-        return unsupported(result, f"{cause} {sums.uncovered:.0%} of this policy's choices. {_traffic(result)}".strip())
+            hole = f"{hole} {_traffic(result)}".strip()
+    if hole and sums.uncovered > _MOST_UNCOVERED:
+        return unsupported(result, hole)
+    if sums.effective_size < min(_LEAST_FOR_A_NUMBER, sums.events / 2):
+        result.events_needed = _needed(noise * sums.largest_weight, _LEAST_GAP * abs(logged), sums.events)
+        return unsupported(result, f"The estimate would rest on one or two events. {_traffic(result)}".strip())
 
     if sums.accepted >= _LEAST_ACCEPTED:
         result.estimates["rejection"] = sums.rejection(lumps)
     else:
-        result.unsupported["rejection"] = f"It accepts {sums.accepted} slots, and needs {_LEAST_ACCEPTED}."
+        result.unsupported["rejection"] = f"It needs {_LEAST_ACCEPTED} accepted slots, and has {sums.accepted}."
     result.estimates |= {"ips": sums.ips(lumps), "snips": sums.snips(lumps), "dr": sums.doubly_robust(lumps)}
     for each in result.estimates.values():
         if not lumps.loss:
-            each.low = max(each.low, min(each.value, 0))
+            each.low, each.value, each.high = (max(bound, 0) for bound in (each.low, each.value, each.high))
     result.difference = gap = sums.difference(lumps)
     if sums.effective_size >= _LEAST_EFFECTIVE and (gap.low > 0 or gap.high < 0):
         result.verdict = "better" if gap.low > 0 else "worse"
         if logged > 0:
             result.reason = f"{gap.value / logged:+.0%} ({gap.low / logged:+.0%} to {gap.high / logged:+.0%})."
+        return result
+    if hole:
+        result.reason = hole
         return result
     wanted = min(max(abs(gap.value), _LEAST_GAP * abs(logged)), _MOST_GAP * abs(logged))
     variance = max(((gap.high - gap.low) / 2 / Z) ** 2, noise / max(sums.effective_size, 1e-9)) * sums.events
@@ -91,5 +112,7 @@ def _needed(variance: float, gap: float, at_least: float) -> int | None:
 def _traffic(result: PolicyResult, gap: float = _LEAST_GAP) -> str:
     if result.events_needed is None:
         return ""
-    advice = ", and fewer if the log explored more" if not 0 < result.largest_weight < 10 else ""
+    advice = (
+        ", and fewer if the log explored more" if result.largest_weight >= 10 or result.uncovered > _LEAST_GAP else ""
+    )
     return f"Roughly {result.events_needed:,} events would show a difference of {gap:.0%}{advice}."

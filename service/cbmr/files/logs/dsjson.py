@@ -1,7 +1,7 @@
 """Vowpal Wabbit's dsjson: one event a line, with one action or, under `_outcomes`, several slots."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 from pydantic_core import from_json
@@ -29,7 +29,9 @@ def read(lines: Iterable[Line], account: Account) -> Log:
             raise ValueError("not in the shape of a dsjson event") from None
 
     numbered = ((line.number, account.parse(line, decision)) for line in lines)
-    return foreign.assemble("Vowpal Wabbit dsjson", ((number, each) for number, each in numbered if each), account)
+    log = foreign.assemble("Vowpal Wabbit dsjson", ((number, each) for number, each in numbered if each), account)
+    log.sequential = True
+    return log
 
 
 def _decision(event: dict[str, Any]) -> Decision:
@@ -60,6 +62,9 @@ def _decision(event: dict[str, Any]) -> Decision:
         )
         for place, (index, probability, cost) in enumerate(chosen)
     ]
+    # Each slot's probability is given the slots before it.
+    for earlier, slot in pairwise(slots):
+        slot.probability *= earlier.probability
     context = Context(features=dict(islice(_features(shared, ""), limits.FEATURES)))
     request = Asked(context=context, slots=len(slots), only=actions)
     return Decision(at=at, id=str(event.get("EventId", "")), policy="logged", request=request, slots=slots)

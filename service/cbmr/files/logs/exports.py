@@ -40,7 +40,7 @@ def _is_export(path: Path) -> bool:
 
 
 def _write_lines(log: Log, path: Path) -> None:
-    with gzip.open(path, "wb", compresslevel=3) if path.suffix == ".gz" else path.open("wb") as file:
+    with gzip.open(path, "wb", compresslevel=3) if path.suffix.lower() == ".gz" else path.open("wb") as file:
         for record in chain([log.header], log.records, [End()]):
             file.write(record.model_dump_json(exclude_none=True).encode() + b"\n")
 
@@ -52,7 +52,8 @@ def read(first: Line, lines: Iterable[Line], account: Account, format: str) -> L
     except (ValueError, RecursionError):
         raise Invalid(f"line {first.number}: the header is cut off or damaged") from None
     header = Account(skip_bad_rows=False).parse(first, Header.model_validate_json)
-    assert header is not None
+    if header is None or header.currency is None:
+        raise Invalid(f"line {first.number}: currency: missing")
     ended = False
 
     def records() -> Iterator[tuple[int, Record]]:
@@ -60,10 +61,8 @@ def read(first: Line, lines: Iterable[Line], account: Account, format: str) -> L
         for line in lines:
             record = account.parse(line, LINE.validate_json)
             if isinstance(record, Header):
-                if (record.seller, record.currency) != (header.seller, header.currency):
-                    raise Invalid(f"line {line.number}: another seller's log starts here")
-                header.as_of, ended = max(header.as_of, record.as_of), False
-            elif isinstance(record, End):
+                raise Invalid(f"line {line.number}: a second export starts here; export the whole period as one file")
+            if isinstance(record, End):
                 ended = True
             elif record is not None:
                 yield line.number, record

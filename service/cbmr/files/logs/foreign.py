@@ -33,6 +33,8 @@ def probability(value: object, name: str) -> float:
 def millis(value: object, name: str) -> int:
     try:
         moment = datetime.fromisoformat(re.sub(r" ?UTC$", "Z", str(value)))
+        if not 1970 < moment.year < 9999:
+            raise ValueError
     except ValueError:
         raise ValueError(f"{name}: {str(value)[:40]!r} is not a time such as 2026-03-31T14:05:00Z") from None
     return math.floor((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1000)
@@ -53,6 +55,9 @@ def assemble(format: str, numbered: Iterable[tuple[int, Decision]], account: Acc
             yield line, decision
 
     ordered = Sorted(surveyed(), account)
+
+    if ordered.decisions and not ordered.last_at:
+        account.notes.append("The log has no times, so its rows were taken in their order.")
 
     def widened() -> Iterator[Record]:
         for record in ordered:

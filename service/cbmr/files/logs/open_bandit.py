@@ -39,8 +39,8 @@ def read(header: Line, lines: Iterable[Line], account: Account) -> Log:
         raise Invalid(f"line {header.number}: an Open Bandit log needs the column {' and '.join(missing)}")
     if twice := [name for name in _REQUIRED if names.count(name) > 1]:
         raise Invalid(f"line {header.number}: two columns give the {twice[0]}")
-    if "timestamp" not in names:
-        account.notes.append("The log has no timestamp column, so its rows were taken in their order.")
+    if "position" not in names:
+        account.notes.append("The log has no position column, so every row was taken as the only slot.")
     features = [name for name in names if name.startswith("user_feature")][: limits.FEATURES]
 
     def decision(text: str) -> Decision:
@@ -53,6 +53,10 @@ def read(header: Line, lines: Iterable[Line], account: Account) -> Log:
             raise ValueError(f"position: {position:g} is not a whole number from 1 to {limits.SLOTS}")
         if not row["item_id"]:
             raise ValueError("item_id: missing")
+        if (click := foreign.number(row["click"], "click")) not in (0, 1):
+            raise ValueError(f"click: {click:g} is neither 0 nor 1")
+        if not text.endswith("\n") and names[-1] == "propensity_score":
+            account.notes.append("The last line has no line ending. If it was cut off, its probability is wrong.")
         at = foreign.millis(row["timestamp"], "timestamp") if "timestamp" in row else 0
         item = row["item_id"].removesuffix(".0")
         slot = Slot(
@@ -60,12 +64,17 @@ def read(header: Line, lines: Iterable[Line], account: Account) -> Log:
             item=item,
             item_id=item,
             probability=foreign.probability(row["propensity_score"], "propensity_score"),
-            reward=foreign.number(row["click"], "click"),
+            reward=click,
             seen_at=at,
         )
+        # The column without a name holds the row's number.
         context = Context(features={name: row[name] for name in features})
         return Decision(
-            at=at, id="", policy="logged", request=Asked(context=context, slots=int(position)), slots=[slot]
+            at=at,
+            id=row.get("", ""),
+            policy="logged",
+            request=Asked(context=context, slots=int(position)),
+            slots=[slot],
         )
 
     def decisions() -> Iterator[tuple[int, Decision]]:

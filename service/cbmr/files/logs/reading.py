@@ -39,6 +39,8 @@ def _read(path: Path, is_parquet: bool, account: Account, progress: Callable[[fl
     lines = (parquet.read_lines if is_parquet else read_lines)(path, progress)
     if (first := next(lines, None)) is None:
         raise Invalid("the log is empty")
+    if first.text.startswith(("PAR1", "SQLite format 3")):
+        raise Invalid("a database or a Parquet file must be unpacked first, and cannot come through a pipe")
     if first.text.lstrip().startswith("{"):
         if f'"{FORMAT}"' in first.text[:1000]:
             return exports.read(first, lines, account, "cbmr export, " + ("Parquet" if is_parquet else "JSON Lines"))

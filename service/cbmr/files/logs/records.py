@@ -87,6 +87,8 @@ class Slot(_Record):
     def _one_arm(self) -> Self:
         if (self.item is None) == (self.partner is None) or (self.partner is None) != (self.offer is None):
             raise ValueError("give either item, or partner and offer")
+        if self.sales and "reward" not in self.model_fields_set:
+            raise ValueError("reward: missing")
         return self
 
 
@@ -151,3 +153,5 @@ class Log:
     """The least and the greatest of a foreign log."""
     left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    sequential: bool = False
+    """Whether a slot's probability is that of the whole slate up to it."""

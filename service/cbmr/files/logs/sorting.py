@@ -45,7 +45,7 @@ class Sorted:
                 assert isinstance(record, ItemChange | Order | Decision)
                 if record.at != at:
                     at, seen = record.at, set()
-                if record.id and not isinstance(record, ItemChange):
+                if record.id and at and not isinstance(record, ItemChange):
                     if (record.type, record.id) in seen:
                         self._account.left_out["repeated"] += 1
                         continue

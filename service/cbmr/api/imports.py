@@ -1,0 +1,74 @@
+"""Uploads of a seller's files. The body is the file itself."""
+
+import asyncio
+from typing import Annotated, Any
+
+from fastapi import Query, Request
+from pydantic import BaseModel, ConfigDict, Field
+
+from cbmr.api import guards
+from cbmr.errors import Invalid
+from cbmr.files.catalogs.reading import parse_catalog
+from cbmr.files.options import DateOrder, DecimalMark, Options
+from cbmr.files.orders import parse_orders
+from cbmr.protocol.fields import Link, Text
+from cbmr.seller import importing, times
+from cbmr.seller.importing import CatalogImport, ItemFinder, OrdersImport
+
+router = guards.router(guards.AdminFile, "items")
+
+_FILE: dict[str, Any] = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+class FileQuery(BaseModel):
+    """The flags of the commands."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    encoding: Text | None = None
+    dates: DateOrder | None = None
+    sheet: Text | None = None
+    column: list[Text] = Field([], description="Each as FIELD=HEADER.")
+    skip_bad_rows: bool = False
+
+    def options(self) -> Options:
+        return Options(columns=self.column, **self.model_dump(exclude={"column", "replace"}))
+
+
+class CatalogQuery(FileQuery):
+    decimal: DecimalMark | None = None
+    shop_url: Link | None = None
+    replace: bool = Field(False, description="Retire the items that the file lacks.")
+
+
+@router.post("/items/import", openapi_extra=_FILE)
+async def import_items(request: Request, query: Annotated[CatalogQuery, Query()]) -> CatalogImport:
+    """Loads a catalog file, all or nothing, as `cbmr catalog import` does."""
+    seller = guards.seller_of(request)
+    async with seller.uploads:
+        read = await asyncio.to_thread(parse_catalog, await _file(request), seller.currency, query.options())
+        return await seller.write(lambda tx: importing.import_catalog(tx, read, replace=query.replace))
+
+
+@router.post("/orders/import", openapi_extra=_FILE)
+async def import_orders(request: Request, query: Annotated[FileQuery, Query()]) -> OrdersImport:
+    """Learns from a file of past orders, as `cbmr orders import` does."""
+    seller = guards.seller_of(request)
+    half_life = seller.settings.half_life_days
+    async with seller.uploads:
+        read = await asyncio.to_thread(
+            parse_orders, await _file(request), await seller.read(ItemFinder), query.options()
+        )
+        plan = await seller.read(lambda connection: importing.lessons_of(connection, read, times.now(), half_life))
+        return await seller.write(lambda tx: importing.import_orders(tx, read, plan, half_life))
+
+
+async def _file(request: Request) -> bytes:
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise Invalid("body: send the file itself, not a form: curl --data-binary @FILE")
+    return await request.body()

@@ -1,0 +1,57 @@
+"""The options of commands that read a seller's file, and the account that they print."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from cbmr.cli.common import checked, progress_bar
+from cbmr.files.options import DateOrder, DecimalMark, Options, Reading
+from cbmr.protocol.fields import Link, printable
+
+Encoding = Annotated[str | None, typer.Option(help="The file's encoding, where it is not UTF-8, -16 or Windows-1252.")]
+Mark = Annotated[DecimalMark | None, typer.Option(help="The decimal mark, where the prices leave it unclear.")]
+Dates = Annotated[DateOrder | None, typer.Option(help="How to read 03/04/2025, where the dates leave it unclear.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet, where several hold a table.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FIELD=HEADER", help="Which column holds a field. Repeat it for more; FIELD= ignores one."),
+]
+SkipBadRows = Annotated[bool, typer.Option("--skip-bad-rows", help="List bad rows and go on, instead of stopping.")]
+ShopUrl = Annotated[
+    str | None, typer.Option(callback=checked(Link | None), help="The shop's address, to build or complete links.")
+]
+
+_SAME_NAME = ("encoding", "decimal", "dates", "sheet", "shop_url", "skip_bad_rows")
+
+
+@contextmanager
+def options_of(given: Mapping[str, Any]) -> Iterator[Options]:
+    """From a command's parameters. Reading with them moves a progress bar."""
+    with progress_bar() as bar:
+        task = bar.add_task("Reading", total=None)
+
+        def progress(done: float) -> None:
+            bar.update(task, total=1.25, completed=done, description="Reading" if done < 1 else "Working")
+
+        known = {name: given[name] for name in _SAME_NAME if name in given}
+        yield Options(columns=given.get("column") or (), progress=progress, **known)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def found_in_words(reading: Reading) -> str:
+    return f"{counted(reading.rows, 'row')} ({', '.join(filter(None, [printable(reading.format), reading.encoding]))})"
+
+
+def details(reading: Reading) -> list[str]:
+    lines = []
+    if reading.format.startswith(("plain", "order lines")):
+        lines.append("Columns: " + ", ".join(f"{name}={heading}" for name, heading in reading.columns.items()) + ".")
+    for each in reading.left_out:
+        places = ", ".join(map(str, each.lines)) + (", ..." if each.rows > len(each.lines) else "")
+        lines.append(f"Left out {counted(each.rows, 'row')}: {each.reason} ({reading.numbered_by} {places}).")
+    return list(map(printable, lines))

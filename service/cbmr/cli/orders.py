@@ -1,0 +1,54 @@
+"""`cbmr orders`"""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cbmr.cli.common import Json, group, note
+from cbmr.cli.files import Columns, Dates, Encoding, Sheet, SkipBadRows, counted, details, found_in_words, options_of
+from cbmr.files.orders import parse_orders
+from cbmr.files.text import named_errors, read_bytes
+from cbmr.seller import importing, times
+from cbmr.seller.identity import open_database
+from cbmr.seller.importing import ItemFinder
+from cbmr.seller.settings import load_settings
+
+app = group("Past orders, from which the learner starts.")
+
+
+@app.command("import")
+def import_(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Shopify's export, or any table of order and item.")],
+    column: Columns = None,
+    encoding: Encoding = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    skip_bad_rows: SkipBadRows = False,
+    json: Json = False,
+) -> None:
+    """Learn what sells together. Import the catalog first. An order that is known already does not count again.
+
+    Example: cbmr orders import orders_export.csv
+    """
+    settings = load_settings()
+    with named_errors(file):
+        data = read_bytes(file)
+    database, _ = open_database(settings)
+    with closing(database), options_of(context.params) as options:
+        with database.read() as connection:
+            finder = ItemFinder(connection)
+        with named_errors(file):
+            read = parse_orders(data, finder, options)
+        with database.read() as connection:
+            plan = importing.lessons_of(connection, read, times.now(), settings.half_life_days)
+        with database.write(times.now()) as tx:
+            done = importing.import_orders(tx, read, plan, settings.half_life_days)
+    found = f"Read {counted(done.orders_in_file, 'order')} from {found_in_words(done)}."
+    learned = f"Learned from: {done.learned:,}. Known already: {done.known:,}."
+    print(done.model_dump_json() if json else "\n".join([f"{found} {learned}", *details(done)]))
+    if not read.orders:
+        cause = "the catalog is empty" if finder.empty else "no sale in it names an id, alias or title of the catalog"
+        note(f"Warning: nothing was learned, since {cause}. Import the catalog, then this file again.")

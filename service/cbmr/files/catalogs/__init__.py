@@ -1,0 +1,1 @@
+"""Catalog files: one module for each shop system, and one for any plain table."""

@@ -1,0 +1,77 @@
+"""Magento 2's product export. A configurable product lists the SKUs of its variants, which have rows of their own."""
+
+import re
+from urllib.parse import quote
+
+from cbmr.files.catalogs.products import Entry, Source, distinct, first_of, fold
+from cbmr.files.table import Layout
+from cbmr.files.values import flags
+
+LAYOUT = Layout(
+    "Magento",
+    {
+        "id": "sku",
+        "mark": "attribute set code, product online, configurable variations",
+        "view": "store view code",
+        "title": "name",
+        "price": "price",
+        "sale_price": "special price",
+        "sale_from": "special price from date",
+        "sale_to": "special price to date",
+        "created": "created at",
+        "status": "product online",
+        "visibility": "visibility",
+        "available": "is in stock",
+        "category": "categories",
+        "url": "url key",
+        "image_url": "base image",
+        "variants": "configurable variations",
+        "members": "associated skus",
+    },
+    required=["id", "mark", "price"],
+)
+
+
+def products(source: Source) -> list[Entry]:
+    table = source.table
+    current, online, stocked = source.current_prices(), flags(table, "status", no=["2"]), flags(table, "available")
+    skus, views, titles, keys, images, categories, visibilities, variations, members = map(
+        table.__getitem__, ("id", "view", "title", "url", "image_url", "category", "visibility", "variants", "members")
+    )
+    general = {sku for sku, view in zip(skus, views, strict=True) if not view}
+    rows, listed = {}, []
+    for row, line in enumerate(table.lines):
+        if views[row] and skus[row] in general:
+            table.account.leave_out(line, "one store view's version of a product")
+            continue
+        rows[line] = row
+        # Magento makes a missing URL key from the name.
+        key = keys[row] or re.sub(r"[^a-z0-9]+", "-", titles[row].lower()).strip("-")
+        url = source.page(f"{quote(key)}.html") if key else None
+        image = images[row] or None
+        if image and not image.startswith(("https://", "http://")):
+            image = source.page(f"media/catalog/product/{quote(image.lstrip('/'))}")
+        category = first_of(categories[row]).removeprefix("Default Category").strip("/") or None
+        listed.append(
+            Entry(
+                line, skus[row], titles[row] or None, current[row], url, image, category, online[row] and stocked[row]
+            )
+        )
+    entries = distinct(listed, table.account)
+    named = {each.id: each for each in entries}
+    variants = {each.line: re.findall(r"(?:^|[|,])\s*sku=([^,|]+)", variations[rows[each.line]]) for each in entries}
+    folded = {sku for own in variants.values() for sku in own}
+    found = []
+    for entry in entries:
+        row = rows[entry.line]
+        hidden = visibilities[row].casefold() in ("not visible individually", "1")
+        if hidden and entry.id in folded:
+            continue
+        if own := [named[sku] for sku in variants[entry.line] if sku in named]:
+            entry = fold(entry, own)
+        elif group := [
+            named[sku] for part in members[row].split(",") if (sku := part.partition("=")[0]) and sku in named
+        ]:
+            entry = fold(entry, group, aliases=False)
+        found.append(entry._replace(available=entry.available and not hidden))
+    return found

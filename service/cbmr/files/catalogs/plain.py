@@ -1,0 +1,106 @@
+"""Any table with one item a row. A Google Merchant feed is one, with `item_group_id` for its variants."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import repeat
+
+from cbmr.files.catalogs.products import Entry, Source, distinct, first_of, fold
+from cbmr.files.table import MEMBER, Layout
+from cbmr.files.values import flags, positive
+
+LAYOUT = Layout(
+    "plain",
+    {
+        "id": "id, item id, product id, sku, product sku, item sku, handle, stock code, product code, item code, "
+        "item number, item no, article number, product number, part number, code",
+        "title": "title, name, product name, product title, item name, item title, product, item, description",
+        "price": "price, unit price, regular price, retail price, selling price, sales price, list price, "
+        "product price, item price, sale price",
+        "sale_price": "sale price, special price, discounted price",
+        "sale_from": "sale price effective date, sale from, sale start",
+        "sale_to": "sale to, sale end",
+        "url": "url, link, product url, product link, permalink",
+        "image_url": "image url, image link, image, image src, images, picture",
+        "category": "category, product type, product category, categories, type, google product category",
+        "available": "available, in stock, availability, is available, stock status",
+        "stock": "stock, stock quantity, quantity in stock, inventory, quantity, qty",
+        "status": "status, published, active, visible, visibility, enabled",
+        "sku": "sku",
+        "aliases": "aliases",
+        "group": "item group id, parent sku",
+        "currency": "currency, currency code",
+    },
+    required=["id", "price"],
+)
+GOOGLE = Layout(
+    "Google Merchant",
+    LAYOUT.columns | {"id": "id", "url": "link", "image_url": "image link", "available": "availability"},  # type: ignore[operator]
+    required=["id", "price", "url", "image_url", "available"],
+)
+
+
+def products(source: Source) -> list[Entry]:
+    table, account = source.table, source.table.account
+    code = source.currency.code
+    foreign = {cell for cell in set(table["currency"]) if cell.upper() not in ("", code)}
+    table.refuse("currency", dict.fromkeys(foreign, f"not {code}; CBMR_CURRENCY sets the seller's currency"))
+    if "effective" in table.heading("sale_from").casefold():
+        spans = [cell.partition("/") for cell in table["sale_from"]]
+        table.columns |= {
+            "sale_from": [span[0].strip() for span in spans],
+            "sale_to": [span[2].strip() for span in spans],
+        }
+        table.header.places["sale_to"] = table.header.places["sale_from"]
+    current = source.current_prices()
+    groups = set(table["group"])
+    if None in current:
+        for line, name, price in zip(table.lines, table["id"], current, strict=True):
+            if price is None and (not name or name not in groups):
+                account.bad(line, "price: empty")
+    available = map(all, zip(flags(table, "available"), flags(table, "status"), positive(table, "stock"), strict=True))
+    images, categories = (
+        {cell: first_of(cell, "\0") for cell in set(table[name]) if cell[:1] == MEMBER}
+        for name in ("image_url", "category")
+    )
+    entries = map(
+        Entry,
+        table.lines,
+        table["id"],
+        [cell or None for cell in table["title"]],
+        current,
+        _links(source, table["url"]),
+        _links(source, list(map(images.get, table["image_url"], table["image_url"]))),
+        [categories.get(cell, cell) or None for cell in table["category"]],
+        available,
+        map(_aliases, table["id"], table["sku"], table["aliases"]) if _has_aliases(source) else repeat(()),
+    )
+    found = distinct(entries, account)
+    return _grouped(found, dict(zip(table.lines, table["group"], strict=True))) if any(groups) else found
+
+
+def _links(source: Source, cells: Sequence[str]) -> list[str | None]:
+    return list(map(source.link, cells)) if source.options.shop_url else [cell or None for cell in cells]
+
+
+def _has_aliases(source: Source) -> bool:
+    places = source.table.header.places
+    return "aliases" in places or places.get("sku", places["id"]) != places["id"]
+
+
+def _aliases(item_id: str, sku: str, listed: str) -> list[str]:
+    names = (name.strip() for name in (sku, *re.split(MEMBER if MEMBER in listed else r"\|", listed)))
+    return [name for name in dict.fromkeys(names) if name and name != item_id]
+
+
+def _grouped(entries: list[Entry], groups: dict[int, str]) -> list[Entry]:
+    members: defaultdict[str | int, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        members[groups[entry.line] or entry.id or entry.line].append(entry)
+    found = []
+    for name, rows in members.items():
+        variants = [each for each in rows if groups[each.line]]
+        blank = Entry(rows[0].line, str(name), None, None, None, None, None, True)
+        product = next((each for each in rows if not groups[each.line]), blank)
+        found.append(fold(product, variants) if variants else product)
+    return found

@@ -1,0 +1,174 @@
+"""What the catalog formats share: current prices, folding variants into products, and the checks on an item."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+from urllib.parse import urljoin
+
+from pydantic import ValidationError
+
+from cbmr import limits
+from cbmr.errors import describe
+from cbmr.files import dates
+from cbmr.files.options import Account, Options
+from cbmr.files.table import MEMBER, Table
+from cbmr.files.values import DAMAGED_ID, prices
+from cbmr.learning.counters import DAY_MS
+from cbmr.ledger.money import Currency
+from cbmr.protocol.items import Item, StoredItem
+
+# A link that is surely valid. Others get the full check.
+_USUAL_LINK = re.compile(r"https?://[A-Za-z0-9.-]+(?:/[!-~]*)?").fullmatch
+_TOTALS = re.compile(r"(grand |sub)?totals?:?", re.IGNORECASE).fullmatch
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    table: Table
+    currency: Currency
+    options: Options
+    now: int
+
+    def link(self, cell: str) -> str | None:
+        """A path is completed with --shop-url."""
+        shop = self.options.shop_url
+        try:
+            complete = not shop or not cell or cell.startswith(("https://", "http://"))
+            return cell or None if complete or not shop else urljoin(shop.rstrip("/") + "/", cell)
+        except ValueError:
+            # The item's own check names the line.
+            return cell
+
+    def page(self, path: str) -> str | None:
+        return self.options.shop_url and f"{self.options.shop_url.rstrip('/')}/{path}"
+
+    def current_prices(self) -> list[int | None]:
+        """For each row: the sale price while its dates hold, and otherwise the price."""
+        table = self.table
+        known = prices(table, self.currency, self.options.decimal)
+        regular = list(map(known.get, table["price"]))
+        if not any(table["sale_price"]):
+            return regular
+        # Exports write 0 for "no sale".
+        sales = [known.get(cell) or None for cell in table["sale_price"]]
+        running = self._running([sale is not None for sale in sales])
+        return [
+            price if sale is None or not on else min(sale, sale if price is None else price)
+            for price, sale, on in zip(regular, sales, running, strict=True)
+        ]
+
+    def _running(self, needed: Sequence[bool]) -> list[bool]:
+        table, bounds = self.table, []
+        for name, other in (("sale_from", "sale_to"), ("sale_to", "sale_from")):
+            cells = [cell if need else "" for cell, need in zip(table[name], needed, strict=True)]
+            found = dates.moments(table, name, cells, self.options.dates, other, "created")
+            # A sale lasts through its last day.
+            whole = DAY_MS * (name == "sale_to")
+            bounds.append(
+                [found[cell] + whole * (not found[cell] % DAY_MS) if cell in found else None for cell in cells]
+            )
+        return [
+            (start or 0) <= self.now and (end is None or self.now < end) for start, end in zip(*bounds, strict=True)
+        ]
+
+
+class Entry(NamedTuple):
+    """A product or one of its variants."""
+
+    line: int
+    id: str
+    title: str | None
+    price: int | None
+    url: str | None
+    image_url: str | None
+    category: str | None
+    available: bool
+    aliases: Sequence[str] = ()
+
+
+def first_of(cell: str, separator: str = ",") -> str:
+    """Of a list of categories or images. A backslash keeps a separator in a name."""
+    parts = cell.split(MEMBER)[1:] or re.split(rf"(?<!\\){separator}", cell)
+    return parts[0].replace("\\,", ",").strip()
+
+
+def fold(product: Entry, variants: Sequence[Entry], *, aliases: bool = True) -> Entry:
+    """At the lowest price among the variants that can be bought. The product's own fields come first."""
+    priced = [each for each in variants if each.price is not None]
+    on_sale = [each for each in priced if each.available]
+    cheapest = min(on_sale or priced, key=lambda each: each.price or 0, default=product)
+    names = [name for each in variants for name in (each.id, *each.aliases)] if aliases else []
+    return product._replace(
+        title=product.title or _shared_title([each.title for each in variants if each.title]),
+        price=cheapest.price,
+        url=product.url or cheapest.url,
+        image_url=product.image_url or next((each.image_url for each in (cheapest, *variants) if each.image_url), None),
+        category=product.category or next((each.category for each in variants if each.category), None),
+        available=product.available and bool(on_sale),
+        aliases=[name for name in dict.fromkeys([*product.aliases, *names]) if name and name != product.id],
+    )
+
+
+def _shared_title(titles: list[str]) -> str | None:
+    """Of "Tee - S" and "Tee - M", "Tee"."""
+    if len(set(titles)) < 2:
+        return titles[0] if titles else None
+    words = os.path.commonprefix([title.split() for title in titles])  # noqa: RUF071
+    shared = " ".join(words).rstrip(" -–,/(|:")
+    return shared if 2 * len(shared) >= len(titles[0]) - 3 else titles[0]
+
+
+def distinct(entries: Iterable[Entry], account: Account) -> list[Entry]:
+    """Without bad rows, and with one entry for each id. Rows without an id are all kept."""
+    found: dict[str | int, Entry] = {}
+    bad = account.bad_lines
+    for entry in entries:
+        if entry.line in bad or (first := found.setdefault(entry.id or entry.line, entry)) is entry:
+            continue
+        if first.price != entry.price:
+            account.bad(entry.line, f"id: {entry.id!r} is also on {account.noun} {first.line}, with another price")
+        else:
+            account.leave_out(entry.line, "repeats an id at the same price")
+            aliases = list(dict.fromkeys([*first.aliases, *entry.aliases]))
+            found[entry.id] = first._replace(available=first.available or entry.available, aliases=aliases)
+    return list(found.values())
+
+
+def checked(entries: Iterable[Entry], account: Account) -> list[StoredItem]:
+    """A product that its shop has given no price is kept as unavailable."""
+    items = []
+    for line, name, title, price, url, image, category, available, aliases in entries:
+        item = StoredItem(name, title, price or 0, url, image, category, available and price is not None, list(aliases))
+        usual = (
+            0 < len(name) <= limits.ID_CHARS
+            and len(text := f"{name}{title}{category}{url}{image}") <= limits.TEXT_CHARS
+            and "\0" not in text
+            and "+" not in name
+            and title is not None
+            and (url is None or _USUAL_LINK(url))
+            and (image is None or _USUAL_LINK(image))
+            and (not aliases or (len(joined := "".join(aliases)) <= limits.ID_CHARS and not re.search("[+\0]", joined)))
+        )
+        if usual or (fault := _fault(item)) is None:
+            items.append(item)
+        else:
+            account.bad(line, fault)
+    return items
+
+
+def _fault(item: StoredItem) -> str | None:
+    if not item.id:
+        return "id: empty"
+    for name in (item.id, *item.aliases):
+        if DAMAGED_ID(name):
+            return f"id: a spreadsheet has rounded it to {name}; export the column as text"
+    if item.title is None and _TOTALS(item.id):
+        return f"id: {item.id!r} looks like a row of totals; delete it, or give it a title"
+    try:
+        Item.model_validate({name: getattr(item, name) for name in Item.model_fields})
+    except ValidationError as error:
+        cause = describe(error.errors())
+        return cause + ", or a path with --shop-url" * cause.endswith("https:// address")
+    return None

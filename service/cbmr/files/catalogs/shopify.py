@@ -1,0 +1,67 @@
+"""Shopify's product export: one row for each variant or extra image, with the product's fields on its first row."""
+
+from collections import defaultdict
+from urllib.parse import quote
+
+from cbmr.files.catalogs.products import Entry, Source, fold
+from cbmr.files.table import Layout
+from cbmr.files.values import flags, positive
+
+LAYOUT = Layout(
+    "Shopify",
+    {
+        "id": "handle, url handle",
+        "title": "title",
+        "price": "variant price, price",
+        "option": "option1 value, variant price",
+        "sku": "variant sku, sku",
+        "category": "type, product category",
+        "image_url": "image src, product image url",
+        "available": "published, published on online store",
+        "status": "status",
+        "tracker": "variant inventory tracker, inventory tracker",
+        "stock": "variant inventory qty, inventory quantity",
+        "oversell": "variant inventory policy, continue selling when out of stock",
+    },
+    required=["id", "price", "option"],
+)
+
+
+def products(source: Source) -> list[Entry]:
+    table = source.table
+    table.refuse("id", {"": "the handle is empty"})
+    current, stocked = source.current_prices(), positive(table, "stock")
+    listed = list(map(all, zip(flags(table, "available"), flags(table, "status"), strict=True)))
+    titles, images, categories, skus = (table[name] for name in ("title", "image_url", "category", "sku"))
+    limited = [
+        bool(tracker) and policy.casefold() not in ("continue", "true")
+        for tracker, policy in zip(table["tracker"], table["oversell"], strict=True)
+    ]
+    handles = defaultdict(list)
+    for row, handle in enumerate(table["id"]):
+        handles[handle].append(row)
+    found = []
+    for handle, rows in handles.items():
+        first = next((row for row in rows if titles[row]), rows[0])
+        sound = [row for row in rows if table.lines[row] not in table.account.bad_lines]
+        variants = [
+            Entry(table.lines[row], skus[row], None, current[row], None, None, None, stocked[row] or not limited[row])
+            for row in sound
+            if current[row] is not None
+        ]
+        if not variants and len(sound) < len(rows):
+            continue
+        image = next((images[row] for row in rows if images[row]), "")
+        url = source.page(f"products/{quote(handle)}")
+        product = Entry(
+            table.lines[first],
+            handle,
+            titles[first] or None,
+            None,
+            url,
+            source.link(image),
+            categories[first] or None,
+            listed[first],
+        )
+        found.append(fold(product, variants))
+    return found

@@ -1,0 +1,76 @@
+"""WooCommerce's product export. A variation names its parent by SKU, or as id:123."""
+
+from collections import defaultdict
+
+from cbmr.files.catalogs.products import Entry, Source, distinct, first_of, fold
+from cbmr.files.table import Layout
+from cbmr.files.values import flags
+
+LAYOUT = Layout(
+    "WooCommerce",
+    {
+        "id": "sku",
+        "number": "id",
+        "type": "type",
+        "title": "name",
+        "price": "regular price",
+        "sale_price": "sale price",
+        "sale_from": "date sale price starts",
+        "sale_to": "date sale price ends",
+        "status": "published",
+        "visibility": "visibility in catalog, visibility in catalogue",
+        "available": "in stock",
+        "category": "categories",
+        "image_url": "images",
+        "group": "parent",
+        "members": "grouped products",
+        "url": "external url",
+    },
+    required=["id", "type", "price", "group"],
+)
+
+
+def products(source: Source) -> list[Entry]:
+    table = source.table
+    current = source.current_prices()
+    # Private is 0, a draft -1, and pending review 2.
+    states = zip(flags(table, "status", no=["-1", "2"]), flags(table, "available"), table["visibility"], strict=True)
+    columns = zip(
+        table.lines, *map(table.__getitem__, ("id", "number", "title", "url", "image_url", "category")), strict=True
+    )
+    entries = distinct(
+        (
+            Entry(
+                line,
+                sku or number,
+                title or None,
+                price,
+                source.link(url) or (source.page(f"?p={number}") if number else None),
+                source.link(first_of(image)),
+                first_of(category) or None,
+                published and in_stock and visibility.casefold() != "hidden",
+            )
+            for (line, sku, number, title, url, image, category), price, (published, in_stock, visibility) in zip(
+                columns, current, states, strict=True
+            )
+        ),
+        table.account,
+    )
+    rows = {line: row for row, line in enumerate(table.lines)}
+    numbers, kinds, parents, members = (table[name] for name in ("number", "type", "group", "members"))
+    named = {name: each for each in entries for name in (f"id:{numbers[rows[each.line]]}", each.id) if name}
+    variants, found = defaultdict(list), {}
+    for entry in entries:
+        row = rows[entry.line]
+        if "variation" not in kinds[row].casefold():
+            found[entry.line] = entry
+        elif (parent := named.get(parents[row])) is None:
+            table.account.bad(entry.line, f"group: the variation's parent {parents[row][:60]!r} is not in the file")
+        else:
+            variants[parent.line].append(entry)
+    found |= {line: fold(found[line], own) for line, own in variants.items() if line in found}
+    for line, entry in found.items():
+        # The members of a group are products of their own too.
+        if listed := [named[name] for part in members[rows[line]].split(",") if (name := part.strip()) in named]:
+            found[line] = fold(entry, [found.get(each.line, each) for each in listed], aliases=False)
+    return list(found.values())

@@ -1,0 +1,130 @@
+"""From files to recommendations, beside a running service."""
+
+import csv
+import gzip
+import json
+from collections import Counter, defaultdict
+from pathlib import Path
+from statistics import median_low
+
+from cbmr.store.tables import metadata
+from tests.support.shops import wait_until
+
+CATALOG = (
+    "id,title,price,url,aliases\nmug,Mug,10,https://s.example/mug,M-1\npot,Pot,10,,\nsock,Sock,10,,\nhat,Hat,10,,\n"
+)
+
+
+def upload(shop, path, content, status=200, **query):
+    response = shop.http.post(path, content=content, params=query)
+    assert response.status_code == status, response.text
+    return response.json()
+
+
+def imported(shop, kind, content, *flags):
+    Path("file").write_text(content)
+    return json.loads(shop.cbmr(kind, "import", "file", "--json", *flags).stdout)
+
+
+def prices(shop):
+    return {item["id"]: item["price"] for item in shop.get("/items")["items"]}
+
+
+def test_importing_again_updates_and_replace_retires_without_forgetting(shops):
+    shop = shops(policy="bestseller")
+    assert imported(shop, "catalog", CATALOG)["changed"] == 4
+    wait_until(lambda: len(shop.recommend()) == 4)
+    shop.report("purchase", "1", {"item_id": "sock"})
+    assert "line 3: price" in upload(shop, "/items/import", "id,price\nmug,99\npot,free\n", 422, replace=True)["detail"]
+    assert set(prices(shop).values()) == {"10.00"}
+
+    done = imported(shop, "catalog", "id,price\nmug,11\npot,free\n", "--replace", "--skip-bad-rows")
+    assert (done["changed"], done["retired"], prices(shop)) == (1, 2, {"mug": "11.00", "pot": "10.00"})
+    assert [shop.get("/items")["items"][0][name] for name in ("title", "url", "aliases")] == [
+        "Mug",
+        "https://s.example/mug",
+        ["M-1"],
+    ]
+    assert upload(shop, "/items/import", gzip.compress(CATALOG.encode()))["changed"] == 3
+    assert shop.recommend(slots=1)[0]["item_id"] == "sock"
+    assert "not a form" in shop.http.post("/items/import", files={"file": CATALOG}).json()["detail"]
+    assert [
+        tuple(row)
+        for row in shop.sql("SELECT version, price, available FROM item_changes WHERE item_id = 'hat' ORDER BY version")
+    ] == [
+        (1, 1000, True),
+        (2, 1000, False),
+        (3, 1000, True),
+    ]
+
+
+def test_orders_count_once_and_nothing_personal_is_stored(shops):
+    shop = shops(uniform_share=1e-9)
+    header = "Name,Email,Billing Name,Lineitem name,Lineitem sku,Lineitem quantity\n"
+    lines = [
+        f"#{order},secret@mail.example,Secret Name,{item},1\n"
+        for order in range(60)
+        for item in (("Mug - Blue,M-1", "Pot - Large,"), ("Sock,sock", "Hat,", "Secret engraving,"))[order % 2]
+    ]
+    Path("early").write_text(header + "".join(lines))
+    assert "the catalog is empty" in shop.cbmr("orders", "import", "early").stderr
+    upload(shop, "/items/import", CATALOG)
+    shop.report("purchase", "0", {"item_id": "mug"}, {"item_id": "pot"})
+    # The first file ends in the middle of order 20.
+    first = imported(shop, "orders", header + "".join(lines[:51]))
+    second = upload(shop, "/orders/import", header + "".join(lines))
+    third = imported(shop, "orders", header + "".join(lines))
+    assert [(each["learned"], each["known"]) for each in (first, second, third)] == [(20, 1), (40, 20), (0, 60)]
+    assert [(each["reason"], each["rows"]) for each in third["left_out"]] == [("not in the catalog", 30)]
+    sums = Counter()
+    for (adds,) in shop.sql("SELECT adds FROM lessons"):
+        for row, arm, bought, _ in json.loads(adds):
+            sums[row, arm] += bought
+    assert (sums["~sold", "imug"], sums["~sold", "ipot"], sums["~with\x1fmug", "ipot"]) == (30, 30, 15)
+    for viewed, wanted in (("M-1", "pot"), ("hat", "sock")):
+        assert shop.recommend(context={"item": viewed}, slots=1)[0]["item_id"] == wanted
+    assert (
+        "secret"
+        not in str([shop.sql(f"SELECT * FROM {name}") for name in metadata.tables if name != "identity"]).lower()
+    )
+
+
+def test_first_slates_from_online_retail_beat_best_sellers_on_its_last_month(sqlite_shops, data):
+    with gzip.open(data / "orders/online-retail.csv.gz", "rt", encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    seen, titles, baskets = defaultdict(list), {}, (defaultdict(set), defaultdict(set))
+    for order, item, title, quantity, date, price, *_ in rows:
+        if item[0].isdigit() and int(quantity) > 0 and float(price) >= 0.01:
+            baskets[date >= "2011-11-09"][order].add(item)
+            if date < "2011-11-09":
+                seen[item].append(round(float(price), 2))
+                titles[item] = title
+    price = {item: median_low(each) for item, each in seen.items()}
+    with Path("items.csv").open("w", newline="") as items, Path("orders.csv").open("w", newline="") as past:
+        csv.writer(items).writerows([("id", "title", "price"), *((item, titles[item], price[item]) for item in price)])
+        csv.writer(past).writerows([header, *(row for row in rows if row[4] < "2011-11-09")])
+    shop = sqlite_shops()
+    shop.cbmr("catalog", "import", "items.csv")
+    assert json.loads(shop.cbmr("orders", "import", "orders.csv", "--json").stdout)["learned"] == len(baskets[0])
+    shop.get("/items")
+
+    counts = Counter(item for basket in baskets[0].values() for item in basket)
+    rivals = [sorted(price, key=lambda item: -counts[item] * weight(item))[:5] for weight in (lambda _: 1, price.get)]
+    holders = defaultdict(set)
+    for order, basket in baskets[0].items():
+        for item in basket:
+            holders[item].add(order)
+    later = [sorted(known) for basket in baskets[1].values() if len(known := basket & price.keys()) > 1][::4]
+    hits, revenues, bought_with = [0, 0, 0], [0, 0, 0], []
+    for number, basket in enumerate(later):
+        viewed = basket[number % len(basket)]
+        # Deferred, so that each is the very first slate.
+        ours = [item["item_id"] for item in shop.recommend(context={"item": viewed}, deferred=True)]
+        bought_with += [bool(holders[viewed] & holders[item]) for item in ours]
+        for place, slate in enumerate([ours, *([item for item in best if item != viewed][:4] for best in rivals)]):
+            hits[place] += sum(item in basket for item in slate)
+            revenues[place] += sum(price[item] for item in slate if item in basket)
+    print(len(later), hits, [round(each / len(later), 2) for each in revenues], sum(bought_with) / len(bought_with))
+    assert sum(bought_with) > 0.95 * len(bought_with)
+    assert hits[0] > 1.2 * max(hits[1:])
+    assert revenues[0] > 1.2 * max(revenues[1:])

@@ -1,0 +1,124 @@
+from collections import Counter
+from datetime import UTC, datetime
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cbmr.errors import Invalid
+from cbmr.files.options import Options
+from cbmr.files.orders import parse_orders
+from cbmr.learning import orders, past_orders
+from tests.files.test_catalogs import workbook
+
+MOMENT = datetime(2025, 3, 14, 15, 5, tzinfo=UTC)
+
+
+def read(content, **options):
+    content = content if isinstance(content, bytes) else content.encode()
+    return parse_orders(content, lambda code, title: None if code == "POST" else code or title, Options(**options))
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "2025-03-14 15:05:00",
+        "2025-03-14T16:05:00+01:00",
+        "2025-03-14 11:05:00 -0400",
+        "2025/3/14 15:05",
+        "14/03/2025 15:05",
+        "3/14/25 3:05 PM",
+        "14.03.2025 15:05",
+        "14-Mar-2025 15:05",
+        "March 14th, 2025 at 3:05 pm",
+        "Fri, 14 Mar 2025 15:05:00 GMT",
+        "1741964700",
+        "45730.628472222",
+    ],
+)
+def test_date_spellings(written):
+    (order,) = read(f"order;item;date\n1;a;{written}\n").orders
+    assert order.at == MOMENT.timestamp() * 1000
+
+
+def test_day_or_month_first_is_decided_for_the_column():
+    def months(*dates, **options):
+        found = read("order,item,date\n" + "".join(f"{date},a,{date}\n" for date in dates), **options)
+        return [datetime.fromtimestamp(each.at / 1000, UTC).month for each in found.orders]
+
+    assert months("03/04/2025", "13/04/2025") == [4, 4]
+    assert months("03/04/2025", "04/13/2025") == [3, 4]
+    assert months("03/04/2025", dates="month-first") == [3]
+    assert months("04/04/2025") == [4]
+    with pytest.raises(Invalid, match=r"line 3: date: .* --dates day-first"):
+        months("04/04/2025", "03/04/2025")
+    with pytest.raises(Invalid, match="line 3: date: '04/13/2025' is not a day-first date"):
+        months("13/04/2025", "04/13/2025")
+
+
+def test_a_workbook_with_typed_numbers_and_dates():
+    (order,) = read(workbook([["Order ID", "SKU", "Qty", "Date"], [1001, 42, 2, MOMENT.replace(tzinfo=None)]])).orders
+    assert order == ("1001", MOMENT.timestamp() * 1000, {"42"})
+
+
+def test_what_is_no_sale_is_left_out_and_counted():
+    found = read(
+        """Name,Email,Financial Status,Created at,Lineitem quantity,Lineitem name,Lineitem price,Lineitem sku,Cancelled at
+#1,a@shop.example,paid,2025-01-01 10:00:00 -0400,1,Mug,5.00,M,
+#1,,,,2,Pot - Blue,9.00,,
+#1,,,,1,Postage,1.00,POST,
+#1,,,,1,Sample,0.00,S,
+#2,,paid,2025-01-02,1,Mug,5.00,M,2025-01-03
+#2,,,,1,Pot,9.00,P,
+#3,,refunded,2025-01-02,1,Mug,5.00,M,
+#3,,,,1,Pot,9.00,P,
+#4,,paid,2025-01-02,-1,Mug,5.00,M,
+"""
+    )
+    assert ([(each.id, each.item_ids) for each in found.orders], found.named) == ([("#1", {"M", "Pot - Blue"})], 4)
+    assert {each.reason: each.lines for each in found.reading.left_out} == {
+        "not a product": [4],
+        "without a price": [5],
+        "cancelled or returned": [6, 7, 8, 9, 10],
+    }
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("order,item\n,a\n", "line 2: order: empty"),
+        ("order,item\n1,4.71E+12\n", "line 2: item: a spreadsheet"),
+        ("order,item,qty\n1,a,two\n", "line 2: quantity"),
+        ("order,item,date\n1,a,soon\n", "line 2: date"),
+        ("order,thing\n1,a\n", "--column item=HEADER"),
+    ],
+)
+def test_bad_files(content, message):
+    with pytest.raises(Invalid, match=message):
+        read(content)
+
+
+def test_a_public_shopify_export(data):
+    found = read((data / "orders/shopify-orders.csv").read_bytes())
+    assert (found.reading.rows, found.named, len(found.orders)) == (40, 19, 19)
+
+
+def summed(adds):
+    sums = Counter()
+    for row, arm, bought, expected in adds:
+        sums[row, arm, 0] += bought
+        sums[row, arm, 1] += expected
+    return dict(sums)
+
+
+@given(st.lists(st.sets(st.sampled_from("abcdefg"), min_size=1), min_size=1, max_size=8))
+def test_many_orders_at_once_teach_what_they_would_one_by_one(baskets):
+    one_by_one = summed(add for basket in baskets for add in orders.of_order(basket, whole=True))
+    assert summed(past_orders.of_orders(baskets, [1.0] * len(baskets))) == pytest.approx(one_by_one)
+
+
+def test_a_wholesale_order_costs_in_proportion_to_its_lines():
+    adds = past_orders.of_orders([{str(line) for line in range(2000)}], [1.0])
+    assert len(adds) == 2000 * 42 + 2
+    # A shopper who views one of the items finds the other 1,999 beside it.
+    assert sum(add[2] for add in adds if add[0] == orders.bought_with("0")) == pytest.approx(1999 / 2000)
