@@ -1,6 +1,7 @@
 """Runs a command as a user would, and measures it."""
 
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -17,12 +18,14 @@ class Cost(NamedTuple):
 def measure(folder: Path, *arguments: object) -> Cost:
     """Of Python with these arguments, in that folder and without the caller's settings."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("CBMR_")}
+    # A child's peak starts at its parent's size, so a small process stands in between.
+    command = [sys.executable, __file__, *map(str, arguments)]
+    done = subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, check=True)
+    return Cost(*map(float, done.stdout.split()))
+
+
+if __name__ == "__main__":
     started = time.perf_counter()
-    # Through a shell that forks, or the peak would start at this process's own size.
-    command = ["sh", "-c", '"$@"; exit', "sh", sys.executable, *map(str, arguments)]
-    process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"{arguments} failed")
-    return Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    print(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
