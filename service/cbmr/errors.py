@@ -1,7 +1,11 @@
 """Errors meant for people. Routes turn them into problem documents, commands into one line."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class CbmrError(Exception):
@@ -68,3 +72,10 @@ def describe(problems: Iterable[Mapping[str, Any]], most: int = 5) -> str:
         lines.append(f"{path.removeprefix('.')}: {cause}" if path else cause)
     more = f"; and {len(lines) - most} more" if len(lines) > most else ""
     return "; ".join(lines[:most]) + more
+
+
+def validated(model: type[Model], given: Mapping[str, object]) -> Model:
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise Invalid(describe(error.errors())) from None

@@ -52,7 +52,7 @@ def test_a_partnership_sells_what_sellers_alone_cannot():
     [
         ("order,item\n1,a\n", "no header names the price"),
         ("order,item,price\n", "no rows"),
-        ("order,item,price\n1,,2\n", "line 2: item: empty"),
+        ("order,item,price\n,a,2\n", "line 2: order: empty"),
         ("order,item,price\n1,a,99999999999999999999\n", "line 2: price: more than the limit"),
         ("order,item,price,qty\n1,a,2,many\n", "line 2: quantity"),
         ("order,item,price,date\n1,a,2,03/04/2025\n", "line 2: date"),

@@ -138,6 +138,8 @@ def test_a_shopify_export_folds_variants_into_products():
         ("id,price\na,12,50\n", "line 2: more cells"),
         ('id,price,title\na,1,"open\nb,2,x\n', "line 2: a quote"),
         ("id,price\na,1\na,2\n", "line 3: id: 'a' is also on line 2"),
+        ("id,price,notes\na,12,50,\nb,3,\n", "line 2: more cells"),
+        ("id,price,stock\na,12.50,3\nb,3", "line 3: .* cut off"),
         ("id,price,price\na,1,2\n", "two columns"),
         ("id,price\n4.71E+12,1\n", "line 2: id: a spreadsheet"),
         ("id,price,url\na,1,ftp://x\n", "line 2: url"),
@@ -190,6 +192,52 @@ def test_excel_numbers_as_ids_and_prices():
         "0042": "1.500",
     }
     assert len(read(workbook(ROWS, rows), sheet="S1")) == 2
+
+
+def formatted(*rows):
+    """Each cell is a value and its number format."""
+    book = openpyxl.Workbook()
+    book.active.append(["SKU", "Price"])
+    for number, row in enumerate(rows, 2):
+        for place, (value, code) in enumerate(row, 1):
+            book.active.cell(number, place, value).number_format = code
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def test_an_excel_cell_is_read_as_it_is_shown():
+    content = formatted([(123, "00000"), (9.99 * 1.19, "0.00")], [(7, "General"), (12.5, "[$€-407] #,##0.00")])
+    assert brief(read(content)) == {"00123": ("11.89", True, []), "7": ("12.50", True, [])}
+    with pytest.raises(Invalid, match=r"row 3: price: '12.50 €' is not in USD"):
+        read(content, "USD")
+    with pytest.raises(Invalid, match=r"row 2: id: .* into a date"):
+        read(formatted([(45717, "yyyy-mm-dd"), (1, "0")]))
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("SKU,Price,Sale Price,Sale Start Date,Sale End Date\nA,20,10,2020-01-01,2020-01-31\n", {"A": ("20.00", True)}),
+        ("SKU,Retail Price,Selling Price,Stock Qty\nA,20,15,0\n", {"A": ("15.00", False)}),
+        (
+            "SKU,Price,Hidden,Visibility\nA,1,yes,\nB,1,,hidden\nC,1,no,visible\n",
+            {"A": ("1.00", False), "B": ("1.00", False), "C": ("1.00", True)},
+        ),
+        ("SKU,Parent SKU,Price,Available\nA,0,1,12\nB,0,2,0\n", {"A": ("1.00", True), "B": ("2.00", False)}),
+        ('id\ttitle\tprice\na\t"Best mug\t2\nb\tpan 12"\t3\n', {"a": ("2.00", True), "b": ("3.00", True)}),
+        ('"SKU" ; "Name" ; "Price"\n"A" ; "Mug" ; "12,50 Euro"\n', {"A": ("12.50", True)}),
+        ("id,price\na,1.23450E+03\n", {"a": ("1234.50", True)}),
+    ],
+)
+def test_what_a_plain_table_may_say(content, expected):
+    assert {name: found[:2] for name, found in brief(read(content)).items()} == expected
+
+
+def test_a_bad_row_that_may_say_draft_takes_its_product_with_it():
+    found = read_file(
+        "Handle,Title,Variant Price,Status\ntee,Tee, blue,10,draft\ntee,,12,\nmug,Mug,5,active\n", skip_bad_rows=True
+    )
+    assert ([item.id for item in found.items], "tee" in found.skipped) == (["mug"], True)
 
 
 def test_a_woocommerce_export():

@@ -58,6 +58,14 @@ def test_importing_again_updates_and_replace_retires_without_forgetting(shops):
     ]
 
 
+def test_a_price_list_changes_only_prices(sqlite_shops):
+    shop = sqlite_shops()
+    upload(shop, "/items/import", "id,price,status,aliases\ntee,10,draft,T-S\n")
+    assert upload(shop, "/items/import", "id,price,note\ntee,8,x\n")["ignored"] == ["note"]
+    assert (prices(shop), shop.recommend()) == ({"tee": "8.00"}, [])
+    assert "variant of the item 'tee'" in upload(shop, "/items/import", "SKU,Price\nT-S,9\n", 409)["detail"]
+
+
 def test_orders_count_once_and_nothing_personal_is_stored(shops):
     shop = shops(uniform_share=1e-9)
     header = "Name,Email,Billing Name,Lineitem name,Lineitem sku,Lineitem quantity\n"

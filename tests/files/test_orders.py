@@ -84,11 +84,28 @@ def test_what_is_no_sale_is_left_out_and_counted():
 
 
 @pytest.mark.parametrize(
+    ("content", "kept"),
+    [
+        ("Order ID,Item ID,Product ID\n1,901,A\n", {"A"}),
+        ("Receipt No,SKU,Qty Sold\n1,A,1\n1,B,2\n1.0,A,-1\n1,B,-1\n", {"B"}),
+        ("Order,SKU,Cancelled,Cancelled At\n1,A,no,0000-00-00 00:00:00\n1,B,yes,\\N\n", {"A"}),
+        (
+            "Order,SKU,Status,Type\n1,A,Complete,Sale\n1,B,Cancelled by customer,Sale\n1,C,Complete,Return\n1,,Complete,Sale\n",
+            {"A"},
+        ),
+    ],
+)
+def test_the_items_that_a_till_really_sold(content, kept):
+    assert [each.item_ids for each in read(content).orders] == [kept]
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         ("order,item\n,a\n", "line 2: order: empty"),
         ("order,item\n1,4.71E+12\n", "line 2: item: a spreadsheet"),
         ("order,item,qty\n1,a,two\n", "line 2: quantity"),
+        ("order,item,price\n1,a,#DIV/0!\n", "line 2: price"),
         ("order,item,date\n1,a,soon\n", "line 2: date"),
         ("order,thing\n1,a\n", "--column item=HEADER"),
     ],

@@ -12,8 +12,9 @@ _MONTHS = "january february march april may june july august september october n
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,.]? )?"
     r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+(\d{1,4})\.?"
-    r"(?:(?:t|,? (?:at )?)(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)? ?([ap])?(?:\.?m\.?)?)?"
-    r" ?(?:z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?"
+    r"(?:(?:t|,? (?:at )?)(\d{1,2})(?:[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?)? ?(?:([ap])\.?m\.?)?)?"
+    # Zones' names are not unique, and a few hours matter little here.
+    r" ?(?:z|utc|[a-z]{2,3}t)? ?(?:([+-])(\d\d):?(\d\d)?)?"
 )
 _EXCEL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 

@@ -80,6 +80,7 @@ class Reading(BaseModel):
     format: str
     encoding: str | None
     columns: dict[str, str] = Field(description="The header that gave each field.")
+    ignored: list[str] = Field(description="The other headers.")
     rows: int
     numbered_by: str = Field(description="What `lines` count: `line`, `row` or `entry`.")
     left_out: list[LeftOut]

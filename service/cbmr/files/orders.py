@@ -34,16 +34,21 @@ _SHOPIFY = Layout(
 _PLAIN = Layout(
     "order lines",
     {
-        "order": "order id, order, order number, order no, invoice no, invoice, invoice number, invoice id, "
-        "transaction id, transaction, basket id, receipt, increment id",
-        "item": "item id, item, product id, sku, product sku, item sku, stock code, product code, item code, "
-        "item number, article number, product",
-        "title": "title, product name, item name, product title, description",
-        "quantity": "quantity, qty, qty ordered, quantity ordered, units",
+        "order": "order id, order, order number, order no, order ref, order reference, invoice no, invoice, "
+        "invoice number, invoice id, transaction id, transaction no, transaction, basket id, receipt, receipt no, "
+        "receipt number, sale id, bill no, ticket, increment id",
+        # "Item ID" is often the line's own number, and "Item" its name.
+        "item": "sku, product sku, item sku, product id, stock code, product code, item code, item id, item number, "
+        "article number, item, product, product name, item name",
+        "title": "title, product name, item name, product title, description, item, product",
+        "quantity": "quantity, qty, qty ordered, quantity ordered, qty sold, quantity sold, item quantity, units",
         "price": "unit price, price, item price, item cost",
-        "date": "date, order date, invoice date, created at, date created, ordered at, purchase date, timestamp, time",
-        "cancelled": "cancelled at, canceled at, cancelled, canceled",
+        "date": "date, order date, invoice date, sale date, created at, date created, ordered at, "
+        "purchase date, timestamp",
+        "cancelled": "cancelled at, canceled at",
+        "returned": "cancelled, canceled, returned, refunded, is return",
         "status": "order status, status",
+        "line_status": "financial status, payment status, transaction type, event type, type",
     },
     required=["order", "item"],
 )
@@ -52,9 +57,11 @@ _NOT_A_PRODUCT = re.compile(
     r"post(age)?|dot|m|manual|c2|carriage|shipping|delivery|discount|bank charges|amazonfee|adjust\d*", re.IGNORECASE
 ).fullmatch
 _UNDONE = re.compile(
-    r"(wc-)?(cancell?ed|refunded|returned|restocked|void(ed)?|failed|expired)", re.IGNORECASE
+    r"(wc-|fully |checkout-)?(cancel.*|refund(ed)?|return(ed)?|restocked|void(ed)?"
+    r"|failed|expired|declined|trash|draft)",
+    re.IGNORECASE,
 ).fullmatch
-_NOT_CANCELLED = ("", "0", "no", "n", "false", "null", "none", "n/a", "-")
+_UNMARKED = re.compile(r"[-0:., ]*|no?|f|false|nein|null|none|n/a|\\n", re.IGNORECASE).fullmatch
 
 # From a line's code and title to the item's id
 Resolver = Callable[[str, str], str | None]
@@ -87,6 +94,9 @@ class OrderLine(NamedTuple):
 def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
     """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
     table = read_table(data, [_SHOPIFY, _PLAIN], options)
+    # Some tools write the order 7 as 7.0.
+    if whole := {cell: cell[:-2] for cell in set(table["order"]) if re.fullmatch(r"\d+\.0", cell)}:
+        table.columns["order"] = list(map(whole.get, table["order"], table["order"]))
     times = _times(table, options)
     names, baskets = table["order"], dict[str, set[str]]()
     for row, item_id in _sold(table, positive(table, "price", money=True), resolve):
@@ -128,36 +138,45 @@ def _times(table: Table, options: Options) -> dict[str, int]:
 def _sold(table: Table, paid: Sequence[bool], resolve: Resolver) -> Iterator[tuple[int, str]]:
     """The rows that are sales of products, each with its item. The rest go into the account."""
     account, names, codes = table.account, table["order"], table["item"]
-    titled = table.header.layout.name == _SHOPIFY.name
     table.refuse("order", _id_faults(names))
-    table.refuse("item", {code: fault for code, fault in _id_faults(codes).items() if code or not titled})
-    undone = {cell for name in ("status", "line_status") for cell in set(table[name]) if _UNDONE(cell)}
-    marks = {cell for cell in set(table["cancelled"]) if cell.casefold() not in _NOT_CANCELLED}
-    states = zip(names, table["cancelled"], table["status"], strict=True) if marks or undone else ()
-    # In a plain table a status may be the line's, so it says nothing of the order's other lines.
-    cancelled = {name for name, mark, status in states if mark in marks or (titled and status in undone)}
-    statuses = table["line_status" if titled else "status"]
+    table.refuse("item", {code: fault for code, fault in _id_faults(codes).items() if code})
+    kept = positive(table, "quantity")
+    undone = _undone(table, kept)
     resolved: dict[tuple[str, str], str | None] = {}
-    rows = zip(
-        table.lines,
-        names,
-        zip(codes, table["title"], strict=True),
-        positive(table, "quantity"),
-        paid,
-        statuses,
-        strict=True,
-    )
-    for row, (line, name, key, bought, priced, status) in enumerate(rows):
+    rows = zip(table.lines, zip(codes, table["title"], strict=True), kept, paid, strict=True)
+    for row, (line, key, bought, priced) in enumerate(rows):
         if line in account.bad_lines:
             continue
-        if not bought or name in cancelled or status in undone:
+        if not bought or row in undone:
             account.leave_out(line, "cancelled or returned")
         elif not priced:
             account.leave_out(line, "without a price")
         elif item_id := resolved[key] if key in resolved else resolved.setdefault(key, resolve(*key)):
             yield row, item_id
         else:
-            account.leave_out(line, "not a product" if _NOT_A_PRODUCT(key[0]) else "not in the catalog")
+            account.leave_out(line, "not a product" if _NOT_A_PRODUCT(key[0] or key[1]) else "not in the catalog")
+
+
+def _undone(table: Table, bought: Sequence[bool]) -> set[int]:
+    """The rows that are cancelled or refunded, or whose units all came back within their order."""
+    names, codes, found = table["order"], table["item"], set()
+    for field in table.columns.keys() & {"cancelled", "returned", "status", "line_status"}:
+        is_mark = field in ("cancelled", "returned")
+        marks = {cell for cell in set(table[field]) if (not _UNMARKED(cell) if is_mark else _UNDONE(cell))}
+        rows = {row for row, cell in enumerate(table[field]) if cell in marks}
+        # Shopify gives an order's state on its first row only. In a plain table a status may be the line's.
+        if field == "cancelled" or (field == "status" and table.header.layout.name == _SHOPIFY.name):
+            orders = {names[row] for row in rows}
+            rows = {row for row, name in enumerate(names) if name in orders}
+        found |= rows
+    units = {(names[row], codes[row]): 0 for row, is_sale in enumerate(bought) if not is_sale}
+    orders = {name for name, _ in units}
+    rows = {row for row, name in enumerate(names) if name in orders and (name, codes[row]) in units}
+    counts = table["quantity"]
+    for row in rows:
+        whole = re.search(r"\d{1,9}", counts[row])
+        units[names[row], codes[row]] += (int(whole[0]) if whole else 1) * (1 if bought[row] else -1)
+    return found | {row for row in rows if units[names[row], codes[row]] <= 0}
 
 
 def _id_faults(cells: Sequence[str]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import iso4217
@@ -47,6 +47,13 @@ class Table:
     account: Account
     broken_rows: int = 0
     """Those that were skipped before they could be split into cells."""
+    broken_cells: set[str] = field(default_factory=set)
+    """Any of them may be an id."""
+
+    def drop(self, line: int, cells: Sequence[str], cause: str) -> None:
+        self.account.bad(line, cause)
+        self.broken_rows += 1
+        self.broken_cells.update(cell.strip() for cell in cells)
 
     def __getitem__(self, name: str) -> Sequence[str]:
         """Blank where the file has no such column."""
@@ -67,6 +74,11 @@ class Table:
             format=f"{self.header.layout.name} {self.container}",
             encoding=self.encoding,
             columns={name: self.heading(name) for name in self.columns},
+            ignored=[
+                cell.strip()[:60]
+                for place, cell in enumerate(self.header.cells[:200])
+                if cell.strip() and place not in self.header.places.values()
+            ],
             rows=len(self.lines) + self.broken_rows,
             numbered_by=self.account.noun,
             left_out=self.account.left_out,
@@ -116,7 +128,8 @@ class HeaderFinder:
                     twins = list(cells).count(cells[place]) if name in given else names.count(names[place])
                     if twins > 1:
                         raise Invalid(
-                            f"two columns are headed {cells[place].strip()!r}, so the {name} is unclear; rename one"
+                            f"two columns are headed like {cells[place].strip()!r}; "
+                            f"choose with --column {name}=HEADER, or rename one"
                         )
                 return Header(layout, cells, places)
         if (score := (len(places), sum(map(bool, names)))) > self._nearest[0]:

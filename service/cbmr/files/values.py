@@ -15,7 +15,7 @@ DAMAGED_ID = re.compile(r"\d([.,]\d+)?[Ee]\+\d+").fullmatch
 
 _USUAL = re.compile(r"[0-9]{1,9}(\.[0-9][0-9]?)?").fullmatch
 _PRICE = re.compile(
-    r"(?P<before>[^\d\s.,+(-]{0,3})\s*(?P<number>[\d.,'\u2019\s]*\d[.,]?)\s*(?P<after>[^\d\s.,)-]{0,3})"
+    r"(?P<before>[^\d\s.,+(-]{0,4})\s*(?P<number>[\d.,'\u2019\s]*\d[.,]?)\s*(?P<after>[^\d\s.,)-]{0,4})"
 )
 _COUNT = re.compile(r"\+?[.,]?\d[\d.,'\u2019\s]*")
 _FORM = r"(\d*|[1-9]\d?\d?({group}\d\d)*({group}\d\d\d)+)({mark}\d*)?"
@@ -38,22 +38,36 @@ _SYMBOLS = {
     "zł": {"PLN"},
     "Kč": {"CZK"},
     "kr": {"SEK", "NOK", "DKK", "ISK"},
+    "AU$": {"AUD"},
+    "NZ$": {"NZD"},
+    "Fr": {"CHF"},
+    "Rs": {"INR", "PKR", "LKR", "NPR"},
+    "R": {"ZAR"},
+    "Ft": {"HUF"},
+    "lei": {"RON"},
+    "円": {"JPY"},
+    "Euro": {"EUR"},
     "$": {"USD", "CAD", "AUD", "NZD", "MXN", "SGD", "HKD", "TWD", "ARS", "CLP", "COP", "BRL"},
 }
 _YES = (
     "true yes y x 1 1.0 instock available active enabled publish published visible live preorder backorder "
-    "onbackorder limitedavailability ja oui wahr"
+    "onbackorder limitedavailability ja oui wahr t catalog search"
 )
 _NO = (
     "false no n 0 0.0 outofstock soldout unavailable notavailable inactive disabled draft archived unlisted "
-    "unpublished private pending hidden discontinued nein non falsch"
+    "unpublished private pending hidden discontinued nein non falsch f"
 )
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False) | {"": True}
 
 
-def flags(table: Table, name: str, no: Sequence[str] = ()) -> list[bool]:
-    """A blank is yes."""
-    known = _FLAGS | dict.fromkeys(no, False)
+def is_in(unit: str, currency: Currency) -> bool:
+    return currency.code in _SYMBOLS.get(unit, {unit.upper()})
+
+
+def flags(table: Table, name: str, no: Sequence[str] = (), *, blank: bool = True) -> list[bool]:
+    known = _FLAGS | dict.fromkeys(no, False) | {"": blank}
+    if name == "available":
+        known |= {cell: int(cell) > 0 for cell in set(table[name]) if re.fullmatch("-?[0-9]{1,9}", cell)}
     found = {cell: known.get(re.sub(r"[\s_]|(?<=\w)-", "", cell.casefold())) for cell in set(table[name])}
     advice = f"is neither yes nor no (--column {name}= ignores the column)"
     table.refuse(name, {cell: f"{cell[:40]!r} {advice}" for cell, value in found.items() if value is None})
@@ -66,7 +80,7 @@ def positive(table: Table, name: str, *, money: bool = False) -> list[bool]:
     for cell in set(table[name]) - {""}:
         text = cell.removeprefix(EXACT).replace("\u2212", "-")
         digits = re.sub(r"^[^\d.,]+|[^\d.,]+$", "", text) if money else text.strip("()-")
-        if _COUNT.fullmatch(digits):
+        if _COUNT.fullmatch(re.sub(r"(?<=\d)[Ee]\+\d+$", "", digits)) and not text.startswith("#"):
             found[cell] = not re.search(r"[-(]", text.removesuffix(",-")) and bool(digits.strip("+0.,' "))
         elif name == "stock" and (word := _FLAGS.get(re.sub(r"[\s_]", "", cell.casefold()))) is not None:
             found[cell] = word
@@ -99,7 +113,7 @@ def amounts(table: Table, names: Sequence[str], currency: Currency, mark: Decima
     for name in names:
         heading = table.heading(name)
         units = [currency_named(heading), *re.findall("[€£¥₹₩₺$]", heading)]
-        if any(unit and currency.code not in _SYMBOLS.get(unit, {unit}) for unit in units):
+        if any(unit and not is_in(unit, currency) for unit in units):
             raise Invalid(f"the column {heading!r} is not in {currency.code}; CBMR_CURRENCY sets the seller's currency")
         cells |= dict.fromkeys(table[name])
     cells.pop("", None)
@@ -108,8 +122,10 @@ def amounts(table: Table, names: Sequence[str], currency: Currency, mark: Decima
     found, numbers, faults = {}, {}, {}
     for cell in cells:
         try:
-            if re.fullmatch(rf"{EXACT}-?\d+(\.\d+)?", cell):
-                found[cell] = Decimal(cell[1:])
+            if typed := re.fullmatch(rf"(?:{EXACT}(-?\d+(?:\.\d+)?)|(\d\.\d+[Ee][+-]\d\d?)) ?(\S*)", cell):
+                if typed[3] and not is_in(typed[3], currency):
+                    raise ValueError(_foreign(cell.removeprefix(EXACT), currency))
+                found[cell] = Decimal(typed[1] or typed[2])
             else:
                 numbers[cell] = _number(cell, currency)
         except ValueError as error:
@@ -127,15 +143,21 @@ def amounts(table: Table, names: Sequence[str], currency: Currency, mark: Decima
     return found
 
 
+def _foreign(cell: str, currency: Currency) -> str:
+    return f"{cell!r} is not in {currency.code}; CBMR_CURRENCY sets the seller's currency"
+
+
 def _number(cell: str, currency: Currency) -> tuple[int, str]:
     """The sign, and the digits with their marks."""
     plain = re.sub(r"(?<=\d)[.,][-–]+", "", unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
+    # The point after "kr." or "Fr." is no decimal mark.
+    plain = re.sub(r"(?<=[a-z])\.", "", plain)
     match = _PRICE.fullmatch(plain.removeprefix("-")) if len(plain) < 60 else None
     if match is None:
         raise ValueError(f"{cell[:40]!r} is not an amount")
     for unit in filter(None, (match["before"], match["after"])):
-        if currency.code not in _SYMBOLS.get(unit, {unit.upper()}):
-            raise ValueError(f"{cell!r} is not in {currency.code}; CBMR_CURRENCY sets the seller's currency")
+        if not is_in(unit, currency):
+            raise ValueError(_foreign(cell, currency))
     return -1 if plain.startswith("-") else 1, match["number"].strip()
 
 

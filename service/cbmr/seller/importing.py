@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pydantic import Field
 from sqlalchemy import Connection
 
+from cbmr.errors import Conflict
 from cbmr.files.catalogs.reading import CatalogFile
 from cbmr.files.options import Reading
 from cbmr.files.orders import OrderFile
@@ -59,6 +60,18 @@ def import_catalog(tx: Transaction, read: CatalogFile, *, replace: bool = False)
             for item in given
         ]
     retired = []
+    if old and not replace:
+        named = {item.id for item in given}
+        owners = {
+            alias: item.id
+            for item in old.values()
+            if not item.deleted and item.id not in named
+            for alias in item.aliases
+        }
+        if (variant := next((name for name in sorted(named & owners.keys()) if name not in old), None)) is not None:
+            raise Conflict(
+                f"id: {variant!r} is a variant of the item {owners[variant]!r}; list that item, or pass --replace"
+            )
     if replace:
         kept = read.skipped | {item.id for item in given}
         retired = [item._replace(deleted=True) for item in old.values() if not item.deleted and item.id not in kept]
@@ -80,11 +93,13 @@ class ItemFinder:
         self._titles = _unique((item.title.casefold(), item) for item in known if item.title)
 
     def __call__(self, code: str, title: str) -> str | None:
-        if code:
-            # A spreadsheet or pandas may have turned 17850 into 17850.0.
-            return (
-                self._codes.get(code) or self._codes.get(code.removesuffix(".0")) or self._titles.get(code.casefold())
-            )
+        # A spreadsheet or pandas may have turned 17850 into 17850.0.
+        if code and (
+            found := self._codes.get(code)
+            or self._codes.get(code.removesuffix(".0"))
+            or self._titles.get(code.casefold())
+        ):
+            return found
         title = title.casefold()
         while title and title not in self._titles:
             title = title.rpartition(" - ")[0]

@@ -12,6 +12,7 @@ LAYOUT = Layout(
     {
         "id": "sku",
         "mark": "attribute set code, product online, configurable variations",
+        "type": "product type",
         "view": "store view code",
         "title": "name",
         "price": "price",
@@ -34,6 +35,10 @@ LAYOUT = Layout(
 
 def products(source: Source) -> list[Entry]:
     table = source.table
+    if "sale_price" in table.columns:
+        # A bundle's special price is a percentage, of a price that its parts make up.
+        kinds = zip(table["sale_price"], table["type"], strict=True)
+        table.columns["sale_price"] = ["" if kind == "bundle" else cell for cell, kind in kinds]
     current, online, stocked = source.current_prices(), flags(table, "status", no=["2"]), flags(table, "available")
     skus, views, titles, keys, images, categories, visibilities, variations, members = map(
         table.__getitem__, ("id", "view", "title", "url", "image_url", "category", "visibility", "variants", "members")

@@ -7,7 +7,7 @@ from itertools import repeat
 
 from cbmr.files.catalogs.products import Entry, Source, distinct, first_of, fold
 from cbmr.files.table import MEMBER, Layout
-from cbmr.files.values import flags, positive
+from cbmr.files.values import flags, is_in, positive
 
 LAYOUT = Layout(
     "plain",
@@ -15,21 +15,27 @@ LAYOUT = Layout(
         "id": "id, item id, product id, sku, product sku, item sku, handle, stock code, product code, item code, "
         "item number, item no, article number, product number, part number, code",
         "title": "title, name, product name, product title, item name, item title, product, item, description",
-        "price": "price, unit price, regular price, retail price, selling price, sales price, list price, "
+        "price": "price, unit price, selling price, sales price, regular price, retail price, list price, "
         "product price, item price, sale price",
-        "sale_price": "sale price, special price, discounted price",
-        "sale_from": "sale price effective date, sale from, sale start",
-        "sale_to": "sale to, sale end",
+        "sale_price": "sale price, special price, discounted price, discount price, offer price, promo price",
+        "sale_from": "sale price effective date, sale from, sale start, sale start date, sale starts, "
+        "date sale price starts, special from date, special price from date",
+        "sale_to": "sale to, sale end, sale end date, sale ends, date sale price ends, special to date, "
+        "special price to date",
         "url": "url, link, product url, product link, permalink",
         "image_url": "image url, image link, image, image src, images, picture",
         "category": "category, product type, product category, categories, type, google product category",
         "available": "available, in stock, availability, is available, stock status",
-        "stock": "stock, stock quantity, quantity in stock, inventory, quantity, qty",
-        "status": "status, published, active, visible, visibility, enabled",
+        "stock": "stock, stock quantity, stock qty, stock level, current stock, quantity in stock, qty in stock, "
+        "units in stock, on hand, qty on hand, quantity on hand, quantity available, inventory, inventory quantity, "
+        "quantity, qty",
+        "status": "status, product status, published, is published, active, is active, enabled",
+        "visible": "visible, is visible, visibility, visibility in catalog",
+        "hidden": "hidden, is hidden, draft, discontinued, archived, out of stock, sold out",
         "sku": "sku",
         "aliases": "aliases",
         "group": "item group id, parent sku",
-        "currency": "currency, currency code",
+        "currency": "currency, currency code, price currency",
     },
     required=["id", "price"],
 )
@@ -43,7 +49,7 @@ GOOGLE = Layout(
 def products(source: Source) -> list[Entry]:
     table, account = source.table, source.table.account
     code = source.currency.code
-    foreign = {cell for cell in set(table["currency"]) if cell.upper() not in ("", code)}
+    foreign = {cell for cell in set(table["currency"]) if cell and not is_in(cell, source.currency)}
     table.refuse("currency", dict.fromkeys(foreign, f"not {code}; CBMR_CURRENCY sets the seller's currency"))
     if "effective" in table.heading("sale_from").casefold():
         spans = [cell.partition("/") for cell in table["sale_from"]]
@@ -53,16 +59,19 @@ def products(source: Source) -> list[Entry]:
         }
         table.header.places["sale_to"] = table.header.places["sale_from"]
     current = source.current_prices()
-    groups = set(table["group"])
+    parents = ["" if cell.casefold() in ("0", "-", "n/a", "null", "none") else cell for cell in table["group"]]
+    groups = set(parents)
     if None in current:
         for line, name, price in zip(table.lines, table["id"], current, strict=True):
             if price is None and (not name or name not in groups):
                 account.bad(line, "price: empty")
-    available = map(all, zip(flags(table, "available"), flags(table, "status"), positive(table, "stock"), strict=True))
-    images, categories = (
-        {cell: first_of(cell, "\0") for cell in set(table[name]) if cell[:1] == MEMBER}
-        for name in ("image_url", "category")
-    )
+    checks = [flags(table, name) for name in ("available", "status", "visible") if name in table.columns]
+    checks += [positive(table, "stock"), [not hidden for hidden in flags(table, "hidden", blank=False)]]
+    available = map(all, zip(*checks, strict=True))
+    images = {
+        cell: first_of(cell, r",\s*(?=https?:)") for cell in set(table["image_url"]) if "," in cell or MEMBER in cell
+    }
+    categories = {cell: first_of(cell) for cell in set(table["category"]) if MEMBER in cell}
     entries = map(
         Entry,
         table.lines,
@@ -76,7 +85,7 @@ def products(source: Source) -> list[Entry]:
         map(_aliases, table["id"], table["sku"], table["aliases"]) if _has_aliases(source) else repeat(()),
     )
     found = distinct(entries, account)
-    return _grouped(found, dict(zip(table.lines, table["group"], strict=True))) if any(groups) else found
+    return _grouped(found, dict(zip(table.lines, parents, strict=True))) if any(groups) else found
 
 
 def _links(source: Source, cells: Sequence[str]) -> list[str | None]:

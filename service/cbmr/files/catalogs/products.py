@@ -34,6 +34,8 @@ class Source:
     def link(self, cell: str) -> str | None:
         """A path is completed with --shop-url."""
         shop = self.options.shop_url
+        if cell.startswith("www."):
+            return f"https://{cell}"
         try:
             complete = not shop or not cell or cell.startswith(("https://", "http://"))
             return cell or None if complete or not shop else urljoin(shop.rstrip("/") + "/", cell)
@@ -128,7 +130,11 @@ def distinct(entries: Iterable[Entry], account: Account) -> list[Entry]:
         if entry.line in bad or (first := found.setdefault(entry.id or entry.line, entry)) is entry:
             continue
         if first.price != entry.price:
-            account.bad(entry.line, f"id: {entry.id!r} is also on {account.noun} {first.line}, with another price")
+            account.bad(
+                entry.line,
+                f"id: {entry.id!r} is also on {account.noun} {first.line}, with another price "
+                "(variants need --column group=HEADER)",
+            )
         else:
             account.leave_out(entry.line, "repeats an id at the same price")
             aliases = list(dict.fromkeys([*first.aliases, *entry.aliases]))

@@ -53,10 +53,12 @@ def parse_catalog(data: bytes, currency: Currency, options: Options) -> CatalogF
     ]
     if "aliases" not in table.columns and not any(each.aliases for each in items):
         silent.append("aliases")
+    if table.columns.keys().isdisjoint(["available", "status", "visible", "hidden", "stock"]):
+        silent.append("available")
     bad = table.account.bad_lines
     skipped = (
         {cell for name in ("id", "group") for line, cell in zip(table.lines, table[name], strict=True) if line in bad}
         if bad
         else set()
     )
-    return CatalogFile(items, table.reading(), silent, skipped)
+    return CatalogFile(items, table.reading(), silent, skipped | table.broken_cells)

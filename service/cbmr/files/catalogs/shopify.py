@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from cbmr.files.catalogs.products import Entry, Source, fold
 from cbmr.files.table import Layout
-from cbmr.files.values import flags, positive
+from cbmr.files.values import DAMAGED_ID, flags, positive
 
 LAYOUT = Layout(
     "Shopify",
@@ -30,6 +30,8 @@ LAYOUT = Layout(
 def products(source: Source) -> list[Entry]:
     table = source.table
     table.refuse("id", {"": "the handle is empty"})
+    damaged = "a spreadsheet has rounded it; export the column as text"
+    table.refuse("sku", {cell: f"{cell}: {damaged}" for cell in set(table["sku"]) if DAMAGED_ID(cell)})
     current, stocked = source.current_prices(), positive(table, "stock")
     listed = list(map(all, zip(flags(table, "available"), flags(table, "status"), strict=True)))
     titles, images, categories, skus = (table[name] for name in ("title", "image_url", "category", "sku"))
@@ -49,7 +51,10 @@ def products(source: Source) -> list[Entry]:
             for row in sound
             if current[row] is not None
         ]
-        if not variants and len(sound) < len(rows):
+        # A row that could not be split may have been the one that says "draft".
+        if (not variants and len(sound) < len(rows)) or handle in table.broken_cells:
+            for row in sound:
+                table.account.bad(table.lines[row], "another row of its product is bad")
             continue
         image = next((images[row] for row in rows if images[row]), "")
         url = source.page(f"products/{quote(handle)}")

@@ -26,7 +26,7 @@ LAYOUT = Layout(
         "members": "grouped products",
         "url": "external url",
     },
-    required=["id", "type", "price", "group"],
+    required=["id", "number", "type", "price"],
 )
 
 

@@ -28,66 +28,70 @@ def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
         if (found := finder.find(head)) is None:
             continue
         above, header = found
-        failure = None
-        for quoting in _quotings(text, delimiter):
-            table = Table(header, container, decoded.encoding, [], {}, Account(options.skip_bad_rows))
-            reader = csv.reader(
-                _lines(text, options.progress), delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting
-            )
-            if (cause := _fill(table, reader, above)) is None:
-                return table
-            failure = failure or cause
-        raise Invalid(str(failure))
+        table = Table(header, container, decoded.encoding, [], {}, Account(options.skip_bad_rows))
+        lines, quoting = _lines(text, delimiter, options.progress), _quoting(text, delimiter)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting)
+        _fill(table, reader, above, unfinished=not text.endswith(("\n", "\r")))
+        return table
     raise finder.failure()
 
 
-def _quotings(text: str, delimiter: str) -> Iterator[Any]:
-    yield csv.QUOTE_MINIMAL
-    # Feeds write quotes as they are. That reading is safe only if every line then has all its cells.
-    if delimiter == "\t" and len({line.count("\t") for line in text.split("\n") if line.strip()}) == 1:
-        yield csv.QUOTE_NONE
+def _quoting(text: str, delimiter: str) -> Any:
+    """Feeds write quotes as they are. That reading is safe only if every line then has all its cells."""
+    if delimiter == "\t" and '"' in text:
+        lines = [line for line in text.split("\n") if line.strip()]
+        cells = (cell.strip() for line in lines for cell in line.split("\t"))
+        bare = any(cell.startswith('"') and not re.fullmatch(r'"([^"]|"")*"', cell) for cell in cells)
+        if bare and len({line.count("\t") for line in lines}) == 1:
+            return csv.QUOTE_NONE
+    return csv.QUOTE_MINIMAL
 
 
-def _lines(text: str, progress: Callable[[float], None]) -> Iterator[str]:
+def _lines(text: str, delimiter: str, progress: Callable[[float], None]) -> Iterator[str]:
     def pieces() -> Iterator[io.StringIO]:
         start = 0
         while start < len(text):
             end = text.find("\n", start + _CHARS_AT_ONCE) + 1 or len(text)
             # Spaces after a closing quote would fail the strict reading that catches an unclosed one.
-            yield io.StringIO(re.sub(r'" +(?=[\r\n]|\Z)', '"', text[start:end]), newline="")
+            yield io.StringIO(re.sub(rf'" +(?=[\r\n]|\Z|[{delimiter}] *")', '"', text[start:end]), newline="")
             progress((start := end) / len(text))
 
     return chain.from_iterable(pieces())
 
 
-def _fill(table: Table, reader: Any, above: int) -> str | None:
-    """Returns why the text cannot be split into rows, if it cannot."""
+def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
     header = table.header
     pick, width, heading = itemgetter(*header.places.values()), header.width, list(header.cells)
     columns: dict[str, list[str]] = {name: [] for name in header.places}
     rows: list[tuple[str, ...]] = []
-    end = 0
+    price = header.places.get("price") if reader.dialect.delimiter == "," else None
+    end = size = 0
     try:
         for _ in islice(reader, above + 1):
             end = reader.line_num
         for record in reader:
             line, end = end + 1, reader.line_num
-            if len(record) != width:
-                if "".join(record[width:]).strip():
-                    table.account.bad(line, "more cells than the header has; a value with a comma needs quotes")
-                    table.broken_rows += 1
+            if (size := len(record)) != len(heading) or size != width:
+                if "".join(record[width:]).strip() or (size > len(heading) and _splits_price(record, price)):
+                    table.drop(line, record, "more cells than the header has; a value with a comma needs quotes")
                     continue
-                record += [""] * (width - len(record))
+                record += [""] * (width - size)
             if (record[0].strip() or "".join(record).strip()) and record != heading:
                 table.lines.append(line)
                 rows.append(pick(record))
                 if len(rows) == _ROWS_AT_ONCE:
                     _extend(columns, rows)
     except csv.Error as error:
-        return f"line {end + 1}: a quote is unclosed or misplaced, or the file is cut off ({error})"
+        raise Invalid(f"line {end + 1}: a quote is unclosed or misplaced, or the file is cut off ({error})") from None
+    if unfinished and size <= max(header.places.values()) and table.lines[-1:] == [end]:
+        table.account.bad(end, "fewer cells than the header has, and no line ending: the file looks cut off")
     _extend(columns, rows)
     table.columns = dict(columns)
-    return None
+
+
+def _splits_price(record: list[str], place: int | None) -> bool:
+    """As 12,50 does, whose second half then stands in an empty column."""
+    return place is not None and bool(re.fullmatch(r"\d+,\d{2,3}(\.\d+)?", ",".join(record[place : place + 2])))
 
 
 def _extend(columns: dict[str, list[str]], rows: list[tuple[str, ...]]) -> None:

@@ -34,7 +34,7 @@ class _Entries(ContentHandler):
         if self._depth:
             self._depth += 1
             if self._depth == 2:
-                self._text = [attrs.get("href", "")]
+                self._text = [attrs.get("href", "") if attrs.get("rel", "alternate") == "alternate" else ""]
         elif name.rpartition(":")[2] in ("item", "entry"):
             self._depth = 1
             self.found.append((self._parser.getLineNumber() or 0, {}))

@@ -22,6 +22,13 @@ def cell(value: object, *, amount: bool = False) -> str:
         return value.isoformat()
     if isinstance(value, list):
         return "".join(MEMBER + cell(member) for member in value)
+    if isinstance(value, dict) and not amount:
+        # An image, a category, or a text in several languages.
+        texts = [value.get(key) for key in ("src", "url", "name", "en")] + (
+            list(value.values()) if len(value) == 1 else []
+        )
+        if found := next((each for each in texts if isinstance(each, str)), None):
+            return found
     return json.dumps(value, default=str)
 
 
@@ -47,6 +54,7 @@ def table_of_objects(
     if (header := finder.match(keys)) is None:
         raise finder.failure()
     used = list(dict.fromkeys(keys[place] for place in header.places.values()))
-    header = Header(header.layout, used, {name: used.index(keys[place]) for name, place in header.places.items()})
+    cells = [*used, *(key for key in keys if key not in used)]
+    header = Header(header.layout, cells, {name: used.index(keys[place]) for name, place in header.places.items()})
     rows = ((number, [fields.get(key) for key in used]) for number, fields in objects)
     return table_of(header, rows, container, encoding, options)

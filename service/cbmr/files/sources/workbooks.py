@@ -4,14 +4,16 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from cbmr import limits
 from cbmr.errors import Invalid, TooLarge
 from cbmr.files.options import Options
+from cbmr.files.sources.number_formats import as_shown, column_number, formats_of
 from cbmr.files.sources.typed import cell, table_of
-from cbmr.files.table import HeaderFinder, Table
+from cbmr.files.table import AMOUNTS, HeaderFinder, Table
 from cbmr.files.text import ZIP, damaged_archives
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -36,19 +38,28 @@ def read(data: bytes, finder: HeaderFinder, options: Options) -> Table:
             f"the sheets {' and '.join(repr(each[0]) for each in found)} each hold a table; choose with --sheet"
         )
     name, rows, above, header = found[0]
-    numbered = (
-        (
-            number,
-            [
-                value.removeprefix("'") if isinstance(value, str) and place != header.places.get("title") else value
-                for place, value in enumerate(row)
-            ],
-        )
+    fields = {place: field for field, place in header.places.items()}
+    formats = formats_of(data, name, fields)
+
+    def shown(number: int, place: int, value: object) -> object:
+        if isinstance(value, str):
+            return value if fields.get(place) == "title" else value.removeprefix("'")
+        code = formats.get((number, place))
+        return value if code is None else as_shown(value, code, amount=fields[place] in AMOUNTS)
+
+    numbered = [
+        (number, [shown(number, place, value) for place, value in enumerate(row)])
         for number, row in enumerate(rows[above + 1 :], above + 2)
         if row != rows[above] and any(map(cell, row))
-    )
+    ]
     table = table_of(header, numbered, f"workbook, sheet {name}", None, options)
     table.account.noun = "row"
+    for field in filter(header.places.__contains__, ("id", "sku", "item")):
+        for number, row in numbered:
+            if isinstance(row[header.places[field]], date):
+                table.account.bad(
+                    number, f"{field}: the spreadsheet has turned it into a date; format the column as text"
+                )
     return table
 
 
@@ -77,13 +88,9 @@ def _require_compact(data: bytes) -> None:
                 for match in re.finditer(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', archive.read(name)):
                     rows = max(rows, int(match[2]))
                     letters.add(match[1])
-                columns = max(map(_column_number, letters), default=0)
+                columns = max(map(column_number, letters), default=0)
                 if rows * columns > limits.SHEET_CELLS:
                     raise TooLarge(
                         f"a sheet spans {rows:,} rows and {columns:,} columns, past the limit of "
                         f"{limits.SHEET_CELLS:,} cells; delete stray cells, or save it as CSV"
                     )
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
