@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint pin
+.PHONY: run test lint docs pin
 
 run: .venv/.installed
 	$(BIN)/cbmr demo $(ARGS)
@@ -14,6 +14,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrites the generated references.
+docs: .venv/.installed-dev
+	$(BIN)/python -m tests.support.references
 
 # Rewrites the pinned files from pyproject.toml. Needs uv.
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml

@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.measuring import measure
 from cbmr.protocol.items import StoredItem
 from cbmr.protocol.messages import SaleName
-from cbmr.seller import catalog, times
+from cbmr.seller import catalog, counting, times
 from cbmr.seller.books.booking import rebook
 from cbmr.seller.identity import open_database
 from cbmr.seller.settings import Settings
@@ -39,6 +39,9 @@ def fill(folder: Path, events: int) -> None:
                 for number in range(first, first + _AT_ONCE):
                     made = _decision(start + 1000 * number + 1, draw)
                     decisions.log(tx, made)
+                    counting.slate(tx, ["explore"] * SLOTS)
+                    for showing in made.showings:
+                        counting.shown(tx, showing)
                     if not number % 50:
                         sold = made.showings[0]
                         rebook(tx, Sale(SaleName(ref=sold.ref, order_id=str(number)), sold, Report(1, 1000)), tx.now)

@@ -13,6 +13,7 @@ from cbmr.seller.settings import Settings
 from tests.support.shops import agree
 
 OPEN = {"/healthz", "/readyz", "/docs", "/docs/oauth2-redirect", "/openapi.json", "/static-offline-docs"}
+OPEN |= {"/widget.js", "/dashboard/style.css", "/dashboard/sign-in"}
 STOREFRONT = {"/recommend", "/feedback"}
 
 
@@ -26,19 +27,27 @@ def walk(routes):
 
 
 def test_every_route_that_is_not_listed_as_open_refuses_a_missing_or_wrong_key(sqlite_shops):
-    shop = sqlite_shops()
+    shop = sqlite_shops(publishable_key="publishable", allowed_origins=["https://shop.example"])
     routes = set(walk(create_app(Settings()).routes))
     assert {path for _, path in routes} >= OPEN | shop.get("/openapi.json")["paths"].keys()
     del shop.http.headers["Authorization"]
     for method, path in routes:
         statuses = [
             shop.http.request(method, path, content=b"{", headers=headers).status_code
-            for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer storefront"})
+            for headers in (
+                {},
+                {"Authorization": "Bearer wrong"},
+                {"Authorization": "Bearer storefront"},
+                {"Authorization": "Bearer publishable", "Origin": "https://shop.example"},
+            )
         ]
         if path not in OPEN:
-            assert statuses == [401, 401, 401 if path.startswith("/peer-") else 422 if path in STOREFRONT else 403], (
-                path
-            )
+            assert statuses[:3] == [
+                401,
+                401,
+                401 if path.startswith("/peer-") else 422 if path in STOREFRONT else 403,
+            ], path
+            assert statuses[3] in ((422,) if path in STOREFRONT else (401, 403)), path
 
 
 @pytest.mark.parametrize("mode", GenerationMode)

@@ -36,7 +36,7 @@ def written_by(revision, url):
 
 
 def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
-    url = new_database()
+    url = new_database(empty=True)
     database, old, rows = written_by("0001", url)
     database.migrate()
     with database.read() as connection:
@@ -58,6 +58,9 @@ def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
         assert shop.sql("SELECT DISTINCT payable_at FROM postings WHERE account = 'payable'") == [
             (sold["occurred_at"] + 30 * 86_400_000,)
         ]
+        revenue = shop.sql("SELECT name, SUM(number), SUM(amount) FROM tallies WHERE kind = 'revenue' GROUP BY name")
+        assert sorted(revenue) == [("commission", 1, 380), ("own", 1, 1250), ("through", 1, 2400)]
+        assert shop.sql("SELECT name, number FROM tallies WHERE kind = 'item shown'") == [("mug", 2)]
         assert shop.sql("SELECT partner FROM partner_keys") == [("teas",)]
         line = {"ref": made["entries"][0]["reference"]}
         assert shop.report("refund", "M-1", line, event_id="refund-1")["status"] == "duplicate"

@@ -1,5 +1,6 @@
 """Runs `cbmr` as a real process, forked from one that has done the imports: that saves two seconds each time."""
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -11,6 +12,7 @@ _CONTEXT.set_forkserver_preload(["cbmr.cli.main", "cbmr.api.app", "psycopg", "sq
 def _main(arguments, environment, folder, streams):
     from cbmr.cli.main import main
 
+    gc.freeze()
     os.setsid()
     os.chdir(folder)
     os.environ.clear()

@@ -1,5 +1,6 @@
-"""A client for one cbmr seller."""
+"""Clients for a cbmr service. The shapes of the answers are in `cbmr_client.types`."""
 
-from cbmr_client._client import Client, ClientError
+from cbmr_client._calls import ClientError
+from cbmr_client._client import AsyncClient, Client
 
-__all__ = ["Client", "ClientError"]
+__all__ = ["AsyncClient", "Client", "ClientError"]

@@ -1,68 +1,44 @@
-import uuid
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self
+"""The two ways to carry a call."""
+
+import asyncio
+import math
+import time
+from typing import Any, Self
 
 import httpx
 
-
-class ClientError(Exception):
-    """The service refused the call, or, when `status` is None, did not answer."""
-
-    def __init__(self, detail: str, status: int | None = None) -> None:
-        super().__init__(detail)
-        self.detail = detail
-        self.status = status
+from cbmr_client._calls import Answer, Call
+from cbmr_client._routes import Routes
 
 
-class Client:
-    """Answers are the service's JSON, as dictionaries."""
+def _options(url: str, key: str, timeout: float) -> dict[str, Any]:
+    if not 0 < timeout < math.inf:
+        raise ValueError("timeout must be a finite number of seconds above zero")
+    # A proxy from the environment cannot reach this machine's own services.
+    local = httpx.URL(url).host in ("127.0.0.1", "localhost", "::1")
+    return {"base_url": url, "headers": {"Authorization": f"Bearer {key}"}, "timeout": timeout, "trust_env": not local}
 
-    def __init__(self, url: str, key: str, *, timeout: float = 5.0) -> None:
-        # A proxy from the environment cannot reach this machine's own services.
-        local = httpx.URL(url).host in ("127.0.0.1", "localhost", "::1")
-        self._http = httpx.Client(
-            base_url=url, headers={"Authorization": f"Bearer {key}"}, timeout=timeout, trust_env=not local
-        )
 
-    def recommend(
-        self,
-        *,
-        item: str | None = None,
-        query: str | None = None,
-        features: Mapping[str, str | float | bool] | None = None,
-        **fields: Any,
-    ) -> dict[str, Any]:
-        """`fields` are the other fields of `POST /recommend`, such as `slots` and `exclude`."""
-        context = {"item": item, "query": query, "features": dict(features or {})}
-        return self.request("POST", "/recommend", {"context": context, **fields})
+class Client(Routes):
+    """Answers are the service's JSON, as dictionaries. `timeout` bounds each wait of each attempt."""
 
-    def feedback(
-        self,
-        type: Literal["purchase", "refund", "click", "view"],
-        items: Sequence[Mapping[str, Any]],
-        *,
-        event_id: str | None = None,
-        **fields: Any,
-    ) -> dict[str, Any]:
-        """Give `event_id` if you may send the event again; without one, each call is a new event."""
-        event = {"event_id": event_id or uuid.uuid4().hex, "type": type, "items": [dict(line) for line in items]}
-        return self.request("POST", "/feedback", event | fields)
+    def __init__(self, url: str, key: str, *, timeout: float = 5.0, retries: int = 2) -> None:
+        self._http, self._retries = httpx.Client(**_options(url, key, timeout)), retries
 
-    def request(self, method: str, path: str, body: Mapping[str, Any] | None = None) -> dict[str, Any]:
-        """Calls any route."""
-        try:
-            response = self._http.request(method, path, json=body)
-        except httpx.HTTPError as error:
-            raise ClientError(f"no answer from {self._http.base_url}: {error}") from error
-        try:
-            answer: dict[str, Any] = dict(response.json())
-        except (ValueError, TypeError):
-            raise ClientError(
-                f"HTTP status {response.status_code} without a JSON object", response.status_code
-            ) from None
-        if not response.is_success:
-            raise ClientError(str(answer.get("detail", response.reason_phrase)), response.status_code)
-        return answer
+    def _send(self, call: Call[Answer]) -> Answer:
+        request, attempts = call.request(self._http), call.attempts(self._retries, self._http.base_url)
+        pause = next(attempts)
+        while True:
+            time.sleep(pause)
+            result: httpx.Response | httpx.HTTPError
+            try:
+                result = self._http.send(request)
+            except httpx.HTTPError as error:
+                result = error
+            try:
+                pause = attempts.send(result)
+            except StopIteration as done:
+                return done.value  # type: ignore[no-any-return]
 
     def close(self) -> None:
         self._http.close()
@@ -72,3 +48,34 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class AsyncClient(Routes):
+    """The same methods, to be awaited under asyncio."""
+
+    def __init__(self, url: str, key: str, *, timeout: float = 5.0, retries: int = 2) -> None:
+        self._http, self._retries = httpx.AsyncClient(**_options(url, key, timeout)), retries
+
+    async def _send(self, call: Call[Answer]) -> Answer:
+        request, attempts = call.request(self._http), call.attempts(self._retries, self._http.base_url)
+        pause = next(attempts)
+        while True:
+            await asyncio.sleep(pause)
+            result: httpx.Response | httpx.HTTPError
+            try:
+                result = await self._http.send(request)
+            except httpx.HTTPError as error:
+                result = error
+            try:
+                pause = attempts.send(result)
+            except StopIteration as done:
+                return done.value  # type: ignore[no-any-return]
+
+    async def close(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()

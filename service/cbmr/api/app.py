@@ -7,10 +7,24 @@ from functools import partial
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from cbmr import __version__
-from cbmr.api import contracts, health, imports, items, ledger, mail, partners, problems, shoppers, storefront
+from cbmr.api import (
+    assets,
+    contracts,
+    dashboard,
+    health,
+    imports,
+    items,
+    ledger,
+    mail,
+    partners,
+    problems,
+    shoppers,
+    storefront,
+)
 from cbmr.api.observing import Observing
 from cbmr.seller.seller import Seller, opened
 from cbmr.seller.settings import Settings, load_settings
@@ -34,16 +48,27 @@ async def _lifespan(settings: Settings, app: FastAPI) -> AsyncIterator[dict[str,
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or load_settings()
     app = FastAPIOffline(
         title="cbmr",
         version=__version__,
         description=_DESCRIPTION,
-        lifespan=partial(_lifespan, settings or load_settings()),
+        lifespan=partial(_lifespan, settings),
         redoc_url=None,
         # Swagger's badge would otherwise send the page's address to an outside validator.
         swagger_ui_parameters={"validatorUrl": None},
     )
     problems.install(app)
+    if settings.allowed_origins:
+        # Without credentials, so no page can read the dashboard with an operator's cookie.
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.allowed_origins,
+            allow_methods=["POST"],
+            allow_headers=["Authorization"],
+            expose_headers=["Retry-After"],
+            max_age=7200,
+        )
     app.add_middleware(Observing)
     for router in (
         storefront.router,
@@ -57,6 +82,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         shoppers.router,
         health.router,
         health.public,
+        assets.router,
+        *dashboard.routers,
     ):
         app.include_router(router)
     app.openapi = partial(_with_keys, app.openapi)  # type: ignore[method-assign]

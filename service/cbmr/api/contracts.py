@@ -9,9 +9,11 @@ from cbmr import limits
 from cbmr.api import guards
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.fields import Address, Id, Input, PublicKey
-from cbmr.seller.relations import changes, contracts, keys, views
+from cbmr.protocol.offers import ItemName
+from cbmr.seller.relations import blocking, changes, contracts, keys, views
 from cbmr.seller.relations.contracts import Invitation
 from cbmr.seller.relations.views import ContractView
+from cbmr.store import directory
 from cbmr.store.directory import Contract
 from cbmr.store.transaction import Transaction
 
@@ -26,6 +28,10 @@ class Whereabouts(Input):
     partner: Id
     url: Address | None = None
     public_key: PublicKey | None = None
+
+
+class Blocked(BaseModel):
+    blocked: list[ItemName]
 
 
 class Contracts(BaseModel):
@@ -94,6 +100,22 @@ async def update(request: Request, body: Whereabouts) -> Whereabouts:
         seller.peers.check_address(body.url)
     made = await seller.write(lambda tx: keys.correct(tx, body.partner, body.url, body.public_key))
     return Whereabouts(partner=made.seller, url=made.url, public_key=made.public_key)
+
+
+@router.get("/partners/blocked")
+async def blocked(request: Request) -> Blocked:
+    return Blocked(blocked=await guards.seller_of(request).read(directory.blocked))
+
+
+@router.post("/partners/block")
+async def block(request: Request, item: ItemName) -> Blocked:
+    """Keeps another seller's item out of this seller's slates."""
+    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocking.block(tx, item, True)))
+
+
+@router.post("/partners/unblock")
+async def unblock(request: Request, item: ItemName) -> Blocked:
+    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocking.block(tx, item, False)))
 
 
 async def _changed(request: Request, change: Callable[[Transaction], Contract]) -> ContractView:

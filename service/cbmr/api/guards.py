@@ -1,6 +1,5 @@
 """Who may call a route. Each guard checks the caller before the body is parsed, and bounds the body as it reads."""
 
-import time
 from collections.abc import Callable, Coroutine
 from typing import Any, ClassVar
 
@@ -30,6 +29,8 @@ class _ReadRequest(Request):
         self._content = body
         if not is_json:
             super().__init__(request.scope)
+            # Starlette's form parser reads it from there.
+            self._body = body
             return
         headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
         super().__init__({**request.scope, "headers": [*headers, (b"content-type", b"application/json")]})
@@ -54,11 +55,16 @@ class Guarded(APIRoute):
         """Raises for a caller that may not pass, and returns the body."""
         raise NotImplementedError
 
+    async def check(self, request: Request) -> None:
+        """For a guard that must see the parsed body too."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
-            return await handle(_ReadRequest(request, await self.admit(request), self.takes_json))
+            request = _ReadRequest(request, await self.admit(request), self.takes_json)
+            await self.check(request)
+            return await handle(request)
 
         return guarded
 
@@ -79,22 +85,40 @@ class Guarded(APIRoute):
         return bytes(body)
 
 
+def role_of(seller: Seller, key_hash: str) -> str:
+    known = seller.memory.directory.keys.get(key_hash)
+    if known is None:
+        raise Unauthorized("Authorization: not a key of this seller")
+    if not known.holds(times.now()):
+        raise Unauthorized("Authorization: this key has been replaced")
+    return known.holder
+
+
 class Storefront(Guarded):
-    roles: ClassVar[tuple[str, ...]] = ("storefront", "admin")
+    """It leaves the key's role in `request.state.role`."""
+
+    roles: ClassVar[tuple[str, ...]] = ("publishable", "storefront", "admin")
 
     async def admit(self, request: Request) -> bytes:
         scheme, _, key = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             raise Unauthorized("Authorization: missing; send `Authorization: Bearer <key>`")
-        known = seller_of(request).memory.directory.keys.get(hashed(key.strip()))
-        if known is None:
-            raise Unauthorized("Authorization: not a key of this seller")
-        if not known.holds(times.now()):
-            raise Unauthorized("Authorization: this key has been replaced")
-        if known.holder not in self.roles:
+        seller, key = seller_of(request), key.strip()
+        role = "publishable" if key == seller.memory.directory.publishable_key else role_of(seller, hashed(key))
+        if role not in self.roles:
             raise Forbidden("Authorization: this route needs the admin key")
-        request.state.operator = "storefront" not in self.roles
+        if role == "publishable":
+            if request.headers.get("origin") not in seller.settings.allowed_origins:
+                raise Forbidden("Origin: the publishable key works only on the sites in CBMR_ALLOWED_ORIGINS")
+            spend_browser_allowance(request)
+        request.state.role, request.state.operator = role, "storefront" not in self.roles
         return await self.read(request)
+
+
+def spend_browser_allowance(request: Request) -> None:
+    seller = seller_of(request)
+    if not seller.browser_allowances.spend(request.client and request.client.host):
+        raise TooFrequent(f"more than {seller.settings.browser_rate} calls a second")
 
 
 class Admin(Storefront):
@@ -127,7 +151,7 @@ class Signed(Guarded):
         key = known.signers.get(request.state.signer)
         request.state.partner = key.holder if key is not None and key.holds(times.now()) else None
         # Strangers share one allowance, apart from every partner's.
-        if not seller.allowances[request.state.partner or "", self.path].spend(time.monotonic()):
+        if not seller.partner_allowances.spend((request.state.partner, self.path)):
             raise TooFrequent(f"more than {seller.settings.peer_rate} calls a second")
         return body
 

@@ -14,6 +14,7 @@ from cbmr.files.orders import parse_orders
 from cbmr.protocol.fields import Link, Text
 from cbmr.seller import importing, times
 from cbmr.seller.importing import CatalogImport, ItemFinder, OrdersImport
+from cbmr.seller.seller import Seller
 
 router = guards.router(guards.AdminFile, "items")
 
@@ -49,21 +50,25 @@ class CatalogQuery(FileQuery):
 @router.post("/items/import", openapi_extra=_FILE)
 async def import_items(request: Request, query: Annotated[CatalogQuery, Query()]) -> CatalogImport:
     """Loads a catalog file, all or nothing, as `cbmr catalog import` does."""
-    seller = guards.seller_of(request)
-    async with seller.uploads:
-        read = await asyncio.to_thread(parse_catalog, await _file(request), seller.currency, query.options())
-        return await seller.write(lambda tx: importing.import_catalog(tx, read, replace=query.replace))
+    return await load_catalog(guards.seller_of(request), await _file(request), query)
 
 
 @router.post("/orders/import", openapi_extra=_FILE)
 async def import_orders(request: Request, query: Annotated[FileQuery, Query()]) -> OrdersImport:
     """Learns from a file of past orders, as `cbmr orders import` does."""
-    seller = guards.seller_of(request)
+    return await load_orders(guards.seller_of(request), await _file(request), query)
+
+
+async def load_catalog(seller: Seller, content: bytes, query: CatalogQuery) -> CatalogImport:
+    async with seller.uploads:
+        read = await asyncio.to_thread(parse_catalog, content, seller.currency, query.options())
+        return await seller.write(lambda tx: importing.import_catalog(tx, read, replace=query.replace))
+
+
+async def load_orders(seller: Seller, content: bytes, query: FileQuery) -> OrdersImport:
     half_life = seller.settings.half_life_days
     async with seller.uploads:
-        read = await asyncio.to_thread(
-            parse_orders, await _file(request), await seller.read(ItemFinder), query.options()
-        )
+        read = await asyncio.to_thread(parse_orders, content, await seller.read(ItemFinder), query.options())
         plan = await seller.read(lambda connection: importing.lessons_of(connection, read, times.now(), half_life))
         return await seller.write(lambda tx: importing.import_orders(tx, read, plan, half_life))
 

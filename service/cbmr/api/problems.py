@@ -37,6 +37,14 @@ def problem(status: int, detail: str) -> Response:
     return Response(body.model_dump_json(), status, _HEADERS.get(status), MEDIA_TYPE)
 
 
+def status_of(error: Exception) -> int:
+    return next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+
+
+def headers_of(status: int) -> dict[str, str]:
+    return _HEADERS.get(status, {})
+
+
 async def _handle(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         # The first part of a location only says body, query or path.
@@ -49,7 +57,7 @@ async def _handle(request: Request, error: Exception) -> Response:
     if isinstance(error, errors.Unavailable | errors.Unauthorized | errors.Forbidden):
         # For the log. Other causes may quote a shopper's data.
         request.state.cause = str(error)
-    return problem(next(status for kind, status in _STATUSES.items() if isinstance(error, kind)), str(error))
+    return problem(status_of(error), str(error))
 
 
 def install(app: FastAPI) -> None:

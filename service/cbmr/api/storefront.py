@@ -14,6 +14,9 @@ router = guards.router(guards.Storefront, "storefront")
 @router.post("/recommend")
 async def recommend(request: Request, body: RecommendRequest = RecommendRequest()) -> Recommendation:  # noqa: B008
     """A slate for one shopper, from this seller's items and its partners'."""
+    if request.state.role == "publishable":
+        # Crawlers ask too, and see nothing.
+        body = body.model_copy(update={"deferred": True})
     return await recommending.recommend(guards.seller_of(request), body)
 
 
@@ -21,6 +24,7 @@ async def recommend(request: Request, body: RecommendRequest = RecommendRequest(
 async def feedback(request: Request, event: Event) -> Outcome:
     """Reports a purchase, refund, click or view. Safe to repeat under the same `event_id`."""
     seller = guards.seller_of(request)
-    outcome = await seller.write(lambda tx: recording.record(tx, seller.memory.catalog, seller.currency, event))
+    record = recording.record_from_browser if request.state.role == "publishable" else recording.record
+    outcome = await seller.write(lambda tx: record(tx, seller.memory.catalog, seller.currency, event))
     seller.metrics.events.labels(event.type, outcome.status).inc()
     return outcome

@@ -2,12 +2,12 @@
 
 import asyncio
 import sys
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
 import typer
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import TypeAdapter, ValidationError
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
@@ -22,7 +22,6 @@ from cbmr.seller.settings import load_settings
 from cbmr.store.transaction import Transaction
 
 Result = TypeVar("Result")
-Model = TypeVar("Model", bound=BaseModel)
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -78,13 +77,6 @@ def reading(query: Callable[[Connection, Currency], Result]) -> Result:
 
 def writing(job: Callable[[Transaction, Currency], Result]) -> Result:
     return with_seller(lambda seller: seller.write(lambda tx: job(tx, seller.currency)))
-
-
-def validated(model: type[Model], given: Mapping[str, object]) -> Model:
-    try:
-        return model.model_validate(given)
-    except ValidationError as error:
-        raise Invalid(describe(error.errors())) from None
 
 
 def checked(kind: Any) -> Callable[[typer.CallbackParam, Any], Any]:

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from cbmr.cli.common import Json, checked, console, group, note, reading, table, validated, with_seller, writing
-from cbmr.errors import Conflict, Invalid, PartnerFailed
+from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
+from cbmr.errors import Conflict, Invalid, PartnerFailed, validated
 from cbmr.ledger.money import Currency
 from cbmr.protocol.fields import Id, printable
 from cbmr.protocol.messages import Word

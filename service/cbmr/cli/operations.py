@@ -7,12 +7,14 @@ from typing import Annotated, Literal
 import typer
 
 from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
+from cbmr.errors import NotFound
+from cbmr.peers.signing import signer
 from cbmr.protocol.fields import Id, printable
 from cbmr.seller import mail, shoppers
 from cbmr.seller.identity import require_seller
 from cbmr.seller.relations import keys
-from cbmr.seller.seller import Seller
 from cbmr.seller.settings import load_settings
+from cbmr.store import directory
 from cbmr.store.backup import back_up
 
 keys_app = group("Replace this seller's keys.")
@@ -59,16 +61,15 @@ def rotate(
 
 
 @keys_app.command()
-def show() -> None:
-    """Print the public key that partners know this seller by.
+def show(key: Annotated[Literal["signing", "publishable"], typer.Argument(help="Which key.")] = "signing") -> None:
+    """Print the public key that partners know this seller by, or the widget's key.
 
-    Example: cbmr keys show
+    Example: cbmr keys show publishable
     """
-
-    async def work(seller: Seller) -> str:
-        return seller.memory.directory.signer.public_key
-
-    print(with_seller(work))
+    me = reading(lambda connection, _: directory.me(connection))
+    if key == "publishable" and me.publishable_key is None:
+        raise NotFound("there is no publishable key yet; `cbmr serve` makes it")
+    print(signer(me.private_key).public_key if key == "signing" else me.publishable_key)
 
 
 @outbox_app.command("list")

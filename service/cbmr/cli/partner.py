@@ -16,11 +16,10 @@ from cbmr.cli.common import (
     note,
     reading,
     table,
-    validated,
     with_seller,
     writing,
 )
-from cbmr.errors import Invalid, NotFound
+from cbmr.errors import Invalid, NotFound, validated
 from cbmr.ledger.money import Currency
 from cbmr.protocol.contracts import Commission, Terms
 from cbmr.protocol.fields import Address, Id, PublicKey, printable

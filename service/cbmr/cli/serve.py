@@ -98,7 +98,7 @@ async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) 
         print(f"CBMR_{role.upper()}_KEY={key}", flush=True)
     log.info(
         f"Seller {seller.name} is starting on {listening} with {len(memory.catalog)} items and the "
-        f"{seller.policy.name} policy. API docs: {listening}/docs"
+        f"{seller.policy.name} policy. Dashboard: {listening}/dashboard  API docs: {listening}/docs"
     )
 
 

@@ -11,8 +11,8 @@ import typer
 from rich.progress import Progress
 from sqlalchemy import URL
 
-from cbmr.cli.common import progress_bar, validated
-from cbmr.errors import Invalid
+from cbmr.cli.common import progress_bar
+from cbmr.errors import Invalid, validated
 from cbmr.files.logs.reading import read_log, starts_with
 from cbmr.files.logs.records import Decision, Log, Record
 from cbmr.learning.parameters import Parameters

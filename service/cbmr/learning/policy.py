@@ -109,6 +109,15 @@ class Teaching(NamedTuple):
 Teach = Callable[[Sequence[Filled], frozenset[str]], Teaching]
 
 
+class Explanation(NamedTuple):
+    rate: float
+    """Purchases expected of one showing."""
+    reward: float
+    """In minor units."""
+    factors: list[tuple[str, float]]
+    """What raises or lowers the rate, in words."""
+
+
 class Odds(NamedTuple):
     """How a policy would choose: one of these slates, each as likely, or for a share of requests a slate by lot."""
 
@@ -170,6 +179,10 @@ class Policy(ABC):
         """For replay: how this policy would choose, and how it learns from the arms that were logged instead."""
         slate = [pick.arm for pick in self.decide(request, counters, rng).picks]
         return Odds([slate]), self.teacher(request, counters, logged) if logged else teach_nothing
+
+    def explain(self, request: Request, counters: Counters, arm: Arm) -> Explanation | None:
+        """For a policy that has more to say than an arm's phase."""
+        return None
 
     def teacher(self, request: Request, counters: Counters, arms: Sequence[Arm]) -> Teach:
         """As if it had chosen these arms itself."""

@@ -1,15 +1,21 @@
-"""A token bucket: so many calls a second, and one second's worth at once."""
+"""Token buckets: for each caller so many calls a second, and one second's worth at once."""
+
+import time
+from collections.abc import Hashable
+
+_MOST_CALLERS = 50_000
 
 
-class Allowance:
+class Allowances:
     def __init__(self, per_second: float) -> None:
-        self._rate = self._left = per_second
-        self._at = 0.0
+        self._rate = per_second
+        self._buckets: dict[Hashable, tuple[float, float]] = {}
 
-    def spend(self, now: float) -> bool:
-        self._left = min(self._rate, self._left + (now - self._at) * self._rate)
-        self._at = now
-        if self._left < 1:
-            return False
-        self._left -= 1
-        return True
+    def spend(self, caller: Hashable) -> bool:
+        now = time.monotonic()
+        if len(self._buckets) >= _MOST_CALLERS:
+            self._buckets.clear()
+        left, at = self._buckets.get(caller, (self._rate, now))
+        left = min(self._rate, left + (now - at) * self._rate)
+        self._buckets[caller] = left - (left >= 1), now
+        return left >= 1

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from cbmr import limits
 from cbmr.errors import PartnerErred, PartnerFailed
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest, Rate
@@ -31,6 +32,8 @@ class Question:
     hops_left: int
     attribution_days: int
     deadline_ms: int
+    blocked: Sequence[ItemName] = ()
+    """Excluded from every slate, and so not logged with each."""
 
 
 class Want(NamedTuple):
@@ -41,21 +44,35 @@ class Want(NamedTuple):
     voucher: str | None
 
 
-async def ask_partners(seller: Seller, question: Question, wanted: Mapping[str, Want]) -> dict[str, list[Offer]]:
-    """A partner that failed is missing from the result."""
-    replies = await asyncio.gather(*(_ask(seller, question, want) for want in wanted.values()))
-    return {name: offers for name, offers in zip(wanted, replies, strict=True) if offers is not None}
+async def ask_partners(
+    seller: Seller, question: Question, wanted: Mapping[str, Want]
+) -> tuple[dict[str, list[Offer]], dict[str, float | None]]:
+    """The offers, and how long each partner took. One that failed has no offers and no time."""
+    started = time.monotonic()
+    offers: dict[str, list[Offer]] = {}
+    seconds: dict[str, float | None] = dict.fromkeys(wanted)
+
+    async def ask(name: str) -> None:
+        given = await _ask(seller, question, wanted[name])
+        taken = time.monotonic() - started
+        seller.metrics.partner_seconds.labels(name, "failed" if given is None else "answered").observe(taken)
+        if given is not None:
+            offers[name], seconds[name] = given, taken
+
+    await asyncio.gather(*map(ask, wanted))
+    return offers, seconds
 
 
 async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | None:
     deal, refs, vector, voucher = want
     name = deal.partner.seller
     hops_left = question.hops_left if deal.terms.relay else 0
+    barred = [item for item in (*question.blocked, *question.exclude) if hops_left or item.seller == name]
     request = OfferRequest.model_construct(
         contract=deal.id,
         refs=refs,
         context=question.context.shared(deal.terms.share),
-        exclude=[item for item in question.exclude if hops_left or item.seller == name],
+        exclude=barred[: limits.FILTER_ITEMS],
         category=question.category,
         path=list(question.path),
         upstream=list(question.upstream),
@@ -66,19 +83,17 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
         voucher=voucher,
     )
     breaker = seller.breakers[name]
-    breaker.calling(started := time.monotonic())
+    breaker.calling(time.monotonic())
     try:
         callee = seller.memory.directory.callee(name)
         reply = await seller.peers.call(callee, RECOMMEND_PATH, request, OfferReply, question.deadline_ms / 1000)
-        _check(reply.offers, request, name)
+        _check(reply.offers, request, name, barred)
     except PartnerFailed as error:
-        seller.metrics.partner_seconds.labels(name, "failed").observe(time.monotonic() - started)
         if isinstance(error, PartnerErred) and error.status == 429:
             breaker.hold(time.monotonic() + error.retry_after)
         if breaker.failed(time.monotonic()):
             log.warning("Partner %s keeps failing, and is left out until it answers: %s", name, error)
         return None
-    seller.metrics.partner_seconds.labels(name, "answered").observe(time.monotonic() - started)
     if breaker.open:
         log.info("Partner %s answers again", name)
     breaker.succeeded()
@@ -87,11 +102,11 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
     return reply.offers
 
 
-def _check(offers: Sequence[Offer], request: OfferRequest, partner: str) -> None:
+def _check(offers: Sequence[Offer], request: OfferRequest, partner: str, excluded: Sequence[ItemName]) -> None:
     refs = {offer.ref for offer in offers}
     if len(refs) < len(offers) or not refs <= set(request.refs):
         raise PartnerFailed("its offers do not each carry one of the refs asked for")
-    barred = {(item.seller, item.item_id) for item in request.exclude}
+    barred = {(item.seller, item.item_id) for item in excluded}
     for offer in offers:
         if offer.seller in request.path or (offer.seller != partner and not request.hops_left):
             raise PartnerFailed(f"it may not offer items of {offer.seller}")

@@ -51,6 +51,17 @@ class Catalog:
         start = 0 if after is None else bisect_right(self._ids, after)
         return [self._by_id[item_id] for item_id in self._ids[start : start + most]]
 
+    def search(self, words: str) -> list[StoredItem]:
+        """The items whose id, aliases, title or category hold every word, in the order of their ids."""
+        found, wanted = [self._by_id[item_id] for item_id in self._ids], words.casefold().split()
+        for word in wanted:
+            found = [
+                item
+                for item in found
+                if word in " ".join([item.id, item.title or "", item.category or "", *item.aliases]).casefold()
+            ]
+        return found
+
     def ids(self, names: Iterable[str]) -> list[str]:
         """Of the items that these ids or aliases name."""
         return [item.id for item in map(self.find, names) if item is not None]

@@ -12,7 +12,7 @@ from cbmr.learning.counters import DAY_MS
 from cbmr.learning.policy import FULL_PRICE, Choice, Filled, Partner, Request, Worth
 from cbmr.learning.slate import fill
 from cbmr.protocol.offers import Offer, Rate
-from cbmr.seller import times
+from cbmr.seller import counting, times
 from cbmr.seller.asking import Question, Want, ask_partners
 from cbmr.seller.books import vouching
 from cbmr.seller.catalog import Catalog
@@ -55,8 +55,8 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     """The decision's id and its slots, once they are committed."""
     now = times.now()
     decision_id = decisions.new_id(now)
-    deals = _suppliers(seller, visit)
-    request = _request(catalog, visit, deals)
+    deals = suppliers_of(seller, visit)
+    request = request_of(catalog, visit, deals)
     policy = seller.policy_for(visit.holdout)
     choice = policy.decide(request, seller.memory.counters, seller.rng)
 
@@ -66,7 +66,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
         asked = list(islice(refs, count))
         voucher = _voucher(seller, visit, deals[name], decision_id, now, asked)
         wanted[name] = Want(deals[name], asked, choice.vector(seller.name, name, request.vector), voucher)
-    offers = await ask_partners(seller, visit.question, wanted) if wanted else {}
+    offers, seconds = await ask_partners(seller, visit.question, wanted) if wanted else ({}, {})
     filled = fill(request, choice, offers)
     teaching = choice.teach(filled, frozenset(wanted.keys() - offers.keys()))
 
@@ -113,8 +113,12 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     def commit(tx: Transaction) -> None:
         decisions.log(tx, decision)
         tx.teach(teaching.adds)
+        counting.calls(tx, seconds)
+        if visit.asker is None:
+            counting.slate(tx, (slot.reason for slot in slots))
         if not visit.deferred:
             for showing in showings:
+                counting.shown(tx, showing)
                 tx.teach(lessons.of_showing(showing.trace))
             send_receipts(tx, showings)
 
@@ -129,7 +133,7 @@ def _refs(visit: Visit, decision_id: str, used: Collection[str]) -> Iterator[str
     return (ref for ref in visit.refs if ref not in used)
 
 
-def _suppliers(seller: Seller, visit: Visit) -> dict[str, Deal]:
+def suppliers_of(seller: Seller, visit: Visit) -> dict[str, Deal]:
     if not visit.partner_slots:
         return {}
     now = time.monotonic()
@@ -143,7 +147,7 @@ def _suppliers(seller: Seller, visit: Visit) -> dict[str, Deal]:
     }
 
 
-def _request(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Request:
+def request_of(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Request:
     question = visit.question
     worth = FULL_PRICE if visit.asker is None else Worth.to_asker(question.upstream[0])
     partners = [

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from cbmr import limits
-from cbmr.errors import Conflict, Invalid
+from cbmr.errors import Conflict, Forbidden, Invalid
 from cbmr.learning import orders
 from cbmr.ledger.commission import refund_asked
 from cbmr.ledger.money import Currency
@@ -46,6 +46,15 @@ def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) 
         answer=outcome.model_dump_json(),
     )
     return outcome
+
+
+def record_from_browser(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
+    """Anyone can send these, so the event is not stored: its id could otherwise take that of a later purchase."""
+    if event.type not in ("view", "click") or not all(line.ref for line in event.items):
+        raise Forbidden("Authorization: the publishable key reports only views and clicks of refs")
+    if len(event.items) > limits.SLOTS:
+        raise Invalid(f"items: at most {limits.SLOTS} with the publishable key")
+    return _Recording(tx, catalog, currency, event.model_copy(update={"occurred_at": None})).run()
 
 
 def _has_recovered_sale(tx: Transaction, event: Event, answered: Outcome) -> bool:

@@ -87,7 +87,12 @@ def prepare_to_serve(tx: Transaction, settings: Settings, listening: str) -> dic
     if settings.admin_key is not None and settings.admin_key == settings.storefront_key:
         raise Invalid("CBMR_ADMIN_KEY and CBMR_STOREFRONT_KEY must differ")
     old = _settle(tx, settings)
-    _save(tx, old, old._replace(public_url=settings.public_url or listening))
+    publishable = settings.publishable_key or old.publishable_key or f"cbmr_publishable_{secrets.token_hex(8)}"
+    if publishable in (settings.admin_key, settings.storefront_key) or hashed(publishable) in directory.keys(
+        tx.connection
+    ):
+        raise Invalid("CBMR_PUBLISHABLE_KEY is public, and must differ from the other keys")
+    _save(tx, old, old._replace(public_url=settings.public_url or listening, publishable_key=publishable))
     given: dict[Role, str | None] = {"admin": settings.admin_key, "storefront": settings.storefront_key}
     known = directory.keys(tx.connection)
     for role, key in given.items():

@@ -44,6 +44,8 @@ class Directory:
             raise Unavailable("another process has changed this seller's name or currency; restart this one")
         currency = Currency.named(identity.currency)
         self.public_url = identity.public_url
+        self.publishable_key = identity.publishable_key
+        self.blocked = directory.blocked(connection)
         self.keys = directory.keys(connection)
         self.partners = directory.partners(connection)
         self.signers = directory.partner_keys(connection)

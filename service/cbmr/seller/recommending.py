@@ -60,12 +60,13 @@ class Recommended(BaseModel):
 class Recommendation(BaseModel):
     recommendation_id: str
     policy: str
+    seller: str = Field(description="This seller, to tell own items from partners'.")
     items: list[Recommended]
 
 
 async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation:
     catalog = seller.memory.catalog
-    visit = _visit(seller, catalog, request)
+    visit = visit_of(seller, catalog, request)
     decision_id, slots = await decide(seller, catalog, visit)
     for _, reason in slots:
         seller.metrics.slots.labels(reason).inc()
@@ -85,11 +86,16 @@ async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation
         for slot, (offer, reason) in enumerate(slots)
     ]
     return Recommendation.model_validate(
-        {"recommendation_id": decision_id, "policy": seller.policy_for(visit.holdout).name, "items": items}
+        {
+            "recommendation_id": decision_id,
+            "policy": seller.policy_for(visit.holdout).name,
+            "seller": seller.name,
+            "items": items,
+        }
     )
 
 
-def _visit(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit:
+def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit:
     settings = seller.settings
     item, query = request.context.item, request.context.query
     if item is not None and (viewed := catalog.find(item)) is not None:
@@ -119,6 +125,7 @@ def _visit(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit
         hops_left=settings.max_hops - 1,
         attribution_days=limits.ATTRIBUTION_DAYS,
         deadline_ms=settings.peer_deadline_ms,
+        blocked=seller.memory.directory.blocked,
     )
     return Visit(
         question=question,

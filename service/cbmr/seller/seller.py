@@ -16,10 +16,11 @@ from cbmr.learning.baselines import Bestseller
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
-from cbmr.peers.allowance import Allowance
+from cbmr.peers.allowance import Allowances
 from cbmr.peers.breaker import Breaker
 from cbmr.peers.calls import Peers
 from cbmr.seller.identity import open_database
+from cbmr.seller.lifting import LiftWatch
 from cbmr.seller.memory import Memory
 from cbmr.seller.metrics import Metrics
 from cbmr.seller.relations import keys
@@ -48,7 +49,9 @@ class Seller:
         self.writer = Writer(self.database, self.memory)
         self.peers = Peers(allow_private=settings.allow_private_peers)
         self.breakers: defaultdict[str, Breaker] = defaultdict(Breaker)
-        self.allowances: defaultdict[tuple[str, str], Allowance] = defaultdict(lambda: Allowance(settings.peer_rate))
+        self.partner_allowances = Allowances(settings.peer_rate)
+        self.browser_allowances = Allowances(settings.browser_rate)
+        self.lift = LiftWatch(settings.database_url)
         # One file at a time, since each is held in memory.
         self.uploads = asyncio.Lock()
         self.metrics = Metrics()
@@ -91,6 +94,7 @@ async def opened(settings: Settings, *, learns: bool = True) -> AsyncIterator[Se
     try:
         yield seller
     finally:
+        await seller.lift.close()
         await seller.peers.close()
         await seller.writer.close()
         seller.database.close()

@@ -1,11 +1,13 @@
 """Settings, from the environment or from cbmr.toml."""
 
+import json
 import tomllib
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, ValidationError, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, field_validator
 from pydantic_settings import (
     BaseSettings,
+    NoDecode,
     PydanticBaseSettingsSource,
     SettingsConfigDict,
     SettingsError,
@@ -23,6 +25,18 @@ def _sendable(key: str) -> str:
     if not (key.isascii() and key.isprintable()) or " " in key:
         raise ValueError("must be printable ASCII without spaces, to fit an HTTP header")
     return key
+
+
+def _origin(url: str) -> str:
+    if url.count("/") != 2:
+        raise ValueError("must be a site's origin, with no path")
+    return url.lower().removesuffix(":443" if url.startswith("https") else ":80")
+
+
+def _listed(given: object) -> object:
+    if not isinstance(given, str):
+        return given
+    return json.loads(given) if given.startswith("[") else given.replace(",", " ").split()
 
 
 BearerKey = Annotated[str, Field(min_length=1), AfterValidator(_sendable)]
@@ -49,6 +63,18 @@ class Settings(BaseSettings, Parameters):
     )
     storefront_key: BearerKey | None = Field(
         None, repr=False, description="Opens `/recommend` and `/feedback`. Made on first start; setting it replaces it."
+    )
+    publishable_key: BearerKey | None = Field(
+        None, description="For the widget and browsers. Made on first start; `cbmr keys show publishable` prints it."
+    )
+    allowed_origins: Annotated[
+        list[Annotated[Address, AfterValidator(_origin)]], NoDecode, BeforeValidator(_listed)
+    ] = Field(
+        [],
+        description="The sites whose pages may use the publishable key, such as `https://shop.example`, with commas.",
+    )
+    browser_rate: int = Field(
+        20, ge=1, le=10**6, description="Calls a second with the publishable key from one address, in each worker."
     )
     peer_deadline_ms: int = Field(150, ge=1, le=60_000, description="For all partner calls of one request, together.")
     peer_rate: int = Field(

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from cbmr.learning import lessons
 from cbmr.protocol.messages import Receipt
+from cbmr.seller import counting
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing
 from cbmr.store.transaction import Transaction
@@ -23,4 +24,5 @@ def count_as_shown(tx: Transaction, showing: Showing) -> None:
     """Once, whichever comes first of a receipt, a view, a click and a sale."""
     if not showing.counted and decisions.sight(tx, showing, "shown"):
         tx.teach(lessons.of_showing(showing.trace))
+        counting.shown(tx, showing)
         send_receipts(tx, [showing])

@@ -10,7 +10,7 @@ from cbmr.learning.counters import DAY_MS
 from cbmr.seller.budget import Watch
 from cbmr.seller.delivery import Couriers
 from cbmr.seller.seller import Seller
-from cbmr.store import decisions, events, learned, refusals
+from cbmr.store import decisions, events, learned, refusals, tallies
 from cbmr.store.learned import Checkpoint
 from cbmr.store.transaction import Transaction
 
@@ -40,6 +40,7 @@ async def checkpoint(seller: Seller) -> None:
 
 
 async def forget_old(seller: Seller) -> None:
+    await seller.write(tallies.forget)
     while await seller.write(partial(forget_some, days=seller.settings.log_days)):
         pass
 

@@ -6,8 +6,9 @@ from sqlalchemy import Connection, select
 
 from cbmr.errors import NotFound
 from cbmr.protocol.contracts import Terms
+from cbmr.protocol.offers import ItemName
 from cbmr.store import tables
-from cbmr.store.sql import upsert
+from cbmr.store.sql import insert_new, upsert
 from cbmr.store.transaction import Transaction
 
 Role = Literal["admin", "storefront"]
@@ -20,6 +21,7 @@ class Identity(NamedTuple):
     private_key: str
     public_url: str | None
     voucher_secret: str | None = None
+    publishable_key: str | None = None
 
 
 class Key(NamedTuple):
@@ -126,6 +128,19 @@ def partner_keys(connection: Connection) -> dict[str, Key]:
 def save_partner_key(tx: Transaction, public_key: str, key: Key) -> None:
     row = {"public_key": public_key, "partner": key.holder, "expires_at": key.expires_at}
     upsert(tx.connection, tables.partner_keys, [row])
+    tx.directory_changed()
+
+
+def blocked(connection: Connection) -> list[ItemName]:
+    return [ItemName(**row._asdict()) for row in connection.execute(select(tables.blocked).order_by(*tables.blocked.c))]
+
+
+def set_blocked(tx: Transaction, item: ItemName, blocked: bool) -> None:
+    table = tables.blocked
+    if blocked:
+        insert_new(tx.connection, table, item.model_dump())
+    else:
+        tx.connection.execute(table.delete().where(table.c.seller == item.seller, table.c.item_id == item.item_id))
     tx.directory_changed()
 
 

@@ -73,7 +73,19 @@ def settled_through(connection: Connection, partner: str) -> int:
 
 
 def entries(connection: Connection, partner: str, start: int, end: int, most: int) -> Sequence[Row[Any]]:
-    """One row for each transfer, with its sale or payment, in an order that both sellers share."""
+    """In an order that both sellers share."""
+    within = _entries(partner).where(_TABLE.c.at >= start, _TABLE.c.at < end)
+    order = _TABLE.c.at, func.coalesce(_TABLE.c.sale_id, _TABLE.c.transfer), _TABLE.c.revision
+    return connection.execute(within.order_by(*order).limit(most)).all()
+
+
+def latest(connection: Connection, partner: str, order_id: str | None, most: int) -> Sequence[Row[Any]]:
+    chosen = _entries(partner) if order_id is None else _entries(partner).where(tables.sales.c.order_id == order_id)
+    return connection.execute(chosen.order_by(_TABLE.c.at.desc()).limit(most)).all()
+
+
+def _entries(partner: str) -> Any:
+    """One row for each transfer, with its sale or payment."""
     sale, booking, payment = tables.sales, tables.bookings, tables.payments
     joined = (
         _TABLE.outerjoin(sale)
@@ -86,9 +98,7 @@ def entries(connection: Connection, partner: str, start: int, end: int, most: in
         *booking.c["kind", "quantity", "paid", "refunded"],
         payment.c.reference,
     ).select_from(joined)
-    within = statement.where(_TABLE.c.partner == partner, _OWED_TO_US, _TABLE.c.at >= start, _TABLE.c.at < end)
-    order = _TABLE.c.at, func.coalesce(_TABLE.c.sale_id, _TABLE.c.transfer), _TABLE.c.revision
-    return connection.execute(within.order_by(*order).limit(most)).all()
+    return statement.where(_TABLE.c.partner == partner, _OWED_TO_US)
 
 
 def by_sale(connection: Connection, partner: str, after: str, ids: Sequence[str] | None, most: int) -> list[Row[Any]]:

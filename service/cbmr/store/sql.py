@@ -29,11 +29,17 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any
         connection.execute(insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes), rows)
 
 
-def upsert_many(connection: Connection, table: Table, names: Sequence[str], rows: list[tuple[Any, ...]]) -> None:
-    """Straight to the driver, which is several times as fast for a whole catalog."""
+def upsert_many(
+    connection: Connection, table: Table, names: Sequence[str], rows: list[tuple[Any, ...]], *, add: bool = False
+) -> None:
+    """Straight to the driver, which is several times as fast. With `add`, a row that exists gains the new values."""
     if rows:
         mark = "%s" if connection.dialect.name == "postgresql" else "?"
-        changes = ", ".join(f"{name} = excluded.{name}" for name in names if not table.c[name].primary_key)
+        changes = ", ".join(
+            f"{name} = excluded.{name}" + f" + {table.name}.{name}" * add
+            for name in names
+            if not table.c[name].primary_key
+        )
         connection.exec_driver_sql(
             f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join([mark] * len(names))}) "
             f"ON CONFLICT ({', '.join(table.primary_key.columns.keys())}) DO UPDATE SET {changes}",

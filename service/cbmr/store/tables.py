@@ -61,6 +61,8 @@ identity = Table(
     _text("public_url", nullable=True),
     # Null while it follows from the signing key.
     _text("voucher_secret", nullable=True),
+    # It stands in shops' pages, so it is no secret.
+    _text("publishable_key", nullable=True),
 )
 
 keys = Table(
@@ -71,6 +73,10 @@ keys = Table(
     _number("created_at"),
     _number("expires_at", nullable=True),
 )
+
+sessions = Table("sessions", metadata, _text("hash", primary_key=True), _text("key_hash"), _number("expires_at"))
+
+blocked = Table("blocked", metadata, _text("seller", primary_key=True), _text("item_id", primary_key=True))
 
 partners = Table(
     "partners",
@@ -325,6 +331,17 @@ outbox = Table(
     Index(None, "partner", "due_at"),
     # Otherwise SQLite reuses ids, and a late acknowledgement could delete a newer message.
     sqlite_autoincrement=True,
+)
+
+tallies = Table(
+    "tallies",
+    metadata,
+    _text("kind", primary_key=True),
+    _number("span", primary_key=True),
+    _number("start", primary_key=True),
+    _text("name", primary_key=True),
+    _number("number"),
+    _number("amount"),
 )
 
 lessons = Table("lessons", metadata, _number("position", primary_key=True), _number("at"), _text("adds"))

@@ -8,7 +8,12 @@ from sqlalchemy import Connection, Table, select
 from cbmr.learning.counters import Add
 from cbmr.protocol.messages import AnyMessage
 from cbmr.store import tables
-from cbmr.store.sql import json_text
+from cbmr.store.sql import json_text, upsert_many
+
+# The spans of a tally
+EVER, MINUTE, DAY = 0, 60_000, 86_400_000
+# A longer key would not fit an index in PostgreSQL.
+_KEY_BYTES = 2600
 
 
 class Clock(NamedTuple):
@@ -37,12 +42,20 @@ class Transaction:
         self.clock = self._stored_clock = Clock(*connection.execute(_LOCK_CLOCK).one())
         self.adds: list[Add] = []
         self._rows: dict[Table, list[dict[str, Any]]] = {}
+        self._tallies: dict[tuple[str, str, tuple[int, ...]], list[int]] = {}
 
     def append(self, table: Table, row: dict[str, Any]) -> None:
         self._rows.setdefault(table, []).append(row)
 
     def teach(self, adds: Iterable[Add]) -> None:
         self.adds += adds
+
+    def tally(
+        self, kind: str, name: str, number: int = 1, amount: int = 0, spans: tuple[int, ...] = (MINUTE, DAY)
+    ) -> None:
+        sums = self._tallies.setdefault((kind, name, spans), [0, 0])
+        sums[0] += number
+        sums[1] += amount
 
     def send(self, partner: str, message: AnyMessage) -> None:
         row = {"partner": partner, "message": json_text(message), "at": self.now, "due_at": self.now, "refusals": 0}
@@ -62,5 +75,12 @@ class Transaction:
             self.append(tables.lessons, {"position": self.clock.lessons, "at": self.now, "adds": json_text(self.adds)})
         for table, rows in self._rows.items():
             self.connection.execute(table.insert(), rows)
+        tallies = [
+            (kind, span, span and self.now - self.now % span, name, *sums)
+            for (kind, name, spans), sums in self._tallies.items()
+            if len(f"{kind}{name}".encode()) <= _KEY_BYTES
+            for span in spans
+        ]
+        upsert_many(self.connection, tables.tallies, tables.tallies.c.keys(), tallies, add=True)
         if self.clock != self._stored_clock:
             self.connection.execute(_SET_CLOCK, self.clock._asdict())

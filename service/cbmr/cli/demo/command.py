@@ -17,6 +17,7 @@ from rich.live import Live
 
 from cbmr.cli.catalog import account
 from cbmr.cli.common import console, note
+from cbmr.cli.demo import storefronts
 from cbmr.cli.demo.books import Books
 from cbmr.cli.demo.network import Shop, running
 from cbmr.cli.demo.shoppers import TASTES, Shoppers
@@ -31,7 +32,6 @@ from cbmr.seller.catalog import from_stored
 from cbmr.seller.settings import load_settings
 from cbmr_client import ClientError
 
-_VISITS_PER_SECOND = 60
 _SETTLE_SECONDS = 30
 
 
@@ -44,6 +44,7 @@ def demo(
     catalog: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Use this catalog for one seller. Up to three times.")
     ] = None,
+    visits: Annotated[int, typer.Option(min=0, help="Simulated shoppers a second. With 0, you are the only one.")] = 60,
 ) -> None:
     """Run three sellers under contract, with simulated shoppers. Exits 0 if their books agree at the end.
 
@@ -62,10 +63,13 @@ def demo(
         try:
             folder.mkdir(parents=True, exist_ok=True)
             note(f"Starting {', '.join(catalogs)}...")
-            shops = stack.enter_context(running(catalogs, folder.resolve(), port, settings, currency))
+            listeners = stack.enter_context(storefronts.listening(list(catalogs), port + len(catalogs)))
+            sites = {name: f"http://127.0.0.1:{each.getsockname()[1]}" for name, each in listeners.items()}
+            shops = stack.enter_context(running(catalogs, sites, folder.resolve(), port, settings, currency))
+            stack.enter_context(storefronts.serving(shops, listeners, currency.code))
             _introduce(shops)
             shoppers = Shoppers(shops)
-            _trade(shops, shoppers, stop, seconds)
+            _trade(shops, shoppers, stop, seconds, visits)
             books = _settled(shops)
         except OSError as error:
             raise Invalid(f"--dir: {folder}: {error.strerror}") from None
@@ -93,24 +97,27 @@ def _catalogs(files: Sequence[Path], currency: Currency) -> dict[str, list[Item]
 
 def _introduce(shops: Sequence[Shop]) -> None:
     for shop in shops:
-        print(f"{shop.name}: {shop.url}/docs  admin key: {shop.admin_key}")
+        print(f"{shop.name}: shop {shop.site}  dashboard {shop.url}/dashboard  admin key: {shop.admin_key}")
     first = shops[0]
     body = json.dumps({"context": {"item": first.items[0].id, "features": {"taste": TASTES[0]}}})
     headers = ["-H", f"Authorization: Bearer {first.storefront_key}", "-H", "Content-Type: application/json"]
     print(f"\nAsk {first.name} for a slate from another terminal:\n")
     print(shlex.join(["curl", "-s", f"{first.url}/recommend", *headers, "-d", body]), end="\n\n", flush=True)
-    note("Shoppers are arriving. Ctrl-C stops the demo.\n")
+    note("Open a shop, follow an item that another sells, and buy it. Ctrl-C stops the demo.\n")
 
 
-def _trade(shops: Sequence[Shop], shoppers: Shoppers, stop: threading.Event, seconds: float | None) -> None:
+def _trade(
+    shops: Sequence[Shop], shoppers: Shoppers, stop: threading.Event, seconds: float | None, visits: int
+) -> None:
     screen = console(stderr=True)
     started = shown = time.monotonic()
     with Live(console=screen, transient=True, auto_refresh=False) as live:
         while not stop.is_set() and (seconds is None or time.monotonic() < started + seconds):
-            next_visit = time.monotonic() + 1 / _VISITS_PER_SECOND
+            next_visit = time.monotonic() + 1 / (visits or 10)
             for shop in shops:
                 shop.require_running()
-            shoppers.visit()
+            if visits:
+                shoppers.visit()
             if time.monotonic() > shown + (0.5 if screen.is_terminal else 2):
                 shown = time.monotonic()
                 if screen.is_terminal:

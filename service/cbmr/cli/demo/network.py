@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
+from urllib.parse import quote
 
 from cbmr import limits
 from cbmr.errors import Conflict, Unavailable
@@ -28,6 +29,8 @@ class Shop:
     url: str
     admin_key: str
     storefront_key: str
+    publishable_key: str
+    site: str
     items: Sequence[Item]
     client: Client
     process: subprocess.Popen[bytes]
@@ -41,13 +44,18 @@ class Shop:
 
 @contextmanager
 def running(
-    catalogs: Mapping[str, Sequence[Item]], folder: Path, port: int, settings: Settings, currency: Currency
+    catalogs: Mapping[str, Sequence[Item]],
+    sites: Mapping[str, str],
+    folder: Path,
+    port: int,
+    settings: Settings,
+    currency: Currency,
 ) -> Iterator[list[Shop]]:
     with ExitStack() as stack:
         shops: list[Shop] = []
         stack.callback(_stop, shops)
         for offset, (name, items) in enumerate(catalogs.items()):
-            shops.append(_start(name, items, folder, port + offset, settings))
+            shops.append(_start(name, items, sites[name], folder, port + offset, settings))
         for shop in shops:
             _wait_for(shop)
             for start in range(0, len(shop.items), limits.PAGE_ROWS):
@@ -57,16 +65,20 @@ def running(
         yield shops
 
 
-def _start(name: str, items: Sequence[Item], folder: Path, port: int, settings: Settings) -> Shop:
+def _start(name: str, items: Sequence[Item], site: str, folder: Path, port: int, settings: Settings) -> Shop:
     url = f"http://127.0.0.1:{port}"
     admin_key = settings.admin_key or f"demo-admin-{secrets.token_hex(8)}"
     storefront_key = settings.storefront_key or f"demo-storefront-{secrets.token_hex(8)}"
+    publishable_key = f"demo-publishable-{name}"
+    items = [item.model_copy(update={"url": f"{site}/product?id={quote(item.id, safe='')}"}) for item in items]
     environment = os.environ | {
         "CBMR_DATABASE_URL": f"sqlite:///{folder / name}.db",
         "CBMR_SELLER_ID": name,
         "CBMR_PUBLIC_URL": url,
         "CBMR_ADMIN_KEY": admin_key,
         "CBMR_STOREFRONT_KEY": storefront_key,
+        "CBMR_PUBLISHABLE_KEY": publishable_key,
+        "CBMR_ALLOWED_ORIGINS": f"{site},{site.replace('127.0.0.1', 'localhost')}",
         "CBMR_ALLOW_PRIVATE_PEERS": "true",
     }
     log = folder / f"{name}.log"
@@ -80,7 +92,18 @@ def _start(name: str, items: Sequence[Item], folder: Path, port: int, settings: 
             stderr=output,
             start_new_session=True,
         )
-    return Shop(name, url, admin_key, storefront_key, items, Client(url, admin_key, timeout=30), process, log)
+    return Shop(
+        name,
+        url,
+        admin_key,
+        storefront_key,
+        publishable_key,
+        site,
+        items,
+        Client(url, admin_key, timeout=30, retries=0),
+        process,
+        log,
+    )
 
 
 def _wait_for(shop: Shop) -> None:

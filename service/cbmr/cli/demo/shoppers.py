@@ -35,7 +35,9 @@ class Shoppers:
     def visit(self) -> None:
         shop = self._random.choice(list(self._shops.values()))
         viewed, taste = self._random.choice(shop.items), self._random.choice(TASTES)
-        slate = shop.client.recommend(item=viewed.id, features={"taste": taste})["items"]
+        slate = shop.client.recommend(item=viewed.id, features={"taste": taste}, user_id=self._random.randrange(10**6))[
+            "items"
+        ]
         self.visits[shop.name] += 1
         self.slots[shop.name] += len(slate)
         self.partner_slots[shop.name] += sum(shown["seller"] != shop.name for shown in slate)
@@ -44,7 +46,7 @@ class Shoppers:
                 self._buy(shop, self._shops[shown["seller"]], shown["ref"])
 
     def _buy(self, showing: Shop, owner: Shop, ref: str) -> None:
-        order, line = uuid.uuid4().hex, [{"ref": ref}]
+        order, line = uuid.uuid4().hex[:10].upper(), [{"ref": ref}]
         showing.client.feedback("click", line)
         owner.client.feedback("purchase", line, order_id=order)
         if showing is not owner and self._random.random() < _CLAIM_TOO:

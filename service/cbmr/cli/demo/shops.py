@@ -42,9 +42,6 @@ _SHELVES = {
 
 def invented(currency: Currency) -> dict[str, list[Item]]:
     return {
-        shop: [
-            Item(id=item_id, title=title, price=Decimal(currency.text(price)), url=f"https://{shop}.example/{item_id}")
-            for item_id, title, price in shelf
-        ]
+        shop: [Item(id=item_id, title=title, price=Decimal(currency.text(price))) for item_id, title, price in shelf]
         for shop, shelf in _SHELVES.items()
     }

@@ -47,6 +47,11 @@ class ItemBase:
             self._buckets = np.searchsorted(_EDGES, request.shelf.similarity(request.context.query)[request.eligible])
             self.rates = self.rates * np.take(_bucket_factors(counters, shop_row, "similar"), self._buckets)
 
+    def explain(self, column: int) -> list[tuple[str, float]]:
+        lift = 1.0 if self._lift is None else float(self._lift[column])
+        rate = self.rates if isinstance(self.rates, float) else float(self.rates[column])
+        return [("past orders", lift), ("its title's match with the query", rate / self._base / lift)]
+
     def trace(self, column: int, exposure: float) -> list[Step]:
         guess = exposure if self._lift is None else exposure * float(self._lift[column])
         if self._buckets is None:

@@ -13,7 +13,7 @@ from cbmr.learning.adaptive import features
 from cbmr.learning.adaptive.bases import PRIOR, ItemBase, OfferBase, Step
 from cbmr.learning.counters import FADING, RECENT, Add, Counters, Floats, row_name
 from cbmr.learning.lessons import Trace
-from cbmr.learning.policy import Arm, Filled, Request
+from cbmr.learning.policy import Arm, Explanation, Filled, Request
 
 _ARM_ROW = RECENT + "arm"
 # Tastes differ less between viewed items than a few sales suggest.
@@ -71,6 +71,20 @@ class Estimate:
             return Arm(int(self._request.eligible[column]))
         number, place = divmod(column - self._own, self._request.partner_slots)
         return Arm(place, self._request.partners[number].name)
+
+    def explain(self, arm: Arm) -> Explanation:
+        """For an own shopper's request."""
+        column = self.column(arm)
+        steps = self._steps[:, column].tolist()
+        last = len(steps) - 1 - (self._request.context.item is not None)
+        factors = (
+            [] if arm.partner else [*self._items.explain(column), ("its own sales from slates", steps[1] / steps[0])]
+        )
+        factors += [
+            ("shoppers with these features", steps[last] / steps[1]),
+            ("sales beside this item", steps[-1] / steps[last]),
+        ]
+        return Explanation(steps[-1], float(self.rewards[column]), factors)
 
     def teach(self, filled: Sequence[Filled]) -> tuple[list[Trace], list[Add]]:
         traces: list[Trace] = []

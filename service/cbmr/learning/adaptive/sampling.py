@@ -16,6 +16,7 @@ from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import (
     Arm,
     Choice,
+    Explanation,
     Filled,
     Odds,
     Phase,
@@ -75,6 +76,9 @@ class Adaptive(Policy):
         ]
         teach = _teacher(request, estimate, arms, trainees)
         return Choice(picks, lambda: best_first(request, estimate.rewards[: len(request.eligible)]), teach)
+
+    def explain(self, request: Request, counters: Counters, arm: Arm) -> Explanation:
+        return Estimate(request, counters).explain(arm)
 
     def follow(
         self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]

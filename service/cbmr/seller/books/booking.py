@@ -13,7 +13,7 @@ from cbmr.ledger.commission import after_refunds, commission_on
 from cbmr.ledger.postings import Side, transfer
 from cbmr.protocol.messages import Booking, BookingKind, ClaimStatus, SaleName, Totals, Verdict, Vouchers, fitting
 from cbmr.protocol.offers import ItemName
-from cbmr.seller import times
+from cbmr.seller import counting, times
 from cbmr.seller.books import vouching
 from cbmr.seller.sightings import count_as_shown
 from cbmr.store import claims, decisions, postings, sales
@@ -162,7 +162,11 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
         tx.send(showing.asker.partner, passed_on(tx.connection, sale, booking, showing.asker))
     if not sale.revision:
         count_as_shown(tx, showing)
-    tx.teach(lessons.of_sale(showing.trace, outcome_of(showing, old), outcome_of(showing, new)))
+    before, after = outcome_of(showing, old), outcome_of(showing, new)
+    tx.teach(lessons.of_sale(showing.trace, before, after))
+    counting.sold(
+        tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned)
+    )
     sale.revision, sale.totals = booking.revision, new
     sales.save(tx, sale)
 

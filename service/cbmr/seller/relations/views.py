@@ -49,6 +49,11 @@ def view(contract: Contract, partner: Party | Partner | None, currency: Currency
     return ContractView.model_validate(dict(contract.terms) | fields | dates)
 
 
+def precedence(contract: ContractView) -> tuple[bool, float]:
+    """Of a partner's agreed contracts, the greatest is the current one."""
+    return contract.status != "ended", contract.accepted_at.timestamp() if contract.accepted_at else 0
+
+
 def one(connection: Connection, contract: Contract, currency: Currency) -> ContractView:
     return view(contract, directory.partners(connection).get(contract.partner or ""), currency)
 

@@ -1,0 +1,101 @@
+/** A decimal string in the major unit, such as "12.50". A number is accepted on input. */
+export type Money = string | number;
+
+export interface RecommendRequest {
+  /** The product being viewed. It is never recommended. */
+  item?: string;
+  query?: string;
+  features?: Record<string, string | number | boolean | null>;
+  slots?: number;
+  exclude?: (string | { seller: string; item_id: string })[];
+  only?: string[];
+  category?: string;
+  max_partner_slots?: number;
+  /** Count nothing as shown until a view, click or purchase. */
+  deferred?: boolean;
+  user_id?: string;
+}
+
+export interface Recommended {
+  slot: number;
+  ref: string;
+  seller: string;
+  item_id: string | null;
+  title: string | null;
+  price: string | null;
+  currency: string;
+  url: string | null;
+  image_url: string | null;
+  reason: "train" | "explore" | "exploit" | "fallback" | "holdout";
+}
+
+/** The empty slate of `orEmpty` has null for all but its items. */
+export interface Slate {
+  recommendation_id: string | null;
+  policy: string | null;
+  seller: string | null;
+  items: Recommended[];
+}
+
+export interface Line {
+  ref?: string | null;
+  item_id?: string;
+  line_id?: string;
+  quantity?: number;
+  unit_price?: Money;
+  amount?: Money;
+}
+
+export interface EventFields {
+  /** Retries keep it. Give your own if your code may send the event again. */
+  event_id?: string;
+  order_id?: string;
+  user_id?: string;
+  occurred_at?: string | Date;
+  currency?: string;
+}
+
+export interface Outcome {
+  event_id: string;
+  status: "recorded" | "duplicate";
+  ignored: { index: number; reason: string }[];
+  notes?: { index: number; reason: string }[];
+}
+
+export interface Item {
+  id: string;
+  price: Money;
+  title?: string | null;
+  url?: string | null;
+  image_url?: string | null;
+  category?: string | null;
+  available?: boolean;
+  aliases?: string[];
+}
+
+export interface Balances {
+  currency: string;
+  undelivered: number;
+  refused: number;
+  partners: Record<"seller" | "earned" | "owed" | "settled" | "outstanding" | "pending" | "payable", string>[];
+}
+
+export class ClientError extends Error {
+  constructor(detail: string, status?: number | null);
+  detail: string;
+  /** Null when the service did not answer. */
+  status: number | null;
+}
+
+export class Client {
+  /** In a browser, use the publishable key. `timeoutMs` bounds each attempt. */
+  constructor(url: string | URL, key: string, options?: { timeoutMs?: number; retries?: number });
+  /** With `orEmpty`, a failure gives an empty slate and a warning on the console. */
+  recommend(request?: RecommendRequest, options?: { orEmpty?: boolean }): Promise<Slate>;
+  feedback(type: "purchase" | "refund" | "click" | "view", items: Line[], fields?: EventFields): Promise<Outcome>;
+  putItems(items: Item[]): Promise<{ stored: number; changed: number }>;
+  deleteItems(ids: string[]): Promise<{ deleted: number }>;
+  balances(): Promise<Balances>;
+  /** Calls any route. Only a GET is repeated after a lost answer. */
+  request<Answer = Record<string, unknown>>(method: string, path: string, body?: object): Promise<Answer>;
+}

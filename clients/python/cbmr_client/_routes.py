@@ -1,0 +1,166 @@
+"""Each route, written once. On `Client` a method gives its answer, and on `AsyncClient` something to await."""
+
+import uuid
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, Literal, ParamSpec, Unpack, overload
+from urllib.parse import quote
+
+from cbmr_client import types
+from cbmr_client._calls import Answer, Call
+
+if TYPE_CHECKING:
+    from cbmr_client._client import AsyncClient, Client
+
+Arguments = ParamSpec("Arguments")
+
+_LONG_SECONDS = 300
+
+
+class _Route(Generic[Arguments, Answer]):
+    def __init__(self, describe: Callable[Concatenate[Any, Arguments], Call[Answer]]) -> None:
+        @wraps(describe)
+        def method(client: Any, /, *arguments: Any, **named: Any) -> Any:
+            return client._send(describe(client, *arguments, **named))
+
+        self._method = method
+
+    @overload
+    def __get__(self, client: "Client", owner: type) -> Callable[Arguments, Answer]: ...
+    @overload
+    def __get__(self, client: "AsyncClient", owner: type) -> Callable[Arguments, Coroutine[Any, Any, Answer]]: ...
+    @overload
+    def __get__(self, client: None, owner: type) -> Callable[..., Any]: ...
+    def __get__(self, client: Any, owner: type) -> Any:
+        return self._method.__get__(client, owner)
+
+
+def _at(collection: str, name: str, verb: str) -> str:
+    return f"{collection}/{quote(name, safe='')}/{verb}"
+
+
+class Routes:
+    @_Route
+    def recommend(
+        self,
+        /,
+        *,
+        item: str | None = None,
+        query: str | None = None,
+        features: Mapping[str, str | float | bool] | None = None,
+        or_empty: bool = False,
+        **fields: Any,
+    ) -> Call[types.Slate]:
+        """`fields` are those of `POST /recommend`, such as `slots`. With `or_empty`, a failure is only logged."""
+        body = {"context": {"item": item, "query": query, "features": dict(features or {})}, **fields}
+        empty = types.Slate(recommendation_id=None, policy=None, seller=None, items=[]) if or_empty else None
+        # A slate that was lost on its way counts as shown, unless it was deferred.
+        return Call("POST", "/recommend", body, repeatable=bool(fields.get("deferred")), instead=empty)
+
+    @_Route
+    def feedback(
+        self,
+        /,
+        type: Literal["purchase", "refund", "click", "view"],
+        items: Sequence[types.Line | Mapping[str, Any]],
+        *,
+        event_id: str | None = None,
+        **fields: Any,
+    ) -> Call[types.Outcome]:
+        """Retries keep the `event_id`. Give your own if your code may send the event again."""
+        event = {"event_id": event_id or uuid.uuid4().hex, "type": type, "items": [dict(line) for line in items]}
+        return Call("POST", "/feedback", event | fields)
+
+    @_Route
+    def put_items(self, items: Sequence[types.Item]) -> Call[dict[str, int]]:
+        return Call("POST", "/items", {"items": list(items)}, least_seconds=30)
+
+    @_Route
+    def items(self, *, after: str | None = None, limit: int | None = None) -> Call[types.ItemPage]:
+        return Call("GET", "/items", query={"after": after, "limit": limit})
+
+    @_Route
+    def delete_items(self, ids: Sequence[str]) -> Call[dict[str, int]]:
+        return Call("POST", "/items/delete", {"ids": list(ids)}, least_seconds=30)
+
+    @_Route
+    def import_catalog(self, /, content: bytes, **options: Any) -> Call[dict[str, Any]]:
+        """`options` are the command's flags, such as `replace` and `shop_url`."""
+        return Call("POST", "/items/import", content, options, least_seconds=_LONG_SECONDS)
+
+    @_Route
+    def import_orders(self, /, content: bytes, **options: Any) -> Call[dict[str, Any]]:
+        return Call("POST", "/orders/import", content, options, least_seconds=_LONG_SECONDS)
+
+    @_Route
+    def invite(self, **terms: Unpack[types.Terms]) -> Call[types.Invitation]:
+        return Call("POST", "/contracts", terms, repeatable=False)
+
+    @_Route
+    def preview(self, invite: str) -> Call[types.Contract]:
+        return Call("POST", "/contracts/preview", {"invite": invite})
+
+    @_Route
+    def accept(self, invite: str) -> Call[types.Contract]:
+        return Call("POST", "/contracts/accept", {"invite": invite}, least_seconds=15)
+
+    @_Route
+    def contracts(self) -> Call[types.Contracts]:
+        return Call("GET", "/contracts")
+
+    @_Route
+    def amend(self, contract_id: str, **terms: Unpack[types.Terms]) -> Call[types.Contract]:
+        return Call("POST", _at("/contracts", contract_id, "amend"), terms, repeatable=False)
+
+    @_Route
+    def change_contract(
+        self, contract_id: str, change: Literal["approve", "pause", "resume", "end"]
+    ) -> Call[types.Contract]:
+        return Call("POST", _at("/contracts", contract_id, change), least_seconds=15)
+
+    @_Route
+    def balances(self) -> Call[types.Balances]:
+        return Call("GET", "/ledger/balances")
+
+    @_Route
+    def revenue(self) -> Call[types.Revenue]:
+        return Call("GET", "/ledger/revenue")
+
+    @_Route
+    def claims(self, *, status: str | None = None, after: str | None = None) -> Call[types.Claims]:
+        return Call("GET", "/ledger/claims", query={"status": status, "after": after})
+
+    @_Route
+    def decide_claim(self, claim_id: str, decision: Literal["approve", "decline"]) -> Call[types.Claim]:
+        return Call("POST", _at("/ledger/claims", claim_id, decision))
+
+    @_Route
+    def statement(
+        self, partner: str, *, month: str | None = None, start: str | None = None, end: str | None = None
+    ) -> Call[types.Statement]:
+        query = {"partner": partner, "month": month, "from": start, "to": end}
+        return Call("GET", "/ledger/statement", query=query, least_seconds=30)
+
+    @_Route
+    def settle(
+        self, partner: str, direction: Literal["paid", "received"], amount: types.Money, reference: str
+    ) -> Call[types.Payment]:
+        body = {"partner": partner, "direction": direction, "amount": amount, "reference": reference}
+        return Call("POST", "/ledger/payments", body)
+
+    @_Route
+    def payments(self, partner: str | None = None) -> Call[types.Payments]:
+        return Call("GET", "/ledger/payments", query={"partner": partner})
+
+    @_Route
+    def answer_payment(self, payment_id: str, answer: Literal["confirm", "decline"]) -> Call[types.Payment]:
+        return Call("POST", _at("/ledger/payments", payment_id, answer))
+
+    @_Route
+    def reconcile(self, partner: str) -> Call[types.Reconciliation]:
+        return Call("POST", "/ledger/reconcile", {"partner": partner}, least_seconds=_LONG_SECONDS)
+
+    @_Route
+    def request(self, method: str, path: str, body: Mapping[str, Any] | None = None) -> Call[dict[str, Any]]:
+        """Calls any route. Only a GET is repeated after a lost answer."""
+        return Call(method, path, body, repeatable=method.upper() == "GET")

@@ -1,0 +1,179 @@
+"""The service's JSON. Money is a decimal string, and a time is RFC 3339. A newer service may add fields."""
+
+from decimal import Decimal
+from typing import Any, Literal, NotRequired, TypedDict
+
+Money = str | int | float | Decimal
+
+
+class Recommended(TypedDict):
+    slot: int
+    ref: str
+    seller: str
+    item_id: str | None
+    title: str | None
+    price: str | None
+    currency: str
+    url: str | None
+    image_url: str | None
+    reason: Literal["train", "explore", "exploit", "fallback", "holdout"]
+
+
+class Slate(TypedDict):
+    """The empty slate of `or_empty` has None for all but its items."""
+
+    recommendation_id: str | None
+    policy: str | None
+    seller: str | None
+    items: list[Recommended]
+
+
+class Line(TypedDict, total=False):
+    ref: str | None
+    item_id: str
+    line_id: str
+    quantity: int
+    unit_price: Money
+    amount: Money
+
+
+class Remark(TypedDict):
+    index: int
+    reason: str
+
+
+class Outcome(TypedDict):
+    event_id: str
+    status: Literal["recorded", "duplicate"]
+    ignored: list[Remark]
+    notes: NotRequired[list[Remark]]
+
+
+class Item(TypedDict):
+    id: str
+    price: Money
+    title: NotRequired[str | None]
+    url: NotRequired[str | None]
+    image_url: NotRequired[str | None]
+    category: NotRequired[str | None]
+    available: NotRequired[bool]
+    aliases: NotRequired[list[str]]
+
+
+class ItemPage(TypedDict):
+    items: list[Item]
+    total: int
+    next: str | None
+
+
+class Commission(TypedDict, total=False):
+    percent: Money
+    fixed: Money
+
+
+class Terms(TypedDict, total=False):
+    earn: Commission | None
+    pay: Commission | None
+    attribution_days: int
+    returns_days: int
+    relay: bool
+    relay_cap: Money | None
+    share: list[str]
+    trust_reports: bool
+    hide_prices: bool
+
+
+class Invitation(TypedDict):
+    id: str
+    invite: str
+    expires_at: str
+
+
+class Contract(Terms):
+    id: str
+    partner: str | None
+    status: Literal["invited", "proposed", "expired", "active", "paused", "ended"]
+    url: str | None
+    replaces: str | None
+
+
+class Contracts(TypedDict):
+    contracts: list[Contract]
+
+
+class PartnerBalance(TypedDict):
+    seller: str
+    earned: str
+    owed: str
+    settled: str
+    outstanding: str
+    pending: str
+    payable: str
+
+
+class Balances(TypedDict):
+    currency: str
+    undelivered: int
+    refused: int
+    partners: list[PartnerBalance]
+
+
+class Revenue(TypedDict):
+    currency: str
+    own_sales: str
+    sales_through_partners: str
+    commission_earned: str
+    commission_owed: str
+    total: str
+
+
+class Claim(TypedDict):
+    id: str
+    type: Literal["purchase", "refund"]
+    status: Literal["pending", "declined", "approved", "overruled", "confirmed"]
+    direction: Literal["received", "sent", "relayed"]
+    partner: str
+    item_id: str
+    order_id: str
+    quantity: int
+    amount: str | None
+    commission: str | None
+
+
+class Claims(TypedDict):
+    claims: list[Claim]
+    next: str | None
+
+
+class Statement(TypedDict):
+    partner: str
+    currency: str
+    opening: str
+    earned: str
+    owed: str
+    settled: str
+    closing: str
+    pending: str
+    payable: str
+    entries: list[dict[str, Any]]
+
+
+class Payment(TypedDict):
+    id: str
+    partner: str
+    direction: Literal["paid", "received"]
+    amount: str
+    reference: str
+    status: Literal["awaiting_partner", "awaiting_us", "declined", "confirmed"]
+
+
+class Payments(TypedDict):
+    payments: list[Payment]
+
+
+class Reconciliation(TypedDict):
+    partner: str
+    agreed: bool
+    compared: int
+    differences: list[dict[str, Any]]
+    notes: list[str]

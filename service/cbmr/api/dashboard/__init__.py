@@ -1,0 +1,5 @@
+"""The operator's pages. The server renders them, and they run no script."""
+
+from cbmr.api.dashboard import catalog, learning, overview, partner, partners, signing_in
+
+routers = [signing_in.door, *(each.router for each in (signing_in, overview, partners, partner, catalog, learning))]

@@ -1,0 +1,101 @@
+"""Who may see a page: a signed-in browser, or a caller with the admin key."""
+
+import hmac
+from collections.abc import Callable, Coroutine
+from typing import Any
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.datastructures import FormData
+
+from cbmr import limits
+from cbmr.api import guards
+from cbmr.api.dashboard.pages import render
+from cbmr.errors import CbmrError, Forbidden, Invalid, Unauthorized, describe
+from cbmr.seller import times
+from cbmr.seller.identity import hashed
+from cbmr.store import sessions
+
+
+def cookie_name(request: Request) -> str:
+    """Cookies ignore ports, and several sellers may share a host."""
+    return f"cbmr_{hashed(guards.seller_of(request).name)[:8]}"
+
+
+def require_same_origin(request: Request) -> None:
+    if request.headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
+        raise Forbidden("This form was sent from another site, so nothing was done.")
+
+
+def _wanted(request: Request) -> str:
+    """The page to go on to after signing in, as what follows /dashboard."""
+    page = request.scope["path"].removeprefix(
+        "/dashboard"
+    ) + f"?{urlencode(request.query_params.multi_items())}".rstrip("?")
+    return page if request.method == "GET" else ""
+
+
+class Door(guards.Guarded):
+    """Open to all. Its errors are pages."""
+
+    takes_json = False
+
+    async def admit(self, request: Request) -> bytes:
+        return await self.read(request)
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def as_page(request: Request) -> Response:
+            try:
+                return await handle(request)
+            except Unauthorized as error:
+                return render(request, "sign_in", error, quiet=request.method == "GET", then=_wanted(request))
+            except RequestValidationError as error:
+                return render(request, "error", Invalid(describe(error.errors())))
+            except CbmrError as error:
+                return render(request, "error", error)
+
+        return as_page
+
+
+class Page(Door):
+    async def admit(self, request: Request) -> bytes:
+        seller = guards.seller_of(request)
+        scheme, _, key = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            key_hash: str | None = hashed(key.strip())
+        else:
+            token = request.cookies.get(cookie_name(request), "")
+            key_hash = token and await seller.read(
+                lambda connection: sessions.key_of(connection, hashed(token), times.now())
+            )
+            request.state.form_token = hashed(f"form {token}")
+        if not key_hash:
+            raise Unauthorized("You are signed out. Sign in, and try again.")
+        # A session ends with the key that began it.
+        if guards.role_of(seller, key_hash) != "admin":
+            raise Forbidden("The dashboard needs the admin key.")
+        request.state.operator = True
+        return await self.read(request)
+
+    async def check(self, request: Request) -> None:
+        # A browser never sends a bearer key by itself, so only a cookie needs the form's token.
+        if request.method != "GET" and (expected := request.scope["state"].get("form_token")):
+            require_same_origin(request)
+            given = (await request.form(max_files=1)).get("token")
+            if not isinstance(given, str) or not hmac.compare_digest(given.encode(errors="replace"), expected.encode()):
+                raise Forbidden("This form is out of date, or came from another site. Load the page again.")
+
+
+class UploadPage(Page):
+    most_bytes = limits.UPLOAD_BYTES
+
+
+def router(guard: type[Door] = Page) -> APIRouter:
+    return APIRouter(route_class=guard, prefix="/dashboard", include_in_schema=False)
+
+
+def texts(form: FormData) -> dict[str, str]:
+    return {name: value.strip() for name, value in form.items() if isinstance(value, str)}

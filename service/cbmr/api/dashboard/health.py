@@ -1,0 +1,40 @@
+"""How a partner has answered in the last 24 hours."""
+
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from cbmr.seller import counting, times
+from cbmr.store import tallies
+from cbmr.store.transaction import DAY, MINUTE
+
+_LATELY_MS = 10 * MINUTE
+
+
+class Health(NamedTuple):
+    state: str
+    calls: int
+    failed: int
+    median_ms: int | None
+    p95_ms: int | None
+    """Both are upper bounds."""
+
+
+def health_of(connection: Connection, partner: str) -> Health:
+    day, lately = (
+        tallies.totals(connection, tallies.CALLS + partner, MINUTE, times.now() - age) for age in (DAY, _LATELY_MS)
+    )
+    judged = lately or day
+    share = judged.get(counting.FAILED, 0) / max(sum(judged.values()), 1)
+    state = "not asked" if not judged else "failing" if share > 0.5 else "unsteady" if share > 0.05 else "healthy"
+    answered = [day.get(str(edge), 0) for edge in counting.LATENCY_MS]
+
+    def within(share: float) -> int | None:
+        edges = (
+            edge
+            for place, edge in enumerate(counting.LATENCY_MS)
+            if sum(answered[: place + 1]) >= share * sum(answered)
+        )
+        return next(edges) if any(answered) else None
+
+    return Health(state, sum(day.values()), day.get(counting.FAILED, 0), within(0.5), within(0.95))

@@ -1,0 +1,64 @@
+"""How the learner spends its slots, and what it would show a shopper."""
+
+import math
+from typing import Any
+
+from fastapi import Request, Response
+from sqlalchemy import Connection
+
+from cbmr.api import guards
+from cbmr.api.dashboard import access, charts
+from cbmr.api.dashboard.charts import PERIODS, PeriodName
+from cbmr.api.dashboard.pages import render
+from cbmr.errors import CbmrError, Invalid, validated
+from cbmr.seller.recommending import RecommendRequest
+from cbmr.seller.trying import try_context
+from cbmr.store import tallies
+
+router = access.router()
+
+_PHASES = {name: name.title() for name in ("exploit", "explore", "train", "fallback", "holdout")}
+
+
+@router.get("/learning")
+async def learning(
+    request: Request, period: PeriodName | None = None, item: str | None = None, query: str = "", features: str = ""
+) -> Response:
+    seller = guards.seller_of(request)
+
+    def figures(connection: Connection) -> dict[str, Any]:
+        name = period or charts.fitting_period(connection)
+        rows = PERIODS[name].rows(connection, tallies.SLOTS)
+        used = {phase: label for phase, label in _PHASES.items() if any(row.name == phase for row in rows)}
+        return {"period": name, "chart": charts.stacked(PERIODS[name], rows, used, lambda row: row.number, shares=True)}
+
+    error, slate, unknown = None, None, False
+    if item is not None:
+        try:
+            context = {"item": item.strip() or None, "query": query or None, "features": _features(features)}
+            slate = try_context(seller, validated(RecommendRequest, {"context": context}))
+            unknown = bool(item.strip()) and seller.memory.catalog.find(item.strip()) is None
+        except CbmrError as refusal:
+            error = refusal
+    form = {"item": item or "", "query": query, "features": features}
+    values = {
+        "slate": slate,
+        "unknown": unknown,
+        "policy": seller.policy.name,
+        "examples": seller.memory.catalog.page(None, 100),
+    }
+    return render(request, "learning", error, form, periods=PERIODS, **values, **await seller.read(figures))
+
+
+def _features(text: str) -> dict[str, object]:
+    """From "country=DE, age=31"."""
+    found: dict[str, object] = {}
+    for pair in filter(str.strip, text.split(",")):
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise Invalid(f"features: write {pair.strip()[:40]!r} as name=value")
+        try:
+            found[name] = number if math.isfinite(number := float(value)) else value
+        except ValueError:
+            found[name] = {"true": True, "false": False}.get(value, value)
+    return found

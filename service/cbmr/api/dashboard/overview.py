@@ -1,0 +1,68 @@
+"""The first page, and the one that puts the widget on a site."""
+
+from collections import Counter
+from typing import Any
+
+from fastapi import Request, Response
+from sqlalchemy import Connection
+
+from cbmr.api import guards
+from cbmr.api.dashboard import access, charts
+from cbmr.api.dashboard.charts import PERIODS, PeriodName
+from cbmr.api.dashboard.pages import render
+from cbmr.evaluation.replay.lift import LEAST_BUYERS
+from cbmr.store import tallies
+from cbmr.store.transaction import DAY
+
+router = access.router()
+
+_SOURCES = {"own": "Own sales", "commission": "Commissions", "through": "Sales through partners"}
+
+
+@router.get("")
+async def overview(request: Request, period: PeriodName | None = None) -> Response:
+    seller = guards.seller_of(request)
+
+    def figures(connection: Connection) -> dict[str, Any]:
+        name = period or charts.fitting_period(connection)
+        slates, shown, revenue = (
+            PERIODS[name].rows(connection, kind) for kind in (tallies.SLATES, tallies.SHOWN, tallies.REVENUE)
+        )
+        earned, sales, showings = Counter[str](), Counter[str](), Counter[str]()
+        for row in revenue:
+            earned[row.name] += row.amount
+            sales[row.name] += row.number
+        for row in shown:
+            showings[row.name] += row.number
+        chart = charts.stacked(PERIODS[name], revenue, _SOURCES, lambda row: row.amount / 10**seller.currency.decimals)
+        started = bool(slates or revenue) or tallies.any_before(connection, tallies.SLATES, DAY, 2**62)
+        counts = {"earned": earned, "sales": sales, "showings": showings, "slates": sum(row.number for row in slates)}
+        return counts | {"period": name, "chart": chart, "started": started}
+
+    if seller.settings.holdout:
+        await seller.lift.refresh()
+    return render(
+        request,
+        "overview",
+        periods=PERIODS,
+        items=len(seller.memory.catalog),
+        has_partners=bool(seller.memory.directory.partners),
+        holdout=seller.settings.holdout,
+        watch=seller.lift,
+        least_buyers=LEAST_BUYERS,
+        **await seller.read(figures),
+    )
+
+
+@router.get("/storefront")
+async def storefront(request: Request) -> Response:
+    seller = guards.seller_of(request)
+    known, first = seller.memory.directory, seller.memory.catalog.page(None, 1)
+    return render(
+        request,
+        "storefront",
+        address=known.public_url,
+        key=known.publishable_key,
+        origins=seller.settings.allowed_origins,
+        item=first[0].id if first else "ITEM-ID",
+    )

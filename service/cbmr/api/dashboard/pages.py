@@ -1,0 +1,71 @@
+"""Renders a page, with the headers that every page needs."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+from urllib.parse import urlencode
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cbmr.api import guards, problems
+from cbmr.errors import CbmrError
+from cbmr.seller import times
+
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
+    "frame-ancestors 'none'; base-uri 'none'",
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _moment(at: int | datetime) -> str:
+    return f"{times.to_moment(at) if isinstance(at, int) else at:%Y-%m-%d %H:%M}"
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("cbmr.api.dashboard"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+)
+_TEMPLATES.filters |= {
+    "count": "{:,}".format,
+    "amount": lambda text: f"{Decimal(text):,f}".replace("-", "−"),
+    "moment": _moment,
+}
+
+
+def link(request: Request, page: str = "", **query: object) -> str:
+    """Relative, so that it holds behind a proxy that adds a path."""
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    up = "../" * (request.scope["path"].count("/") - 1)
+    return f"{up}dashboard{page and '/'}{page}{'?' * bool(given)}{urlencode(given)}"
+
+
+def render(
+    request: Request,
+    template: str,
+    error: CbmrError | None = None,
+    form: Mapping[str, Any] | None = None,
+    **values: Any,
+) -> Response:
+    """With an error, the page comes again with what was typed."""
+    seller = guards.seller_of(request)
+    text = _TEMPLATES.get_template(f"{template}.html").render(
+        seller=seller.name,
+        currency=seller.currency.code,
+        money=lambda minor: _TEMPLATES.filters["amount"](seller.currency.text(int(minor))),
+        link=lambda page="", **query: link(request, page, **query),
+        token=request.scope["state"].get("form_token", ""),
+        error=error,
+        form=form or {},
+        **values,
+    )
+    status = 200 if error is None else problems.status_of(error)
+    return HTMLResponse(text.encode(errors="replace"), status, HEADERS | problems.headers_of(status))
+
+
+def go_to(request: Request, page: str = "", **query: object) -> Response:
+    return RedirectResponse(link(request, page, **query), 303)

@@ -1,0 +1,132 @@
+"""One partner's page, and what can be done there."""
+
+import json
+from typing import Any, Literal
+
+from fastapi import Request, Response
+from sqlalchemy import Connection
+
+from cbmr.api import guards
+from cbmr.api.dashboard import access
+from cbmr.api.dashboard.health import health_of
+from cbmr.api.dashboard.pages import HEADERS, go_to, render
+from cbmr.errors import validated
+from cbmr.protocol.fields import Id, Message, Text
+from cbmr.protocol.offers import ItemName
+from cbmr.seller import times
+from cbmr.seller.books import reports, settling, statements
+from cbmr.seller.books.claiming import decide_claim
+from cbmr.seller.relations import blocking, changes, contracts, views
+from cbmr.store import directory, outbox, postings, tallies
+from cbmr.store.decisions import SHOWING, Showing
+from cbmr.store.transaction import DAY
+
+router = access.router()
+
+_ROWS = 12
+
+
+class Change(Message):
+    change: Literal[
+        "pause", "resume", "approve", "end", "confirm payment", "decline payment", "approve claim", "decline claim"
+    ]
+    id: Id
+    partner: Id | None = None
+    sure: bool = False
+
+
+class Block(ItemName):
+    partner: Id
+    blocked: bool
+
+
+@router.get("/partner")
+async def partner(request: Request, name: Id, order: Text = "") -> Response:
+    seller = guards.seller_of(request)
+
+    def figures(connection: Connection) -> dict[str, Any]:
+        directory.require_partner(connection, name)
+        listed = [each for each in views.listing(connection, seller.currency) if each.partner == name]
+        entries = postings.latest(connection, name, order.strip() or None, _ROWS)
+        offers = tallies.totals(connection, tallies.OFFERS + name, DAY, times.now() - 30 * DAY, _ROWS)
+        claims = reports.claim_page(connection, seller.currency, "pending", None, 200).claims
+        blocked = directory.blocked(connection)
+        shown = [
+            (ItemName(seller=owner, item_id=item), title, count)
+            for text, count in offers.items()
+            for owner, item, title in [json.loads(text)]
+        ]
+        return {
+            "contract": max((each for each in listed if each.accepted_at), key=views.precedence),
+            "proposals": [each for each in listed if each.status in ("invited", "proposed")],
+            "balance": next(
+                each for each in reports.balances(connection, seller.currency).partners if each.seller == name
+            ),
+            "health": health_of(connection, name),
+            "stuck": next(
+                (row.last_refusal for row in outbox.page(connection, name, 0, 100) if row.last_refusal), None
+            ),
+            "entries": [(row, row.showing and SHOWING.validate_json(row.showing)) for row in entries],
+            "payments": [
+                each
+                for each in settling.listing(connection, seller.currency, name, 0, 50).payments
+                if each.status == "awaiting_us"
+            ],
+            "claims": [each for each in claims if each.partner == name and each.direction == "received"][:_ROWS],
+            "offers": [each for each in shown if each[0] not in blocked],
+            "blocked": [
+                each for each in blocked if each.seller == name or each.seller not in seller.memory.directory.partners
+            ],
+        }
+
+    def title_of(showing: Showing) -> str:
+        own = None if showing.supplier else seller.memory.catalog.find(showing.item_id)
+        return (own.title if own else showing.title) or showing.item_id
+
+    month = f"{times.to_moment(times.now()):%Y-%m}"
+    return render(
+        request, "partner", name=name, order=order, month=month, title_of=title_of, **await seller.read(figures)
+    )
+
+
+@router.get("/statement")
+async def statement(request: Request, name: Id, month: Text = "") -> Response:
+    seller, now = guards.seller_of(request), times.now()
+    period = statements.Period.of(month or None, None, None, now)
+    text = await seller.read(
+        lambda connection: statements.as_csv(statements.statement(connection, seller.currency, name, period, now))
+    )
+    download = {"Content-Disposition": f'attachment; filename="statement-{month or "all"}.csv"'}
+    return Response(text, media_type="text/csv", headers=HEADERS | download)
+
+
+@router.post("/change")
+async def change(request: Request) -> Response:
+    seller = guards.seller_of(request)
+    asked = validated(Change, {name: value for name, value in (await request.form()).items() if value})
+    match asked.change:
+        case "end" if not asked.sure:
+            return render(request, "ending", asked=asked)
+        case "end":
+            await seller.write(lambda tx: changes.end(tx, asked.id))
+        case "approve":
+            await contracts.approve(seller, asked.id)
+        case "pause" | "resume":
+            await seller.write(lambda tx: changes.pause(tx, asked.id, asked.change == "pause"))
+        case "confirm payment" | "decline payment":
+            await seller.write(
+                lambda tx: settling.answer(tx, asked.id, "declined" if "decline" in asked.change else "confirmed")
+            )
+        case _:
+            await seller.write(
+                lambda tx: decide_claim(tx, asked.id, "declined" if "decline" in asked.change else "approved")
+            )
+    return go_to(request, "partner", name=asked.partner) if asked.partner else go_to(request, "partners")
+
+
+@router.post("/block")
+async def block(request: Request) -> Response:
+    asked = validated(Block, dict(await request.form()))
+    item = ItemName(seller=asked.seller, item_id=asked.item_id)
+    await guards.seller_of(request).write(lambda tx: blocking.block(tx, item, asked.blocked))
+    return go_to(request, "partner", name=asked.partner)

@@ -1,0 +1,80 @@
+"""The list of partners, with inviting and accepting."""
+
+from typing import Any
+
+from fastapi import Request, Response
+from sqlalchemy import Connection
+
+from cbmr.api import guards
+from cbmr.api.dashboard import access
+from cbmr.api.dashboard.health import health_of
+from cbmr.api.dashboard.pages import go_to, render
+from cbmr.errors import CbmrError, validated
+from cbmr.protocol.contracts import Terms
+from cbmr.seller.books import reports
+from cbmr.seller.relations import contracts, views
+
+router = access.router()
+
+
+async def _page(request: Request, error: CbmrError | None = None, form: dict[str, str] | None = None) -> Response:
+    seller = guards.seller_of(request)
+
+    def figures(connection: Connection) -> dict[str, Any]:
+        listed = views.listing(connection, seller.currency)
+        balances = {each.seller: each for each in reports.balances(connection, seller.currency).partners}
+        return {
+            "current": {each.partner: each for each in sorted(listed, key=views.precedence) if each.accepted_at},
+            "proposing": {each.partner for each in listed if each.status == "proposed"},
+            "invites": [each for each in listed if each.status == "invited" and each.partner is None],
+            "balances": balances,
+            "health": {name: health_of(connection, name) for name in balances},
+        }
+
+    return render(request, "partners", error, form, **await seller.read(figures))
+
+
+@router.get("/partners")
+async def partners(request: Request) -> Response:
+    return await _page(request)
+
+
+@router.post("/invite")
+async def invite(request: Request) -> Response:
+    form = access.texts(await request.form())
+    given: dict[str, object] = {name: name in form for name in ("relay", "trust_reports", "hide_prices")}
+    for side in ("earn", "pay"):
+        if amount := form.get(side, "").removesuffix("%").strip():
+            given[side] = {
+                "fixed" if form.get(f"{side}_kind") == "fixed" and "%" not in form[side] else "percent": amount
+            }
+    for name in ("attribution_days", "returns_days"):
+        if text := form.get(name):
+            given[name] = int(text) if text.isascii() and text.isdigit() and len(text) < 9 else text
+    if "share" in form:
+        given["share"] = [name.strip() for name in form["share"].split(",") if name.strip()]
+    try:
+        made = await contracts.invite(guards.seller_of(request), terms := validated(Terms, given))
+    except CbmrError as error:
+        return await _page(request, error, form)
+    return render(request, "invite", made=made, terms=terms)
+
+
+@router.post("/preview")
+async def preview(request: Request) -> Response:
+    form = access.texts(await request.form())
+    try:
+        offered = await contracts.preview(guards.seller_of(request), form.get("invite", ""))
+    except CbmrError as error:
+        return await _page(request, error, form)
+    return render(request, "preview", form=form, offered=offered)
+
+
+@router.post("/accept")
+async def accept(request: Request) -> Response:
+    form = access.texts(await request.form())
+    try:
+        made = await contracts.accept(guards.seller_of(request), form.get("invite", ""))
+    except CbmrError as error:
+        return await _page(request, error, form)
+    return go_to(request, "partner", name=made.partner)

@@ -1,0 +1,241 @@
+// The cbmr widget: <script src=".../widget.js" data-key="..." async></script> and <cbmr-slate item="..."></cbmr-slate>.
+// Partners write the titles and links, so nothing from the service is ever parsed as HTML.
+(() => {
+  "use strict";
+  const script = document.currentScript;
+  if (!script || customElements.get("cbmr-slate")) return;
+
+  const TIMEOUT_MS = 4000;
+  // Seen means half of it on screen for a second.
+  const SEEN_SHARE = 0.5;
+  const SEEN_MS = 1000;
+  const STORE = "cbmr_refs";
+  const MOST_REFS = 100;
+  const KEEP_MS = 86400000 * (Number(script.dataset.days) || 30);
+
+  async function post(path, body) {
+    const response = await fetch(new URL(path, script.src), {
+      method: "POST",
+      headers: { Authorization: `Bearer ${script.dataset.key}`, "Content-Type": "application/json" },
+      body: JSON.stringify(body),
+      credentials: "omit",
+      // A click's report must outlive the page.
+      keepalive: path === "feedback",
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
+    const answer = await response.json();
+    if (!response.ok) throw new Error(answer.detail);
+    return answer;
+  }
+
+  const complain = (error) => console.warn(`cbmr: ${error.message}`);
+
+  function report(type, refs) {
+    post("feedback", { event_id: `${type}-${refs[0]}`, type, items: refs.map((ref) => ({ ref })) }).catch(complain);
+  }
+
+  // The refs that shoppers arrived with, by item. Storage may be off, and then they last for this page.
+
+  let inPage = [];
+  let lastArrival = null;
+
+  function stored() {
+    let entries = inPage;
+    try {
+      entries = JSON.parse(localStorage.getItem(STORE)) ?? inPage;
+      return entries.filter((entry) => entry.at > Date.now() - KEEP_MS);
+    } catch {
+      return inPage;
+    }
+  }
+
+  function store(entries) {
+    inPage = entries.slice(-MOST_REFS);
+    try {
+      localStorage.setItem(STORE, JSON.stringify(inPage));
+    } catch {}
+  }
+
+  const refFor = (item) => stored().find((entry) => entry.item === String(item))?.ref ?? null;
+
+  function fillForms() {
+    for (const input of document.querySelectorAll("input[data-cbmr-ref]")) input.value = refFor(input.dataset.cbmrRef) ?? "";
+  }
+
+  function rememberArrival() {
+    const ref = new URLSearchParams(location.search).get("cbmr_ref");
+    const item =
+      script.dataset.item ??
+      document.querySelector("cbmr-slate[item]")?.getAttribute("item") ??
+      document.querySelector("input[data-cbmr-ref]")?.dataset.cbmrRef;
+    if (ref && item && ref !== lastArrival && /^[\w-]{22,128}$/.test(ref)) {
+      lastArrival = ref;
+      store([...stored().filter((entry) => entry.item !== item), { item, ref, at: Date.now() }]);
+    }
+    fillForms();
+  }
+
+  window.cbmr = {
+    refFor,
+    refs: () => Object.fromEntries(stored().map((entry) => [entry.item, entry.ref])),
+    forget: (item) => store(item === undefined ? [] : stored().filter((entry) => entry.item !== String(item))),
+  };
+
+  // The slate
+
+  const STYLE = `
+    :host { display: block; }
+    :host([hidden]) { display: none !important; }
+    h2 { font: inherit; font-size: 1.15em; font-weight: 600; margin: 0 0 .7em; }
+    ul { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(var(--cbmr-width, 10em), 45%), 1fr));
+         gap: var(--cbmr-gap, 1em); list-style: none; margin: 0; padding: 0; }
+    li { display: grid; min-width: 0; }
+    .card { display: flex; flex-direction: column; gap: .3em; padding: .8em; color: inherit; text-decoration: none;
+            overflow-wrap: anywhere; border-radius: var(--cbmr-radius, .5em);
+            border: 1px solid color-mix(in srgb, currentColor 18%, transparent); }
+    a.card:hover { border-color: currentColor; }
+    a.card:focus-visible { outline: 2px solid currentColor; outline-offset: 2px; }
+    img { width: 100%; aspect-ratio: 1; object-fit: contain; margin-bottom: .3em; }
+    .title { display: -webkit-box; -webkit-box-orient: vertical; -webkit-line-clamp: 3; overflow: hidden; }
+    .seller { font-size: .85em; opacity: .75; }
+    .price { font-weight: 600; margin-top: auto; }`;
+
+  function element(tag, part, text = "") {
+    const made = Object.assign(document.createElement(tag), { className: part, textContent: text });
+    made.setAttribute("part", part);
+    return made;
+  }
+
+  const webLink = (url) => (/^https?:\/\//i.test(url ?? "") ? url : null);
+
+  function money(amount, currency, locale) {
+    const digits = amount.split(".")[1]?.length ?? 0;
+    try {
+      const options = { style: "currency", currency, minimumFractionDigits: digits, maximumFractionDigits: digits };
+      return new Intl.NumberFormat(locale, options).format(amount);
+    } catch {
+      return `${amount} ${currency}`;
+    }
+  }
+
+  class Slate extends HTMLElement {
+    static observedAttributes = ["item", "query", "slots", "category", "exclude", "features", "user-id"];
+    #turn = 0;
+    #watcher = null;
+    #timers = new Map();
+
+    constructor() {
+      super();
+      const sheet = new CSSStyleSheet();
+      sheet.replaceSync(STYLE);
+      this.attachShadow({ mode: "open" }).adoptedStyleSheets = [sheet];
+    }
+
+    connectedCallback() {
+      this.#reload();
+    }
+
+    attributeChangedCallback(_name, old, now) {
+      if (old !== now) this.#reload();
+    }
+
+    disconnectedCallback() {
+      this.#clear();
+    }
+
+    #clear() {
+      this.#turn++;
+      this.#watcher?.disconnect();
+      this.#timers.forEach(clearTimeout);
+      this.#timers.clear();
+      this.shadowRoot.replaceChildren();
+    }
+
+    async #reload() {
+      this.#clear();
+      const turn = this.#turn;
+      // Attributes that change together make one request.
+      await null;
+      if (turn !== this.#turn || !this.isConnected) return;
+      this.hidden = true;
+      rememberArrival();
+      try {
+        const slate = await post("recommend", this.#request());
+        if (turn === this.#turn && slate.items.length) this.#draw(slate);
+      } catch (error) {
+        complain(error);
+      }
+    }
+
+    #request() {
+      const given = (name, read = String) => (this.getAttribute(name) ? read(this.getAttribute(name)) : undefined);
+      return {
+        context: { item: given("item"), query: given("query"), features: given("features", JSON.parse) },
+        slots: given("slots", Number),
+        category: given("category"),
+        exclude: given("exclude", JSON.parse),
+        user_id: given("user-id"),
+        deferred: true,
+      };
+    }
+
+    #draw(slate) {
+      const heading = this.getAttribute("heading") ?? "You may also like";
+      const list = element("ul", "list");
+      list.setAttribute("aria-label", heading || "Recommendations");
+      const refs = new Map(slate.items.map((item) => [this.#card(item, slate.seller), item.ref]));
+      list.append(...refs.keys());
+      this.shadowRoot.append(...(heading ? [element("h2", "heading", heading)] : []), list);
+      this.hidden = false;
+      this.#watch(refs);
+    }
+
+    #card(item, ownSeller) {
+      const card = element(webLink(item.url) ? "a" : "div", "card");
+      if (webLink(item.url)) {
+        card.href = item.url;
+        if (item.seller !== ownSeller) card.rel = "sponsored";
+        for (const kind of ["click", "auxclick"]) {
+          card.addEventListener(kind, (event) => event.button < 2 && report("click", [item.ref]));
+        }
+      }
+      if (webLink(item.image_url)) {
+        const options = { alt: "", loading: "lazy", referrerPolicy: "no-referrer", src: item.image_url };
+        const image = Object.assign(element("img", "image"), options);
+        image.addEventListener("error", () => image.remove());
+        card.append(image);
+      }
+      card.append(element("span", "title", item.title ?? item.item_id ?? ""));
+      if (item.seller !== ownSeller) {
+        card.append(element("span", "seller", `${this.getAttribute("seller-label") ?? "Sold by"} ${item.seller}`));
+      }
+      if (item.price) card.append(element("span", "price", money(item.price, item.currency, this.closest("[lang]")?.lang || undefined)));
+      const entry = element("li", "item");
+      entry.append(card);
+      return entry;
+    }
+
+    #watch(refs) {
+      const seen = [];
+      const dwell = (target) => {
+        // A tab in the background is not seen.
+        if (document.hidden) return void this.#timers.set(target, setTimeout(dwell, SEEN_MS, target));
+        this.#watcher.unobserve(target);
+        if (seen.push(refs.get(target)) === 1) setTimeout(() => report("view", seen.splice(0)), 20);
+      };
+      const changed = (entries) => {
+        for (const { target, intersectionRatio } of entries) {
+          clearTimeout(this.#timers.get(target));
+          if (intersectionRatio >= SEEN_SHARE) this.#timers.set(target, setTimeout(dwell, SEEN_MS, target));
+        }
+      };
+      this.#watcher = new IntersectionObserver(changed, { threshold: SEEN_SHARE });
+      for (const target of refs.keys()) this.#watcher.observe(target);
+    }
+  }
+
+  customElements.define("cbmr-slate", Slate);
+  rememberArrival();
+  document.addEventListener("DOMContentLoaded", rememberArrival);
+  document.addEventListener("submit", fillForms, true);
+})();

@@ -1,0 +1,42 @@
+"""What requests, showings and sales add to the dashboard's tallies."""
+
+import json
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+
+from cbmr.store import tallies
+from cbmr.store.decisions import Showing
+from cbmr.store.transaction import DAY, EVER, MINUTE, Transaction
+
+# A call's time is counted under the first of these that it does not pass.
+LATENCY_MS = (5, 10, 20, 35, 50, 75, 100, 150, 250, 500, 1000, 60_000)
+FAILED = "failed"
+SOURCES = {"own": "own", "shower": "commission", "relay": "commission", "owner": "through"}
+
+
+def slate(tx: Transaction, reasons: Iterable[str]) -> None:
+    tx.tally(tallies.SLATES, "")
+    for reason in reasons:
+        tx.tally(tallies.SLOTS, reason)
+
+
+def calls(tx: Transaction, seconds: Mapping[str, float | None]) -> None:
+    for partner, taken in seconds.items():
+        name = FAILED if taken is None else str(LATENCY_MS[bisect_left(LATENCY_MS[:-1], 1000 * taken)])
+        tx.tally(tallies.CALLS + partner, name, spans=(MINUTE,))
+
+
+def shown(tx: Transaction, showing: Showing) -> None:
+    tx.tally(tallies.SHOWN, SOURCES[showing.role])
+    if showing.supplier is None:
+        tx.tally(tallies.ITEM_SHOWN, showing.item_id, spans=(EVER,))
+    elif showing.asker is None:
+        name = json.dumps([showing.seller, showing.item_id, (showing.title or "")[:80]], ensure_ascii=False)
+        tx.tally(tallies.OFFERS + showing.supplier.partner, name, spans=(DAY,))
+
+
+def sold(tx: Transaction, showing: Showing, *, first: bool, paid: int, earned: int) -> None:
+    """`paid` and `earned` are changes, and negative for a refund."""
+    tx.tally(tallies.REVENUE, SOURCES[showing.role], first, earned)
+    if showing.supplier is None:
+        tx.tally(tallies.ITEM_SOLD, showing.item_id, first, paid, spans=(EVER,))

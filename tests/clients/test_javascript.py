@@ -1,0 +1,56 @@
+import json
+import re
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+from tests.support.examples import ROOT, blocks
+from tests.support.lossy import Lossy
+from tests.support.shops import environment
+
+
+def run(node, script, **settings):
+    """With the package where `npm install` would put it."""
+    Path("node_modules").mkdir(exist_ok=True)
+    if not Path("node_modules/cbmr-client").exists():
+        Path("node_modules/cbmr-client").symlink_to(ROOT / "clients/js")
+    Path("script.mjs").write_text(script)
+    done = subprocess.run([node, "script.mjs"], capture_output=True, text=True, timeout=60, env=environment(**settings))
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_calls_errors_and_a_retry_after_a_lost_answer(node, sqlite_shops):
+    shop = sqlite_shops()
+    with closing(Lossy(shop)) as proxy:
+        proxy.lose = 3
+        script = f"""
+            import {{ Client, ClientError }} from "cbmr-client";
+            const shop = new Client("{shop.url}/", "admin"), lossy = new Client("{proxy.url}", "storefront");
+            await shop.putItems([{{ id: "mug", price: "10.00" }}, {{ id: "pot", price: 5 }}]);
+            await shop.deleteItems(["pot"]);
+            const [{{ ref }}] = (await shop.recommend({{ query: "mug" }})).items;
+            await shop.feedback("purchase", [{{ ref }}], {{ order_id: "1", occurred_at: new Date() }});
+            const empty = await lossy.recommend({{}}, {{ orEmpty: true }});
+            const refund = await lossy.feedback("refund", [{{ ref, amount: "1.00" }}], {{ order_id: "1" }});
+            const error = await shop.recommend({{ slots: 0 }}).catch((error) => error);
+            const {{ currency }} = await shop.balances(), {{ total }} = await shop.request("GET", "/ledger/revenue");
+            console.log(JSON.stringify([empty.items, refund.status, error instanceof ClientError, error.status, error.detail.slice(0, 6), currency, total]));
+        """  # noqa: E501
+        assert json.loads(run(node, script)) == [[], "duplicate", True, 422, "slots:", "USD", "9.00"]
+        assert proxy.paths == ["/recommend"] + ["/feedback"] * 3
+
+
+def test_the_declarations_name_every_method():
+    code, declared = (
+        (ROOT / "clients/js" / name).read_text().partition("class Client {")[2] for name in ("index.js", "index.d.ts")
+    )
+    methods = [set(re.findall(r"^  (?:async )?(\w+)[(<]", text, re.MULTILINE)) for text in (code, declared)]
+    assert methods[0] == methods[1] > {"recommend"}
+
+
+def test_the_docs_example(node, sqlite_shops):
+    shop = sqlite_shops().stock({"mug-01": 1, "pot": "39.00"})
+    (script,) = blocks("docs/clients.md", "js")
+    run(node, script.replace("http://localhost:8000", shop.url), storefront_key="storefront")
+    assert shop.get("/ledger/revenue")["own_sales"] == "39.00"

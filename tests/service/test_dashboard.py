@@ -1,0 +1,122 @@
+"""The dashboard without a browser: who gets in, and what its figures say."""
+
+import re
+
+import httpx
+
+from cbmr.api.app import create_app
+from cbmr.seller.settings import Settings
+from cbmr.store.tables import metadata
+from tests.service.test_routes import walk
+from tests.support.shops import TLS, delivered, wait_until
+
+
+def words(shop, page="", **query):
+    response = shop.http.get(f"/dashboard{page}", params=query)
+    assert response.status_code == 200, response.text
+    return " ".join(re.sub(r"<[^>]+>", " ", response.text).split())
+
+
+def test_a_session_needs_the_admin_key_and_its_forms_need_their_token(sqlite_shops):
+    shop = sqlite_shops()
+    with httpx.Client(base_url=f"{shop.url}/dashboard", verify=TLS, trust_env=False) as visitor:
+
+        def sign_in():
+            return visitor.post("/sign-in", data={"key": "admin"}, headers={"Origin": shop.url})
+
+        assert visitor.post("/sign-in", data={"key": "storefront"}).status_code == 401
+        assert (
+            visitor.post("/sign-in", data={"key": "admin"}, headers={"Sec-Fetch-Site": "cross-site"}).status_code == 403
+        )
+        assert re.search("HttpOnly.*SameSite=lax", sign_in().headers["set-cookie"])
+        page = visitor.get("/partners")
+        assert "default-src 'none'" in page.headers["content-security-policy"]
+        form = {"earn": "20", "token": re.search(r'name="token" value="(\w+)"', page.text)[1]}
+        for data, headers in (
+            ({"earn": "20"}, {}),
+            (form | {"token": "é"}, {}),
+            (form, {"Sec-Fetch-Site": "same-site"}),
+        ):
+            assert visitor.post("/invite", data=data, headers=headers).status_code == 403
+        assert shop.contracts() == []
+        assert "cbmr1." in visitor.post("/invite", data=form).text
+
+        stolen = dict(visitor.cookies)
+        visitor.post("/sign-out", data=form)
+        assert httpx.get(f"{shop.url}/dashboard", cookies=stolen, verify=TLS, trust_env=False).status_code == 401
+        sign_in()
+        shop.cbmr("keys", "rotate", "admin", "--overlap-hours", 0)
+        wait_until(lambda: visitor.get("/partners").status_code == 401)
+
+
+def test_the_figures_are_those_of_the_books(trade):
+    shower, owner, ref = trade()
+    owner.report("purchase", "1", {"ref": ref, "quantity": 3}, {"ref": owner.offer_of(owner)["ref"]})
+    owner.report("refund", "1", {"ref": ref})
+    delivered(shower, owner)
+    for period in ("hour", "day", "month", "quarter"):
+        assert "Revenue (USD) 26.00" in words(owner, period=period)
+    assert "Own sales 10.00 1 sold, of 1 shown" in words(owner)
+    assert "Sales through partners 16.00" in words(owner)
+    assert "Commissions 4.00 1 sold, of 1 shown" in words(shower)
+    assert "tea tea 10.00 2 2 30.00" in words(owner, "/catalog", q="TEA")
+    assert "No item matches" in words(owner, "/catalog", q="coffee")
+    assert "Owes you (USD) 4.00" in words(shower, "/partner", name="owner")
+    assert "Health Healthy 0 of 1 calls failed" in words(shower, "/partner", name="owner")
+    assert "closing" in shower.http.get("/dashboard/statement?name=owner").text
+
+
+def test_a_blocked_item_is_never_shown_even_if_the_partner_offers_it(sqlite_shops, mock):
+    shop = sqlite_shops(uniform_share=1e-9).stock({"mug": 1})
+    mock.join(shop, earn={"percent": "20"}).answer = lambda request: {
+        "offers": [{"ref": request["refs"][0], "seller": "mock", "item_id": "m0", "attribution_days": 1}]
+    }
+    item = {"seller": "mock", "item_id": "m0"}
+    assert shop.post("/partners/block", item) == shop.get("/partners/blocked") == {"blocked": [item]}
+    assert [each["item_id"] for each in shop.recommend()] == ["mug"]
+    assert mock.requests[0]["exclude"] == [item]
+    shop.post("/partners/unblock", item)
+    assert shop.offer_of(mock)["item_id"] == "m0"
+
+
+def test_trying_a_context_says_why_and_records_nothing(sqlite_shops, mock):
+    shop = sqlite_shops(uniform_share=1e-9).stock({"mug": 10, "pot": 10, "hat": 10})
+    mock.join(shop, earn={"percent": "20"})
+    for order in range(20):
+        shop.report("purchase", str(order), {"item_id": "mug"}, {"item_id": "pot"})
+    tables = [name for name in metadata.tables if name not in ("clock", "counters")]
+    before = [shop.sql(f"SELECT * FROM {name}") for name in tables]
+    page = words(shop, "/learning", item="mug", features="age=31, country=DE")
+    assert re.search(r"pot exploit Among the best [^×]*× [1-9][.\d]* by past orders", page)
+    assert "Offer 1 of mock train" in page
+    assert ([shop.sql(f"SELECT * FROM {name}") for name in tables], mock.requests) == (before, [])
+
+
+def test_the_lift_is_worked_out_aside(sqlite_shops):
+    shop = sqlite_shops(holdout=0.5).stock({"mug": 1})
+    shop.recommend(user_id="1")
+    wait_until(lambda: "Lift over the holdout Too early" in words(shop))
+
+
+def test_each_empty_page_says_what_to_do_and_no_form_gives_a_5xx(sqlite_shops):
+    shop = sqlite_shops()
+    for page, advice in (
+        ("", "Upload your catalog"),
+        ("/partners", "Make an invite"),
+        ("/catalog", "No items yet"),
+        ("/learning", "Put the widget"),
+        ("/storefront", "No site is allowed"),
+    ):
+        assert advice in words(shop, page)
+    names = (
+        "name id partner seller item_id item q page month features invite earn attribution_days column encoding period"
+    )
+    for method, path in set(walk(create_app(Settings()).routes)):
+        for junk in ("", "\0", "é=<" * 100) if path.startswith("/dashboard") else ():
+            fields = dict.fromkeys(names.split(), junk)
+            for sent in (
+                ({"data": fields | {"change": "pause"}}, {"data": fields, "files": {"file": b"x", "id": b"y"}})
+                if method == "POST"
+                else ({"params": fields}, {"params": {"item": junk, "features": junk}})
+            ):
+                assert shop.http.request(method, path, **sent).status_code < 500, (path, junk)

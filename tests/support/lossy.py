@@ -1,0 +1,36 @@
+"""A proxy on loopback that passes each request on, and can lose the answer."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+
+class Lossy:
+    def __init__(self, shop):
+        self.lose, self.paths = 0, []
+        proxy = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                content = self.rfile.read(int(self.headers["content-length"]))
+                answer = shop.http.post(
+                    self.path, content=content, headers={"Authorization": self.headers["authorization"]}
+                )
+                proxy.paths.append(self.path)
+                if proxy.lose:
+                    proxy.lose -= 1
+                    return
+                self.send_response(answer.status_code)
+                self.send_header("Content-Length", str(len(answer.content)))
+                self.end_headers()
+                self.wfile.write(answer.content)
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
+
+    def close(self):
+        self._server.shutdown()
+        self._server.server_close()

@@ -1,0 +1,53 @@
+"""Runs the docs' examples. Those in JavaScript and HTML are with the tests that have Node and a browser."""
+
+import json
+from pathlib import Path
+
+from tests.support.examples import blocks, shell
+from tests.support.ports import free_ports
+from tests.support.shops import environment
+
+
+def test_the_readmes_first_steps():
+    start, calls, _ = blocks("README.md", "sh", "Run your own shop")
+    port = free_ports()
+    script = f"""{start.partition(chr(10))[2].strip()} --port {port} > keys &
+        until curl -sf localhost:{port}/healthz; do sleep 0.1; done
+        . ./keys
+        {calls.replace(":8000", f":{port}")}"""
+    output = shell(script)
+    assert '"title":"Blue teapot"' in output
+    assert '"status":"recorded"' in output
+
+
+def test_the_storefronts_examples(sqlite_shops, monkeypatch):
+    shop = sqlite_shops().stock({"mug-01": 1, "pot": "39.00"})
+    for block in blocks("docs/storefront.md", "json"):
+        if block.startswith("POST "):
+            line, _, body = block.partition("\n")
+            shop.post(line.removeprefix("POST "), json.loads(body))
+    monkeypatch.setenv("CBMR_STOREFRONT_KEY", "storefront")
+    monkeypatch.setenv("CBMR_ADMIN_KEY", "admin")
+    for block in blocks("docs/clients.md", "python"):
+        exec(block.replace("http://localhost:8000", shop.url).replace("order-1001", "another"), {})
+    assert shop.get("/ledger/revenue")["own_sales"] == "39.00"
+
+
+def test_the_partners_example():
+    (script,) = blocks("docs/partners.md", "sh", "Try it on one machine")
+    port = free_ports(2)
+    assert (
+        "Contract" in shell(script.replace("8001", str(port)).replace("8002", str(port + 1))).partition("is active")[2]
+    )
+
+
+def test_the_examples_for_ops(sqlite_shops):
+    shop = sqlite_shops(uniform_share=1)
+    Path("products.csv").write_text("id,price\nmug,1\npot,2\n")
+    Path("orders.csv").write_text("order,item\n1,mug\n1,pot\n")
+    settings = environment(**shop.settings)
+    uploads = "".join(blocks("docs/catalog.md", "sh")).replace("localhost:8000", shop.url)
+    assert '"known":1' in shell(uploads, settings)
+    shop.recommend()
+    (script,) = blocks("docs/operations.md", "sh", "Day to day")
+    assert "Backed up" in shell(script.replace("localhost:8000", shop.url), settings)
