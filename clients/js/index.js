@@ -25,7 +25,9 @@ export class Client {
   constructor(url, key, { timeoutMs = 5000, retries = 2 } = {}) {
     if (!(timeoutMs > 0 && Number.isFinite(timeoutMs))) throw new RangeError("timeoutMs must be finite and above zero");
     this.#url = String(url).replace(/\/+$/, "");
-    this.#key = key;
+    this.#key = String(key ?? "").trim();
+    // fetch would refuse such a header later, in words that quote the key.
+    if (!/^[!-~]+$/.test(this.#key)) throw new TypeError("key must be printable ASCII");
     this.#timeoutMs = timeoutMs;
     this.#retries = retries;
   }

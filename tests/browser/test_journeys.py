@@ -75,7 +75,7 @@ def test_two_operators_agree_pause_and_end_a_contract(page, sqlite_shops):
     page.get_by_role("link", name="Invite a partner").click()
     page.get_by_label("You earn").fill("120")
     press(page, "Make an invite")
-    expect(page.get_by_role("alert")).to_contain_text("earn.percent")
+    expect(page.get_by_role("alert")).to_contain_text("What you earn: should be less")
     page.get_by_label("You earn").fill("20")
     press(page, "Make an invite")
     invite = page.locator("#invite").inner_text()
@@ -158,6 +158,19 @@ def test_the_widget_reports_what_is_seen_and_works_by_keyboard_on_a_phone(page, 
         lambda: page.wait_for_timeout(30) or shop.sql("SELECT ref FROM sightings WHERE kind = 'click'")
     )
     expect(page.locator("input")).to_have_value(ref)
+
+
+def test_a_ref_is_kept_for_the_item_that_the_page_sells_also_without_a_load(page, site, widget_shop):
+    first, second = "a" * 30, "b" * 30
+    site.html = '<cbmr-slate item="recently-viewed"></cbmr-slate>' + site.html
+    page.goto(f"{site.url}/?cbmr_ref={first}")
+    expect(page.locator("input")).to_have_value(first)
+    page.evaluate(
+        f"document.querySelector('input').dataset.cbmrRef = 'pot'; history.pushState(0, '', '?cbmr_ref={second}')"
+    )
+    assert page.evaluate("cbmr.refs()") == {"mug-01": first, "pot": second}
+    page.evaluate("cbmr.forget('pot')")
+    assert (page.evaluate("cbmr.refs()"), page.locator("input").input_value()) == ({"mug-01": first}, "")
 
 
 def test_the_widget_vanishes_when_the_service_fails(page, site, widget_shop):

@@ -90,5 +90,8 @@ def test_errors_carry_the_detail_and_a_page_need_not_fail(sqlite_shops, connect,
     assert connect(shop.url, timeout=0.2)("recommend", or_empty=True)["items"] == []
     assert "no answer" in caplog.text
     mock.released.set()
+    with pytest.raises(TypeError, match="list of ids"):
+        connect(shop.url)("delete_items", "mug")
+    assert connect(shop.url, "admin\n")("items")["total"] == 1
     with pytest.raises(ValueError, match="finite"):
         Client(shop.url, "key", timeout=float("inf"))

@@ -61,9 +61,40 @@ def test_the_figures_are_those_of_the_books(trade):
     assert "Commissions 4.00 1 sold, of 1 shown" in words(shower)
     assert "tea tea 10.00 2 2 30.00" in words(owner, "/catalog", q="TEA")
     assert "No item matches" in words(owner, "/catalog", q="coffee")
-    assert "Owes you (USD) 4.00" in words(shower, "/partner", name="owner")
+    assert "Balance (USD) 4.00 They owe you" in words(shower, "/partner", name="owner")
     assert "Health Healthy 0 of 1 calls failed" in words(shower, "/partner", name="owner")
     assert "closing" in shower.http.get("/dashboard/statement?name=owner").text
+
+
+def test_what_waits_for_a_word_is_pointed_out_and_answered(trade):
+    shower, owner, ref = trade()
+
+    def submit(shop, page, **fields):
+        assert shop.http.post(f"/dashboard/{page}", data=fields).status_code == 303
+        delivered(shower, owner)
+
+    shower.report("purchase", "1", {"ref": ref, "quantity": 3})
+    proposed = shower.post(f"/contracts/{shower.contracts()[0]['id']}/amend", {"earn": {"percent": 30}}, 201)["id"]
+    submit(shower, "settle", partner="owner", direction="received", amount="6.00", reference="bank")
+    assert "wait for your word: shower" in words(owner)
+    page = words(owner, "/partner", name="shower")
+    assert "3 × tea for 30.00 USD, with a commission of 6.00" in page
+    assert "They say that you paid 6.00" in page
+    submit(owner, "change", change="drop", id=proposed)
+    submit(owner, "change", change="approve claim", id=owner.claims()[0]["id"])
+    submit(owner, "change", change="confirm payment", id=owner.get("/ledger/payments")["payments"][0]["id"])
+    assert "wait for your word" not in words(owner)
+    assert [shower.balance(owner)[name] for name in ("earned", "settled")] == ["6.00", "6.00"]
+    assert [each["status"] for each in shower.contracts()] == ["active", "ended"]
+
+
+def test_an_uploads_error_names_the_forms_own_fields(sqlite_shops):
+    shop, file = sqlite_shops(), {"file": ("a.csv", b"Nr;Preis, netto\na;1\n")}
+    assert "Say which with Columns: id=HEADER, price=HEADER" in shop.http.post("/dashboard/catalog", files=file).text
+    assert (
+        "Items loaded: 1."
+        in shop.http.post("/dashboard/catalog", files=file, data={"column": "id=Nr, price=Preis, netto"}).text
+    )
 
 
 def test_a_blocked_item_is_never_shown_even_if_the_partner_offers_it(sqlite_shops, mock):

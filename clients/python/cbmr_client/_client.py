@@ -14,6 +14,9 @@ from cbmr_client._routes import Routes
 def _options(url: str, key: str, timeout: float) -> dict[str, Any]:
     if not 0 < timeout < math.inf:
         raise ValueError("timeout must be a finite number of seconds above zero")
+    # httpx would refuse such a header later, in words that quote the key.
+    if not ((key := key.strip()).isascii() and key.isprintable()):
+        raise ValueError("key must be printable ASCII")
     # A proxy from the environment cannot reach this machine's own services.
     local = httpx.URL(url).host in ("127.0.0.1", "localhost", "::1")
     return {"base_url": url, "headers": {"Authorization": f"Bearer {key}"}, "timeout": timeout, "trust_env": not local}

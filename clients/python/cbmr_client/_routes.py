@@ -49,7 +49,7 @@ class Routes:
         query: str | None = None,
         features: Mapping[str, str | float | bool] | None = None,
         or_empty: bool = False,
-        **fields: Any,
+        **fields: Unpack[types.SlateOptions],
     ) -> Call[types.Slate]:
         """`fields` are those of `POST /recommend`, such as `slots`. With `or_empty`, a failure is only logged."""
         body = {"context": {"item": item, "query": query, "features": dict(features or {})}, **fields}
@@ -65,11 +65,11 @@ class Routes:
         items: Sequence[types.Line | Mapping[str, Any]],
         *,
         event_id: str | None = None,
-        **fields: Any,
+        **fields: Unpack[types.EventOptions],
     ) -> Call[types.Outcome]:
         """Retries keep the `event_id`. Give your own if your code may send the event again."""
         event = {"event_id": event_id or uuid.uuid4().hex, "type": type, "items": [dict(line) for line in items]}
-        return Call("POST", "/feedback", event | fields)
+        return Call("POST", "/feedback", {**event, **fields})
 
     @_Route
     def put_items(self, items: Sequence[types.Item]) -> Call[dict[str, int]]:
@@ -81,6 +81,8 @@ class Routes:
 
     @_Route
     def delete_items(self, ids: Sequence[str]) -> Call[dict[str, int]]:
+        if isinstance(ids, str):
+            raise TypeError("ids must be a list of ids, not one string")
         return Call("POST", "/items/delete", {"ids": list(ids)}, least_seconds=30)
 
     @_Route
@@ -110,6 +112,7 @@ class Routes:
 
     @_Route
     def amend(self, contract_id: str, **terms: Unpack[types.Terms]) -> Call[types.Contract]:
+        """Give the new terms in full: one that is left out takes its default."""
         return Call("POST", _at("/contracts", contract_id, "amend"), terms, repeatable=False)
 
     @_Route

@@ -1,5 +1,7 @@
 """The service's JSON. Money is a decimal string, and a time is RFC 3339. A newer service may add fields."""
 
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
 from typing import Any, Literal, NotRequired, TypedDict
 
@@ -26,6 +28,23 @@ class Slate(TypedDict):
     policy: str | None
     seller: str | None
     items: list[Recommended]
+
+
+class SlateOptions(TypedDict, total=False):
+    slots: int | None
+    exclude: Sequence[str | Mapping[str, str]]
+    only: Sequence[str] | None
+    category: str | None
+    max_partner_slots: int | None
+    deferred: bool
+    user_id: str | int | None
+
+
+class EventOptions(TypedDict, total=False):
+    order_id: str | int | None
+    user_id: str | int | None
+    occurred_at: datetime | str | None
+    currency: str | None
 
 
 class Line(TypedDict, total=False):

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, func, select
 from cbmr import limits
 from cbmr.protocol.messages import ClaimStatus
 from cbmr.store import tables
+from cbmr.store.decisions import SHOWING, Showing
 from cbmr.store.sql import upsert
 from cbmr.store.transaction import Transaction
 
@@ -52,6 +53,16 @@ def unbooked(connection: Connection, after: str) -> list[StoredClaim]:
     statement = select(_TABLE).join(tables.sales).where(unsure, _TABLE.c.message.is_not(None))
     rows = connection.execute(statement.where(_TABLE.c.id > after).order_by(_TABLE.c.id).limit(limits.PAGE_ROWS))
     return [StoredClaim(*row) for row in rows]
+
+
+def to_decide(connection: Connection, most: int) -> list[tuple[str, Showing]]:
+    """The oldest pending claims on own items, by id."""
+    sale = tables.sales
+    statement = (
+        select(_TABLE.c.id, sale.c.showing).join(sale).where(_TABLE.c.status == "pending", sale.c.role == "owner")
+    )
+    rows = connection.execute(statement.order_by(_TABLE.c.at).limit(most))
+    return [(row.id, SHOWING.validate_json(row.showing)) for row in rows]
 
 
 def count_pending(connection: Connection) -> int:

@@ -48,6 +48,11 @@ def awaited(connection: Connection, partner: str) -> list[StoredPayment]:
     ]
 
 
+def awaiting_us(connection: Connection) -> set[str]:
+    """The partners that have recorded one."""
+    return set(connection.execute(select(_TABLE.c.partner).where(_TABLE.c.our_word.is_(None)).distinct()).scalars())
+
+
 def by_id(
     connection: Connection, partner: str, after: str, ids: Sequence[str] | None, most: int
 ) -> list[StoredPayment]:

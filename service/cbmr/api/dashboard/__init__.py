@@ -3,3 +3,5 @@
 from cbmr.api.dashboard import catalog, learning, overview, partner, partners, signing_in
 
 routers = [signing_in.door, *(each.router for each in (signing_in, overview, partners, partner, catalog, learning))]
+# Last, since it takes every other address.
+routers.append(signing_in.elsewhere)

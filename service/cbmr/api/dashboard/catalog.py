@@ -1,6 +1,7 @@
 """The catalog's page: search, each item's showings and sales, and uploads."""
 
 import asyncio
+import re
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -24,6 +25,9 @@ async def _page(request: Request, words: str = "", page: int = 1, **values: Any)
     await seller.writer.refresh()
     found = await asyncio.to_thread(seller.memory.catalog.search, words)
 
+    pages = max(-(-len(found) // _ROWS), 1)
+    page = min(page, pages)
+
     def figures(connection: Connection) -> dict[str, Any]:
         sold = tallies.lifetime(connection, tallies.ITEM_SOLD)
         found.sort(key=lambda item: -sold.get(item.id, (0, 0))[1])
@@ -38,7 +42,7 @@ async def _page(request: Request, words: str = "", page: int = 1, **values: Any)
         "total": len(seller.memory.catalog),
         "found": len(found),
         "page": page,
-        "pages": -(-len(found) // _ROWS),
+        "pages": pages,
     }
     return render(request, "catalog", words=words, **counts, **{"done": None} | values, **await seller.read(figures))
 
@@ -53,7 +57,7 @@ async def upload(request: Request) -> Response:
     seller, sent = guards.seller_of(request), await request.form()
     form, file = access.texts(sent), sent.get("file")
     options = {name: value for name, value in form.items() if value and name in imports.CatalogQuery.model_fields}
-    given = options | {"column": [pair for pair in form.get("column", "").split(",") if pair.strip()]}
+    given = options | {"column": list(filter(None, re.split(r",\s*(?=\w+=)", form.get("column", ""))))}
     try:
         if not isinstance(file, UploadFile) or not file.filename:
             raise Invalid("Choose a file first.")

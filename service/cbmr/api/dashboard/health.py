@@ -1,11 +1,12 @@
-"""How a partner has answered in the last 24 hours."""
+"""How a partner has answered in the last 24 hours, and whether it waits for the operator."""
 
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from cbmr import limits
 from cbmr.seller import counting, times
-from cbmr.store import tallies
+from cbmr.store import claims, directory, payments, tallies
 from cbmr.store.transaction import DAY, MINUTE
 
 _LATELY_MS = 10 * MINUTE
@@ -38,3 +39,12 @@ def health_of(connection: Connection, partner: str) -> Health:
         return next(edges) if any(answered) else None
 
     return Health(state, sum(day.values()), day.get(counting.FAILED, 0), within(0.5), within(0.95))
+
+
+def partners_waiting(connection: Connection) -> list[str]:
+    """For a word on new terms, a payment or a claim."""
+    contracts, now = directory.contracts(connection).values(), times.now()
+    names = {each.partner for each in contracts if each.partner and each.status == "proposed" and not each.expired(now)}
+    names |= payments.awaiting_us(connection)
+    names |= {showing.asker.partner for _, showing in claims.to_decide(connection, limits.PAGE_ROWS) if showing.asker}
+    return sorted(names)

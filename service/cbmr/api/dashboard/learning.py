@@ -32,17 +32,20 @@ async def learning(
         used = {phase: label for phase, label in _PHASES.items() if any(row.name == phase for row in rows)}
         return {"period": name, "chart": charts.stacked(PERIODS[name], rows, used, lambda row: row.number, shares=True)}
 
-    error, slate, unknown = None, None, False
+    error, slate, alone, unknown = None, None, None, False
     if item is not None:
         try:
             context = {"item": item.strip() or None, "query": query or None, "features": _features(features)}
             slate = try_context(seller, validated(RecommendRequest, {"context": context}))
+            if any(each.partner for each in slate):
+                alone = try_context(seller, validated(RecommendRequest, {"context": context, "max_partner_slots": 0}))
             unknown = bool(item.strip()) and seller.memory.catalog.find(item.strip()) is None
         except CbmrError as refusal:
             error = refusal
     form = {"item": item or "", "query": query, "features": features}
     values = {
         "slate": slate,
+        "alone": alone,
         "unknown": unknown,
         "policy": seller.policy.name,
         "examples": seller.memory.catalog.page(None, 100),

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from cbmr.api import guards
 from cbmr.api.dashboard import access, charts
 from cbmr.api.dashboard.charts import PERIODS, PeriodName
+from cbmr.api.dashboard.health import partners_waiting
 from cbmr.api.dashboard.pages import render
 from cbmr.evaluation.replay.lift import LEAST_BUYERS
 from cbmr.store import tallies
@@ -37,7 +38,7 @@ async def overview(request: Request, period: PeriodName | None = None) -> Respon
         chart = charts.stacked(PERIODS[name], revenue, _SOURCES, lambda row: row.amount / 10**seller.currency.decimals)
         started = bool(slates or revenue) or tallies.any_before(connection, tallies.SLATES, DAY, 2**62)
         counts = {"earned": earned, "sales": sales, "showings": showings, "slates": sum(row.number for row in slates)}
-        return counts | {"period": name, "chart": chart, "started": started}
+        return counts | {"period": name, "chart": chart, "started": started, "waiting": partners_waiting(connection)}
 
     if seller.settings.holdout:
         await seller.lift.refresh()

@@ -1,5 +1,6 @@
 """Renders a page, with the headers that every page needs."""
 
+import re
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
@@ -25,6 +26,28 @@ HEADERS = {
 
 def _moment(at: int | datetime) -> str:
     return f"{times.to_moment(at) if isinstance(at, int) else at:%Y-%m-%d %H:%M}"
+
+
+# Errors speak of flags and fields. A page speaks of its own labels.
+_LABELS = {
+    r"--column": "Columns",
+    r"--skip-bad-rows": "“Skip bad rows”",
+    r"--decimal point or --decimal comma": "“Decimal mark”",
+    r"--dates day-first or --dates month-first": "“Dates”",
+    r"--(encoding|sheet)": r"“\1”",
+    r"--shop-url": "your shop's address",
+    r"pass --replace": "retire the items that the file lacks",
+    r"\b(earn|pay)\.(percent|fixed)": r"What you \1",
+    r"\b(attribution|returns)_days": r"Days of \1",
+    r"^id: |Input (?=should)": "",
+}
+
+
+def _in_labels(error: CbmrError) -> str:
+    text = re.sub(r"--column (?=\w+=)", "Columns: ", str(error), count=1).replace("=HEADER --column", "=HEADER,")
+    for pattern, label in _LABELS.items():
+        text = re.sub(pattern, label, text)
+    return text
 
 
 _TEMPLATES = Environment(
@@ -59,7 +82,7 @@ def render(
         money=lambda minor: _TEMPLATES.filters["amount"](seller.currency.text(int(minor))),
         link=lambda page="", **query: link(request, page, **query),
         token=request.scope["state"].get("form_token", ""),
-        error=error,
+        error=error and _in_labels(error),
         form=form or {},
         **values,
     )

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
+from cbmr import limits
 from cbmr.api import guards
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import health_of
@@ -17,7 +18,7 @@ from cbmr.seller import times
 from cbmr.seller.books import reports, settling, statements
 from cbmr.seller.books.claiming import decide_claim
 from cbmr.seller.relations import blocking, changes, contracts, views
-from cbmr.store import directory, outbox, postings, tallies
+from cbmr.store import claims, directory, outbox, postings, sales, tallies
 from cbmr.store.decisions import SHOWING, Showing
 from cbmr.store.transaction import DAY
 
@@ -28,7 +29,15 @@ _ROWS = 12
 
 class Change(Message):
     change: Literal[
-        "pause", "resume", "approve", "end", "confirm payment", "decline payment", "approve claim", "decline claim"
+        "pause",
+        "resume",
+        "approve",
+        "end",
+        "drop",
+        "confirm payment",
+        "decline payment",
+        "approve claim",
+        "decline claim",
     ]
     id: Id
     partner: Id | None = None
@@ -49,7 +58,11 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
         listed = [each for each in views.listing(connection, seller.currency) if each.partner == name]
         entries = postings.latest(connection, name, order.strip() or None, _ROWS)
         offers = tallies.totals(connection, tallies.OFFERS + name, DAY, times.now() - 30 * DAY, _ROWS)
-        claims = reports.claim_page(connection, seller.currency, "pending", None, 200).claims
+        theirs = [
+            each
+            for each, showing in claims.to_decide(connection, limits.PAGE_ROWS)
+            if showing.asker and showing.asker.partner == name
+        ]
         blocked = directory.blocked(connection)
         shown = [
             (ItemName(seller=owner, item_id=item), title, count)
@@ -70,9 +83,14 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
             "payments": [
                 each
                 for each in settling.listing(connection, seller.currency, name, 0, 50).payments
-                if each.status == "awaiting_us"
+                if each.status.startswith("awaiting")
             ],
-            "claims": [each for each in claims if each.partner == name and each.direction == "received"][:_ROWS],
+            "claims": [
+                reports.claim_view(seller.currency, claim, sale)
+                for each in theirs[:_ROWS]
+                if (claim := claims.find(connection, each)) and (sale := sales.find(connection, claim.sale_id))
+            ],
+            "titles": {(each.seller, each.item_id): title for each, title, _ in shown},
             "offers": [each for each in shown if each[0] not in blocked],
             "blocked": [
                 each for each in blocked if each.seller == name or each.seller not in seller.memory.directory.partners
@@ -109,6 +127,8 @@ async def change(request: Request) -> Response:
             return render(request, "ending", asked=asked)
         case "end":
             await seller.write(lambda tx: changes.end(tx, asked.id))
+        case "drop":
+            await seller.write(lambda tx: changes.drop_proposal(tx, asked.id))
         case "approve":
             await contracts.approve(seller, asked.id)
         case "pause" | "resume":
@@ -122,6 +142,14 @@ async def change(request: Request) -> Response:
                 lambda tx: decide_claim(tx, asked.id, "declined" if "decline" in asked.change else "approved")
             )
     return go_to(request, "partner", name=asked.partner) if asked.partner else go_to(request, "partners")
+
+
+@router.post("/settle")
+async def settle(request: Request) -> Response:
+    seller, form = guards.seller_of(request), await request.form()
+    given = validated(settling.Settlement, {name: form.get(name) for name in settling.Settlement.model_fields})
+    await seller.write(lambda tx: settling.settle(tx, seller.currency, given))
+    return go_to(request, "partner", name=given.partner)
 
 
 @router.post("/block")

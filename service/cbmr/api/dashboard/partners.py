@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from cbmr.api import guards
 from cbmr.api.dashboard import access
-from cbmr.api.dashboard.health import health_of
+from cbmr.api.dashboard.health import health_of, partners_waiting
 from cbmr.api.dashboard.pages import go_to, render
 from cbmr.errors import CbmrError, validated
 from cbmr.protocol.contracts import Terms
@@ -25,7 +25,7 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
         balances = {each.seller: each for each in reports.balances(connection, seller.currency).partners}
         return {
             "current": {each.partner: each for each in sorted(listed, key=views.precedence) if each.accepted_at},
-            "proposing": {each.partner for each in listed if each.status == "proposed"},
+            "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,
             "health": {name: health_of(connection, name) for name in balances},
@@ -52,7 +52,9 @@ async def invite(request: Request) -> Response:
         if text := form.get(name):
             given[name] = int(text) if text.isascii() and text.isdigit() and len(text) < 9 else text
     if "share" in form:
-        given["share"] = [name.strip() for name in form["share"].split(",") if name.strip()]
+        given["share"] = [
+            name.strip() for name in form["share"].split("," if "," in form["share"] else None) if name.strip()
+        ]
     try:
         made = await contracts.invite(guards.seller_of(request), terms := validated(Terms, given))
     except CbmrError as error:

@@ -14,7 +14,7 @@ from cbmr.seller import times
 from cbmr.seller.identity import hashed
 from cbmr.store import sessions
 
-door, router = access.router(access.Door), access.router()
+door, router, elsewhere = access.router(access.Door), access.router(), access.router()
 
 _SESSION_SECONDS = 12 * 3600
 
@@ -46,3 +46,9 @@ async def sign_out(request: Request) -> Response:
     response = go_to(request)
     response.set_cookie(access.cookie_name(request), "", 0, path=None)
     return response
+
+
+@elsewhere.get("/{page}")
+async def back(request: Request) -> Response:
+    """A form's address stays in the address bar, and may be loaded again."""
+    return go_to(request)

@@ -22,6 +22,8 @@
       // A click's report must outlive the page.
       keepalive: path === "feedback",
       signal: AbortSignal.timeout(TIMEOUT_MS),
+    }).catch((error) => {
+      throw new Error(`${error.message}. The service is away, or CBMR_ALLOWED_ORIGINS lacks ${location.origin}.`);
     });
     const answer = await response.json();
     if (!response.ok) throw new Error(answer.detail);
@@ -56,36 +58,52 @@
     } catch {}
   }
 
-  const refFor = (item) => stored().find((entry) => entry.item === String(item))?.ref ?? null;
-
-  function fillForms() {
-    for (const input of document.querySelectorAll("input[data-cbmr-ref]")) input.value = refFor(input.dataset.cbmrRef) ?? "";
+  function remember(item) {
+    const ref = new URLSearchParams(location.search).get("cbmr_ref");
+    if (ref && item && /^[\w-]{22,128}$/.test(ref)) {
+      lastArrival = ref;
+      const others = stored().filter((entry) => entry.item !== String(item) && entry.ref !== ref);
+      store([...others, { item: String(item), ref, at: Date.now() }]);
+    }
   }
 
-  function rememberArrival() {
-    const ref = new URLSearchParams(location.search).get("cbmr_ref");
-    const item =
-      script.dataset.item ??
-      document.querySelector("cbmr-slate[item]")?.getAttribute("item") ??
-      document.querySelector("input[data-cbmr-ref]")?.dataset.cbmrRef;
-    if (ref && item && ref !== lastArrival && /^[\w-]{22,128}$/.test(ref)) {
-      lastArrival = ref;
-      store([...stored().filter((entry) => entry.item !== item), { item, ref, at: Date.now() }]);
+  const storedRef = (item) => stored().find((entry) => entry.item === String(item))?.ref ?? null;
+
+  // It looks at the address each time, since a single-page site changes that without a load.
+  function update() {
+    const fields = [...document.querySelectorAll("input[data-cbmr-ref]")];
+    // While the page is still loading, its buy field may be yet to come.
+    if (lastArrival !== new URLSearchParams(location.search).get("cbmr_ref") && document.readyState !== "loading") {
+      remember(fields[0]?.dataset.cbmrRef ?? document.querySelector("cbmr-slate[item]")?.getAttribute("item"));
     }
-    fillForms();
+    for (const field of fields) field.value = storedRef(field.dataset.cbmrRef) ?? "";
   }
 
   window.cbmr = {
-    refFor,
-    refs: () => Object.fromEntries(stored().map((entry) => [entry.item, entry.ref])),
-    forget: (item) => store(item === undefined ? [] : stored().filter((entry) => entry.item !== String(item))),
+    refFor(item) {
+      update();
+      return storedRef(item);
+    },
+    refs() {
+      update();
+      return Object.fromEntries(stored().map((entry) => [entry.item, entry.ref]));
+    },
+    remember(item) {
+      remember(item);
+      update();
+    },
+    forget(item) {
+      update();
+      store(item === undefined ? [] : stored().filter((entry) => entry.item !== String(item)));
+      update();
+    },
   };
 
   // The slate
 
   const STYLE = `
     :host { display: block; }
-    :host([hidden]) { display: none !important; }
+    :host([hidden]), :host([empty]) { display: none !important; }
     h2 { font: inherit; font-size: 1.15em; font-weight: 600; margin: 0 0 .7em; }
     ul { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(var(--cbmr-width, 10em), 45%), 1fr));
          gap: var(--cbmr-gap, 1em); list-style: none; margin: 0; padding: 0; }
@@ -119,7 +137,7 @@
   }
 
   class Slate extends HTMLElement {
-    static observedAttributes = ["item", "query", "slots", "category", "exclude", "features", "user-id"];
+    static observedAttributes = ["item", "query", "slots", "category", "exclude", "features", "user-id", "heading"];
     #turn = 0;
     #watcher = null;
     #timers = new Map();
@@ -157,8 +175,8 @@
       // Attributes that change together make one request.
       await null;
       if (turn !== this.#turn || !this.isConnected) return;
-      this.hidden = true;
-      rememberArrival();
+      this.toggleAttribute("empty", true);
+      update();
       try {
         const slate = await post("recommend", this.#request());
         if (turn === this.#turn && slate.items.length) this.#draw(slate);
@@ -171,7 +189,7 @@
       const given = (name, read = String) => (this.getAttribute(name) ? read(this.getAttribute(name)) : undefined);
       return {
         context: { item: given("item"), query: given("query"), features: given("features", JSON.parse) },
-        slots: given("slots", Number),
+        slots: given("slots", (text) => Number(text) || text),
         category: given("category"),
         exclude: given("exclude", JSON.parse),
         user_id: given("user-id"),
@@ -186,7 +204,7 @@
       const refs = new Map(slate.items.map((item) => [this.#card(item, slate.seller), item.ref]));
       list.append(...refs.keys());
       this.shadowRoot.append(...(heading ? [element("h2", "heading", heading)] : []), list);
-      this.hidden = false;
+      this.toggleAttribute("empty", false);
       this.#watch(refs);
     }
 
@@ -235,7 +253,6 @@
   }
 
   customElements.define("cbmr-slate", Slate);
-  rememberArrival();
-  document.addEventListener("DOMContentLoaded", rememberArrival);
-  document.addEventListener("submit", fillForms, true);
+  update();
+  for (const kind of ["DOMContentLoaded", "submit", "click"]) document.addEventListener(kind, update, true);
 })();

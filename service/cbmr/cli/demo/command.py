@@ -122,7 +122,7 @@ def _trade(
                 shown = time.monotonic()
                 if screen.is_terminal:
                     live.update(Books(shops).tables(shoppers), refresh=True)
-                else:
+                elif visits:
                     note(f"{shown - started:4.0f} s  {Books(shops).line()}")
             time.sleep(max(next_visit - time.monotonic(), 0))
 

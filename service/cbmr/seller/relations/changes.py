@@ -50,6 +50,13 @@ def end(tx: Transaction, contract_id: str) -> Contract:
     return close(tx, contract)
 
 
+def drop_proposal(tx: Transaction, contract_id: str) -> None:
+    """Unlike `end`, it cannot end a contract that the partner has just approved."""
+    if require(tx.connection, contract_id).status == "active":
+        raise Conflict("id: these terms have been accepted meanwhile, and are the contract now")
+    end(tx, contract_id)
+
+
 def take_ending(tx: Transaction, partner: str, contract_id: str) -> None:
     """An unknown contract is passed over: there is nothing to end, and a retry would not help."""
     if (contract := _successor(tx.connection, partner, contract_id)) is not None:
