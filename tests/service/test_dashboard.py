@@ -125,8 +125,23 @@ def test_trying_a_context_says_why_and_records_nothing(sqlite_shops, mock):
 
 def test_the_lift_is_worked_out_aside(sqlite_shops):
     shop = sqlite_shops(holdout=0.5).stock({"mug": 1})
-    shop.recommend(user_id="1")
-    wait_until(lambda: "Lift over the holdout Too early" in words(shop))
+    for shopper in range(60):
+        (shown,) = shop.recommend(user_id=shopper)
+        paid = "1.00" if shown["reason"] == "holdout" else "1.50"
+        shop.report("purchase", str(shopper), {"ref": shown["ref"], "unit_price": paid})
+    wait_until(lambda: "Lift over the holdout +50%" in words(shop))
+
+
+def test_a_catalog_of_several_pages_and_an_upload_of_orders(sqlite_shops):
+    shop = sqlite_shops().stock({f"item-{number:02}": 1 for number in range(60)})
+    assert (
+        '<a href="../dashboard/catalog?q=item&amp;page=3">Next'
+        in shop.http.get("/dashboard/catalog?q=item&page=2").text
+    )
+    assert re.findall(r"item-\d+", words(shop, "/catalog", page=99))[::2] == [f"item-{each}" for each in range(50, 60)]
+    file = {"file": ("a.csv", b"order,item,note\n1,item-01,\n1,POST,\n")}
+    done = shop.http.post("/dashboard/catalog", files=file, data={"kind": "orders"}).text
+    assert all(text in done for text in ("Orders learned from: 1.", "not read: note", "not a product (line 3)"))
 
 
 def test_each_empty_page_says_what_to_do_and_no_form_gives_a_5xx(sqlite_shops):

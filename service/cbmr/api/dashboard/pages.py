@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
@@ -60,7 +61,7 @@ _TEMPLATES.filters |= {
 }
 
 
-def link(request: Request, page: str = "", **query: object) -> str:
+def link(request: Request, page: str = "", /, **query: object) -> str:
     """Relative, so that it holds behind a proxy that adds a path."""
     given = {name: value for name, value in query.items() if value not in (None, "")}
     up = "../" * (request.scope["path"].count("/") - 1)
@@ -80,7 +81,7 @@ def render(
         seller=seller.name,
         currency=seller.currency.code,
         money=lambda minor: _TEMPLATES.filters["amount"](seller.currency.text(int(minor))),
-        link=lambda page="", **query: link(request, page, **query),
+        link=partial(link, request),
         token=request.scope["state"].get("form_token", ""),
         error=error and _in_labels(error),
         form=form or {},
@@ -90,5 +91,5 @@ def render(
     return HTMLResponse(text.encode(errors="replace"), status, HEADERS | problems.headers_of(status))
 
 
-def go_to(request: Request, page: str = "", **query: object) -> Response:
+def go_to(request: Request, page: str = "", /, **query: object) -> Response:
     return RedirectResponse(link(request, page, **query), 303)
