@@ -11,7 +11,7 @@ from tests.service.test_routes import walk
 from tests.support.shops import TLS, delivered, wait_until
 
 
-def words(shop, page="", **query):
+def words(shop, page="", /, **query):
     response = shop.http.get(f"/dashboard{page}", params=query)
     assert response.status_code == 200, response.text
     return " ".join(re.sub(r"<[^>]+>", " ", response.text).split())
