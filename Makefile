@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs pin
+.PHONY: run test test-long lint docs pin
 
 run: .venv/.installed
 	$(BIN)/cbmr demo $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m "not long" $(ARGS)
+
+test-long: .venv/.installed-dev
+	$(BIN)/pytest -n 3 --dist worksteal -m long $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

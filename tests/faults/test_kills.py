@@ -33,6 +33,7 @@ def keep_every_lesson(shop):
         shop.execute("CREATE TRIGGER keep AFTER INSERT ON lessons FOR EACH ROW EXECUTE FUNCTION keep()")
 
 
+@pytest.mark.long
 def test_no_answered_purchase_is_lost_or_doubled_and_the_counters_follow(shops):
     shower, owner = shops("shower", process=True), shops("owner", process=True)
     for shop, item in ((shower, "mug"), (owner, "tea")):

@@ -7,6 +7,8 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from statistics import median_low
 
+import pytest
+
 from cbmr.store.tables import metadata
 from tests.support.shops import wait_until
 
@@ -97,6 +99,7 @@ def test_orders_count_once_and_nothing_personal_is_stored(shops):
     )
 
 
+@pytest.mark.long
 def test_first_slates_from_online_retail_beat_best_sellers_on_its_last_month(sqlite_shops, data):
     with gzip.open(data / "orders/online-retail.csv.gz", "rt", encoding="utf-8", newline="") as file:
         header, *rows = csv.reader(file)

@@ -50,6 +50,7 @@ def test_every_route_that_is_not_listed_as_open_refuses_a_missing_or_wrong_key(s
             assert statuses[3] in ((422,) if path in STOREFRONT else (401, 403)), path
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mode", GenerationMode)
 def test_generated_calls_to_every_route_get_no_5xx(shops, mock, mode):
     shop, other = shops().stock({"mug": "10.00"}), shops("other").stock({"tea": "5.00"})
