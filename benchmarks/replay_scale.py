@@ -38,7 +38,7 @@ def fill(folder: Path, events: int) -> None:
             with database.write(start + 1000 * (first + _AT_ONCE)) as tx:
                 for number in range(first, first + _AT_ONCE):
                     made = _decision(start + 1000 * number + 1, draw)
-                    decisions.log(tx, made)
+                    decisions.log(tx, decisions.entry_of(made))
                     counting.slate(tx, ["explore"] * SLOTS)
                     for showing in made.showings:
                         counting.shown(tx, showing)
@@ -54,8 +54,8 @@ def _decision(at: int, draw: random.Random) -> Decision:
     context = {"item": f"page {page}", "query": f"item {page}", "features": {"country": draw.choice("abcde")}}
     picks = [{"item": item, "phase": "explore", "probability": 1 / ITEMS} for item in shown]
     showings = [
-        Showing(decisions.new_ref(name), name, slot, "shop", item, 1000, at, at + 10**9, True, [])
-        for slot, item in enumerate(shown)
+        Showing(ref, name, slot, "shop", item, 1000, at, at + 10**9, True, [])
+        for slot, (item, ref) in enumerate(zip(shown, decisions.new_refs(name), strict=False))
     ]
     return Decision(name, at, "random", 1, None, None, {"context": context, "slots": SLOTS}, picks, showings)
 

@@ -119,7 +119,7 @@ class Network:
             made = Decision(
                 decision, now, "random", 0, asker and asker.partner, None, {}, [], [showing], asker and asker.voucher
             )
-            node.commit(lambda tx, made=made: decisions.log(tx, made))
+            node.commit(lambda tx, made=made: decisions.log(tx, decisions.entry_of(made)))
             decision, asker = decision[:-1] + str(place), next_asker
 
 

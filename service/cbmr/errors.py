@@ -44,6 +44,10 @@ class Unavailable(CbmrError):
     """Our fault, and worth trying again."""
 
 
+class Overloaded(Unavailable):
+    """Refused before any work, since too much is under way."""
+
+
 class PartnerFailed(CbmrError):
     """The partner's fault: it was slow, away or malformed."""
 

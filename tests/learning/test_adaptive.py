@@ -24,7 +24,9 @@ def share(request, counters, name):
 
 
 def shown(counters, request, arms, sold=(), now=0):
-    traces, adds = Estimate(request, counters).teach([Filled(slot, Arm(arm), 100) for slot, arm in enumerate(arms)])
+    traces, adds = Estimate(request, counters, features.Cells([], [])).teach(
+        [Filled(slot, Arm(arm), 100) for slot, arm in enumerate(arms)]
+    )
     for arm, trace in zip(arms, traces, strict=True):
         adds += lessons.of_showing(trace) + lessons.of_sale(trace, Outcome(), Outcome(float(arm in sold), 100, 100))
     counters.apply(now, adds)
@@ -34,7 +36,9 @@ def test_the_estimate_after_one_sale_worked_out_by_hand():
     counters, request = Counters(), request_of(shelf_of("ab"), 1)
     shown(counters, request, [0], sold=[0])
     base = 0.02 * (1 + 1) / (1 + 0.02)
-    assert Estimate(request, counters).rewards == pytest.approx([100 * base * (3 + 1) / (3 + 0.02), 100 * base])
+    assert Estimate(request, counters, features.Cells([], [])).rewards == pytest.approx(
+        [100 * base * (3 + 1) / (3 + 0.02), 100 * base]
+    )
 
 
 @pytest.mark.parametrize("values", [("DE", "FR"), (True, False)])
@@ -59,14 +63,14 @@ def test_a_numeric_feature_splits_where_traffic_is_dense():
     counters, rng = Counters(), np.random.default_rng(0)
     for number in range(5000):
         value = rng.uniform(0, 1) if number % 20 else rng.uniform(100, 1000)
-        counters.apply(0, features.rows({"spent": value, "constant": 7}, counters)[1])
+        counters.apply(0, features.cells_of({"spent": value, "constant": 7}, counters)[1])
 
     def cells(values):
-        return len({tuple(features.rows({"spent": value}, counters)[0]) for value in values.tolist()})
+        return len({tuple(features.cells_of({"spent": value}, counters)[0]) for value in values.tolist()})
 
     assert cells(np.linspace(0, 1, 100)) >= 6
     assert cells(np.linspace(100, 1000, 100)) <= 2
-    assert features.rows({"constant": 7}, counters)[0] == []
+    assert features.cells_of({"constant": 7}, counters)[0] == []
 
 
 def test_a_title_like_the_query_ranks_first_before_any_sale():
@@ -85,7 +89,7 @@ def test_an_item_is_not_blamed_for_its_slot():
             arms,
             [arm for arm, chance in zip(arms, (0.6, 0.2), strict=True) if rng.random() < chance],
         )
-    rewards = Estimate(request, counters).rewards
+    rewards = Estimate(request, counters, features.Cells([], [])).rewards
     assert 0.6 < rewards[1] / rewards[0] < 1.4
 
 
@@ -94,7 +98,7 @@ def test_old_evidence_fades():
     for day, good, visits in ((0, 0, 100), (300, 1, 10)):
         for arm in [0, 1] * visits:
             shown(counters, request, [arm], [good], now=day * DAY_MS)
-    rewards = Estimate(request, counters).rewards
+    rewards = Estimate(request, counters, features.Cells([], [])).rewards
     assert rewards[1] > 2 * rewards[0]
 
 

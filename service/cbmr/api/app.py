@@ -1,6 +1,8 @@
 """Builds the application."""
 
 import asyncio
+import gc
+import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -25,10 +27,14 @@ from cbmr.api import (
     shoppers,
     storefront,
 )
+from cbmr.api.direct import Direct
 from cbmr.api.observing import Observing
 from cbmr.seller.seller import Seller, opened
 from cbmr.seller.settings import Settings, load_settings
 from cbmr.seller.upkeep import keep_up
+
+_YOUNG_OBJECTS = 50_000
+_SWITCH_SECONDS = 0.001
 
 _DESCRIPTION = """\
 Recommendations from this seller's catalog and its partners'. Press **Authorize** and enter a key to try a route.
@@ -59,6 +65,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     problems.install(app)
+    app.add_middleware(Direct, routes=[*storefront.router.routes, *partners.offers.routes])
     if settings.allowed_origins:
         # Without credentials, so no page can read the dashboard with an operator's cookie.
         app.add_middleware(
@@ -72,6 +79,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.add_middleware(Observing)
     for router in (
         storefront.router,
+        partners.offers,
         partners.router,
         partners.newcomers,
         items.router,
@@ -88,6 +96,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(router)
     app.openapi = partial(_with_keys, app.openapi)  # type: ignore[method-assign]
     return app
+
+
+def serving_app() -> FastAPI:
+    """For a process that does nothing else."""
+    # A batch of requests makes thousands of small objects, nearly all of which are freed without the collector.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    # The thread that writes holds the database's lock while it waits for Python's.
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    return create_app()
 
 
 def _with_keys(openapi: Callable[[], dict[str, Any]]) -> dict[str, Any]:

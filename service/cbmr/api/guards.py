@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from pydantic_core import from_json
-from starlette.requests import ClientDisconnect
 
 from cbmr import limits
 from cbmr.api import problems
@@ -22,29 +21,34 @@ def seller_of(request: Request) -> Seller:
     return seller
 
 
+def _header(request: Request, name: bytes) -> str:
+    """Several times as quick as `request.headers`."""
+    for key, value in request.scope["headers"]:
+        if key == name:
+            return str(value, "latin-1")
+    return ""
+
+
+def parsed(body: bytes) -> Any:
+    try:
+        # Unlike the standard parser, this one refuses deep nesting and lone surrogates.
+        return from_json(body.removeprefix(b"\xef\xbb\xbf")) if body else None
+    except ValueError as error:
+        raise Invalid(f"body: not valid JSON: {error}") from None
+
+
 class _ReadRequest(Request):
     """Takes its body as JSON whatever the Content-Type says, since `curl -d` labels it a form."""
 
     def __init__(self, request: Request, body: bytes, is_json: bool) -> None:
-        self._content = body
-        if not is_json:
-            super().__init__(request.scope)
-            # Starlette's form parser reads it from there.
-            self._body = body
-            return
-        headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
-        super().__init__({**request.scope, "headers": [*headers, (b"content-type", b"application/json")]})
-        try:
-            # Unlike the standard parser, this one refuses deep nesting and lone surrogates.
-            self._parsed = from_json(body.removeprefix(b"\xef\xbb\xbf")) if body else None
-        except ValueError as error:
-            raise Invalid(f"body: not valid JSON: {error}") from None
-
-    async def body(self) -> bytes:
-        return self._content
-
-    async def json(self) -> Any:
-        return self._parsed
+        scope = request.scope
+        if is_json:
+            headers = [pair for pair in scope["headers"] if pair[0] != b"content-type"]
+            scope = {**scope, "headers": [*headers, (b"content-type", b"application/json")]}
+            self._json = parsed(body)
+        super().__init__(scope)
+        # Where Starlette keeps what it has read.
+        self._body = body
 
 
 class Guarded(APIRoute):
@@ -69,17 +73,16 @@ class Guarded(APIRoute):
         return guarded
 
     async def read(self, request: Request) -> bytes:
-        declared = request.headers.get("content-length", "")
+        declared = _header(request, b"content-length")
         size = int(declared) if declared.isdecimal() else 0
         body = bytearray()
         if size <= self.most_bytes:
-            try:
-                async for chunk in request.stream():
-                    body += chunk
-                    if len(body) > self.most_bytes:
-                        break
-            except ClientDisconnect:
-                raise Invalid("body: cut off") from None
+            more = True
+            while more and len(body) <= self.most_bytes:
+                if (message := await request.receive())["type"] == "http.disconnect":
+                    raise Invalid("body: cut off")
+                body += message.get("body", b"")
+                more = message.get("more_body", False)
         if max(size, len(body)) > self.most_bytes:
             raise TooLarge(f"body: larger than the limit of {self.most_bytes} bytes")
         return bytes(body)
@@ -100,7 +103,7 @@ class Storefront(Guarded):
     roles: ClassVar[tuple[str, ...]] = ("publishable", "storefront", "admin")
 
     async def admit(self, request: Request) -> bytes:
-        scheme, _, key = request.headers.get("authorization", "").partition(" ")
+        scheme, _, key = _header(request, b"authorization").partition(" ")
         if scheme.lower() != "bearer":
             raise Unauthorized("Authorization: missing; send `Authorization: Bearer <key>`")
         seller, key = seller_of(request), key.strip()
@@ -111,7 +114,7 @@ class Storefront(Guarded):
             if request.headers.get("origin") not in seller.settings.allowed_origins:
                 raise Forbidden("Origin: the publishable key works only on the sites in CBMR_ALLOWED_ORIGINS")
             spend_browser_allowance(request)
-        request.state.role, request.state.operator = role, "storefront" not in self.roles
+        request.scope["state"].update(role=role, operator="storefront" not in self.roles)
         return await self.read(request)
 
 

@@ -1,8 +1,8 @@
 """Gives each request an id, counts and times it, and logs it."""
 
 import logging
+import random
 import re
-import secrets
 import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -25,7 +25,7 @@ class Observing:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         given = next((value for name, value in scope["headers"] if name == _HEADER), b"")
-        request_id = given.decode() if _USABLE.fullmatch(given) else secrets.token_hex(8)
+        request_id = given.decode() if _USABLE.fullmatch(given) else f"{random.getrandbits(64):016x}"
         logs.request_id.set(request_id)
         started, answered = time.perf_counter(), False
 
@@ -50,11 +50,11 @@ def _record(scope: Scope, status: int, seconds: float) -> None:
     seller: Seller = state["seller"]
     # The route's pattern, since a path is the caller's to choose.
     route = getattr(scope.get("route"), "path", "other")
-    seller.metrics.requests.labels(route, status).inc()
-    seller.metrics.seconds.labels(route).observe(seconds)
+    seller.metrics.requests(route, status).inc()
+    seller.metrics.seconds(route).observe(seconds)
     changes = state.get("operator") and scope["method"] != "GET"
-    # A flood of calls past their limit would flood the log too.
-    if seller.settings.access_log or changes or (status >= 400 and status != 429):
+    # A flood of calls past a limit would flood the log too.
+    if seller.settings.access_log or changes or (status >= 400 and status != 429 and "shed" not in state):
         fields = {"method": scope["method"], "route": route, "status": status, "ms": round(seconds * 1000, 1)}
         fields |= {"partner": state.get("partner"), "cause": state.get("cause")}
         level = logging.ERROR if status >= 500 else logging.INFO

@@ -12,11 +12,11 @@ from cbmr.seller import answering, inbox
 from cbmr.seller.books import comparing, reconciling
 from cbmr.seller.relations import contracts
 
-router = guards.router(guards.SignedByPartner, "partners")
+offers, router = (guards.router(guards.SignedByPartner, "partners") for _ in range(2))
 newcomers = guards.router(guards.Signed, "partners")
 
 
-@router.post(RECOMMEND_PATH)
+@offers.post(RECOMMEND_PATH)
 async def peer_recommend(request: Request, body: OfferRequest) -> OfferReply:
     """Offers for a partner's shopper."""
     return await answering.answer(guards.seller_of(request), request.state.partner, body)

@@ -45,7 +45,7 @@ def headers_of(status: int) -> dict[str, str]:
     return _HEADERS.get(status, {})
 
 
-async def _handle(request: Request, error: Exception) -> Response:
+async def handle(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         # The first part of a location only says body, query or path.
         named = ({**each, "loc": each["loc"][1:] or each["loc"]} for each in error.errors())
@@ -54,7 +54,9 @@ async def _handle(request: Request, error: Exception) -> Response:
         response = problem(error.status_code, f"{request.method} {request.scope['path'][:200]}: {error.detail}")
         response.headers.update(error.headers or {})
         return response
-    if isinstance(error, errors.Unavailable | errors.Unauthorized | errors.Forbidden):
+    if isinstance(error, errors.Overloaded):
+        request.state.shed = True
+    elif isinstance(error, errors.Unavailable | errors.Unauthorized | errors.Forbidden):
         # For the log. Other causes may quote a shopper's data.
         request.state.cause = str(error)
     return problem(status_of(error), str(error))
@@ -62,4 +64,4 @@ async def _handle(request: Request, error: Exception) -> Response:
 
 def install(app: FastAPI) -> None:
     for kind in (RequestValidationError, HTTPException, errors.CbmrError):
-        app.add_exception_handler(kind, _handle)
+        app.add_exception_handler(kind, handle)

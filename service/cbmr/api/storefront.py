@@ -24,7 +24,6 @@ async def recommend(request: Request, body: RecommendRequest = RecommendRequest(
 async def feedback(request: Request, event: Event) -> Outcome:
     """Reports a purchase, refund, click or view. Safe to repeat under the same `event_id`."""
     seller = guards.seller_of(request)
-    record = recording.record_from_browser if request.state.role == "publishable" else recording.record
-    outcome = await seller.write(lambda tx: record(tx, seller.memory.catalog, seller.currency, event))
-    seller.metrics.events.labels(event.type, outcome.status).inc()
+    outcome = await recording.report(seller, event, from_browser=request.state.role == "publishable")
+    seller.metrics.events(event.type, outcome.status).inc()
     return outcome

@@ -63,7 +63,7 @@ def serve(
         if workers > 1:
             os.environ[metrics.SHARED_FOLDER] = folder
         uvicorn.run(
-            "cbmr.api.app:create_app",
+            "cbmr.api.app:serving_app",
             factory=True,
             host=host,
             port=port,

@@ -15,8 +15,9 @@ from cbmr.protocol.messages import Totals
 # paid, the price paid for the damped units, what this seller earned, or nothing.
 Measure = Literal["units", "damped", "paid", "damped_paid", "earned", "none"]
 
-# row, arm, what being shown adds to `expected`, measure
-Trace = Sequence[tuple[str, str, float, Measure]]
+# row, arm, what being shown adds to `expected`, measure. Several rows may share a step, each with its own `expected`.
+Step = tuple[str | list[str], str, float | list[float], Measure]
+Trace = Sequence[Step]
 
 
 class Outcome(NamedTuple):

@@ -5,9 +5,8 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from cbmr.learning.counters import FADING, Add, Counters, Floats, row_name
-from cbmr.learning.policy import Request
-from cbmr.learning.shelf import item_arm
+from cbmr.learning.counters import FADING, FEW_ARMS, Add, Counters, Floats, Ints, row_name
+from cbmr.learning.shelf import Shelf, item_arm
 
 # Orders that held each item, however it was found.
 SOLD = FADING + "sold"
@@ -62,21 +61,31 @@ def of_new_items(item_ids: Iterable[str], whole_orders: int) -> list[Add]:
     return [(JOINED, item_arm(item_id), whole_orders, 0.0) for item_id in item_ids] if whole_orders else []
 
 
-def lift(request: Request, counters: Counters) -> Floats | None:
-    """How much likelier than an average item each eligible item is to be in this shopper's order."""
+def lift(shelf: Shelf, places: Ints, viewed: str | None, counters: Counters) -> Floats | None:
+    """How much likelier than an average item each of these is to be in the order of a shopper who views that one."""
     lines, orders = counters.get(POPULAR, ALL)
     if orders < 1e-6:
         return None
-    size = len(request.shelf.ids)
-    viewed = None if request.path else request.context.item
-    rows = [POPULAR, JOINED] if viewed is None else [POPULAR, JOINED, bought_with(viewed)]
-    counts, _ = counters.table(rows, request.shelf.numbers(counters)[request.eligible])
-    # The share of the remembered orders that each item could have been in.
-    present = np.clip((counters.get(JOINED, ALL)[0] - counts[1]) / orders, 0, 1)
-    guess = 1 + (_NEWCOMER_LIFT - 1) * (1 - present)
-    popularity: Floats = (counts[0] + _POPULARITY_PRIOR) / (present * lines / size + _POPULARITY_PRIOR / guess)
+    numbers = shelf.numbers(counters).take(places)
+    if len(shelf.ids) > FEW_ARMS:
+        popularity, present = _popularity(counters, shelf, numbers)
+    else:
+        popularity, present = counters.memo(_popularity, shelf)
+        popularity, present = popularity.take(places), present if isinstance(present, float) else present.take(places)
     if viewed is None:
         return popularity
+    together = counters.table([bought_with(viewed)], numbers)[0][0]
     visits = present * counters.get(POPULAR, item_arm(viewed))[1]
-    average = lines / orders / size
-    return np.asarray((counts[2] / average + _PAIR_PRIOR * popularity) / (visits + _PAIR_PRIOR))
+    average = lines / orders / len(shelf.ids)
+    return np.asarray((together / average + _PAIR_PRIOR * popularity) / (visits + _PAIR_PRIOR))
+
+
+def _popularity(counters: Counters, shelf: Shelf, numbers: Ints | None = None) -> tuple[Floats, Floats | float]:
+    """With the share of the remembered orders that each item could have been in."""
+    lines, orders = counters.get(POPULAR, ALL)
+    whole, newcomers = counters.get(JOINED, ALL)[0], counters.size(JOINED) > 1
+    rows = [POPULAR, JOINED] if newcomers else [POPULAR]
+    counts, _ = counters.table(rows, shelf.numbers(counters) if numbers is None else numbers)
+    present = ((whole - counts[1]) / orders).clip(0, 1) if newcomers else min(max(whole / orders, 0.0), 1.0)
+    guess = 1 + (_NEWCOMER_LIFT - 1) * (1 - present)
+    return (counts[0] + _POPULARITY_PRIOR) / (present * lines / len(shelf.ids) + _POPULARITY_PRIOR / guess), present

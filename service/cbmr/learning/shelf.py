@@ -1,45 +1,47 @@
 """A catalog as the policies see it: arrays with one place for each item."""
 
-import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cbmr.learning.counters import Counters, Floats, Ints
+from cbmr.learning.titles import Titles
 from cbmr.ledger.commission import covers_commission
 from cbmr.protocol.offers import Rate
 
-# Chinese and Japanese are written without spaces, so each of their characters is a word.
-_WORD = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+")
+# Partners choose the rates that these depend on.
+_MOST_KEPT = 32
 
 
 def item_arm(item_id: str) -> str:
     return "i" + item_id
 
 
-def _words(text: str) -> list[str]:
-    words = (word.removesuffix("s") if len(word) > 3 else word for word in _WORD.findall(text.casefold()))
-    return list(dict.fromkeys(words))
-
-
 class Shelf:
     """Never changes: a new catalog makes a new shelf. Prices are positive, in minor units."""
 
     def __init__(
-        self, ids: Sequence[str], titles: Iterable[str], prices: Sequence[int], categories: Iterable[str | None] = ()
+        self,
+        ids: Sequence[str],
+        titles: Iterable[str],
+        prices: Sequence[int],
+        categories: Iterable[str | None] = (),
+        earlier: "Shelf | None" = None,
     ) -> None:
         self.ids = ids
         self.arms = [item_arm(item_id) for item_id in ids]
-        self.places = {item_id: place for place, item_id in enumerate(ids)}
+        self.places = dict(zip(ids, range(len(ids)), strict=True))
         self.prices = np.array(prices, dtype=np.int64)
         self.everything = np.arange(len(ids))
         self.typical_price = float(np.median(self.prices)) if ids else 1.0
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
+        self._places_by_number: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._values: dict[tuple[float, float], Floats] = {}
-        self._index_titles(titles)
+        self._covering: dict[tuple[Rate, ...], NDArray[np.bool_]] = {}
+        self.titles: Titles = Titles(list(titles), earlier.titles if earlier else None)
         members = defaultdict(list)
         for place, category in enumerate(categories):
             if category is not None:
@@ -50,10 +52,13 @@ class Shelf:
         self, exclude: Iterable[str], only: Iterable[str] | None, category: str | None, *stacks: Sequence[Rate]
     ) -> Ints:
         """The places that pass the filters, and whose price covers each stack of rates."""
-        allowed = np.ones(len(self.ids), dtype=np.bool_)
+        allowed = np.empty(len(self.ids), dtype=np.bool_)
+        allowed.fill(True)
         for rates in filter(None, stacks):
-            allowed &= covers_commission(self.prices, rates)
-        allowed[self._places_of(exclude)] = False
+            allowed &= self._covers(tuple(rates))
+        for item_id in exclude:
+            if (place := self.places.get(item_id)) is not None:
+                allowed[place] = False
         narrowed = [] if only is None else [self._places_of(only)]
         if category is not None:
             narrowed.append(self._categories.get(category.casefold(), self._places_of(())))
@@ -66,37 +71,12 @@ class Shelf:
     def _places_of(self, ids: Iterable[str]) -> Ints:
         return np.array([self.places[item_id] for item_id in ids if item_id in self.places], dtype=np.intp)
 
-    def _index_titles(self, titles: Iterable[str]) -> None:
-        holders = defaultdict(list)
-        for place, title in enumerate(titles):
-            for word in _words(title):
-                holders[word].append(place)
-        self._holders = {word: np.array(places) for word, places in holders.items()}
-        squares = np.zeros(len(self.ids))
-        for word, places in self._holders.items():
-            squares[places] += self._weight(word)
-        self._lengths = np.sqrt(np.maximum(squares, 1e-9))
-
-    def similarity(self, query: str) -> Floats:
-        """The TF-IDF cosine of the query with each title."""
-        products = np.zeros(len(self.ids))
-        square = 1e-9
-        for word in _words(query):
-            weight = self._weight(word)
-            square += weight
-            if word in self._holders:
-                products[self._holders[word]] += weight
-        return products / (self._lengths * math.sqrt(square))
-
-    def match(self, query: str, title: str) -> float:
-        """The same cosine, for a title that is not on the shelf."""
-        one, other = ({word: self._weight(word) for word in _words(text)} for text in (query, title))
-        shared = sum(weight for word, weight in one.items() if word in other)
-        return shared and shared / math.sqrt(sum(one.values()) * sum(other.values()))
-
-    def _weight(self, word: str) -> float:
-        """The square of the word's inverse document frequency."""
-        return math.log((len(self.ids) + 2) / (max(len(self._holders.get(word, ())), 1) + 0.5)) ** 2
+    def _covers(self, rates: tuple[Rate, ...]) -> NDArray[np.bool_]:
+        if (covers := self._covering.get(rates)) is None:
+            if len(self._covering) >= _MOST_KEPT:
+                self._covering.clear()
+            covers = self._covering[rates] = covers_commission(self.prices, rates)
+        return covers
 
     def values(self, per_unit: float, share: float) -> Floats:
         if (values := self._values.get((per_unit, share))) is None:
@@ -109,3 +89,15 @@ class Shelf:
         if numbers is None:
             numbers = self._numbers[counters] = counters.numbers(self.arms)
         return numbers
+
+    def sold_in(self, counters: Counters, row: str) -> tuple[Ints, Floats, Floats]:
+        """The places of the items that have sold in that row, with their bought and their expected."""
+        if (by_number := self._places_by_number.get(counters)) is None:
+            own = self.numbers(counters)
+            # The last entry stands for every arm that is numbered later.
+            by_number = self._places_by_number[counters] = np.full(counters.arms_known + 1, -1)
+            by_number[own] = self.everything
+        numbers, bought, expected = counters.row(row)
+        places = by_number.take(numbers, mode="clip")
+        kept = (places >= 0) & (bought > 0)
+        return places[kept], bought[kept], expected[kept]

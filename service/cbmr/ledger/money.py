@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 import iso4217
 
@@ -40,4 +41,9 @@ class Currency:
         return int(units)
 
     def text(self, minor: int) -> str:
-        return f"{Decimal(minor).scaleb(-self.decimals):f}"
+        return _text(minor, self.decimals)
+
+
+@lru_cache(maxsize=4096)
+def _text(minor: int, decimals: int) -> str:
+    return f"{Decimal(minor).scaleb(-decimals):f}"

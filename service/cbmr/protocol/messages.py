@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import accumulate
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -23,6 +24,11 @@ Word = Literal["declined", "confirmed"]
 def digest(*parts: str | None) -> str:
     """A short id that every seller derives alike from the same parts."""
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+
+@lru_cache(maxsize=1024)
+def sale_id(ref: str, order_id: str, line_id: str | None) -> str:
+    return digest(ref, order_id, line_id)
 
 
 class Totals(Message):
@@ -50,7 +56,7 @@ class SaleName(Message):
 
     @property
     def id(self) -> str:
-        return digest(self.ref, self.order_id, self.line_id)
+        return sale_id(self.ref, self.order_id, self.line_id)
 
 
 class Receipt(Message):

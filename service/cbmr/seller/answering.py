@@ -7,7 +7,7 @@ from sqlalchemy.exc import IntegrityError
 from cbmr.errors import Conflict, Forbidden, Invalid
 from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate
 from cbmr.seller.asking import Question
-from cbmr.seller.deciding import Visit, decide
+from cbmr.seller.deciding import OwnOffer, Visit, decide
 from cbmr.seller.seller import Seller
 
 # A relay gives its own partners this share of its time, and keeps the rest to commit and reply.
@@ -62,7 +62,8 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
         raise Conflict("refs: used before; each call needs new ones") from None
     # The asker learns an item's category only where it filters by it.
     hidden = dict.fromkeys(["price"] * deal.terms.hide_prices + ["category"] * (request.category is None))
-    return OfferReply(offers=[slot.offer.model_copy(update=hidden) for slot in slots])
+    offers = [(offer._asdict() if isinstance(offer, OwnOffer) else vars(offer)) | hidden for offer, _ in slots]
+    return OfferReply.model_validate({"offers": offers})
 
 
 def _capped(upstream: list[Rate], cap: Decimal | None) -> list[Rate]:

@@ -19,7 +19,7 @@ from cbmr.seller.seller import Seller
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Question:
     """What is the same for every partner asked about one shopper."""
 
@@ -34,6 +34,9 @@ class Question:
     deadline_ms: int
     blocked: Sequence[ItemName] = ()
     """Excluded from every slate, and so not logged with each."""
+
+    def days_with(self, deal: Deal) -> int:
+        return min(self.attribution_days, deal.terms.attribution_days)
 
 
 class Want(NamedTuple):
@@ -55,11 +58,11 @@ async def ask_partners(
     async def ask(name: str) -> None:
         given = await _ask(seller, question, wanted[name])
         taken = time.monotonic() - started
-        seller.metrics.partner_seconds.labels(name, "failed" if given is None else "answered").observe(taken)
+        seller.metrics.partner_seconds(name, "failed" if given is None else "answered").observe(taken)
         if given is not None:
             offers[name], seconds[name] = given, taken
 
-    await asyncio.gather(*map(ask, wanted))
+    await (ask(*wanted) if len(wanted) == 1 else asyncio.gather(*map(ask, wanted)))
     return offers, seconds
 
 
@@ -77,7 +80,7 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
         path=list(question.path),
         upstream=list(question.upstream),
         hops_left=hops_left,
-        attribution_days=min(question.attribution_days, deal.terms.attribution_days),
+        attribution_days=question.days_with(deal),
         deadline_ms=question.deadline_ms,
         vector=vector,
         voucher=voucher,

@@ -20,7 +20,7 @@ def same_category(one: str | None, other: str) -> bool:
 class Catalog:
     """Never changes, so a request sees one version throughout."""
 
-    def __init__(self, version: int, by_id: Mapping[str, StoredItem]) -> None:
+    def __init__(self, version: int, by_id: Mapping[str, StoredItem], earlier: Shelf | None = None) -> None:
         self.version = version
         self._by_id = by_id
         self._ids = sorted(by_id)
@@ -30,6 +30,7 @@ class Catalog:
             (item.title or "" for item in self.shelved),
             [item.price for item in self.shelved],
             (item.category for item in self.shelved),
+            earlier,
         )
         # An alias that two items share names neither.
         self._aliases: dict[str, StoredItem | None] = {}
@@ -41,8 +42,13 @@ class Catalog:
         return len(self._ids)
 
     def updated(self, version: int, changes: Iterable[StoredItem]) -> "Catalog":
-        merged = {**self._by_id, **{item.id: item for item in changes}}
-        return Catalog(version, {item_id: item for item_id, item in merged.items() if not item.deleted})
+        merged = dict(self._by_id)
+        for item in changes:
+            if item.deleted:
+                merged.pop(item.id, None)
+            else:
+                merged[item.id] = item
+        return Catalog(version, merged, self.shelf)
 
     def find(self, id_or_alias: str) -> StoredItem | None:
         return self._by_id.get(id_or_alias) or self._aliases.get(id_or_alias)

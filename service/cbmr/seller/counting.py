@@ -2,7 +2,7 @@
 
 import json
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from cbmr.store import tallies
 from cbmr.store.decisions import Showing
@@ -14,10 +14,10 @@ FAILED = "failed"
 SOURCES = {"own": "own", "shower": "commission", "relay": "commission", "owner": "through"}
 
 
-def slate(tx: Transaction, reasons: Iterable[str]) -> None:
+def slate(tx: Transaction, reasons: Sequence[str]) -> None:
     tx.tally(tallies.SLATES, "")
-    for reason in reasons:
-        tx.tally(tallies.SLOTS, reason)
+    for reason in set(reasons):
+        tx.tally(tallies.SLOTS, reason, reasons.count(reason))
 
 
 def calls(tx: Transaction, seconds: Mapping[str, float | None]) -> None:

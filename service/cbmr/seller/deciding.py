@@ -3,11 +3,10 @@
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice, repeat
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any, Literal, NamedTuple
 
 from cbmr import limits
-from cbmr.learning import lessons
 from cbmr.learning.counters import DAY_MS
 from cbmr.learning.policy import FULL_PRICE, Choice, Filled, Partner, Request, Worth
 from cbmr.learning.slate import fill
@@ -18,13 +17,15 @@ from cbmr.seller.books import vouching
 from cbmr.seller.catalog import Catalog
 from cbmr.seller.memory import Deal
 from cbmr.seller.seller import Seller
-from cbmr.seller.sightings import send_receipts
+from cbmr.seller.sightings import take_as_shown
 from cbmr.store import decisions
 from cbmr.store.decisions import Decision, Hop, Showing
 from cbmr.store.transaction import Transaction
 
+Reason = Literal["train", "explore", "exploit", "fallback", "holdout"]
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(slots=True)
 class Visit:
     question: Question
     slots: int
@@ -46,9 +47,23 @@ class Visit:
     """None for a visit outside the experiment."""
 
 
+class OwnOffer(NamedTuple):
+    """The fields of an `Offer`, which takes ten times as long to make."""
+
+    ref: str
+    seller: str
+    item_id: str
+    title: str | None
+    price: int
+    url: str | None
+    image_url: str | None
+    category: str | None
+    attribution_days: int
+
+
 class Slot(NamedTuple):
-    offer: Offer
-    reason: str
+    offer: Offer | OwnOffer
+    reason: Reason
 
 
 async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, list[Slot]]:
@@ -75,6 +90,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     for place, trace in zip(filled, teaching.traces, strict=True):
         pick = choice.picks[place.pick]
         supplier = None
+        offer: Offer | OwnOffer
         if (partner := place.arm.partner) is not None:
             offer, supplier = offers[partner][place.arm.place], _hop(visit, deals[partner])
         else:
@@ -109,27 +125,26 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
         showings=showings,
         voucher=visit.asker.voucher if visit.asker else None,
     )
+    entry, reasons = decisions.entry_of(decision), [slot.reason for slot in slots]
 
     def commit(tx: Transaction) -> None:
-        decisions.log(tx, decision)
+        decisions.log(tx, entry)
         tx.teach(teaching.adds)
         counting.calls(tx, seconds)
         if visit.asker is None:
-            counting.slate(tx, (slot.reason for slot in slots))
+            counting.slate(tx, reasons)
         if not visit.deferred:
             for showing in showings:
-                counting.shown(tx, showing)
-                tx.teach(lessons.of_showing(showing.trace))
-            send_receipts(tx, showings)
+                take_as_shown(tx, showing)
 
-    await seller.write(commit)
+    await seller.writer.run(commit, brief=True)
     return decision_id, slots
 
 
 def _refs(visit: Visit, decision_id: str, used: Collection[str]) -> Iterator[str]:
     """The showing shop makes every ref, so one ref names the showing at every seller on the path."""
     if visit.refs is None:
-        return map(decisions.new_ref, repeat(decision_id))
+        return decisions.new_refs(decision_id)
     return (ref for ref in visit.refs if ref not in used)
 
 
@@ -179,7 +194,7 @@ def _voucher(seller: Seller, visit: Visit, deal: Deal, decision_id: str, now: in
     note = vouching.RequestNote(
         decision=decision_id,
         at=now,
-        days=min(visit.question.attribution_days, deal.terms.attribution_days),
+        days=visit.question.days_with(deal),
         refs=list(map(vouching.mark, refs)),
         supplier=_hop(visit, deal),
         asker=visit.asker,
@@ -189,18 +204,10 @@ def _voucher(seller: Seller, visit: Visit, deal: Deal, decision_id: str, now: in
     return voucher if len(voucher) <= limits.REQUEST_VOUCHER_CHARS else None
 
 
-def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, ref: str) -> Offer:
+def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, ref: str) -> OwnOffer:
     item = catalog.shelved[place.arm.place]
-    return Offer.model_construct(
-        ref=ref,
-        seller=seller.name,
-        item_id=item.id,
-        title=item.title,
-        price=item.price,
-        url=item.url,
-        image_url=item.image_url,
-        category=item.category,
-        attribution_days=visit.own_days,
+    return OwnOffer(
+        ref, seller.name, item.id, item.title, item.price, item.url, item.image_url, item.category, visit.own_days
     )
 
 

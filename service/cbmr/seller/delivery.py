@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -15,7 +16,7 @@ from cbmr.protocol.version import MESSAGES_PATH
 from cbmr.seller import times
 from cbmr.seller.relations import keys
 from cbmr.seller.seller import Seller
-from cbmr.store import outbox
+from cbmr.store import leases, outbox
 from cbmr.store.outbox import Waiting
 from cbmr.store.transaction import Transaction
 
@@ -28,10 +29,24 @@ _LONGEST_PAUSE = 5.0
 
 
 async def deliver(seller: Seller, partner: str) -> bool:
-    """Sends one batch. True when more may be due."""
-    waiting = await seller.read(lambda connection: outbox.due(connection, partner, times.now()))
-    if batch := fitting(waiting):
-        await _send(seller, partner, batch)
+    """Sends one batch, unless another worker is doing so. True when more may be due."""
+    holder = secrets.token_hex(8)
+
+    def take(tx: Transaction) -> list[Waiting]:
+        waiting = outbox.due(tx.rows.reader, partner, tx.now)
+        return waiting if waiting and leases.take(tx, partner, holder) else []
+
+    if not (waiting := await seller.writer.run(take, brief=True)):
+        return False
+    sending = asyncio.create_task(_send(seller, partner, batch := fitting(waiting)))
+    try:
+        while not (await asyncio.wait([sending], timeout=leases.LEASE_MS / 4000))[0]:
+            await seller.writer.run(partial(leases.take, partner=partner, holder=holder), brief=True)
+        sending.result()
+    finally:
+        sending.cancel()
+        with suppress(Unavailable):
+            await seller.writer.run(partial(leases.release, partner=partner, holder=holder), brief=True)
     return len(batch) < len(waiting) or len(waiting) == limits.MESSAGES_PER_CALL
 
 
@@ -52,7 +67,7 @@ async def _send(seller: Seller, partner: str, batch: Sequence[Waiting]) -> None:
     refusals = [None if refusal is None else _explained(refusal) for refusal in refusals]
     for refusal in set(refusals) - {None}:
         log.warning("Partner %s refused a message, which will be sent again: %s", partner, refusal)
-    await seller.write(partial(acknowledge, partner=partner, sent=batch, refusals=refusals))
+    await seller.writer.run(partial(acknowledge, partner=partner, sent=batch, refusals=refusals), brief=True)
 
 
 def _explained(refusal: str) -> str:

@@ -7,20 +7,39 @@ from cbmr.errors import Conflict, Forbidden, Invalid
 from cbmr.learning import orders
 from cbmr.ledger.commission import refund_asked
 from cbmr.ledger.money import Currency
-from cbmr.protocol.messages import Claim, SaleName, digest
+from cbmr.protocol.messages import Claim, SaleName, digest, sale_id
 from cbmr.seller import times
 from cbmr.seller.books.booking import find_sale, rebook
 from cbmr.seller.books.claiming import file_claim
 from cbmr.seller.catalog import Catalog
 from cbmr.seller.events import Event, Line, Outcome, Remark
+from cbmr.seller.seller import Seller
 from cbmr.seller.sightings import count_as_shown
 from cbmr.store import decisions, events, sales
 from cbmr.store.events import Order
+from cbmr.store.rows import Rows
 from cbmr.store.sales import Refund, Sale
 from cbmr.store.shoppers import ERASED
 from cbmr.store.transaction import Transaction
 
+_UNKNOWN_REF = "unknown ref"
 _REPORTED_BEFORE = "this sale was reported before with another quantity or price, and the first report stands"
+
+
+async def report(seller: Seller, event: Event, *, from_browser: bool) -> Outcome:
+    def expect(rows: Rows) -> None:
+        events.expect(rows, event.event_id, event.order_id)
+        for line in event.items:
+            if line.ref and event.type in ("view", "click"):
+                decisions.expect(rows, line.ref, event.type)
+            elif line.ref:
+                decisions.expect(rows, line.ref)
+                sales.expect(rows, sale_id(line.ref, event.order_id, line.line_id))
+
+    take = _record_from_browser if from_browser else record
+    return await seller.writer.run(
+        lambda tx: take(tx, seller.memory.catalog, seller.currency, event), brief=True, expect=expect
+    )
 
 
 def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
@@ -28,13 +47,12 @@ def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) 
         raise Invalid(f"currency: this seller keeps its books in {currency.code}")
     body = event.model_dump_json(exclude_none=True)
     fingerprint = digest(body)
-    if (earlier := events.find(tx.connection, event.event_id)) is not None:
+    if (earlier := events.find(tx.rows, event.event_id)) is not None:
         if earlier.digest not in (fingerprint, ERASED):
             raise Conflict("event_id: already recorded with another body")
         answered = Outcome.model_validate_json(earlier.answer)
         if earlier.digest == ERASED or not _has_recovered_sale(tx, event, answered):
             return answered.model_copy(update={"status": "duplicate"})
-        events.forget(tx, event.event_id)
     outcome = _Recording(tx, catalog, currency, event).run()
     events.save(
         tx,
@@ -48,7 +66,7 @@ def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) 
     return outcome
 
 
-def record_from_browser(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
+def _record_from_browser(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
     """Anyone can send these, so the event is not stored: its id could otherwise take that of a later purchase."""
     if event.type not in ("view", "click") or not all(line.ref for line in event.items):
         raise Forbidden("Authorization: the publishable key reports only views and clicks of refs")
@@ -59,8 +77,8 @@ def record_from_browser(tx: Transaction, catalog: Catalog, currency: Currency, e
 
 def _has_recovered_sale(tx: Transaction, event: Event, answered: Outcome) -> bool:
     """A ref lost in a restore becomes known again by reconciling. The lines that counted before are safe to repeat."""
-    lines = (event.items[each.index] for each in answered.ignored if each.reason == "unknown ref")
-    return any(sales.find(tx.connection, digest(line.ref, event.order_id, line.line_id)) for line in lines)
+    lines = (event.items[each.index] for each in answered.ignored if each.reason == _UNKNOWN_REF)
+    return any(sales.find(tx.rows, sale_id(line.ref, event.order_id, line.line_id)) for line in lines)
 
 
 @dataclass(slots=True)
@@ -134,7 +152,7 @@ class _Recording:
         elif sale is not None and own:
             self._own_items.add(sale.showing.item_id)
         if sale is None:
-            return "unknown ref"
+            return _UNKNOWN_REF
         if own and item is not None and item.id != sale.showing.item_id:
             return self._deny(sale, f"this ref is for item {sale.showing.item_id}, not {item.id}")
         if self._event.type == "purchase" and not sale.showing.attributes(self._at):
@@ -165,9 +183,9 @@ class _Recording:
         return reason
 
     def _sight(self, ref: str) -> str | None:
-        showing = decisions.find_showing(self._tx.connection, ref)
+        showing = decisions.find_showing(self._tx.rows, ref)
         if showing is None:
-            return "unknown ref"
+            return _UNKNOWN_REF
         if self._at > showing.expires_at:
             return "expired attribution"
         count_as_shown(self._tx, showing)
@@ -204,9 +222,9 @@ class _Recording:
         return None
 
     def _learn_order(self, order_id: str) -> None:
-        old = events.find_order(self._tx.connection, order_id) or Order(order_id, self._at, frozenset(), False)
+        old = events.find_order(self._tx.rows, order_id) or Order(order_id, self._at, frozenset(), False)
         new = old._replace(item_ids=old.item_ids | self._own_items, whole=old.whole or self._whole_order)
         if new != old:
-            events.save_orders(self._tx, [new])
+            events.save_order(self._tx, new)
             self._tx.teach(orders.of_order(new.item_ids, whole=new.whole))
             self._tx.teach(orders.of_order(old.item_ids, whole=old.whole, sign=-1))

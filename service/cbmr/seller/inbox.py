@@ -44,7 +44,9 @@ def _take(tx: Transaction, partner: str, message: AnyMessage, allow_private: boo
     match message:
         case Receipt():
             for ref in message.refs:
-                showing = decisions.find_showing(tx.connection, ref)
+                decisions.expect(tx.rows, ref)
+            for ref in message.refs:
+                showing = decisions.find_showing(tx.rows, ref)
                 # An unknown ref is passed over: no money hangs on a receipt, and a retry would not help.
                 if showing is not None and _is(showing.asker, partner):
                     count_as_shown(tx, showing)

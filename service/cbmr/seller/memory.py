@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from cbmr import limits
 from cbmr.errors import Unavailable
 from cbmr.learning.counters import Counters
 from cbmr.ledger.commission import rate_of
@@ -13,6 +14,7 @@ from cbmr.ledger.money import Currency
 from cbmr.peers.calls import Callee
 from cbmr.peers.signing import signer
 from cbmr.protocol.contracts import Terms
+from cbmr.protocol.items import StoredItem
 from cbmr.protocol.offers import Rate
 from cbmr.seller.books.vouching import vouchers_of
 from cbmr.seller.catalog import Catalog
@@ -76,6 +78,12 @@ class News:
     directory: Directory
     counters: Counters
     lessons: Sequence[Lesson]
+    changed_items: Sequence[StoredItem] | None = None
+
+    def build_catalog(self) -> None:
+        """Slow for a large one, so it is done once the database's lock is released."""
+        if self.changed_items is not None:
+            self.catalog, self.changed_items = self.catalog.updated(self.clock.catalog, self.changed_items), None
 
 
 class Memory:
@@ -94,18 +102,22 @@ class Memory:
         news = News(clock, self.catalog, self.directory, self.counters, [])
         if clock.catalog != self.catalog.version:
             # A lower version means that the database was restored from a backup.
-            known = self.catalog if clock.catalog > self.catalog.version else Catalog(0, {})
-            news.catalog = known.updated(clock.catalog, items.changed_since(connection, known.version))
+            if clock.catalog < self.catalog.version:
+                news.catalog = Catalog(0, {})
+            news.changed_items = list(items.changed_since(connection, news.catalog.version))
         if clock.directory != self.clock.directory:
             news.directory = Directory(connection, self._identity)
-        if self._half_life_days is not None and clock.lessons != self.counters.position:
+        # Counters keep the name of every arm that they have met. Rebuilt, they keep only those that they hold.
+        crowded = self.counters.arms_known > limits.LEARNED_SUMS + 2 * limits.CATALOG_ITEMS
+        if self._half_life_days is not None and (clock.lessons != self.counters.position or crowded):
             news.lessons = learned.lessons_after(connection, self.counters.position)
-            if self.counters.position + len(news.lessons) != clock.lessons:
+            if self.counters.position + len(news.lessons) != clock.lessons or crowded:
                 news.counters = learned.rebuild(connection, clock, Counters(self._half_life_days))
                 news.lessons = []
         return news
 
     def take(self, news: News) -> None:
+        news.build_catalog()
         self.clock, self.catalog, self.directory, self.counters = (
             news.clock,
             news.catalog,
@@ -113,4 +125,4 @@ class Memory:
             news.counters,
         )
         for lesson in news.lessons:
-            self.counters.apply(*lesson)
+            lesson.apply_to(self.counters)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -20,13 +21,16 @@ _SECONDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1, 2.5, 10)
 class Metrics:
     def __init__(self) -> None:
         self._registry = own = CollectorRegistry()
-        self.requests = Counter("cbmr_requests", "Requests answered", ["route", "status"], registry=own)
-        self.seconds = Histogram("cbmr_request_seconds", "Time to answer", ["route"], buckets=_SECONDS, registry=own)
-        self.slots = Counter("cbmr_slots", "Slots filled for own shoppers", ["reason"], registry=own)
-        self.events = Counter("cbmr_events", "Events reported", ["type", "status"], registry=own)
-        self.partner_seconds = Histogram(
+        requests = Counter("cbmr_requests", "Requests answered", ["route", "status"], registry=own)
+        seconds = Histogram("cbmr_request_seconds", "Time to answer", ["route"], buckets=_SECONDS, registry=own)
+        slots = Counter("cbmr_slots", "Slots filled for own shoppers", ["reason"], registry=own)
+        events = Counter("cbmr_events", "Events reported", ["type", "status"], registry=own)
+        partner_seconds = Histogram(
             "cbmr_partner_seconds", "Calls for offers", ["partner", "outcome"], buckets=_SECONDS, registry=own
         )
+        # Each takes its labels. Looking those up costs more than counting.
+        self.requests, self.slots, self.events = (cache(each.labels) for each in (requests, slots, events))
+        self.seconds, self.partner_seconds = cache(seconds.labels), cache(partner_seconds.labels)
 
     def text(self, gauges: Iterable[Metric]) -> bytes:
         counts: Collector = self._registry

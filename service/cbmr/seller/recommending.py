@@ -1,9 +1,10 @@
 """A slate for this seller's own shopper."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Strict, Tag
+from pydantic import ConfigDict, Discriminator, Field, Strict, Tag
+from typing_extensions import TypedDict
 
 from cbmr import limits
 from cbmr.protocol.context import Context
@@ -11,7 +12,7 @@ from cbmr.protocol.fields import Flag, Id, Input, Text
 from cbmr.protocol.offers import ItemName
 from cbmr.seller.asking import Question
 from cbmr.seller.catalog import Catalog
-from cbmr.seller.deciding import Visit, decide
+from cbmr.seller.deciding import Reason, Visit, decide
 from cbmr.seller.holdout import is_held_out
 from cbmr.seller.seller import Seller
 
@@ -44,7 +45,7 @@ class RecommendRequest(Input):
     deferred: Flag = Field(False, description="Count nothing as shown until a view, click or purchase.")
 
 
-class Recommended(BaseModel):
+class Recommended(TypedDict):
     slot: int
     ref: str
     seller: str
@@ -54,13 +55,14 @@ class Recommended(BaseModel):
     currency: str
     url: str | None
     image_url: str | None
-    reason: Literal["train", "explore", "exploit", "fallback", "holdout"]
+    reason: Reason
 
 
-class Recommendation(BaseModel):
+# Not models: checking what this module has just built would cost a twentieth of the request.
+class Recommendation(TypedDict):
     recommendation_id: str
     policy: str
-    seller: str = Field(description="This seller, to tell own items from partners'.")
+    seller: Annotated[str, Field(description="This seller, to tell own items from partners'.")]
     items: list[Recommended]
 
 
@@ -69,8 +71,8 @@ async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation
     visit = visit_of(seller, catalog, request)
     decision_id, slots = await decide(seller, catalog, visit)
     for _, reason in slots:
-        seller.metrics.slots.labels(reason).inc()
-    items = [
+        seller.metrics.slots(reason).inc()
+    items: list[Recommended] = [
         {
             "slot": slot,
             "ref": offer.ref,
@@ -85,14 +87,8 @@ async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation
         }
         for slot, (offer, reason) in enumerate(slots)
     ]
-    return Recommendation.model_validate(
-        {
-            "recommendation_id": decision_id,
-            "policy": seller.policy_for(visit.holdout).name,
-            "seller": seller.name,
-            "items": items,
-        }
-    )
+    policy = seller.policy_for(visit.holdout).name
+    return {"recommendation_id": decision_id, "policy": policy, "seller": seller.name, "items": items}
 
 
 def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit:
@@ -117,7 +113,7 @@ def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Vis
     if settings.holdout and request.user_id is not None:
         holdout = is_held_out(seller.name, request.user_id, settings.holdout)
     question = Question(
-        context=Context.model_construct(item=item, query=query, features=request.context.features),
+        context=request.context.model_copy(update={"item": item, "query": query}),
         exclude=foreign,
         category=request.category or None,
         path=[seller.name],
@@ -141,6 +137,8 @@ def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Vis
 
 
 def _with_ref(url: str, ref: str) -> str:
+    if "?" not in url and "#" not in url:
+        return f"{url}?cbmr_ref={ref}"
     parts = urlsplit(url)
     kept = [pair for pair in parts.query.split("&") if pair and pair.partition("=")[0] != "cbmr_ref"]
     return parts._replace(query="&".join([*kept, f"cbmr_ref={ref}"])).geturl()

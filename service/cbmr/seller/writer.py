@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import Context
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from cbmr import limits
 from cbmr.errors import Unavailable
@@ -13,13 +13,21 @@ from cbmr.seller import times
 from cbmr.seller.memory import Memory, News
 from cbmr.store.database import Database
 from cbmr.store.learned import Lesson
+from cbmr.store.rows import Rows
 from cbmr.store.transaction import Transaction, read_clock
 
 Result = TypeVar("Result")
-_Waiting = tuple[Callable[[Transaction], Any], asyncio.Future[Any]]
 
 _BATCH = 256
+_TURNS_TO_ARRIVE = 4
 _STALL_SECONDS = 10
+
+
+class _Waiting(NamedTuple):
+    job: Callable[[Transaction], Any]
+    future: asyncio.Future[Any]
+    brief: bool
+    expect: Callable[[Rows], None] | None
 
 
 class Writer:
@@ -33,13 +41,22 @@ class Writer:
         self._stalled = False
         self._failing = False
 
-    async def run(self, job: Callable[[Transaction], Result]) -> Result:
-        """Returns once the job is committed and memory shows it. A job may run twice, so it changes nothing else."""
+    async def run(
+        self,
+        job: Callable[[Transaction], Result],
+        *,
+        brief: bool = False,
+        expect: Callable[[Rows], None] | None = None,
+    ) -> Result:
+        """Returns once the job is committed and memory shows it. A job may run twice, so it changes nothing else.
+
+        `expect` names rows that the job may read, so that those of a whole batch are fetched together.
+        """
         self.require_moving()
         if len(self._waiting) >= limits.WAITING_WRITES:
             raise Unavailable("too many requests are waiting for the database")
         future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-        self._waiting.append((job, future))
+        self._waiting.append(_Waiting(job, future, brief, expect))
         if self._draining is None or self._draining.done():
             self._draining = asyncio.create_task(self._drain(), context=Context())
         return await future
@@ -48,7 +65,7 @@ class Writer:
         """Takes in what other processes have written."""
         self.require_moving()
         async with self._turn:
-            self._memory.take(await self._on_thread(self._read_news))
+            await self._take(await self._on_thread(self._read_news))
 
     def require_moving(self) -> None:
         if self._stalled:
@@ -65,6 +82,9 @@ class Writer:
 
     async def _drain(self) -> None:
         while self._waiting:
+            # Requests that are arriving get as far as this queue first. A batch costs as much as several of them.
+            for _ in range(_TURNS_TO_ARRIVE):
+                await asyncio.sleep(0)
             async with self._turn:
                 batch, self._waiting = self._waiting[:_BATCH], self._waiting[_BATCH:]
                 if batch:
@@ -84,12 +104,17 @@ class Writer:
             return
         self._failing = False
         try:
-            self._memory.take(news)
+            await self._take(news)
         finally:
             # The jobs are committed whatever becomes of memory, and must not run again.
-            for (_, future), result in zip(batch, results, strict=True):
-                if not future.done():
-                    future.set_result(result)
+            for each, result in zip(batch, results, strict=True):
+                if not each.future.done():
+                    each.future.set_result(result)
+
+    async def _take(self, news: News) -> None:
+        if news.changed_items is not None:
+            await asyncio.get_running_loop().run_in_executor(self._thread, news.build_catalog)
+        self._memory.take(news)
 
     async def _on_thread(self, work: Callable[[], Result]) -> Result:
         loop = asyncio.get_running_loop()
@@ -107,8 +132,11 @@ class Writer:
         _fail(waiting, Unavailable("the database does not answer"))
 
     def _commit(self, batch: list[_Waiting]) -> tuple[list[Any], News]:
-        with self._database.write(times.now()) as tx:
-            results = [job(tx) for job, _ in batch]
+        with self._database.write(times.now(), brief=all(each.brief for each in batch)) as tx:
+            for each in batch:
+                if each.expect is not None:
+                    each.expect(tx.rows)
+            results = [each.job(tx) for each in batch]
             news = self._memory.news(tx.connection, tx.clock)
         news.clock = tx.clock
         if tx.adds:
@@ -121,6 +149,6 @@ class Writer:
 
 
 def _fail(batch: list[_Waiting], error: Exception) -> None:
-    for _, future in batch:
-        if not future.done():
-            future.set_exception(error)
+    for each in batch:
+        if not each.future.done():
+            each.future.set_exception(error)

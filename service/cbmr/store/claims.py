@@ -7,8 +7,9 @@ from sqlalchemy import Connection, func, select
 
 from cbmr import limits
 from cbmr.protocol.messages import ClaimStatus
-from cbmr.store import tables
+from cbmr.store import sales, tables
 from cbmr.store.decisions import SHOWING, Showing
+from cbmr.store.rows import Rows
 from cbmr.store.sql import upsert
 from cbmr.store.transaction import Transaction
 
@@ -33,8 +34,10 @@ def find(connection: Connection, claim_id: str) -> StoredClaim | None:
     return None if row is None else StoredClaim(*row)
 
 
-def of_sale(connection: Connection, sale_id: str) -> list[StoredClaim]:
-    return [StoredClaim(*row) for row in connection.execute(select(_TABLE).where(_TABLE.c.sale_id == sale_id))]
+def of_sale(rows: Rows, sale_id: str) -> list[StoredClaim]:
+    if sales.is_new(rows, sale_id):
+        return []
+    return [StoredClaim(*row) for row in rows.reader.execute(select(_TABLE).where(_TABLE.c.sale_id == sale_id))]
 
 
 def page(connection: Connection, statuses: Collection[ClaimStatus], after: str | None, most: int) -> list[StoredClaim]:

@@ -12,10 +12,11 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from filelock import FileLock, Timeout
+from filelock import Timeout
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
 from cbmr.errors import Conflict, Invalid, Unavailable
+from cbmr.store.locking import locked
 from cbmr.store.transaction import Transaction
 
 Result = TypeVar("Result")
@@ -31,11 +32,11 @@ class Database:
         parsed = _parse(url)
         self._name = parsed.render_as_string(hide_password=True)
         self._sqlite = parsed.get_backend_name() == "sqlite"
-        self._write_lock: FileLock | None = None
+        self._write_lock: Callable[[], AbstractContextManager[None]] = nullcontext
         if self._sqlite:
             self.engine = _sqlite_reader(parsed) if read_only else _sqlite_engine(parsed)
             # Older SQLite versions can corrupt a WAL database when two connections write and checkpoint together.
-            self._write_lock = FileLock(f"{parsed.database}-lock", timeout=_LOCK_SECONDS, poll_interval=0.002)
+            self._write_lock = partial(locked, f"{Path(str(parsed.database)).absolute()}-lock", _LOCK_SECONDS)
         else:
             options: dict[str, int | None] = {
                 name: value for name, value in _PATIENCE.items() if name not in parsed.query
@@ -59,10 +60,10 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self, now: int) -> Iterator[Transaction]:
+    def write(self, now: int, *, brief: bool = False) -> Iterator[Transaction]:
         """Commits when the block ends, and rolls back if it raises."""
         with self._exclusive() as connection:
-            transaction = Transaction(connection, now)
+            transaction = Transaction(connection, now, brief=brief)
             yield transaction
             transaction.flush()
 
@@ -92,16 +93,15 @@ class Database:
 
     def flush_journal(self) -> None:
         """SQLite's journal keeps old versions of rows until it is emptied."""
-        if self._write_lock is not None:
-            with self._explained(), self._write_lock, self.engine.connect() as connection:
+        if self._sqlite:
+            with self._explained(), self._write_lock(), self.engine.connect() as connection:
                 connection.exec_driver_sql("PRAGMA busy_timeout=2000")
                 connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
                 connection.exec_driver_sql(f"PRAGMA busy_timeout={_LOCK_SECONDS * 1000}")
 
     @contextmanager
     def _exclusive(self) -> Iterator[Connection]:
-        lock: AbstractContextManager[Any] = self._write_lock or nullcontext()
-        with self._explained(), lock, self.engine.begin() as connection:
+        with self._explained(), self._write_lock(), self.engine.begin() as connection:
             if self._sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection

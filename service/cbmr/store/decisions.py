@@ -1,22 +1,28 @@
 """The decision log. A decision never changes; what happens to its showings is recorded beside it."""
 
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import MISSING, dataclass, fields
+from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, bindparam, select
+from pydantic_core import from_json
+from sqlalchemy import select
 
 from cbmr.learning.counters import DAY_MS
-from cbmr.learning.lessons import Measure
+from cbmr.learning.lessons import Step
 from cbmr.protocol.contracts import RETURNS_DAYS
 from cbmr.protocol.offers import Rate
 from cbmr.store import tables
-from cbmr.store.sql import insert_new, json_text
+from cbmr.store.rows import Rows, Source, rows_of
+from cbmr.store.sql import Row, json_text
 from cbmr.store.transaction import Transaction
 
 _ID_CHARS = 28
+_SECRET_CHARS, _REFS_AT_ONCE = 22, 4
+
+Sighting = Literal["shown", "view", "click"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +39,8 @@ class Hop:
     """From an asker's request. The log holds it once for the whole decision."""
 
 
-@dataclass(frozen=True, slots=True)
+# Not frozen, which would take four times as long to make.
+@dataclass(slots=True)
 class Showing:
     ref: str
     decision: str
@@ -45,7 +52,7 @@ class Showing:
     expires_at: int
     counted: bool
     """Whether it counted as shown when it was made. Otherwise that waits for a sighting."""
-    trace: list[tuple[str, str, float, Measure]]
+    trace: list[Step]
     supplier: Hop | None = None
     """The partner that offered the item and pays us; none for an own item."""
     asker: Hop | None = None
@@ -65,8 +72,9 @@ class Showing:
 
 
 SHOWING = TypeAdapter(Showing)
-_SHOWINGS = TypeAdapter(list[Showing])
-_NO_VOUCHERS: Any = {"__all__": {"asker": {"voucher"}}}
+_HOP = TypeAdapter(Hop)
+_REQUIRED = [field.name for field in fields(Showing) if field.default is MISSING]
+_required_of = attrgetter(*_REQUIRED)
 
 
 class Decision(NamedTuple):
@@ -91,49 +99,84 @@ def new_id(now: int) -> str:
     return first_id(now) + secrets.token_hex(8)
 
 
-def new_ref(decision_id: str) -> str:
-    return decision_id + secrets.token_urlsafe(16)
+def new_refs(decision_id: str) -> Iterator[str]:
+    while True:
+        lots = secrets.token_urlsafe(_REFS_AT_ONCE * _SECRET_CHARS * 3 // 4)
+        for start in range(0, len(lots), _SECRET_CHARS):
+            yield decision_id + lots[start : start + _SECRET_CHARS]
 
 
-def log(tx: Transaction, decision: Decision) -> None:
-    row = decision._asdict() | {
-        "expires_at": max((showing.expires_at for showing in decision.showings), default=decision.at),
-        "request": json_text(decision.request),
-        "picks": json_text(decision.picks),
-        "showings": _SHOWINGS.dump_json(decision.showings, exclude_defaults=True, exclude=_NO_VOUCHERS).decode(),
-    }
-    tx.append(tables.decisions, row)
-    if decision.asker is not None:
-        for showing in decision.showings:
-            tx.append(tables.partner_refs, {"ref": showing.ref, "decision_id": decision.id})
+class Entry(NamedTuple):
+    """A decision, made ready before the database is locked."""
+
+    row: Row
+    partner_refs: list[str]
 
 
-_SELECT = select(tables.decisions.c.showings, tables.decisions.c.voucher)
-_BY_ID = _SELECT.where(tables.decisions.c.id == bindparam("key"))
-_BY_PARTNER_REF = _SELECT.join(tables.partner_refs).where(tables.partner_refs.c.ref == bindparam("key"))
-_EXISTS = select(tables.decisions.c.id).where(tables.decisions.c.id == bindparam("key"))
+def entry_of(decision: Decision) -> Entry:
+    row = decision._asdict()
+    row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
+    row["request"], row["picks"] = json_text(decision.request), json_text(decision.picks)
+    row["showings"] = json_text([_stored(showing) for showing in decision.showings])
+    return Entry(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
 
 
-def find_showing(connection: Connection, ref: str) -> Showing | None:
+def _stored(showing: Showing) -> dict[str, Any]:
+    """As `SHOWING` would write it in twice the time, less the asker's voucher."""
+    stored = dict(zip(_REQUIRED, _required_of(showing), strict=True))
+    for name, hop in (("supplier", showing.supplier), ("asker", showing.asker)):
+        if hop is not None:
+            stored[name] = _HOP.dump_python(hop, exclude_defaults=True, exclude={"voucher"})
+    if showing.title is not None:
+        stored["title"] = showing.title
+    return stored
+
+
+def log(tx: Transaction, entry: Entry) -> None:
+    tx.append(tables.decisions, entry.row)
+    for ref in entry.partner_refs:
+        tx.append(tables.partner_refs, {"ref": ref, "decision_id": entry.row["id"]})
+
+
+def expect(rows: Rows, ref: str, sighting: Sighting | None = None) -> None:
+    rows.expect(tables.decisions, ref[:_ID_CHARS])
+    rows.expect(tables.partner_refs, ref)
+    for kind in ("shown", sighting or "shown"):
+        rows.expect(tables.sightings, ref[:_ID_CHARS], ref, kind)
+
+
+def find_showing(source: Source, ref: str) -> Showing | None:
+    rows = rows_of(source)
     # Own refs come first, so a partner gains nothing by choosing one that it saw in our shop.
-    for statement, key in ((_BY_ID, ref[:_ID_CHARS]), (_BY_PARTNER_REF, ref)):
-        if (row := connection.execute(statement, {"key": key}).first()) is not None:
-            for showing in _SHOWINGS.validate_json(row.showings):
-                if showing.ref == ref:
-                    return replace(showing, asker=showing.asker and replace(showing.asker, voucher=row.voucher))
+    if (own := _showing_in(rows, ref[:_ID_CHARS], ref)) or (asked := rows.get(tables.partner_refs, ref)) is None:
+        return own
+    if not rows.holds(tables.decisions, asked["decision_id"]):
+        for each in rows.held(tables.partner_refs):
+            rows.expect(tables.decisions, each["decision_id"])
+            rows.expect(tables.sightings, each["decision_id"], each["ref"], "shown")
+    return _showing_in(rows, asked["decision_id"], ref)
+
+
+def _showing_in(rows: Rows, decision_id: str, ref: str) -> Showing | None:
+    if (row := rows.get(tables.decisions, decision_id)) is not None:
+        for stored in from_json(row["showings"]):
+            if stored["ref"] == ref:
+                if stored.get("asker"):
+                    stored["asker"]["voucher"] = row["voucher"]
+                return SHOWING.validate_python(stored)
     return None
 
 
-def is_logged(connection: Connection, decision_id: str) -> bool:
-    return connection.execute(_EXISTS, {"key": decision_id}).first() is not None
+def is_logged(source: Source, decision_id: str) -> bool:
+    return rows_of(source).get(tables.decisions, decision_id) is not None
 
 
-def sight(tx: Transaction, showing: Showing, kind: Literal["shown", "view", "click"]) -> bool:
+def sight(tx: Transaction, showing: Showing, kind: Sighting) -> bool:
     """True the first time, and false once the decision has left the log."""
-    if not is_logged(tx.connection, showing.decision):
+    if not is_logged(tx.rows, showing.decision) or tx.rows.get(tables.sightings, showing.decision, showing.ref, kind):
         return False
-    row = {"decision_id": showing.decision, "ref": showing.ref, "kind": kind, "at": tx.now}
-    return insert_new(tx.connection, tables.sightings, row)
+    tx.rows.put(tables.sightings, {"decision_id": showing.decision, "ref": showing.ref, "kind": kind, "at": tx.now})
+    return True
 
 
 def forget(tx: Transaction, made_before: int, expired_before: int, most: int) -> int:

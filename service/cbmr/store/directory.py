@@ -8,6 +8,7 @@ from cbmr.errors import NotFound
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import ItemName
 from cbmr.store import tables
+from cbmr.store.rows import Source, rows_of
 from cbmr.store.sql import insert_new, upsert
 from cbmr.store.transaction import Transaction
 
@@ -79,9 +80,11 @@ def currency(connection: Connection) -> str | None:
     return connection.execute(select(tables.identity.c.currency)).scalar()
 
 
-def me(connection: Connection) -> Identity:
+def me(source: Source) -> Identity:
     """Of a database that has been opened as a seller's."""
-    return Identity(*connection.execute(_IDENTITY).one())
+    row = rows_of(source).get(tables.identity, 1)
+    assert row is not None
+    return Identity(*map(row.__getitem__, Identity._fields))
 
 
 def save_identity(tx: Transaction, new: Identity) -> None:

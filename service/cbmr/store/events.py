@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, func, select
 
 from cbmr.store import tables
-from cbmr.store.sql import json_text, upsert_many
+from cbmr.store.rows import Rows
+from cbmr.store.sql import insert_values, json_text
 from cbmr.store.transaction import Transaction
 
 _CHUNK = 5000
-_EVENT = select(tables.events.c.digest, tables.events.c.answer).where(tables.events.c.id == bindparam("id"))
-_ORDER = select(tables.orders).where(tables.orders.c.id == bindparam("id"))
+_ORDER_COLUMNS = tuple(tables.orders.c.keys())
 
 
 class Recorded(NamedTuple):
@@ -27,17 +27,19 @@ class Order(NamedTuple):
     whole: bool
 
 
-def find(connection: Connection, event_id: str) -> Recorded | None:
-    row = connection.execute(_EVENT, {"id": event_id}).first()
-    return None if row is None else Recorded(*row)
+def expect(rows: Rows, event_id: str, order_id: str | None) -> None:
+    rows.expect(tables.events, event_id)
+    if order_id is not None:
+        rows.expect(tables.orders, order_id)
+
+
+def find(rows: Rows, event_id: str) -> Recorded | None:
+    row = rows.get(tables.events, event_id)
+    return None if row is None else Recorded(row["digest"], row["answer"])
 
 
 def save(tx: Transaction, **row: Any) -> None:
-    tx.connection.execute(tables.events.insert(), {"at": tx.now, **row})
-
-
-def forget(tx: Transaction, event_id: str) -> None:
-    tx.connection.execute(tables.events.delete().where(tables.events.c.id == event_id))
+    tx.rows.put(tables.events, {"at": tx.now, **row})
 
 
 def forget_sightings(tx: Transaction, before: int, most: int) -> int:
@@ -48,17 +50,18 @@ def forget_sightings(tx: Transaction, before: int, most: int) -> int:
 
 
 def _order(row: Any) -> Order:
-    return Order(row.id, row.at, frozenset(from_json(row.item_ids)), row.whole)
+    return Order(row["id"], row["at"], frozenset(from_json(row["item_ids"])), bool(row["whole"]))
 
 
-def find_order(connection: Connection, order_id: str) -> Order | None:
-    row = connection.execute(_ORDER, {"id": order_id}).first()
+def find_order(rows: Rows, order_id: str) -> Order | None:
+    row = rows.get(tables.orders, order_id)
     return None if row is None else _order(row)
 
 
 def find_orders(connection: Connection, ids: Sequence[str]) -> dict[str, Order]:
     chunks = (tables.orders.c.id.in_(ids[start : start + _CHUNK]) for start in range(0, len(ids), _CHUNK))
-    return {row.id: _order(row) for chunk in chunks for row in connection.execute(select(tables.orders).where(chunk))}
+    found = (row for chunk in chunks for row in connection.execute(select(tables.orders).where(chunk)).mappings())
+    return {row["id"]: _order(row) for row in found}
 
 
 def newest_order_at(connection: Connection) -> int:
@@ -69,6 +72,13 @@ def count_whole_orders(connection: Connection) -> int:
     return connection.execute(select(func.count()).where(tables.orders.c.whole)).scalar_one()
 
 
+def _values(order: Order, now: int) -> tuple[Any, ...]:
+    return order.id, order.at, json_text(sorted(order.item_ids)), order.whole, now
+
+
+def save_order(tx: Transaction, order: Order) -> None:
+    tx.rows.put(tables.orders, dict(zip(_ORDER_COLUMNS, _values(order, tx.now), strict=True)))
+
+
 def save_orders(tx: Transaction, orders: Sequence[Order]) -> None:
-    rows = [(each.id, each.at, json_text(sorted(each.item_ids)), each.whole, tx.now) for each in orders]
-    upsert_many(tx.connection, tables.orders, [*Order._fields, "received_at"], rows)
+    insert_values(tx.connection, tables.orders, _ORDER_COLUMNS, [_values(each, tx.now) for each in orders], "replace")

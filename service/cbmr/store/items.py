@@ -7,7 +7,7 @@ from sqlalchemy import BigInteger, Connection, func, literal, select
 
 from cbmr.protocol.items import StoredItem
 from cbmr.store import tables
-from cbmr.store.sql import json_text, upsert_many
+from cbmr.store.sql import insert_values, json_text
 from cbmr.store.transaction import Transaction
 
 _CHUNK = 5000
@@ -39,7 +39,7 @@ def save(tx: Transaction, items: Sequence[StoredItem]) -> None:
         return
     version = tx.next_catalog()
     rows = [(*item[:7], json_text(item.aliases) if item.aliases else "[]", item.deleted, version) for item in items]
-    upsert_many(tx.connection, tables.items, [*StoredItem._fields, "version"], rows)
+    insert_values(tx.connection, tables.items, (*StoredItem._fields, "version"), rows, "replace")
     now = tables.items.c
     changes = select(
         now.version,

@@ -14,7 +14,11 @@ from cbmr.store.transaction import Clock, Transaction
 
 class Lesson(NamedTuple):
     at: int
-    adds: Sequence[Add]
+    adds: Sequence[Add] | str
+    """As JSON if it was read, since parsing can wait until the database's lock is released."""
+
+    def apply_to(self, counters: Counters) -> None:
+        counters.apply(self.at, from_json(self.adds) if isinstance(self.adds, str) else self.adds)
 
 
 class Checkpoint(NamedTuple):
@@ -31,7 +35,7 @@ class Checkpoint(NamedTuple):
 def lessons_after(connection: Connection, position: int) -> list[Lesson]:
     table = tables.lessons
     rows = connection.execute(select(table).where(table.c.position > position).order_by(table.c.position))
-    return [Lesson(row.at, from_json(row.adds)) for row in rows]
+    return [Lesson(row.at, row.adds) for row in rows]
 
 
 def rebuild(connection: Connection, clock: Clock, counters: Counters) -> Counters:
@@ -40,7 +44,7 @@ def rebuild(connection: Connection, clock: Clock, counters: Counters) -> Counter
     saved = (SavedRow(row.name, row.position, row.at, from_json(row.arms), row.sums) for row in rows)
     counters.restore(clock.checkpoint, clock.checkpoint_at, saved)
     for lesson in lessons_after(connection, clock.checkpoint):
-        counters.apply(*lesson)
+        lesson.apply_to(counters)
     return counters
 
 

@@ -9,13 +9,10 @@ from cbmr import limits
 from cbmr.protocol.messages import Booking, SaleName, Totals
 from cbmr.store import tables
 from cbmr.store.decisions import SHOWING, Showing
-from cbmr.store.sql import insert_new, upsert
+from cbmr.store.rows import Rows, Source, rows_of
+from cbmr.store.sql import insert_new
 from cbmr.store.transaction import Transaction
 
-_SALE = select(tables.sales).where(tables.sales.c.id == bindparam("id"))
-_BOOKING = select(tables.bookings).where(
-    tables.bookings.c.sale_id == bindparam("id"), tables.bookings.c.revision == bindparam("revision")
-)
 _REFUNDS = select(tables.refunds.c.id, tables.refunds.c.quantity, tables.refunds.c.amount).where(
     tables.refunds.c.sale_id == bindparam("id"), tables.refunds.c.revision == bindparam("revision")
 )
@@ -31,6 +28,9 @@ class Report:
     refunded: int = 0
     denied: bool = False
     """The owner reported the purchase, but too late for its ref, or of another item."""
+
+
+_REPORTED = {f"reported_{name}": name for name in Report.__slots__}
 
 
 class Refund(NamedTuple):
@@ -49,35 +49,38 @@ class Sale:
 
 
 def _totals(row: Any) -> Totals:
-    return Totals(quantity=row.quantity, paid=row.paid, refunded=row.refunded)
+    return Totals(quantity=row["quantity"], paid=row["paid"], refunded=row["refunded"])
 
 
-def find(connection: Connection, sale_id: str) -> Sale | None:
-    row = connection.execute(_SALE, {"id": sale_id}).first()
-    if row is None:
+def expect(rows: Rows, sale_id: str) -> None:
+    rows.expect(tables.sales, sale_id)
+
+
+def is_new(rows: Rows, sale_id: str) -> bool:
+    """Then the database holds no booking, claim or refund of it either."""
+    return rows.is_new(tables.sales, sale_id)
+
+
+def find(source: Source, sale_id: str) -> Sale | None:
+    if (row := rows_of(source).get(tables.sales, sale_id)) is None:
         return None
-    return Sale(
-        SaleName(ref=row.ref, order_id=row.order_id, line_id=row.line_id),
-        SHOWING.validate_json(row.showing),
-        Report(
-            row.reported_quantity, row.reported_paid, row.reported_returned, row.reported_refunded, row.reported_denied
-        ),
-        row.revision,
-        _totals(row),
-    )
+    report = Report(*(row[column] for column in _REPORTED))
+    report.denied = bool(report.denied)
+    name = SaleName(ref=row["ref"], order_id=row["order_id"], line_id=row["line_id"])
+    return Sale(name, SHOWING.validate_json(row["showing"]), report, row["revision"], _totals(row))
 
 
 def save(tx: Transaction, sale: Sale) -> None:
     row = {
         "id": sale.name.id,
-        **sale.name.model_dump(),
+        **vars(sale.name),
         "role": sale.showing.role,
         "showing": SHOWING.dump_json(sale.showing, exclude_defaults=True).decode(),
-        **{f"reported_{name}": getattr(sale.report, name) for name in Report.__slots__},
+        **{column: getattr(sale.report, name) for column, name in _REPORTED.items()},
         "revision": sale.revision,
-        **sale.totals.model_dump(),
+        **vars(sale.totals),
     }
-    upsert(tx.connection, tables.sales, [row])
+    tx.rows.put(tables.sales, row)
 
 
 def add_refund(tx: Transaction, sale: Sale, refund: Refund, revision: int) -> None:
@@ -89,32 +92,34 @@ def add_refund(tx: Transaction, sale: Sale, refund: Refund, revision: int) -> No
         sale.report.refunded = min(sale.report.refunded + refund.amount, 2 * limits.MINOR_UNITS)
 
 
-def refunds_in(connection: Connection, sale_id: str, revision: int) -> list[Refund]:
-    return [Refund(*row) for row in connection.execute(_REFUNDS, {"id": sale_id, "revision": revision})]
+def refunds_in(rows: Rows, sale_id: str, revision: int) -> list[Refund]:
+    if is_new(rows, sale_id):
+        return []
+    return [Refund(*row) for row in rows.reader.execute(_REFUNDS, {"id": sale_id, "revision": revision})]
+
+
+def _booking_row(rows: Rows, sale_id: str, revision: int) -> Any:
+    return rows.get(tables.bookings, sale_id, revision, unstored=is_new(rows, sale_id))
 
 
 def add_booking(tx: Transaction, booking: Booking) -> bool:
-    row = booking.model_dump(include={"revision", "kind", "occurred_at", "voucher"}) | booking.totals.model_dump()
+    """False if its revision is taken."""
+    if _booking_row(tx.rows, booking.sale.id, booking.revision) is not None:
+        return False
+    row = {name: getattr(booking, name) for name in ("revision", "kind", "occurred_at", "voucher")}
     times = {"at": booking.booked_at, "received_at": tx.now}
-    return insert_new(tx.connection, tables.bookings, {"sale_id": booking.sale.id, **times, **row})
+    tx.rows.put(tables.bookings, {"sale_id": booking.sale.id, **times, **row, **vars(booking.totals)})
+    return True
 
 
 def _booking(name: SaleName, row: Any) -> Booking:
     """Without its commission, which differs from hop to hop."""
-    return Booking(
-        sale=name,
-        revision=row.revision,
-        kind=row.kind,
-        totals=_totals(row),
-        commission=0,
-        occurred_at=row.occurred_at,
-        booked_at=row.at,
-        voucher=row.voucher,
-    )
+    fields = {name: row[name] for name in ("revision", "kind", "occurred_at", "voucher")}
+    return Booking(sale=name, totals=_totals(row), commission=0, booked_at=row["at"], **fields)
 
 
-def find_booking(connection: Connection, name: SaleName, revision: int) -> Booking | None:
-    row = connection.execute(_BOOKING, {"id": name.id, "revision": revision}).first()
+def find_booking(rows: Rows, name: SaleName, revision: int) -> Booking | None:
+    row = _booking_row(rows, name.id, revision)
     return None if row is None else _booking(name, row)
 
 
@@ -122,7 +127,7 @@ def bookings_from(connection: Connection, name: SaleName, revision: int) -> list
     """As many as one call can carry."""
     table = tables.bookings
     statement = select(table).where(table.c.sale_id == name.id, table.c.revision >= revision)
-    rows = connection.execute(statement.order_by(table.c.revision).limit(limits.MESSAGES_PER_CALL))
+    rows = connection.execute(statement.order_by(table.c.revision).limit(limits.MESSAGES_PER_CALL)).mappings()
     return [_booking(name, row) for row in rows]
 
 

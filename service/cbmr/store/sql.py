@@ -1,47 +1,107 @@
-"""The few statements that the two engines spell differently, and JSON for text columns."""
+"""Statements on many rows at once, which the two engines spell differently, and JSON for text columns.
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+They go straight to the driver, and as one statement each: a thread that hands over row after row must win back
+Python's lock after every one.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import chain
+from operator import itemgetter
+from typing import Any, Literal
 
 from pydantic_core import to_json
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, LargeBinary, Table
 from sqlalchemy.dialects import postgresql, sqlite
+
+Row = dict[str, Any]
+# What becomes of a row whose key is taken: the statement fails, its values replace the old, or they are added to them.
+Clash = Literal["fail", "replace", "add"]
+
+_ROWS_AT_ONCE = 256
 
 
 def json_text(value: Any) -> str:
     return to_json(value).decode()
 
 
-def _insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
-    return postgresql.insert(table) if connection.dialect.name == "postgresql" else sqlite.insert(table)
-
-
 def insert_new(connection: Connection, table: Table, row: Mapping[str, Any]) -> bool:
     """False when a unique index already holds the row."""
-    statement = _insert(connection, table).on_conflict_do_nothing().returning(*table.primary_key)
-    return connection.execute(statement, row).first() is not None
+    insert = postgresql.insert(table) if connection.dialect.name == "postgresql" else sqlite.insert(table)
+    return connection.execute(insert.on_conflict_do_nothing().returning(*table.primary_key), row).first() is not None
 
 
-def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+def upsert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
+    insert_rows(connection, table, rows, "replace")
+
+
+def insert_rows(connection: Connection, table: Table, rows: Sequence[Row], clash: Clash = "fail") -> None:
     if rows:
-        insert = _insert(connection, table)
-        changes = {column.name: insert.excluded[column.name] for column in table.columns if not column.primary_key}
-        connection.execute(insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes), rows)
+        names = tuple(rows[0])
+        insert_values(connection, table, names, list(map(itemgetter(*names), rows)), clash)
 
 
-def upsert_many(
-    connection: Connection, table: Table, names: Sequence[str], rows: list[tuple[Any, ...]], *, add: bool = False
+def insert_values(
+    connection: Connection, table: Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]], clash: Clash
 ) -> None:
-    """Straight to the driver, which is several times as fast. With `add`, a row that exists gains the new values."""
-    if rows:
-        mark = "%s" if connection.dialect.name == "postgresql" else "?"
-        changes = ", ".join(
-            f"{name} = excluded.{name}" + f" + {table.name}.{name}" * add
-            for name in names
-            if not table.c[name].primary_key
-        )
-        connection.exec_driver_sql(
-            f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join([mark] * len(names))}) "
-            f"ON CONFLICT ({', '.join(table.primary_key.columns.keys())}) DO UPDATE SET {changes}",
-            rows,
-        )
+    """No key may come twice."""
+    for source, values in _sources(connection, table, names, rows):
+        connection.exec_driver_sql(_insertion(table, names, clash).format(source), values)
+
+
+def select_keys(connection: Connection, table: Table, keys: Sequence[tuple[Any, ...]]) -> Iterator[Row]:
+    """The rows with these primary keys, as the driver gives them: in SQLite a boolean is a number."""
+    names, columns = key_names(table), table.c.keys()
+    listed = ", ".join(f"t.{name}" for name in columns)
+    same = " AND ".join(f"t.{name} = k.{name}" for name in names)
+    # Either form makes its planner look each key up, whatever it believes of the table's size.
+    join = f"CROSS JOIN {table.name} t WHERE {same}"
+    if connection.dialect.name == "postgresql":
+        join = f"CROSS JOIN LATERAL (SELECT * FROM {table.name} t WHERE {same} LIMIT 1) t"
+    for source, values in _sources(connection, table, names, keys):
+        statement = f"WITH k ({', '.join(names)}) AS ({source}) SELECT {listed} FROM k {join}"
+        for row in connection.exec_driver_sql(statement, values).all():
+            yield dict(zip(columns, row, strict=True))
+
+
+@cache
+def key_names(table: Table) -> tuple[str, ...]:
+    return tuple(table.primary_key.columns.keys())
+
+
+def _sources(
+    connection: Connection, table: Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]]
+) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Queries that give the rows, each with its parameters."""
+    mark = "%s" if connection.dialect.name == "postgresql" else "?"
+    # psycopg takes longer over each parameter than PostgreSQL over all of them as JSON.
+    unpacking = _unpacking(table, names) if mark == "%s" and len(rows) > 1 else None
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        some = rows[start : start + _ROWS_AT_ONCE]
+        if unpacking:
+            yield unpacking, (json_text(some),)
+        else:
+            marks = f"({', '.join([mark] * len(names))})"
+            yield "VALUES " + ", ".join([marks] * len(some)), tuple(chain.from_iterable(some))
+
+
+@cache
+def _unpacking(table: Table, names: tuple[str, ...]) -> str | None:
+    kinds = [table.c[name].type for name in names]
+    if any(isinstance(kind, LargeBinary) for kind in kinds):
+        return None
+    columns = ", ".join(f"(r ->> {place})::{kind}" for place, kind in enumerate(kinds))
+    return f"SELECT {columns} FROM jsonb_array_elements(%s::jsonb) r"
+
+
+@cache
+def _insertion(table: Table, names: tuple[str, ...], clash: Clash) -> str:
+    statement = f"INSERT INTO {table.name} ({', '.join(names)}) {{}}"
+    if clash == "fail":
+        return statement
+    changes = ", ".join(
+        f"{name} = excluded.{name}" + f" + {table.name}.{name}" * (clash == "add")
+        for name in names
+        if name not in key_names(table)
+    )
+    return f"{statement} ON CONFLICT ({', '.join(key_names(table))}) DO UPDATE SET {changes}"

@@ -333,6 +333,8 @@ outbox = Table(
     sqlite_autoincrement=True,
 )
 
+leases = Table("leases", metadata, _text("partner", primary_key=True), _text("holder"), _number("at"))
+
 tallies = Table(
     "tallies",
     metadata,

@@ -1,17 +1,21 @@
 """One write transaction, which many requests may share. Rows that nothing reads back are written together."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import NamedTuple
 
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, Table, select, text
 
-from cbmr.learning.counters import Add
-from cbmr.protocol.messages import AnyMessage
+from cbmr import limits
+from cbmr.learning.counters import DAY_MS, Add
+from cbmr.protocol.messages import AnyMessage, Receipt
 from cbmr.store import tables
-from cbmr.store.sql import json_text, upsert_many
+from cbmr.store.rows import Rows
+from cbmr.store.sql import Row, insert_rows, insert_values, json_text
 
 # The spans of a tally
-EVER, MINUTE, DAY = 0, 60_000, 86_400_000
+EVER, MINUTE, DAY = 0, 60_000, DAY_MS
 # A longer key would not fit an index in PostgreSQL.
 _KEY_BYTES = 2600
 
@@ -28,7 +32,10 @@ class Clock(NamedTuple):
 
 _READ_CLOCK = select(*(tables.clock.c[name] for name in Clock._fields))
 _LOCK_CLOCK = _READ_CLOCK.with_for_update()
+# A replica that freezes while it holds the lock is cut off, so that the others can go on.
+_LOCK_BRIEFLY = _LOCK_CLOCK.add_columns(text("set_config('idle_in_transaction_session_timeout', '5s', true)"))
 _SET_CLOCK = tables.clock.update()
+_TALLY_COLUMNS = tuple(tables.tallies.c.keys())
 
 
 def read_clock(connection: Connection) -> Clock:
@@ -36,16 +43,23 @@ def read_clock(connection: Connection) -> Clock:
 
 
 class Transaction:
-    def __init__(self, connection: Connection, now: int) -> None:
-        self.connection = connection
+    def __init__(self, connection: Connection, now: int, *, brief: bool = False) -> None:
+        """`brief`: it will not spend seconds between two statements."""
+        self.rows = Rows(connection)
         self.now = now
-        self.clock = self._stored_clock = Clock(*connection.execute(_LOCK_CLOCK).one())
+        lock = _LOCK_BRIEFLY if brief and connection.dialect.name == "postgresql" else _LOCK_CLOCK
+        self.clock = self._stored_clock = Clock(*connection.execute(lock).one()[: len(Clock._fields)])
         self.adds: list[Add] = []
-        self._rows: dict[Table, list[dict[str, Any]]] = {}
-        self._tallies: dict[tuple[str, str, tuple[int, ...]], list[int]] = {}
+        self._appended: defaultdict[Table, list[Row]] = defaultdict(list)
+        self._receipts: defaultdict[str, list[tuple[Row, list[str]]]] = defaultdict(list)
+        self._tallies: defaultdict[tuple[str, str, tuple[int, ...]], list[int]] = defaultdict(lambda: [0, 0])
 
-    def append(self, table: Table, row: dict[str, Any]) -> None:
-        self._rows.setdefault(table, []).append(row)
+    @property
+    def connection(self) -> Connection:
+        return self.rows.connection
+
+    def append(self, table: Table, row: Row) -> None:
+        self._appended[table].append(row)
 
     def teach(self, adds: Iterable[Add]) -> None:
         self.adds += adds
@@ -53,13 +67,24 @@ class Transaction:
     def tally(
         self, kind: str, name: str, number: int = 1, amount: int = 0, spans: tuple[int, ...] = (MINUTE, DAY)
     ) -> None:
-        sums = self._tallies.setdefault((kind, name, spans), [0, 0])
+        sums = self._tallies[kind, name, spans]
         sums[0] += number
         sums[1] += amount
 
     def send(self, partner: str, message: AnyMessage) -> None:
-        row = {"partner": partner, "message": json_text(message), "at": self.now, "due_at": self.now, "refusals": 0}
+        self._queued(partner)["message"] = json_text(message)
+
+    def send_receipt(self, partner: str, ref: str) -> None:
+        """A transaction's refs share receipts."""
+        receipts = self._receipts[partner]
+        if not receipts or len(receipts[-1][1]) == limits.SLOTS:
+            receipts.append((self._queued(partner), []))
+        receipts[-1][1].append(ref)
+
+    def _queued(self, partner: str) -> Row:
+        row = {"partner": partner, "message": "", "at": self.now, "due_at": self.now, "refusals": 0}
         self.append(tables.outbox, row)
+        return row
 
     def next_catalog(self) -> int:
         self.clock = self.clock._replace(catalog=self.clock.catalog + 1)
@@ -73,14 +98,16 @@ class Transaction:
         if self.adds:
             self.clock = self.clock._replace(lessons=self.clock.lessons + 1)
             self.append(tables.lessons, {"position": self.clock.lessons, "at": self.now, "adds": json_text(self.adds)})
-        for table, rows in self._rows.items():
-            self.connection.execute(table.insert(), rows)
+        for row, refs in chain.from_iterable(self._receipts.values()):
+            row["message"] = json_text(Receipt(refs=refs))
+        for table, rows in self._appended.items():
+            insert_rows(self.connection, table, rows)
         tallies = [
             (kind, span, span and self.now - self.now % span, name, *sums)
             for (kind, name, spans), sums in self._tallies.items()
             if len(f"{kind}{name}".encode()) <= _KEY_BYTES
             for span in spans
         ]
-        upsert_many(self.connection, tables.tallies, tables.tallies.c.keys(), tallies, add=True)
+        insert_values(self.connection, tables.tallies, _TALLY_COLUMNS, tallies, "add")
         if self.clock != self._stored_clock:
             self.connection.execute(_SET_CLOCK, self.clock._asdict())

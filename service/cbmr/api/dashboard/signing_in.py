@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from contextlib import suppress
 
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
@@ -26,8 +27,10 @@ async def sign_in(request: Request) -> Response:
     guards.spend_browser_allowance(request)
     form = access.texts(await request.form(max_files=0))
     key_hash, now = hashed(form.get("key", "")), times.now()
-    known = seller.memory.directory.keys.get(key_hash)
-    if known is None or known.holder != "admin" or not known.holds(now):
+    role = None
+    with suppress(Unauthorized):
+        role = guards.role_of(seller, key_hash)
+    if role != "admin":
         raise Unauthorized("That is not this seller's admin key.")
     token = secrets.token_urlsafe(32)
     await seller.write(lambda tx: sessions.begin(tx, hashed(token), key_hash, now + 1000 * _SESSION_SECONDS))

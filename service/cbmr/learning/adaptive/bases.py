@@ -6,17 +6,15 @@ import numpy as np
 
 from cbmr.learning import orders
 from cbmr.learning.counters import BRIEF, FADING, Add, Counters, Floats, row_name
-from cbmr.learning.lessons import Measure
+from cbmr.learning.lessons import Step
 from cbmr.learning.policy import Filled, Partner, Request
-
-Step = tuple[str, str, float, Measure]
+from cbmr.learning.titles import EDGES
 
 # k: how many purchases' worth of belief says that a factor is 1.
 PRIOR = 3.0
 _FIRST_GUESS = 0.02
 
-# Buckets of similarity between query and title, each with a factor that all items share.
-_EDGES = [1e-9, 0.15, 0.3, 0.45, 0.6]
+# Each bucket of similarity between query and title has a factor that all items share. These are their first guesses.
 _GUESSES = [1.0, 1.25, 1.5, 2.0, 2.5, 3.0]
 
 # Partners learn, so what their offers sold long ago says little.
@@ -26,11 +24,18 @@ _PRICE_ROW = FADING + "price"
 _UNASKED_BUCKET = 3
 
 
-def _bucket_factors(counters: Counters, row: str, prefix: str) -> list[float]:
+def _bucket_factors(counters: Counters, row: str, prefix: str) -> Floats:
     sums = (counters.get(row, f"{prefix}{bucket}") for bucket in range(len(_GUESSES)))
-    return [
-        guess * (PRIOR + bought) / (PRIOR + expected) for guess, (bought, expected) in zip(_GUESSES, sums, strict=True)
-    ]
+    pairs = zip(_GUESSES, sums, strict=True)
+    return np.array([guess * (PRIOR + bought) / (PRIOR + expected) for guess, (bought, expected) in pairs])
+
+
+def shop_row_of(request: Request) -> str:
+    return row_name(FADING + "shop", request.source)
+
+
+def match_factors(request: Request, counters: Counters) -> Floats:
+    return counters.memo(_bucket_factors, shop_row_of(request), "similar")
 
 
 class ItemBase:
@@ -40,12 +45,14 @@ class ItemBase:
         self._shop_row = shop_row
         bought, expected = counters.get(shop_row, "base")
         self._base = _FIRST_GUESS * (1 + bought) / (1 + expected)
-        self._lift = orders.lift(request, counters)
+        self._lift = orders.lift(
+            request.shelf, request.eligible, None if request.path else request.context.item, counters
+        )
         self.rates: Floats | float = self._base if self._lift is None else self._base * self._lift
         self._buckets = None
         if request.context.query:
-            self._buckets = np.searchsorted(_EDGES, request.shelf.similarity(request.context.query)[request.eligible])
-            self.rates = self.rates * np.take(_bucket_factors(counters, shop_row, "similar"), self._buckets)
+            self._buckets = request.shelf.titles.buckets(request.context.query, request.eligible)
+            self.rates = self.rates * match_factors(request, counters).take(self._buckets)
 
     def explain(self, column: int) -> list[tuple[str, float]]:
         lift = 1.0 if self._lift is None else float(self._lift[column])
@@ -56,7 +63,7 @@ class ItemBase:
         guess = exposure if self._lift is None else exposure * float(self._lift[column])
         if self._buckets is None:
             return [(self._shop_row, "base", guess * _FIRST_GUESS, "damped")]
-        bucket = self._buckets[column]
+        bucket = self._buckets.item(column)
         guess *= _GUESSES[bucket]
         return [
             (self._shop_row, "base", guess * _FIRST_GUESS, "damped"),
@@ -84,7 +91,7 @@ class OfferBase:
         self._matches_row = None
         if request.context.item is not None and request.context.query:
             self._matches_row = row_name(BRIEF + "matches", request.source, request.context.item)
-            self._factors = _bucket_factors(counters, shop_row, "matching")
+            self._factors = counters.memo(_bucket_factors, shop_row, "matching").tolist()
         for partner in request.partners:
             self.first[partner.name] = len(self.arms)
             self.values += [self._unit_value(partner)] * request.partner_slots
@@ -98,7 +105,7 @@ class OfferBase:
         self.evidence.append(PRIOR + bought)
         if self._matches_row is not None:
             total, count = self._counters.get(self._matches_row, arm)
-            rate *= self._factors[bisect_left(_EDGES, total / count) if count else _UNASKED_BUCKET]
+            rate *= self._factors[bisect_left(EDGES, total / count) if count else _UNASKED_BUCKET]
         self.rates.append(rate)
 
     def _unit_value(self, partner: Partner) -> float:
@@ -123,9 +130,9 @@ class OfferBase:
         ]
         expected = self._mean * exposure
         if self._matches_row is not None:
-            match = self._request.shelf.match(self._request.context.query or "", offer.title or "")
+            match = self._request.shelf.titles.match(self._request.context.query or "", offer.title or "")
             adds.append((self._matches_row, arm, match, 1.0))
-            bucket = bisect_left(_EDGES, match)
+            bucket = bisect_left(EDGES, match)
             trace.append((self._shop_row, f"matching{bucket}", expected * _GUESSES[bucket], "damped"))
             expected *= self._factors[bucket]
         return [*trace, (_OFFER_ROW, arm, expected, "damped")]

@@ -6,13 +6,17 @@ scalable log-linear models" (2010).
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 
-from cbmr.learning.adaptive import features
-from cbmr.learning.adaptive.bases import PRIOR, ItemBase, OfferBase, Step
+from cbmr.learning.adaptive.bases import PRIOR, ItemBase, OfferBase, shop_row_of
+from cbmr.learning.adaptive.factors import Factors
+from cbmr.learning.adaptive.features import Cells
 from cbmr.learning.counters import FADING, RECENT, Add, Counters, Floats, row_name
-from cbmr.learning.lessons import Trace
+from cbmr.learning.lessons import Step, Trace
 from cbmr.learning.policy import Arm, Explanation, Filled, Request
 
 _ARM_ROW = RECENT + "arm"
@@ -23,20 +27,29 @@ _SLOT_ROW = FADING + "slot"
 _SLOT_PRIOR = 100.0
 
 
+def item_rows(request: Request) -> list[str]:
+    """The rows that do not depend on the context."""
+    return [_ARM_ROW, row_name(RECENT + "for", request.source)] if request.path else [_ARM_ROW]
+
+
+def viewing_row(request: Request) -> str:
+    return row_name(RECENT + "viewing", request.source, request.context.item or "")
+
+
 class Estimate:
     """One request's arms, as columns: the eligible own items, then each partner's offers in order."""
 
-    def __init__(self, request: Request, counters: Counters) -> None:
-        self._request, self._counters = request, counters
+    def __init__(self, request: Request, counters: Counters, shopper: Cells) -> None:
+        self.request, self._counters = request, counters
         self._own = own = len(request.eligible)
-        self._shop_row = row_name(FADING + "shop", request.source)
-        feature_rows, self._tallies = features.rows(request.context.features, counters)
-        self._rows = [_ARM_ROW, row_name(RECENT + "for", request.source)] if request.path else [_ARM_ROW]
+        self._shop_row = shop_row_of(request)
+        self._shopper, feature_rows = shopper, shopper.rows
+        self._rows = item_rows(request)
         # One purchase adds to every row, so many rows must each make less of it, or their product runs away.
         priors = [PRIOR] * len(self._rows) + [PRIOR * max(len(feature_rows) / _FEATURE_ROWS, 1)] * len(feature_rows)
         self._rows += feature_rows
         if request.context.item is not None:
-            self._rows.append(row_name(RECENT + "viewing", request.source, request.context.item))
+            self._rows.append(viewing_row(request))
             priors.append(_VIEWED_PRIOR)
 
         self._items = ItemBase(request, counters, self._shop_row)
@@ -46,37 +59,42 @@ class Estimate:
         if request.partners:
             numbers = np.concatenate([numbers, counters.numbers(self._offers.arms)])
             values = np.concatenate([values, self._offers.values])
-        bought, expected = counters.table(self._rows, numbers)
-
-        # Line 0 is the rate before the first row's factor, and the last line is the whole product.
-        steps = np.empty((len(self._rows) + 1, len(numbers)))
-        steps[0, :own] = self._items.rates
-        prior = PRIOR if len(priors) == 1 else np.array(priors)[:, None]
-        evidence = prior + bought
-        np.divide(evidence, prior + expected, out=steps[1:])
-        self.evidence: Floats = evidence[0]
+        self._factors = Factors(counters, self._rows, priors, numbers)
+        self._bases = np.empty(len(numbers))
+        self._bases[:own] = self._items.rates
+        self.evidence = self._factors.evidence
         if request.partners:
-            steps[0, own:] = self._offers.rates
+            self._bases[own:] = self._offers.rates
             self.evidence[own:] = self._offers.evidence
-        self._steps = steps.cumprod(axis=0)
-        self.rewards: Floats = values * self._steps[-1]
+        self.rewards: Floats = values * self._bases * self._factors.product()
+
+    def _steps(self, column: int) -> list[float]:
+        """The rate before each row's factor, and last the whole product."""
+        return list(accumulate(self._factors.of(column), mul, initial=self._bases.item(column)))
+
+    def covering(self, arms: Sequence[Arm]) -> "Estimate":
+        """An estimate that has these arms too, which may be off the shortlist."""
+        places, eligible = [arm.place for arm in arms if arm.partner is None], self.request.eligible
+        if not places or eligible.take(eligible.searchsorted(places), mode="clip").tolist() == places:
+            return self
+        return Estimate(replace(self.request, eligible=np.union1d(eligible, places)), self._counters, self._shopper)
 
     def column(self, arm: Arm) -> int:
         if arm.partner is None:
-            return int(self._request.eligible.searchsorted(arm.place))
+            return int(self.request.eligible.searchsorted(arm.place))
         return self._own + self._offers.first[arm.partner] + arm.place
 
     def arm(self, column: int) -> Arm:
         if column < self._own:
-            return Arm(int(self._request.eligible[column]))
-        number, place = divmod(column - self._own, self._request.partner_slots)
-        return Arm(place, self._request.partners[number].name)
+            return Arm(self.request.eligible.item(column))
+        number, place = divmod(column - self._own, self.request.partner_slots)
+        return Arm(place, self.request.partners[number].name)
 
     def explain(self, arm: Arm) -> Explanation:
         """For an own shopper's request."""
         column = self.column(arm)
-        steps = self._steps[:, column].tolist()
-        last = len(steps) - 1 - (self._request.context.item is not None)
+        steps = self._steps(column)
+        last = len(steps) - 1 - (self.request.context.item is not None)
         factors = (
             [] if arm.partner else [*self._items.explain(column), ("its own sales from slates", steps[1] / steps[0])]
         )
@@ -88,16 +106,20 @@ class Estimate:
 
     def teach(self, filled: Sequence[Filled]) -> tuple[list[Trace], list[Add]]:
         traces: list[Trace] = []
-        adds = list(self._tallies)
-        for slot, (each, exposure) in enumerate(zip(filled, self._exposures(len(filled)), strict=True)):
+        adds = list(self._shopper.tallies)
+        # An owner is not told the slots.
+        exposures = [1.0] * len(filled)
+        if len(filled) > 1 and not self.request.path:
+            exposures = self._counters.memo(_exposures, len(filled))
+        for slot, (each, exposure) in enumerate(zip(filled, exposures, strict=True)):
             column = self.column(each.arm)
-            steps = self._steps[:, column].tolist()
+            steps = self._steps(column)
             trace: list[Step] = [(self._shop_row, "mean", exposure, "damped")]
-            if len(filled) > 1 and not self._request.path:
+            if len(filled) > 1 and not self.request.path:
                 # Measured against the whole product, or the top slot would get the credit for holding the best items.
                 trace.append((_SLOT_ROW, str(slot), steps[-1], "damped"))
             if each.arm.partner is None:
-                arm = self._request.shelf.arms[each.arm.place]
+                arm = self.request.shelf.arms[each.arm.place]
                 trace += self._items.trace(column, exposure)
                 skipped = 0
             else:
@@ -105,16 +127,14 @@ class Estimate:
                 trace += self._offers.trace(column - self._own, each, exposure, adds)
                 # An offer's own factor is part of its base.
                 skipped = 1
-            trace += [(row, arm, step * exposure, "damped") for row, step in zip(self._rows, steps, strict=False)][
-                skipped:
-            ]
+            if rows := self._rows[skipped:]:
+                trace.append((rows, arm, [step * exposure for step in steps[skipped:-1]], "damped"))
             traces.append(trace)
         return traces, adds
 
-    def _exposures(self, slots: int) -> list[float]:
-        """How much a showing in each slot counts, against one in the first. An owner is not told the slots."""
-        if self._request.path or slots < 2:
-            return [1.0] * slots
-        sums = [self._counters.get(_SLOT_ROW, str(slot)) for slot in range(slots)]
-        factors = [(_SLOT_PRIOR + bought) / (_SLOT_PRIOR + expected) for bought, expected in sums]
-        return [factor / factors[0] for factor in factors]
+
+def _exposures(counters: Counters, slots: int) -> list[float]:
+    """How much a showing in each slot counts, against one in the first."""
+    sums = [counters.get(_SLOT_ROW, str(slot)) for slot in range(slots)]
+    factors = [(_SLOT_PRIOR + bought) / (_SLOT_PRIOR + expected) for bought, expected in sums]
+    return [factor / factors[0] for factor in factors]

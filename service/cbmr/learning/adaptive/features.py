@@ -6,6 +6,8 @@ shoppers splits at their mean, so cells are fine where traffic is dense. A value
 
 import math
 from collections.abc import Mapping
+from operator import itemgetter
+from typing import NamedTuple
 
 from cbmr.learning.counters import RECENT, Add, Counters, row_name
 
@@ -14,8 +16,14 @@ _GROWTH = 2.5
 _DEEPEST = 5
 
 
-def rows(features: Mapping[str, object], counters: Counters) -> tuple[list[str], list[Add]]:
-    """The rows, coarse before fine, and what this shopper adds to the tallies that place the splits."""
+class Cells(NamedTuple):
+    rows: list[str]
+    """Coarse before fine."""
+    tallies: list[Add]
+    """What this shopper adds to those that place the splits."""
+
+
+def cells_of(features: Mapping[str, object], counters: Counters) -> Cells:
     levels: list[tuple[int, str]] = []
     adds: list[Add] = []
     for name in sorted(features):
@@ -24,24 +32,32 @@ def rows(features: Mapping[str, object], counters: Counters) -> tuple[list[str],
             levels.append((1, row_name(RECENT + "is", name, str(value))))
         elif isinstance(value, int | float):
             # asinh keeps a few huge values from dragging every split toward them.
-            cells = _descend(row_name("splits", name), math.asinh(value), counters, adds)
-            levels += [(len(cell), row_name(RECENT + "in", name, cell)) for cell in cells]
-    levels.sort(key=lambda level: level[0])
-    return [row for _, row in levels], adds
+            levels += enumerate(_descend(name, math.asinh(value), counters, adds), 1)
+    levels.sort(key=itemgetter(0))
+    return Cells([row for _, row in levels], adds)
 
 
-def _descend(tallies: str, value: float, counters: Counters, adds: list[Add]) -> list[str]:
-    cells: list[str] = []
-    cell = ""
+def _descend(name: str, value: float, counters: Counters, adds: list[Add]) -> list[str]:
+    """The row of each cell on the way to a leaf."""
+    rows: list[str] = []
+    tallies, cell = row_name("splits", name), ""
     # Keeps a tree that has stopped growing from being forgotten as unused.
     adds.append((tallies, "seen", 0.0, 1.0))
     while len(cell) < _DEEPEST:
-        total, count = counters.get(tallies, "sum" + cell)
-        squares, _ = counters.get(tallies, "squares" + cell)
-        if count < _FIRST_SPLIT * _GROWTH ** len(cell) or squares * count - total**2 <= 1e-10 * squares * count:
-            # Only leaves count shoppers, so a split stays where it was made. A cell of equal values never splits.
+        if not (split := counters.memo(_split, name, cell)):
+            # Only leaves count shoppers, so a split stays where it was made.
             adds += [(tallies, "sum" + cell, value, 1.0), (tallies, "squares" + cell, value**2, 0.0)]
             break
-        cell += "1" if value > total / count else "0"
-        cells.append(cell)
-    return cells
+        cell, row = split[2] if value > split[0] else split[1]
+        rows.append(row)
+    return rows
+
+
+def _split(counters: Counters, name: str, cell: str) -> tuple[float, tuple[str, str], tuple[str, str]] | tuple[()]:
+    """Where the cell divides, if it does, and its two halves, each with its row. One of equal values never does."""
+    total, count = counters.get(row_name("splits", name), "sum" + cell)
+    squares, _ = counters.get(row_name("splits", name), "squares" + cell)
+    if count < _FIRST_SPLIT * _GROWTH ** len(cell) or squares * count - total**2 <= 1e-10 * squares * count:
+        return ()
+    lower, upper = ((cell + side, row_name(RECENT + "in", name, cell + side)) for side in "01")
+    return total / count, lower, upper

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cbmr.learning import uniform
+from cbmr.learning.adaptive import features, shortlist
 from cbmr.learning.adaptive.estimate import Estimate
 from cbmr.learning.counters import Counters, Floats, Ints
 from cbmr.learning.parameters import Parameters
@@ -53,52 +54,71 @@ class Adaptive(Policy):
         self._uniform_share = parameters.uniform_share
 
     def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
-        estimate = Estimate(request, counters)
-        trainees = [estimate.column(arm) for arm in _behind_in_training(request, counters)]
+        estimate, trainees = _estimate(request, counters), _behind_in_training(request, counters)
         slates = _draw(request, estimate, trainees, rng)
-        if rng.random() < self._uniform_share:
+        if by_lot := rng.random() < self._uniform_share:
             arms = uniform.draw(request, rng)
-            columns = [estimate.column(arm) for arm in arms]
+            drawn = [[estimate.arm(column) for column in slate] for slate in slates[:-1]]
+            times = [sum(slate[slot] == arm for slate in drawn) for slot, arm in enumerate(arms)]
             phases: list[Phase] = ["explore"] * len(arms)
         else:
             # The draws are alike and independent, so the first is as good as a random one.
             columns, greedy = slates[0], slates[-1]
             arms = [estimate.arm(column) for column in columns]
-            phases = ["train" if each in trainees else "exploit" if each in greedy else "explore" for each in columns]
+            times = [slot.count(slot[0]) for slot in zip(*slates[:-1], strict=True)]
+            phases = [
+                "train" if arm in trainees else "exploit" if column in greedy else "explore"
+                for arm, column in zip(arms, columns, strict=True)
+            ]
         picks = [
             Pick(
                 arm,
                 phases[slot],
-                (1 - self._uniform_share) * drawn.count(columns[slot]) / _DRAWS
+                (1 - self._uniform_share) * times[slot] / _DRAWS
                 + self._uniform_share * uniform.probability(request, arm, slot),
             )
-            for slot, (arm, drawn) in enumerate(zip(arms, zip(*slates[:-1], strict=True), strict=True))
+            for slot, arm in enumerate(arms)
         ]
-        teach = _teacher(request, estimate, arms, trainees)
-        return Choice(picks, lambda: best_first(request, estimate.rewards[: len(request.eligible)]), teach)
+        scored = estimate.request
+        teach = _teacher(estimate, arms, trainees, in_doubt=by_lot)
+        return Choice(picks, lambda: best_first(scored, estimate.rewards[: len(scored.eligible)]), teach)
 
     def explain(self, request: Request, counters: Counters, arm: Arm) -> Explanation:
-        return Estimate(request, counters).explain(arm)
+        return _estimate(request, counters).covering([arm]).explain(arm)
 
     def follow(
         self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
     ) -> tuple[Odds, Teach]:
         if not request.slots:
             return Odds([]), teach_nothing
-        estimate = Estimate(request, counters)
-        trainees = [estimate.column(arm) for arm in _behind_in_training(request, counters)]
+        estimate, trainees = _estimate(request, counters), _behind_in_training(request, counters)
         drawn = _draw(request, estimate, trainees, rng)[:-1]
         arms = {column: estimate.arm(column) for column in set().union(*drawn)}
         slates = [[arms[column] for column in columns] for columns in drawn]
-        return Odds(slates, self._uniform_share), _teacher(request, estimate, logged, trainees)
+        return Odds(slates, self._uniform_share), _teacher(estimate, logged, trainees, in_doubt=True)
 
 
-def _teacher(request: Request, estimate: Estimate, arms: Sequence[Arm], trainees: list[int]) -> Teach:
+def _estimate(request: Request, counters: Counters) -> Estimate:
+    shopper = features.cells_of(request.context.features, counters)
+    return Estimate(shortlist.narrowed(request, counters, shopper.rows, 2 * _boldness(request)), counters, shopper)
+
+
+def _boldness(request: Request) -> float:
+    arms = len(request.eligible) + len(request.partners) * request.partner_slots
+    return min(_BOLDNESS, _CROWDING / math.log(arms + 1))
+
+
+def _teacher(estimate: Estimate, arms: Sequence[Arm], trainees: list[Arm], *, in_doubt: bool = False) -> Teach:
+    """`in_doubt`: the slots may hold items that the estimate lacks."""
+    request = estimate.request
+
     def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
-        traces, adds = estimate.teach(filled)
+        traces, adds = (estimate.covering([each.arm for each in filled]) if in_doubt else estimate).teach(filled)
+        if not request.partners:
+            return Teaching(traces, adds)
         offers = {arm: estimate.column(arm) for arm in arms if arm.partner is not None and arm.partner not in failed}
         asked = {
-            arm: _training_cost(estimate.rewards, column, request.slots) if column in trainees else 1.0
+            arm: _training_cost(estimate.rewards, column, request.slots) if arm in trainees else 1.0
             for arm, column in offers.items()
         }
         adds += [(_TRAINING_ROW, tally, asked.get(arm, 0.0), 1.0) for arm, tally in _trained(request)]
@@ -142,18 +162,20 @@ def _training_cost(rewards: Floats, column: int, slots: int) -> float:
     return max(float((best[0] - rewards[column]) / best[-1]), _CHEAPEST_TRAINING)
 
 
-def _draw(request: Request, estimate: Estimate, trainees: list[int], rng: np.random.Generator) -> list[list[int]]:
+def _draw(request: Request, estimate: Estimate, trained: list[Arm], rng: np.random.Generator) -> list[list[int]]:
     """The columns of each drawn slate, and last those of the slate without noise."""
-    own = len(request.eligible)
+    own, trainees = len(estimate.request.eligible), [estimate.column(arm) for arm in trained]
     means = np.log(estimate.rewards)
-    spreads = min(_BOLDNESS, _CROWDING / math.log(len(means) + 1)) / np.sqrt(estimate.evidence)
+    spreads = _boldness(request) / np.sqrt(estimate.evidence)
     if request.partners:
         means[own:] += _OPTIMISM / np.sqrt(estimate.evidence[own:])
     columns = None
     if own > (kept := request.slots + _RUNNERS_UP):
-        hopeful = np.sort((means[:own] + 2 * spreads[:own]).argpartition(-kept)[-kept:])
-        columns = np.concatenate([hopeful, np.arange(own, len(means))])
-        means, spreads = means[columns], spreads[columns]
+        columns = (means[:own] + 2 * spreads[:own]).argpartition(-kept)[-kept:]
+        columns.sort()
+        if request.partners:
+            columns = np.concatenate([columns, np.arange(own, len(means))])
+        means, spreads = means.take(columns), spreads.take(columns)
         trainees = [column - own + kept for column in trainees]
         own = kept
     # Scores are negated, so that an ascending sort puts the best first.
@@ -162,11 +184,14 @@ def _draw(request: Request, estimate: Estimate, trainees: list[int], rng: np.ran
     costs *= spreads
     costs -= means
     slates = _cheapest(request, costs, own, trainees)
-    return (slates if columns is None else columns[slates]).tolist()  # type: ignore[no-any-return]
+    return (slates if columns is None else columns.take(slates)).tolist()  # type: ignore[no-any-return]
 
 
 def _cheapest(request: Request, costs: Floats, own: int, trainees: list[int]) -> Ints:
     room = request.partner_slots
+    if not room and own > _RUNNERS_UP:
+        # Twice as quick as a stable sort, which only partners' offers need.
+        return costs.argsort(axis=1)[:, : request.slots]
     if room > 1:
         # A partner's second offer never ranks above its first.
         offers = costs[:, own:].reshape(len(costs), -1, room)

@@ -19,15 +19,16 @@ from cbmr.seller.sightings import count_as_shown
 from cbmr.store import claims, decisions, postings, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
+from cbmr.store.rows import Rows
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
 
 
 def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
     """The stored sale, or a new one of a known ref."""
-    if (sale := sales.find(tx.connection, name.id)) is not None:
+    if (sale := sales.find(tx.rows, name.id)) is not None:
         return sale
-    showing = decisions.find_showing(tx.connection, name.ref)
+    showing = decisions.find_showing(tx.rows, name.ref)
     return None if showing is None else Sale(name, showing)
 
 
@@ -52,7 +53,8 @@ def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool
             occurred_at=occurred_at,
             booked_at=tx.now,
         )
-        sales.add_booking(tx, booking)
+        if sales.add_booking(tx, booking):
+            _apply(tx, sale, booking)
         catch_up(tx, sale)
 
 
@@ -69,17 +71,17 @@ def mirror(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None
 
 
 def catch_up(tx: Transaction, sale: Sale) -> None:
-    while (following := sales.find_booking(tx.connection, sale.name, sale.revision + 1)) is not None:
+    while (following := sales.find_booking(tx.rows, sale.name, sale.revision + 1)) is not None:
         _apply(tx, sale, following)
 
 
 def same_booking(tx: Transaction, booking: Booking) -> bool:
     """Whether it is the one stored under its revision."""
-    stored = sales.find_booking(tx.connection, booking.sale, booking.revision)
+    stored = sales.find_booking(tx.rows, booking.sale, booking.revision)
     return stored is not None and stored.totals == booking.totals and booking.booked_at in (None, stored.booked_at)
 
 
-def passed_on(connection: Connection, sale: Sale, booking: Booking, asker: Hop) -> Booking:
+def passed_on(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> Booking:
     """A booking as the seller that asked for the offer gets it."""
     showing = sale.showing
     return booking.model_copy(
@@ -88,7 +90,7 @@ def passed_on(connection: Connection, sale: Sale, booking: Booking, asker: Hop) 
             "item": ItemName(seller=showing.seller, item_id=showing.item_id),
             "request_voucher": asker.voucher,
             # A relay needs none: it gets its bookings again from its supplier.
-            "voucher": None if showing.supplier else vouching.for_booking(connection, sale, booking, asker),
+            "voucher": None if showing.supplier else vouching.for_booking(rows, sale, booking, asker),
         }
     )
 
@@ -101,7 +103,7 @@ def returned(connection: Connection, name: SaleName, revision: int) -> Iterator[
 
 def _dispute(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
     """The first booking under a revision stands. An owner that sends another was restored, and gets its own back."""
-    stored = sales.find_booking(tx.connection, sale.name, booking.revision)
+    stored = sales.find_booking(tx.rows, sale.name, booking.revision)
     assert stored is not None
     if stored.voucher is not None:
         for message in returned(tx.connection, sale.name, booking.revision):
@@ -124,7 +126,7 @@ def _standing(tx: Transaction, sale: Sale) -> Totals:
     report = sale.report
     quantity, paid, returned, refunded = report.quantity, report.paid, report.returned, report.refunded
     reported = {"purchase": quantity > 0, "refund": returned + refunded > 0}
-    claimed = claims.of_sale(tx.connection, sale.name.id) if sale.showing.asker else []
+    claimed = claims.of_sale(tx.rows, sale.name.id) if sale.showing.asker else []
     rests_on_claim = False
     for claim in sorted(claimed, key=lambda claim: claim.kind):
         if reported[claim.kind]:
@@ -159,7 +161,7 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
     showing, old, new = sale.showing, sale.totals, booking.totals
     _post(tx, sale, booking)
     if showing.asker is not None:
-        tx.send(showing.asker.partner, passed_on(tx.connection, sale, booking, showing.asker))
+        tx.send(showing.asker.partner, passed_on(tx.rows, sale, booking, showing.asker))
     if not sale.revision:
         count_as_shown(tx, showing)
     before, after = outcome_of(showing, old), outcome_of(showing, new)
@@ -175,7 +177,7 @@ def _post(tx: Transaction, sale: Sale, booking: Booking) -> None:
     hops: dict[Side, Hop | None] = {"earned": sale.showing.supplier, "owed": sale.showing.asker}
     for side, hop in hops.items():
         if hop is not None:
-            first = (sales.find_booking(tx.connection, sale.name, 1) if sale.revision else None) or booking
+            first = (sales.find_booking(tx.rows, sale.name, 1) if sale.revision else None) or booking
             sold_at = min(first.occurred_at, first.booked_at or tx.now)
             about = postings.About(
                 transfer=f"{sale.name.id}:{booking.revision}:{side}",

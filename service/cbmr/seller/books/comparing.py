@@ -12,6 +12,7 @@ from cbmr.seller.books import settling
 from cbmr.seller.books.booking import passed_on, returned
 from cbmr.store import claims, directory, outbox, payments, postings, sales
 from cbmr.store.payments import StoredPayment
+from cbmr.store.rows import Rows
 from cbmr.store.transaction import Transaction
 
 
@@ -58,7 +59,7 @@ def _missing(connection: Connection, partner: str, revisions: Mapping[str, int])
         elif (asker := sale.showing.asker) is not None and asker.partner == partner:
             for booking in sales.bookings_from(connection, sale.name, min(revision, sale.revision)):
                 if booking.revision <= sale.revision:
-                    yield passed_on(connection, sale, booking, asker)
+                    yield passed_on(Rows(connection), sale, booking, asker)
         elif (supplier := sale.showing.supplier) is not None and supplier.partner == partner:
             yield from returned(connection, sale.name, revision)
 

@@ -14,6 +14,7 @@ from cbmr.store import claims, decisions, directory, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
 from cbmr.store.directory import Identity
+from cbmr.store.rows import Rows, Source
 from cbmr.store.sales import Refund, Sale
 
 
@@ -51,24 +52,24 @@ def vouchers_of(identity: Identity) -> Vouchers:
     return Vouchers(identity.voucher_secret or identity.private_key)
 
 
-def own_vouchers(connection: Connection) -> Vouchers:
-    return vouchers_of(directory.me(connection))
+def own_vouchers(source: Source) -> Vouchers:
+    return vouchers_of(directory.me(source))
 
 
 def mark(ref: str) -> str:
     return digest(ref)[:12]
 
 
-def for_booking(connection: Connection, sale: Sale, booking: Booking, asker: Hop) -> str | None:
+def for_booking(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str | None:
     note = BookingNote(
         booking=booking,
         showing=replace(sale.showing, trace=[]),
         purchase=(sale.report.quantity, sale.report.paid),
         denied=sale.report.denied,
-        refunds=sales.refunds_in(connection, sale.name.id, booking.revision),
-        claims=[claim for claim in claims.of_sale(connection, sale.name.id) if claim.status == "approved"],
+        refunds=sales.refunds_in(rows, sale.name.id, booking.revision),
+        claims=[claim for claim in claims.of_sale(rows, sale.name.id) if claim.status == "approved"],
     )
-    voucher = own_vouchers(connection).make(asker.partner, "booking", note)
+    voucher = own_vouchers(rows).make(asker.partner, "booking", note)
     # A booking without its voucher still counts; one that is too long would be refused.
     return voucher if len(voucher) <= limits.VOUCHER_CHARS else None
 

@@ -1,0 +1,21 @@
+"""Which worker is carrying the outbox to a partner. A lease runs out unless it is renewed, as when its holder dies."""
+
+from cbmr.store import tables
+from cbmr.store.transaction import Transaction
+
+LEASE_MS = 4000
+
+
+def take(tx: Transaction, partner: str, holder: str) -> bool:
+    """Or renews it. False while another has it."""
+    lease = tx.rows.get(tables.leases, partner)
+    # One from far ahead was taken by a clock that has since been set back.
+    if lease is not None and lease["holder"] != holder and abs(tx.now - lease["at"]) < LEASE_MS:
+        return False
+    tx.rows.put(tables.leases, {"partner": partner, "holder": holder, "at": tx.now})
+    return True
+
+
+def release(tx: Transaction, partner: str, holder: str) -> None:
+    if (lease := tx.rows.get(tables.leases, partner)) is not None and lease["holder"] == holder:
+        tx.rows.put(tables.leases, lease | {"at": 0})
