@@ -45,7 +45,7 @@ def test_a_call_dials_only_the_public_addresses_of_a_name(monkeypatch, found, di
         return found
 
     network = Network()
-    monkeypatch.setattr(httpcore, "AnyIOBackend", lambda: network)
+    monkeypatch.setattr(calls, "Network", lambda: network)
     monkeypatch.setattr(calls, "PublicOnly", lambda inner: PublicOnly(inner, resolve))
     peers = calls.Peers(allow_private=False)
     callee = calls.Callee("shop", "https://shop.example", Signer(new_private_key()))

@@ -1,21 +1,20 @@
 """HTTP message signatures (RFC 9421) with Ed25519. A signature's `keyid` is the signer's public key."""
 
 import base64
+import hashlib
+import time
 from collections.abc import Mapping
 from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-import httpx
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from http_message_signatures import (
     HTTPMessageSignaturesException,
-    HTTPMessageSigner,
     HTTPMessageVerifier,
     HTTPSignatureKeyResolver,
-    MappingKeyResolver,
     algorithms,
 )
 
@@ -43,20 +42,20 @@ class Signer:
     def __init__(self, private_key: str) -> None:
         self._key = key = Ed25519PrivateKey.from_private_bytes(decode(private_key))
         self.public_key = encode(key.public_key().public_bytes_raw())
-        resolver = MappingKeyResolver(public_keys={}, private_keys={self.public_key: key})
-        self._signer = HTTPMessageSigner(signature_algorithm=algorithms.ED25519, key_resolver=resolver)
 
-    def sign(self, request: httpx.Request, recipient: str) -> None:
-        # The address alone would not do: a partner could give another seller's as its own.
-        request.headers[_RECIPIENT] = quote(recipient, safe="")
-        self._signer.sign(
-            request,
-            key_id=self.public_key,
-            label=_TAG,
-            tag=_TAG,
-            covered_component_ids=(*_COMPONENTS, _RECIPIENT),
-            body=request.content,
-        )
+    def sign(self, url: str, body: bytes, recipient: str) -> dict[str, str]:
+        """The headers of a POST. The library, which checks them, takes five times as long to write them."""
+        headers = {
+            "content-digest": f"sha-256=:{base64.b64encode(hashlib.sha256(body).digest()).decode()}:",
+            # The address alone would not do: a partner could give another seller's as its own.
+            _RECIPIENT: quote(recipient, safe=""),
+        }
+        covered = {"@method": "POST", "@target-uri": url, **headers}
+        names = " ".join(f'"{name}"' for name in covered)
+        parameters = f'({names});created={int(time.time())};keyid="{self.public_key}";alg="ed25519";tag="{_TAG}"'
+        base = "\n".join(f'"{name}": {value}' for name, value in [*covered.items(), ("@signature-params", parameters)])
+        signature = base64.b64encode(self._key.sign(base.encode())).decode()
+        return headers | {"signature-input": f"{_TAG}={parameters}", "signature": f"{_TAG}=:{signature}:"}
 
     def prove(self, holder: str, recipient: str) -> str:
         """Shows that the holder has this key, and is not naming another seller's."""

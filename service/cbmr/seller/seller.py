@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
-import anyio
 import numpy as np
 from pydantic import BaseModel
 from sqlalchemy import Connection
@@ -89,8 +88,6 @@ class Seller:
 @asynccontextmanager
 async def opened(settings: Settings, *, learns: bool = True) -> AsyncIterator[Seller]:
     seller = Seller(settings, learns=learns)
-    # anyio loads its backend on first use, which would otherwise fall inside a partner's deadline.
-    await anyio.lowlevel.checkpoint()
     try:
         yield seller
     finally:
