@@ -1,3 +1,4 @@
+# Any base with Python 3.11 or newer, venv and useradd.
 ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS build
@@ -15,6 +16,7 @@ USER 10001
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/healthz', timeout=3)"]
+HEALTHCHECK --start-period=60s \
+    CMD ["python", "-c", "import urllib.request as web; web.build_opener(web.ProxyHandler({})).open('http://127.0.0.1:8000/healthz', timeout=3)"]
 ENTRYPOINT ["cbmr"]
 CMD ["serve", "--host", "0.0.0.0"]

@@ -45,6 +45,11 @@ def chromium():
     return _tool("chromium", "chromium-browser", "google-chrome")
 
 
+@pytest.fixture(scope="session")
+def pgbouncer():
+    return _tool("pgbouncer", "/usr/sbin/pgbouncer")
+
+
 @pytest.fixture(autouse=True)
 def _empty_folder_and_no_settings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

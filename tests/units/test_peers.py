@@ -1,9 +1,16 @@
-"""The address guard is tested with a fake resolver and a fake network, so nothing is dialled."""
+"""The address guard is tested with a fake resolver and a fake network, so nothing but a mock is dialled."""
 
 import asyncio
+import ssl
+from datetime import UTC, datetime
 
 import httpcore
 import pytest
+import uvloop
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from cbmr.errors import Invalid, PartnerFailed
 from cbmr.peers import calls
@@ -62,3 +69,48 @@ def test_the_breaker_opens_lets_one_call_through_and_closes():
     assert (breaker.allows(1.4), breaker.allows(1.5)) == (False, True)
     breaker.succeeded()
     assert breaker.allows(0.6)
+
+
+def call(peers, url, seconds=30):
+    callee = calls.Callee("mock", url, Signer(new_private_key()))
+    return peers.call(callee, "/peer-messages", Delivery(messages=[]), DeliveryReply, seconds)
+
+
+def test_calls_cut_off_at_any_point_leave_the_way_open(mock):
+    async def run():
+        peers = calls.Peers(allow_private=True)
+        for turns in list(range(12)) * 3:
+            started = [asyncio.create_task(call(peers, mock.url)) for _ in range(20)]
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            for each in started:
+                each.cancel()
+            await asyncio.wait(started)
+        return await call(peers, mock.url)
+
+    assert asyncio.run(run()).refusals == []
+
+
+@pytest.mark.parametrize("run", [asyncio.run, uvloop.run])
+def test_a_call_over_tls_needs_a_trusted_certificate_for_that_name(mock, monkeypatch, tmp_path, run):
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
+    valid = datetime(2020, 1, 1, tzinfo=UTC), datetime(2100, 1, 1, tzinfo=UTC)
+    certificate = x509.CertificateBuilder(name, name, key.public_key(), 1, *valid)
+    certificate = certificate.add_extension(x509.SubjectAlternativeName([x509.DNSName("localhost")]), False)
+    (tmp_path / "cert").write_bytes(certificate.sign(key, SHA256()).public_bytes(Encoding.PEM))
+    (tmp_path / "key").write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("cert", "key")
+    accept = mock.server.get_request
+    mock.server.get_request = lambda: (context.wrap_socket(accept()[0], server_side=True), ("127.0.0.1", 0))
+
+    async def twice(host):
+        peers = calls.Peers(allow_private=True)
+        return [(await call(peers, f"https://{host}:{mock.server.server_port}")).refusals for _ in range(2)]
+
+    with pytest.raises(PartnerFailed, match="certificate verify failed"):
+        run(twice("localhost"))
+    monkeypatch.setenv("SSL_CERT_FILE", "cert")
+    assert run(twice("localhost")) == [[], []]
+    with pytest.raises(PartnerFailed, match="mismatch"):
+        run(twice("127.0.0.1"))

@@ -27,10 +27,10 @@ class _Route:
 
     async def answer(self, request: Request, content: bytes) -> bytes:
         given = guards.parsed(content)
-        if given is None and self._default is Parameter.empty:
+        if not content and self._default is Parameter.empty:
             raise errors.Invalid("body: Field required")
         try:
-            body = self._default if given is None else self._model.model_validate(given, from_attributes=True)
+            body = self._default if not content else self._model.model_validate(given, from_attributes=True)
         except ValidationError as error:
             named = ({**each, "loc": each["loc"] or ("body",)} for each in error.errors())
             raise errors.Invalid(errors.describe(named)) from None

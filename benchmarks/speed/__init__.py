@@ -1,0 +1,1 @@
+"""The service under load, against an empty route and Vowpal Wabbit."""

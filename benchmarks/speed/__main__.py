@@ -1,0 +1,170 @@
+"""The service under load. It needs Linux, wrk and the `dev` and `bench` extras, and exits 1 on a missed target.
+
+python -m benchmarks.speed
+"""
+
+import argparse
+import random
+import shutil
+import sys
+import time
+from contextlib import ExitStack
+
+from benchmarks.replay_scale import fill
+from benchmarks.speed import servers
+from benchmarks.speed.capacity import costs
+from benchmarks.speed.load import Load, drive, in_turns
+from benchmarks.speed.servers import Shop
+from benchmarks.speed.world import world_of
+from benchmarks.verdicts import judge
+
+DEADLINE_MS = 150
+_RECORDED = '"status":"recorded","ignored":[]'
+
+
+class Run:
+    """Each part yields checks for `judge`."""
+
+    def __init__(self, stack, seconds, rounds):
+        self.stack, self.seconds, self.rounds = stack, seconds, rounds
+
+    def measure(self, loads):
+        """`loads` gives each name its server and its load."""
+        figures = in_turns({name: load for name, (_, load) in loads.items()}, self.seconds, self.rounds)
+        for name, each in figures.items():
+            report(name, each, loads[name][0])
+        return figures
+
+    def shop(self, size=1000, **settings):
+        return Shop(self.stack, world_of(size), **settings).open()
+
+    def engines(self):
+        return {"SQLite": self.shop(), "PostgreSQL": self.shop(database_url=servers.postgresql(self.stack))}
+
+    def recommend(self):
+        shops = self.engines()
+        baselines = {name: servers.baseline(self.stack, name) for name in ("empty", "vowpal_wabbit")}
+        every = baselines | shops
+        figures = self.measure({name: (each, shops["SQLite"].slates(each.url)) for name, each in every.items()})
+        for name in shops:
+            yield f"/recommend on {name} / the empty route", figures[name].rate / figures["empty"].rate, 0.25
+            yield f"/recommend on {name} / Vowpal Wabbit", figures[name].rate / figures["vowpal_wabbit"].rate, 10
+        yield clean(figures)
+
+    def feedback(self):
+        shops, empty, draw, loads = self.engines(), servers.baseline(self.stack, "empty"), random.Random(0), {}
+        for name, shop in shops.items():
+            refs = shop.trade(20_000, buying=False)
+            purchases = [shop.world.purchase("@", ref, draw) for ref in refs]
+            clicks = [{"event_id": "@", "type": "click", "items": [{"ref": ref}]} for ref in refs]
+            for kind, bodies in (("purchases", purchases), ("clicks", clicks)):
+                loads[f"{kind}, empty"] = empty, Load(f"{empty.url}/feedback", bodies, _RECORDED)
+                loads[f"{kind}, {name}"] = shop, Load(f"{shop.url}/feedback", bodies, _RECORDED)
+        figures = self.measure(loads)
+        for name, each in figures.items():
+            if not name.endswith("empty"):
+                yield f"{name} / the empty route", each.rate / figures[f"{name.split(',')[0]}, empty"].rate, 0.2
+        yield clean(figures)
+
+    def catalog(self):
+        small, large = self.shop(), self.shop(100_000)
+        figures = self.measure({"1,000 items": (small, small.slates()), "100,000 items": (large, large.slates())})
+        yield "100,000 items / 1,000", figures["100,000 items"].rate / figures["1,000 items"].rate, 0.5
+        yield "1 GB / its peak memory", 1000 / large.peak_megabytes(), 1
+        yield clean(figures)
+
+    def with_partner(self):
+        """The partner's items are so dear that the shop always wants two of them."""
+        shop, partner = self.shop(), Shop(self.stack, world_of(1000, "partner", 10_000), "partner").open()
+        invite = shop.admin.post("/contracts", json={"earn": {"percent": "20"}}).json()["invite"]
+        partner.admin.post("/contracts/accept", json={"invite": invite}).raise_for_status()
+        while not any(each["seller"] == "partner" for each in shop.admin.post("/recommend").json()["items"]):
+            pass
+        return shop, partner
+
+    def partner(self):
+        alone, (shop, partner) = self.shop(), self.with_partner()
+        asking = shop.slates(max_partner_slots=2)
+        figures = self.measure({"alone": (alone, alone.slates()), "with a partner": (shop, asking)})
+        yield "with a partner / alone", figures["with a partner"].rate / figures["alone"].rate, 0.3
+        calls = shop.metric('cbmr_partner_seconds_count{outcome="answered"')
+        requests = shop.metric('cbmr_requests_total{route="/recommend"') - servers.VISITS_LEARNED
+        yield "share of requests that got the partner's offers", calls / requests, 0.98
+        yield clean(figures)
+
+        partner.process.suspend()
+        # So short a run has the calls that open the breaker among its slowest hundredth.
+        report("as the partner starts to hang", first := drive(asking, 1), shop)
+        figures = self.measure({"alone": (alone, alone.slates()), "with a partner that hangs": (shop, asking)})
+        hanging = figures["with a partner that hangs"]
+        yield "deadline + 50 ms / p99", (DEADLINE_MS + 50) / max(first.p99_ms, hanging.p99_ms), 1
+        yield "with a partner that hangs / alone", hanging.rate / figures["alone"].rate, 0.8
+        yield clean(figures | {"first": first})
+
+    def log(self):
+        shops = {"no log": Shop(self.stack, world_of(1000)), "a million decisions": Shop(self.stack, world_of(1000))}
+        for shop, decisions in zip(shops.values(), (0, 1_000_000), strict=True):
+            fill(shop.folder, decisions)
+            shop.open().stop()
+            shop.start()
+        figures = self.measure({name: (shop, shop.slates()) for name, shop in shops.items()})
+        (short, long), (few, many) = shops.values(), figures.values()
+        print(f"Start: {short.start_seconds:.2f} s, and {long.start_seconds:.2f} s with the log")
+        yield "a million decisions / none", many.rate / few.rate, 0.9
+        yield "start without the log / with it", short.start_seconds / long.start_seconds, 0.8
+        yield "memory without the log / with it", short.peak_megabytes() / long.peak_megabytes(), 0.9
+        yield clean(figures)
+
+    def connections(self):
+        shop, figures = self.shop(), {}
+        for count in (32, 320, 3200):
+            figures |= self.measure({f"{count:,} connections": (shop, shop.slates(connections=count))})
+        yield clean(figures)
+
+    def capacity(self):
+        url = servers.postgresql(self.stack)
+        one, other = self.shop(database_url=url), Shop(self.stack, world_of(1000), database_url=url)
+        print("One connection:", costs(url, [one.slates(connections=1)], self.seconds))
+        print("One replica:", costs(url, [one.slates()], self.seconds * self.rounds))
+        print("Two replicas:", costs(url, [one.slates(), other.start().slates()], self.seconds * self.rounds))
+        slowest = 0
+        for price in range(1, 11):
+            one.admin.post("/items", json={"items": [{"id": "0", "price": price}]}).raise_for_status()
+            changed = time.perf_counter()
+            while other.admin.get("/items?limit=1").json()["items"][0]["price"] != f"{price}.00":
+                time.sleep(0.005)
+            slowest = max(slowest, time.perf_counter() - changed)
+        yield "2 s / the longest that a change took to reach the other replica", 2 / slowest, 1
+
+
+PARTS = ("recommend", "feedback", "catalog", "partner", "log", "connections", "capacity")
+
+
+def report(name, figures, server):
+    print(
+        f"{name}: {figures.rate:,.0f} a second, median {figures.median_ms:.1f} ms, p99 {figures.p99_ms:.1f} ms, "
+        f"peak {server.peak_megabytes():.0f} MB, {figures.shed:.0f} shed, {figures.errors:.0f} errors",
+        flush=True,
+    )
+
+
+def clean(figures):
+    return "share of those loads without errors", sum(not each.errors for each in figures.values()) / len(figures), 1
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--part", action="append", choices=PARTS, help="by default, all")
+    parser.add_argument("--seconds", type=int, default=5, help="of each load in each round")
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments, checks = parser.parse_args(), []
+    if shutil.which("wrk") is None:
+        parser.error("wrk is not installed")
+    for part in arguments.part or PARTS:
+        with ExitStack() as stack:
+            checks += getattr(Run(stack, arguments.seconds, arguments.rounds), part)()
+    return judge(checks)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
