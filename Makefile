@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-long lint docs pin
+.PHONY: run test test-long lint docs pin jose
 
 run: .venv/.installed
 	$(BIN)/cbmr demo $(ARGS)
@@ -28,6 +28,15 @@ PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no
 pin:
 	$(PIN) -o requirements.txt
 	$(PIN) --extra dev --constraint requirements.txt -o requirements-dev.txt
+
+# Rewrites the regulator's copy of npm's jose, with the parts that its frame uses. Needs npm.
+JOSE := 6.3.1
+JOSE_PARTS := calculateJwkThumbprint, compactDecrypt, compactVerify, decodeProtectedHeader, exportJWK, generateKeyPair
+jose:
+	cd "$$(mktemp -d)" && npm install --silent --no-audit jose@$(JOSE) esbuild \
+	&& echo 'export { $(JOSE_PARTS) } from "jose";' | npx esbuild --bundle --format=esm --minify \
+		--banner:js="$$(printf '/* jose $(JOSE), written here by `make jose`.\n\n%s\n*/' "$$(cat node_modules/jose/LICENSE.md)")" \
+		> $(CURDIR)/service/cbmr/regulator/static/jose.js
 
 .venv/.installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cbmr needs Python 3.11 or newer: make PYTHON=python3.11")'

@@ -15,6 +15,7 @@ from hypothesis import settings
 from cbmr.seller import times
 from cbmr.store.database import Database
 from tests.support.mock_partner import MockPartner
+from tests.support.sealing import Regulator
 from tests.support.shops import Shop, agree
 
 settings.register_profile("untimed", deadline=None, database=None)
@@ -164,3 +165,22 @@ def mock():
     partner = MockPartner()
     yield partner
     partner.stop()
+
+
+@pytest.fixture
+def regulators():
+    started = []
+
+    def start(**settings):
+        started.append(Regulator(**settings))
+        return started[-1].start()
+
+    yield start
+    for each in started:
+        each.stop()
+        each.http.close()
+
+
+@pytest.fixture
+def regulator(regulators):
+    return regulators()

@@ -1,7 +1,10 @@
 """Runs the docs' examples. Those in JavaScript and HTML are with the tests that have Node and a browser."""
 
 import json
+import re
 from pathlib import Path
+
+import pytest
 
 from tests.support.examples import blocks, shell
 from tests.support.ports import free_ports
@@ -39,6 +42,14 @@ def test_the_partners_example():
     assert (
         "Contract" in shell(script.replace("8001", str(port)).replace("8002", str(port + 1))).partition("is active")[2]
     )
+
+
+@pytest.mark.long
+def test_the_regulators_example():
+    (script,) = blocks("docs/regulator.md", "sh", "Try it on one machine")
+    for offset, port in enumerate(("8001", "8002", "8100"), free_ports(3)):
+        script = re.sub(rf"\b{port}\b", str(offset), script)
+    assert re.search(r"The regulator +0.00 +0.00\n.*The books agree", shell(script))
 
 
 def test_the_examples_for_ops(sqlite_shops):

@@ -10,11 +10,14 @@ import sys
 import time
 from contextlib import ExitStack
 
+import httpx
+from joserfc.jwk import ECKey
+
 from benchmarks.replay_scale import fill
 from benchmarks.speed import servers
 from benchmarks.speed.capacity import costs
 from benchmarks.speed.load import Load, drive, in_turns
-from benchmarks.speed.servers import Shop
+from benchmarks.speed.servers import Server, Shop
 from benchmarks.speed.world import world_of
 from benchmarks.verdicts import judge
 
@@ -73,13 +76,12 @@ class Run:
         yield "1 GB / its peak memory", 1000 / large.peak_megabytes(), 1
         yield clean(figures)
 
-    def with_partner(self):
+    def with_partner(self, regulator=None):
         """The partner's items are so dear that the shop always wants two of them."""
         shop, partner = self.shop(), Shop(self.stack, world_of(1000, "partner", 10_000), "partner").open()
-        invite = shop.admin.post("/contracts", json={"earn": {"percent": "20"}}).json()["invite"]
+        terms = {"earn": {"percent": "20"}, "regulator": regulator}
+        invite = shop.admin.post("/contracts", json=terms).json()["invite"]
         partner.admin.post("/contracts/accept", json={"invite": invite}).raise_for_status()
-        while not any(each["seller"] == "partner" for each in shop.admin.post("/recommend").json()["items"]):
-            pass
         return shop, partner
 
     def partner(self):
@@ -87,9 +89,7 @@ class Run:
         asking = shop.slates(max_partner_slots=2)
         figures = self.measure({"alone": (alone, alone.slates()), "with a partner": (shop, asking)})
         yield "with a partner / alone", figures["with a partner"].rate / figures["alone"].rate, 0.3
-        calls = shop.metric('cbmr_partner_seconds_count{outcome="answered"')
-        requests = shop.metric('cbmr_requests_total{route="/recommend"') - servers.VISITS_LEARNED
-        yield "share of requests that got the partner's offers", calls / requests, 0.98
+        yield answered(shop)
         yield clean(figures)
 
         partner.process.suspend()
@@ -100,6 +100,21 @@ class Run:
         yield "deadline + 50 ms / p99", (DEADLINE_MS + 50) / max(first.p99_ms, hanging.p99_ms), 1
         yield "with a partner that hangs / alone", hanging.rate / figures["alone"].rate, 0.8
         yield clean(figures | {"first": first})
+
+    def sealed(self):
+        regulator = Server(self.stack, browser_rate=10**6).launch("cbmr", "regulator", "serve")
+        (plain, _), (shop, _) = self.with_partner(), self.with_partner(regulator.url)
+        sealed = shop.slates(max_partner_slots=2)
+        with httpx.Client(base_url=regulator.url) as browser:
+            # Each page makes its own key, so there are more here than any cache holds.
+            for body in sealed.bodies[:5000]:
+                jwk = ECKey.generate_key("P-256").as_dict(private=False)
+                body |= browser.post("/shopper-keys", json=jwk).json()
+        del sealed.bodies[5000:]
+        figures = self.measure({"plain": (plain, plain.slates(max_partner_slots=2)), "sealed": (shop, sealed)})
+        yield "sealed / plain", figures["sealed"].rate / figures["plain"].rate, 0.5
+        yield answered(shop)
+        yield clean(figures)
 
     def log(self):
         shops = {"no log": Shop(self.stack, world_of(1000)), "a million decisions": Shop(self.stack, world_of(1000))}
@@ -137,7 +152,7 @@ class Run:
         yield "2 s / the longest that a change took to reach the other replica", 2 / slowest, 1
 
 
-PARTS = ("recommend", "feedback", "catalog", "partner", "log", "connections", "capacity")
+PARTS = ("recommend", "feedback", "catalog", "partner", "sealed", "log", "connections", "capacity")
 
 
 def report(name, figures, server):
@@ -146,6 +161,13 @@ def report(name, figures, server):
         f"peak {server.peak_megabytes():.0f} MB, {figures.shed:.0f} shed, {figures.errors:.0f} errors",
         flush=True,
     )
+
+
+def answered(shop):
+    """A partner that is too slow is left out, which would pass for speed. One slate in a hundred is drawn by lot."""
+    calls = shop.metric('cbmr_partner_seconds_count{outcome="answered"')
+    requests = shop.metric('cbmr_requests_total{route="/recommend"') - servers.VISITS_LEARNED
+    return "share of those requests that got the partner's offers", calls / requests, 0.98
 
 
 def clean(figures):

@@ -10,13 +10,15 @@ function init(args)
   bodies, run, expected = {}, args[2], args[3]
   sent, good, shed = 0, 0, 0
   for line in io.lines(args[1]) do table.insert(bodies, line) end
+  -- Each run starts elsewhere, so that it meets other refs and keys than the last.
+  first = tonumber(run, 16) % #bodies
   wrk.headers["Authorization"] = "Bearer storefront"
   wrk.headers["Content-Type"] = "application/json"
 end
 
 function request()
   sent = sent + 1
-  return wrk.format("POST", nil, nil, (bodies[sent % #bodies + 1]:gsub("@", run .. "-" .. sent)))
+  return wrk.format("POST", nil, nil, (bodies[(first + sent) % #bodies + 1]:gsub("@", run .. "-" .. sent)))
 end
 
 function response(status, headers, body)

@@ -21,7 +21,7 @@ from benchmarks.speed.world import World, buys
 from tests.support.ports import free_ports
 
 _ROOT = Path(__file__).parents[2]
-PAST_ORDERS, VISITS_LEARNED = 5000, 5000
+PAST_ORDERS, VISITS_LEARNED = 5000, 4800
 
 
 class Server:

@@ -13,6 +13,8 @@ export interface RecommendRequest {
   max_partner_slots?: number;
   /** Count nothing as shown until a view, click or purchase. */
   deferred?: boolean;
+  /** From the regulator's frame. Without it, sealed partners are left out. */
+  shopper_key?: string;
   user_id?: string;
 }
 
@@ -27,6 +29,8 @@ export interface Recommended {
   url: string | null;
   image_url: string | null;
   reason: "train" | "explore" | "exploit" | "fallback" | "holdout";
+  /** For the regulator's frame to open, in place of the item. */
+  sealed?: string;
 }
 
 /** The empty slate of `orEmpty` has null for all but its items. */

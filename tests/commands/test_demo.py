@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -48,3 +49,16 @@ def test_the_demo_on_public_catalogs_ends_with_books_that_agree(data):
     assert result.returncode == 0, result.stderr
     assert "shopify-bicycles" in result.stdout
     assert result.stdout.endswith("The books agree.\n")
+
+
+@pytest.mark.long
+def test_after_a_sealed_demo_no_file_holds_another_sellers_items():
+    result = cbmr("demo", "--sealed", "--seconds", 5, "--port", free_ports(7), "--dir", "d")
+    assert result.returncode == 0, result.stderr
+    figures = [line.split()[2:] for line in result.stdout.splitlines()[-8:-2]]
+    assert all(earned == owed == witnessed for earned, owed, witnessed in figures)
+    assert any(earned != "0.00" for earned, _, _ in figures)
+    telltales = {"teashop": b"sencha|espresso coffee", "pottery": b"dripper|teapot", "bakery": b"biscotti|granola"}
+    for name in (*telltales, "regulator"):
+        stored = b"".join(file.read_bytes() for file in Path("d").glob(f"{name}.*")).lower()
+        assert {owner for owner, words in telltales.items() if re.search(words, stored)} == {name} - {"regulator"}

@@ -42,6 +42,9 @@ class MockPartner:
         proof = packed(self.key.sign(f"cbmr key\n{self.name}\n{shop.name}".encode()))
         return {"type": "new_key", "public_key": self.public_key, "proof": proof, "retire_at": 0}
 
+    def sale_id(self, sale):
+        return hashlib.sha256(json.dumps([sale["ref"], sale["order_id"], None]).encode()).hexdigest()[:32]
+
     def _handler(self):
         partner = self
 

@@ -19,6 +19,7 @@ class Recommended(TypedDict):
     url: str | None
     image_url: str | None
     reason: Literal["train", "explore", "exploit", "fallback", "holdout"]
+    sealed: NotRequired[str]
 
 
 class Slate(TypedDict):
@@ -37,6 +38,7 @@ class SlateOptions(TypedDict, total=False):
     category: str | None
     max_partner_slots: int | None
     deferred: bool
+    shopper_key: str | None
     user_id: str | int | None
 
 
@@ -100,6 +102,7 @@ class Terms(TypedDict, total=False):
     share: list[str]
     trust_reports: bool
     hide_prices: bool
+    regulator: str | None
 
 
 class Invitation(TypedDict):
@@ -152,7 +155,7 @@ class Claim(TypedDict):
     status: Literal["pending", "declined", "approved", "overruled", "confirmed"]
     direction: Literal["received", "sent", "relayed"]
     partner: str
-    item_id: str
+    item_id: str | None
     order_id: str
     quantity: int
     amount: str | None
@@ -195,4 +198,5 @@ class Reconciliation(TypedDict):
     agreed: bool
     compared: int
     differences: list[dict[str, Any]]
+    regulators: list[dict[str, Any]]
     notes: list[str]

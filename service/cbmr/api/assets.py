@@ -2,8 +2,12 @@
 
 from functools import cache
 from importlib.resources import files
+from statistics import mode
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
+from pydantic_core import to_json
+
+from cbmr.api import guards
 
 router = APIRouter(include_in_schema=False)
 
@@ -13,16 +17,19 @@ def _content(name: str) -> bytes:
     return files("cbmr.api").joinpath("static", name).read_bytes()
 
 
-def _served(name: str, media_type: str) -> Response:
-    headers = {"Cache-Control": "public, max-age=3600", "X-Content-Type-Options": "nosniff"}
-    return Response(_content(name), media_type=media_type, headers=headers)
+def _served(content: bytes, media_type: str) -> Response:
+    headers = {"Cache-Control": "public, max-age=300", "X-Content-Type-Options": "nosniff"}
+    return Response(content, media_type=media_type, headers=headers)
 
 
 @router.get("/widget.js")
-async def widget() -> Response:
-    return _served("widget.js", "text/javascript")
+async def widget(request: Request) -> Response:
+    """It names the regulator of most sealed partners, so that a page need not change when a contract is sealed."""
+    deals = guards.seller_of(request).memory.directory.deals.values()
+    regulator = mode([deal.terms.regulator for deal in deals if deal.terms.regulator and deal.earn] or [None])
+    return _served(_content("widget.js").replace(b"/* regulator */ null", to_json(regulator)), "text/javascript")
 
 
 @router.get("/dashboard/style.css")
 async def style() -> Response:
-    return _served("dashboard.css", "text/css")
+    return _served(_content("dashboard.css"), "text/css")

@@ -72,6 +72,11 @@ class Guarded(APIRoute):
 
         return guarded
 
+    async def read_signed(self, request: Request) -> bytes:
+        if not _header(request, b"signature"):
+            raise Unauthorized("Signature: missing; calls between services are signed as in RFC 9421")
+        return await self.read(request)
+
     async def read(self, request: Request) -> bytes:
         declared = _header(request, b"content-length")
         size = int(declared) if declared.isdecimal() else 0
@@ -143,9 +148,7 @@ class Signed(Guarded):
     """Signed by any key. It leaves that key in `request.state.signer`."""
 
     async def admit(self, request: Request) -> bytes:
-        if "signature" not in request.headers:
-            raise Unauthorized("Signature: missing; partner calls are signed as in RFC 9421")
-        body = await self.read(request)
+        body = await self.read_signed(request)
         seller = seller_of(request)
         known = seller.memory.directory
         # Behind a proxy the address that the partner signed is not the one that we listen on.

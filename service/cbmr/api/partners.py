@@ -9,7 +9,7 @@ from cbmr.protocol.offers import OfferReply, OfferRequest
 from cbmr.protocol.reconciliation import Entries, EntriesRequest, ResendRequest, Resent
 from cbmr.protocol.version import ACCEPT_PATH, ENTRIES_PATH, MESSAGES_PATH, RECOMMEND_PATH, RESEND_PATH
 from cbmr.seller import answering, inbox
-from cbmr.seller.books import comparing, reconciling
+from cbmr.seller.books import reconciling
 from cbmr.seller.relations import contracts
 
 offers, router = (guards.router(guards.SignedByPartner, "partners") for _ in range(2))
@@ -41,10 +41,7 @@ async def peer_entries(request: Request, body: EntriesRequest) -> Entries:
 @router.post(RESEND_PATH)
 async def peer_resend(request: Request, body: ResendRequest) -> Resent:
     """The messages that would bring the caller's entries up to this seller's."""
-    partner = request.state.partner
-    return await guards.seller_of(request).read(
-        lambda connection: comparing.resend(connection, partner, body.revisions)
-    )
+    return await reconciling.resend(guards.seller_of(request), request.state.partner, body)
 
 
 @newcomers.post(ACCEPT_PATH)

@@ -235,6 +235,12 @@ def _print_reconciliation(result: Reconciliation) -> None:
     if rows:
         headers = ["Entry", "Order or reference", "Id", "Outcome", "Ours", "Theirs", "Ours now"]
         console().print(table(headers, rows, text_columns=4))
+    for each in result.regulators:
+        sides = {"Our books": each.ours, f"{result.partner}'s books": each.theirs, "The regulator": each.witnessed}
+        figures = [(name, *((side.earned, side.owed) if side else ("?", "?"))) for name, side in sides.items()]
+        console().print(table([f"Sealed under {each.regulator}", "We earned", "We owed"], figures))
+        if each.error:
+            note(f"The regulator did not answer: {each.error}")
     verdict = "The books agree." if result.agreed else "The books differ."
     print(f"{result.partner}: entries compared: {result.compared}; differing: {len(rows)}. {verdict}")
     for text in result.notes:

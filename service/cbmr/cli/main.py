@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cbmr import __version__
-from cbmr.cli import catalog, ledger, log, operations, orders, partner, simulate
+from cbmr.cli import catalog, ledger, log, operations, orders, partner, regulator, simulate
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
 from cbmr.cli.replay import replay
@@ -21,6 +21,7 @@ app.add_typer(catalog.app, name="catalog")
 app.add_typer(orders.app, name="orders")
 app.add_typer(partner.app, name="partner")
 app.add_typer(ledger.app, name="ledger")
+app.add_typer(regulator.app, name="regulator")
 app.command()(replay)
 app.command()(log.holdout)
 app.add_typer(log.app, name="log")

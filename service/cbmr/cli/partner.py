@@ -40,6 +40,7 @@ Relay = Annotated[bool | None, typer.Option(help="Let offers be passed on throug
 RelayCap = Annotated[str | None, typer.Option(help="The most that earlier hops may cost, such as 25%, or none.")]
 TrustReports = Annotated[bool | None, typer.Option(help="Approve claims on arrival.")]
 HidePrices = Annotated[bool | None, typer.Option(help="Leave prices out of offers.")]
+RegulatorUrl = Annotated[str | None, typer.Option(metavar="URL", help="Seal offers, under this regulator; or none.")]
 Named = Annotated[str, typer.Argument(help="A contract's id, or an active partner's name.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Accept without asking.")]
 
@@ -47,6 +48,7 @@ _READERS: dict[str, Callable[[str], object]] = {
     "earn": commission_fields,
     "pay": commission_fields,
     "relay_cap": lambda text: text.removesuffix("%").strip(),
+    "regulator": str,
     "share": lambda text: [name.strip() for name in text.split(",") if name.strip()],
 }
 
@@ -58,7 +60,7 @@ def _terms(options: Mapping[str, Any], old: ContractView | None = None) -> Terms
         if name in Terms.model_fields and value is not None:
             given[name] = value
             if value == "" and name != "share":
-                raise Invalid(f"--{name.replace('_', '-')}: empty; give an amount, or none")
+                raise Invalid(f"--{name.replace('_', '-')}: empty; give a value, or none")
             if name in _READERS:
                 given[name] = _READERS[name]("" if value == "none" else value) or ([] if name == "share" else None)
     return validated(Terms, given)
@@ -76,6 +78,7 @@ def invite(
     relay_cap: RelayCap = None,
     trust_reports: TrustReports = None,
     hide_prices: HidePrices = None,
+    regulator: RegulatorUrl = None,
     json: Json = False,
 ) -> None:
     """Print an invite, for one other seller to accept.
@@ -125,6 +128,7 @@ def amend(
     relay_cap: RelayCap = None,
     trust_reports: TrustReports = None,
     hide_prices: HidePrices = None,
+    regulator: RegulatorUrl = None,
     json: Json = False,
 ) -> None:
     """Propose new terms. Those that you do not name stay, and the old ones hold until the partner approves.
@@ -287,4 +291,5 @@ def _details(view: ContractView) -> dict[str, str]:
         "Relay": f"yes: you also pay the commissions of sellers behind this partner{cap}" if view.relay else "no",
         "Trust reports": "yes: the showing shop's word books a sale" if view.trust_reports else "no",
         "Hide prices": "yes" if view.hide_prices else "no",
+        "Sealed": f"yes, under the regulator {view.regulator}" if view.regulator else "no",
     }

@@ -9,7 +9,7 @@ import tempfile
 import threading
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 import uvicorn
@@ -24,32 +24,31 @@ from cbmr.ledger.money import Currency
 from cbmr.seller import budget, importing, logs, metrics
 from cbmr.seller.identity import open_database, prepare_to_serve
 from cbmr.seller.seller import Seller
-from cbmr.seller.settings import load_settings
+from cbmr.seller.settings import Settings, load_settings
 
 log = logging.getLogger(__name__)
 
 
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")]
+StopWithStdin = Annotated[bool, typer.Option(hidden=True)]
+
+
 def serve(
     catalog: Annotated[Path | None, typer.Option(metavar="FILE", help="Import this catalog first.")] = None,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8000,
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
     workers: Annotated[int, typer.Option(min=1, max=64, help="Processes that share the database.")] = 1,
     encoding: Encoding = None,
     decimal: Mark = None,
     shop_url: ShopUrl = None,
-    stop_with_stdin: Annotated[bool, typer.Option(hidden=True)] = False,
+    stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Run one seller's service. It needs no settings, and shows its keys on first start.
 
     Example: cbmr serve --catalog products_export.csv
     """
-    require_free(host, port)
-    reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
-    listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
-    settings = load_settings()
-    logging.config.dictConfig(logs.configuration(settings))
-    # uvicorn stops in good order, then raises the signal again. A stop that was asked for is no failure.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    settings, listening = begin_serving(host, port, stop_with_stdin)
     database, identity = open_database(settings, to_serve=True)
     database.close()
     read = None
@@ -57,22 +56,35 @@ def serve(
         currency = Currency.named(identity.currency)
         read = read_catalog(catalog, currency, Options(encoding=encoding, decimal=decimal, shop_url=shop_url))
     with_seller(partial(_prepare, catalog=read, listening=listening))
-    if stop_with_stdin:
-        threading.Thread(target=_stop_when_orphaned, daemon=True).start()
     with tempfile.TemporaryDirectory(prefix="cbmr-metrics-") as folder:
         if workers > 1:
             os.environ[metrics.SHARED_FOLDER] = folder
         uvicorn.run(
-            "cbmr.api.app:serving_app",
-            factory=True,
-            host=host,
-            port=port,
-            workers=workers,
-            log_config=logs.configuration(settings),
-            access_log=False,
-            ws="none",
-            timeout_graceful_shutdown=10,
+            "cbmr.api.app:serving_app", factory=True, host=host, port=port, workers=workers, **server_options(settings)
         )
+
+
+def begin_serving(host: str, port: int, stop_with_stdin: bool) -> tuple[Settings, str]:
+    """With the address at which this machine reaches the service."""
+    require_free(host, port)
+    reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
+    listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
+    settings = load_settings()
+    logging.config.dictConfig(logs.configuration(settings))
+    # uvicorn stops in good order, then raises the signal again. A stop that was asked for is no failure.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    if stop_with_stdin:
+        threading.Thread(target=_stop_when_orphaned, daemon=True).start()
+    return settings, listening
+
+
+def server_options(settings: Settings) -> dict[str, Any]:
+    return {
+        "log_config": logs.configuration(settings),
+        "access_log": False,
+        "ws": "none",
+        "timeout_graceful_shutdown": 10,
+    }
 
 
 def require_free(host: str, port: int) -> None:

@@ -35,6 +35,8 @@ def commission_on(totals: Totals, rates: Sequence[Rate]) -> int:
     A ledger entry is the change in this figure, so refunds in any number of parts net to zero. A fixed commission
     shrinks with the share of the payment that was refunded.
     """
+    if totals.sealed is not None:
+        return totals.sealed.commissions[len(rates) - 1]
     if not totals.net:
         return 0
     owed = sum(

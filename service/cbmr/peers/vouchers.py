@@ -1,6 +1,7 @@
 """Notes to oneself that a partner keeps. It can neither read nor forge them, so they restore what a backup lacks."""
 
 import hashlib
+import hmac
 import os
 from typing import TypeVar
 
@@ -19,6 +20,11 @@ _NONCE_BYTES = 12
 class Vouchers:
     def __init__(self, secret: str) -> None:
         self._cipher = AESGCMSIV(hashlib.sha256(f"cbmr vouchers\n{secret}".encode()).digest())
+        self._naming = hashlib.sha256(f"cbmr pseudonyms\n{secret}".encode()).digest()
+
+    def pseudonym(self, partner: str, name: str) -> str:
+        """Always the same for that partner, which cannot tell the name from it."""
+        return hmac.digest(self._naming, f"{partner}\n{name}".encode(), "sha256").hex()[:24]
 
     def make(self, partner: str, purpose: str, note: BaseModel) -> str:
         nonce = os.urandom(_NONCE_BYTES)

@@ -8,7 +8,20 @@ from pydantic import Field, Strict, ValidationError, model_validator
 
 from cbmr import limits
 from cbmr.errors import Invalid, describe
-from cbmr.protocol.fields import Address, Amount, Days, Flag, Id, Input, Message, Millis, PublicKey, SellerName, Token
+from cbmr.protocol.fields import (
+    Address,
+    Amount,
+    Days,
+    Flag,
+    Id,
+    Input,
+    Message,
+    Millis,
+    PublicKey,
+    SellerName,
+    Token,
+    absent,
+)
 from cbmr.protocol.version import Versioned
 
 _INVITE_PREFIX = "cbmr1."
@@ -18,13 +31,9 @@ ReturnsDays = Annotated[int, Strict(), Field(ge=0, le=limits.RETURNS_DAYS)]
 Percent = Annotated[Amount, Field(le=100, decimal_places=4)]
 
 
-def _absent(value: object) -> bool:
-    return value is None
-
-
 class Commission(Input):
-    percent: Percent | None = Field(None, exclude_if=_absent, description="Of what was paid.")
-    fixed: Amount | None = Field(None, exclude_if=_absent, description="Per unit sold.")
+    percent: Percent | None = Field(None, exclude_if=absent, description="Of what was paid.")
+    fixed: Amount | None = Field(None, exclude_if=absent, description="Per unit sold.")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -55,8 +64,11 @@ class Terms(Input):
     )
     relay_cap: Percent | None = Field(
         None,
-        exclude_if=_absent,
+        exclude_if=absent,
         description="With `relay`: the most, in percent of its price, that an item's earlier hops may cost together.",
+    )
+    regulator: Address | None = Field(
+        None, exclude_if=absent, description="A regulator's address. With one, every offer is sealed for its shopper."
     )
 
     @model_validator(mode="after")

@@ -34,6 +34,11 @@ class Message(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore")
 
 
+def absent(value: object) -> bool:
+    """For `exclude_if`."""
+    return value is None
+
+
 def storable(text: str) -> str:
     # SQLite would store it and PostgreSQL would not.
     if "\x00" in text:
@@ -90,6 +95,9 @@ Token = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{22,128}$")]
 PublicKey = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{43}$")]
 Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
 Voucher = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$", max_length=limits.VOUCHER_CHARS)]
+# A JWS and a JWE, in compact form.
+Signed = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=limits.SIGNED_CHARS)]
+Sealed = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=limits.SEALED_CHARS)]
 Flag = Annotated[bool, Strict()]
 Quantity = Annotated[int, Strict(), Field(ge=1, le=limits.QUANTITY)]
 Count = Annotated[int, Strict(), Field(ge=0, le=limits.QUANTITY)]

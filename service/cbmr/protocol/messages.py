@@ -11,7 +11,21 @@ from pydantic import Field, Strict, TypeAdapter, model_validator
 from pydantic_core import to_json
 
 from cbmr import limits
-from cbmr.protocol.fields import Count, Flag, Id, Message, Millis, MinorUnits, SellerName, Text, Token, Voucher
+from cbmr.protocol.fields import (
+    Address,
+    Count,
+    Flag,
+    Id,
+    Message,
+    Millis,
+    MinorUnits,
+    SellerName,
+    Signed,
+    Text,
+    Token,
+    Voucher,
+    absent,
+)
 from cbmr.protocol.notices import Ending, Move, NewKey, Pause, Proposal, RetireKey
 from cbmr.protocol.offers import ItemName
 from cbmr.protocol.version import Versioned
@@ -19,6 +33,8 @@ from cbmr.protocol.version import Versioned
 ClaimStatus = Literal["pending", "declined", "approved", "overruled", "confirmed"]
 BookingKind = Literal["sale", "refund", "adjustment"]
 Word = Literal["declined", "confirmed"]
+
+PER_MILLE = 1000
 
 
 def digest(*parts: str | None) -> str:
@@ -31,17 +47,27 @@ def sale_id(ref: str, order_id: str, line_id: str | None) -> str:
     return digest(ref, order_id, line_id)
 
 
+class SealedTotals(Message):
+    commissions: list[MinorUnits] = Field(
+        min_length=1, max_length=limits.HOPS, description="What is owed across each hop, the showing shop's first."
+    )
+    refunded_per_mille: Annotated[int, Strict(), Field(ge=0, le=PER_MILLE)]
+
+
 class Totals(Message):
     """A sale as it stands."""
 
     quantity: Count = 0
     paid: MinorUnits = 0
     refunded: MinorUnits = 0
+    sealed: SealedTotals | None = Field(None, exclude_if=absent, description="In place of `paid` and `refunded`.")
 
     @model_validator(mode="after")
     def _within_paid(self) -> Self:
         if self.refunded > self.paid:
             raise ValueError("refunded: more than was paid")
+        if self.sealed and self.paid:
+            raise ValueError("paid: must be left out beside sealed")
         return self
 
     @property
@@ -112,6 +138,10 @@ class Booking(Message):
     item: ItemName | None = None
     request_voucher: Voucher | None = Field(None, description="The receiver's own, from its request for offers.")
     voucher: Voucher | None = Field(None, description="The owner's, to be kept and returned in `vouchers`.")
+    # Under a sealed contract
+    owner: SellerName | None = Field(None, exclude_if=absent, description="In place of `item`.")
+    regulator: Address | None = Field(None, exclude_if=absent)
+    countersignature: Signed | None = Field(None, exclude_if=absent)
 
 
 class Vouchers(Message):

@@ -1,12 +1,26 @@
 """A request for offers, and its reply. Money here is in minor units of the contract's currency."""
 
 from typing import Annotated, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, Strict, model_validator
 
 from cbmr import limits
 from cbmr.protocol.context import Context
-from cbmr.protocol.fields import Days, Id, Link, Message, MinorUnits, SellerName, Text, Token, Voucher
+from cbmr.protocol.fields import (
+    Days,
+    Id,
+    Link,
+    Message,
+    MinorUnits,
+    Sealed,
+    SellerName,
+    Signed,
+    Text,
+    Token,
+    Voucher,
+    absent,
+)
 from cbmr.protocol.version import Versioned
 
 MILLION = 1_000_000
@@ -45,6 +59,7 @@ class OfferRequest(Versioned):
     voucher: Annotated[Voucher, Field(max_length=limits.REQUEST_VOUCHER_CHARS)] | None = Field(
         None, description="To be sent back with each booking of these refs."
     )
+    shopper_key: Signed | None = Field(None, exclude_if=absent, description="Under a sealed contract.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -58,16 +73,33 @@ class OfferRequest(Versioned):
 class Offer(Message):
     ref: Token
     seller: SellerName
-    item_id: Id
+    item_id: Id | None = None
     title: Text | None = None
     price: Annotated[MinorUnits, Field(ge=1)] | None = None
     url: Link | None = None
     image_url: Link | None = None
     category: Text | None = None
     attribution_days: Days
+    sealed: Sealed | None = Field(None, exclude_if=absent, description="In place of all that describes the item.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.sealed is None and self.item_id is None:
+            raise ValueError("item_id: missing")
+        if self.sealed and any((self.item_id, self.title, self.price, self.url, self.image_url, self.category)):
+            raise ValueError("sealed: nothing of the item may stand beside it")
+        return self
 
 
 class OfferReply(Versioned):
     offers: list[Offer] = Field(
         max_length=limits.SLOTS, description="Best first, each under one of the request's refs."
     )
+
+
+def link_with_ref(url: str, ref: str) -> str:
+    if "?" not in url and "#" not in url:
+        return f"{url}?cbmr_ref={ref}"
+    parts = urlsplit(url)
+    kept = [pair for pair in parts.query.split("&") if pair and pair.partition("=")[0] != "cbmr_ref"]
+    return parts._replace(query="&".join([*kept, f"cbmr_ref={ref}"])).geturl()

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, Strict
 
 from cbmr import limits
-from cbmr.protocol.fields import Digest, Message, Millis, Token
+from cbmr.protocol.fields import Address, Digest, Message, Millis, Token
+from cbmr.protocol.regulation import Commissions
 from cbmr.protocol.version import Versioned
 
 _Revision = Annotated[int, Strict(), Field(ge=0, le=1_000_000)]
@@ -34,6 +35,9 @@ class Entries(Versioned):
     entries: list[Entry] = Field(max_length=limits.PAGE_ROWS, description="In the order of their ids.")
     more: Annotated[bool, Strict()]
     contract: Token | None = Field(None, description="The active one.")
+    sealed: dict[Address, Commissions] = Field(
+        {}, max_length=limits.PARTNERS, description="On the last page: the totals under each regulator."
+    )
 
 
 class ResendRequest(Versioned):

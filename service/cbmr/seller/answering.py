@@ -1,13 +1,18 @@
 """Offers for a partner's shopper."""
 
 from decimal import Decimal
+from typing import Any
 
 from sqlalchemy.exc import IntegrityError
 
 from cbmr.errors import Conflict, Forbidden, Invalid
-from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate
+from cbmr.peers import sealing
+from cbmr.peers.sealing import Shopper
+from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate, link_with_ref
+from cbmr.seller import times
 from cbmr.seller.asking import Question
 from cbmr.seller.deciding import OwnOffer, Visit, decide
+from cbmr.seller.memory import Deal
 from cbmr.seller.seller import Seller
 
 # A relay gives its own partners this share of its time, and keeps the rest to commit and reply.
@@ -27,6 +32,7 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
     if seller.name in request.path:
         return OfferReply(offers=[])
 
+    shopper = _shopper(seller, deal, request.shopper_key)
     hops_left = min(request.hops_left, seller.settings.max_hops - len(request.path)) if deal.terms.relay else 0
     days = min(request.attribution_days, deal.terms.attribution_days)
     rates = [*request.upstream, deal.pay]
@@ -39,6 +45,7 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
         hops_left=hops_left - 1,
         attribution_days=days,
         deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), seller.settings.peer_deadline_ms)),
+        shopper=shopper,
     )
     catalog = seller.memory.catalog
     visit = Visit(
@@ -63,7 +70,31 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
     # The asker learns an item's category only where it filters by it.
     hidden = dict.fromkeys(["price"] * deal.terms.hide_prices + ["category"] * (request.category is None))
     offers = [(offer._asdict() if isinstance(offer, OwnOffer) else vars(offer)) | hidden for offer, _ in slots]
+    if shopper is not None:
+        offers = [offer if offer["sealed"] else _sealed(seller, deal, offer, shopper) for offer in offers]
     return OfferReply.model_validate({"offers": offers})
+
+
+def _shopper(seller: Seller, deal: Deal, token: str | None) -> Shopper | None:
+    if deal.terms.regulator is None:
+        return None
+    if token is None:
+        raise Invalid("shopper_key: missing; this contract's offers are sealed, and never sent in the clear")
+    regulator = seller.memory.directory.regulators.get(deal.terms.regulator)
+    # A key that the showing shop took, by its clock, must not count as a failure of ours.
+    return sealing.shopper_of(token, [regulator.public_key] if regulator else [], times.now() - times.SKEW_MS)
+
+
+def _sealed(seller: Seller, deal: Deal, offer: dict[str, Any], shopper: Shopper) -> dict[str, Any]:
+    """Inside, it is as the shopper sees it."""
+    inside = {name: offer[name] for name in ("ref", "seller", "item_id", "title", "image_url")} | {
+        "price": offer["price"] and seller.currency.text(offer["price"]),
+        "currency": seller.currency.code,
+        "url": offer["url"] and link_with_ref(offer["url"], offer["ref"]),
+    }
+    key = seller.memory.directory.regulators[deal.terms.regulator or ""].knows_us_by
+    outside = {name: offer[name] for name in ("ref", "seller", "attribution_days")}
+    return outside | {"sealed": sealing.seal(key, inside, shopper)}
 
 
 def _capped(upstream: list[Rate], cap: Decimal | None) -> list[Rate]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cbmr import limits
 from cbmr.errors import PartnerErred, PartnerFailed
+from cbmr.peers.sealing import Shopper
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest, Rate
 from cbmr.protocol.version import RECOMMEND_PATH
@@ -34,6 +35,8 @@ class Question:
     deadline_ms: int
     blocked: Sequence[ItemName] = ()
     """Excluded from every slate, and so not logged with each."""
+    shopper: Shopper | None = None
+    query_is_title: bool = False
 
     def days_with(self, deal: Deal) -> int:
         return min(self.attribution_days, deal.terms.attribution_days)
@@ -74,7 +77,7 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
     request = OfferRequest.model_construct(
         contract=deal.id,
         refs=refs,
-        context=question.context.shared(deal.terms.share),
+        context=_context_for(seller, question, deal),
         exclude=barred[: limits.FILTER_ITEMS],
         category=question.category,
         path=list(question.path),
@@ -84,6 +87,7 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
         deadline_ms=question.deadline_ms,
         vector=vector,
         voucher=voucher,
+        shopper_key=question.shopper.token if question.shopper and deal.terms.regulator else None,
     )
     breaker = seller.breakers[name]
     breaker.calling(time.monotonic())
@@ -105,6 +109,15 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
     return reply.offers
 
 
+def _context_for(seller: Seller, question: Question, deal: Deal) -> Context:
+    """Under a sealed contract our own items stay ours: the viewed one goes by a name made up for that partner."""
+    context = question.context.shared(deal.terms.share)
+    if deal.terms.regulator is None or len(question.path) > 1:
+        return context
+    item = context.item and seller.memory.directory.vouchers.pseudonym(deal.partner.seller, context.item)
+    return context.model_copy(update={"item": item, "query": None if question.query_is_title else context.query})
+
+
 def _check(offers: Sequence[Offer], request: OfferRequest, partner: str, excluded: Sequence[ItemName]) -> None:
     refs = {offer.ref for offer in offers}
     if len(refs) < len(offers) or not refs <= set(request.refs):
@@ -113,10 +126,14 @@ def _check(offers: Sequence[Offer], request: OfferRequest, partner: str, exclude
     for offer in offers:
         if offer.seller in request.path or (offer.seller != partner and not request.hops_left):
             raise PartnerFailed(f"it may not offer items of {offer.seller}")
+        if offer.attribution_days > request.attribution_days:
+            raise PartnerFailed("it offered a longer attribution window than agreed")
+        if (offer.sealed is None) != (request.shopper_key is None):
+            raise PartnerFailed("its offers must be sealed if the contract names a regulator, and only then")
+        if offer.item_id is None:
+            continue
         if (offer.seller, offer.item_id) in barred:
             raise PartnerFailed("it offered an excluded item, or one item twice")
         if request.category is not None and not same_category(offer.category, request.category):
             raise PartnerFailed("it offered an item of another category")
-        if offer.attribution_days > request.attribution_days:
-            raise PartnerFailed("it offered a longer attribution window than agreed")
         barred.add((offer.seller, offer.item_id))

@@ -28,6 +28,8 @@ def calls(tx: Transaction, seconds: Mapping[str, float | None]) -> None:
 
 def shown(tx: Transaction, showing: Showing) -> None:
     tx.tally(tallies.SHOWN, SOURCES[showing.role])
+    if showing.item_id is None:
+        return
     if showing.supplier is None:
         tx.tally(tallies.ITEM_SHOWN, showing.item_id, spans=(EVER,))
     elif showing.asker is None:
@@ -38,5 +40,5 @@ def shown(tx: Transaction, showing: Showing) -> None:
 def sold(tx: Transaction, showing: Showing, *, first: bool, paid: int, earned: int) -> None:
     """`paid` and `earned` are changes, and negative for a refund."""
     tx.tally(tallies.REVENUE, SOURCES[showing.role], first, earned)
-    if showing.supplier is None:
+    if showing.supplier is None and showing.item_id is not None:
         tx.tally(tallies.ITEM_SOLD, showing.item_id, first, paid, spans=(EVER,))

@@ -59,6 +59,7 @@ class OwnOffer(NamedTuple):
     image_url: str | None
     category: str | None
     attribution_days: int
+    sealed: None = None
 
 
 class Slot(NamedTuple):
@@ -158,8 +159,22 @@ def suppliers_of(seller: Seller, visit: Visit) -> dict[str, Deal]:
         if deal.earn is not None
         and name not in visit.question.path
         and (visit.asker is None or deal.terms.relay)
+        and _sealing_fits(seller, visit, deal.terms.regulator)
         and seller.breakers[name].allows(now)
     }
+
+
+def _sealing_fits(seller: Seller, visit: Visit, regulator: str | None) -> bool:
+    """An offer is sealed under one regulator all along its path, or not at all."""
+    if visit.asker is not None and visit.asker.regulator != regulator:
+        return False
+    if regulator is None:
+        return True
+    shopper, known = visit.question.shopper, seller.memory.directory.regulators.get(regulator)
+    return (
+        bool(shopper and known and shopper.regulator_key == known.public_key)
+        and regulator not in seller.regulators_away
+    )
 
 
 def request_of(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Request:

@@ -14,6 +14,7 @@ from cbmr.protocol.messages import Delivery, DeliveryReply, fitting
 from cbmr.protocol.notices import NewKey
 from cbmr.protocol.version import MESSAGES_PATH
 from cbmr.seller import times
+from cbmr.seller.books import witnessing
 from cbmr.seller.relations import keys
 from cbmr.seller.seller import Seller
 from cbmr.store import leases, outbox
@@ -38,7 +39,7 @@ async def deliver(seller: Seller, partner: str) -> bool:
 
     if not (waiting := await seller.writer.run(take, brief=True)):
         return False
-    sending = asyncio.create_task(_send(seller, partner, batch := fitting(waiting)))
+    sending = asyncio.create_task(_send_witnessed(seller, partner, batch := fitting(waiting)))
     try:
         while not (await asyncio.wait([sending], timeout=leases.LEASE_MS / 4000))[0]:
             await seller.writer.run(partial(leases.take, partner=partner, holder=holder), brief=True)
@@ -48,6 +49,15 @@ async def deliver(seller: Seller, partner: str) -> bool:
         with suppress(Unavailable):
             await seller.writer.run(partial(leases.release, partner=partner, holder=holder), brief=True)
     return len(batch) < len(waiting) or len(waiting) == limits.MESSAGES_PER_CALL
+
+
+async def _send_witnessed(seller: Seller, partner: str, batch: Sequence[Waiting]) -> None:
+    """Bookings that lack their regulator step aside, so that other messages go on."""
+    if held := await witnessing.countersign(seller, partner, [each.message for each in batch]):
+        sent, causes = [batch[place] for place in held], list(map(printable, held.values()))
+        await seller.writer.run(partial(outbox.acknowledge, sent=sent, refusals=causes), brief=True)
+    if ready := [each for place, each in enumerate(batch) if place not in held]:
+        await _send(seller, partner, ready)
 
 
 async def _send(seller: Seller, partner: str, batch: Sequence[Waiting]) -> None:

@@ -149,7 +149,7 @@ class _Recording:
         # Whatever becomes of its ref, an own item was part of the order.
         if item is not None and (sale is None or own):
             self._own_items.add(item.id)
-        elif sale is not None and own:
+        elif sale is not None and own and sale.showing.item_id is not None:
             self._own_items.add(sale.showing.item_id)
         if sale is None:
             return _UNKNOWN_REF

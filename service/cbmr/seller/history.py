@@ -11,14 +11,15 @@ from typing import Any
 from pydantic_core import from_json
 from sqlalchemy import Connection, Row
 
+from cbmr import limits
 from cbmr.files.logs.records import Decision, Header, ItemChange, Log, Order, in_time
-from cbmr.protocol.messages import Totals
 from cbmr.seller import times
 from cbmr.seller.books.booking import outcome_of
 from cbmr.store import directory, history
 from cbmr.store.database import Database
 from cbmr.store.decisions import SHOWING
 from cbmr.store.history import Rows
+from cbmr.store.sales import totals_in
 
 _SALES_SAMPLED = 5000
 _USUAL_SHARE = 0.95
@@ -103,6 +104,12 @@ def _joined(database: Database, rows: Rows, as_of: int, secret: bytes) -> Iterat
 
 def _outcomes(stored: dict[str, Any], bookings: list[Row[Any]]) -> dict[str, Any]:
     showing = SHOWING.validate_python(stored)
-    sales = [each._asdict() | {"earned": outcome_of(showing, Totals(**each._asdict())).earned} for each in bookings]
+    sales = []
+    for booking in bookings:
+        outcome = outcome_of(showing, totals_in(sale := booking._asdict()))
+        estimated = (
+            {"units": outcome.units, "paid": min(int(outcome.paid), limits.MINOR_UNITS)} if sale["sealed"] else {}
+        )
+        sales.append(sale | {"earned": outcome.earned} | estimated)
     last = {(sale["order_id"], sale["line_id"]): sale["earned"] for sale in sales}
     return {"sales": sales, "reward": sum(last.values())}

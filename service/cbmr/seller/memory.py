@@ -18,7 +18,7 @@ from cbmr.protocol.items import StoredItem
 from cbmr.protocol.offers import Rate
 from cbmr.seller.books.vouching import vouchers_of
 from cbmr.seller.catalog import Catalog
-from cbmr.store import directory, items, learned
+from cbmr.store import directory, items, learned, regulators
 from cbmr.store.decisions import Hop
 from cbmr.store.directory import Identity, Partner
 from cbmr.store.learned import Lesson
@@ -36,7 +36,10 @@ class Deal(NamedTuple):
 
     def hop(self, upstream: Sequence[Rate], rate: Rate, voucher: str | None = None) -> Hop:
         terms = self.terms
-        return Hop(self.id, self.partner.seller, [*upstream, rate], terms.trust_reports, terms.returns_days, voucher)
+        rates = [*upstream, rate]
+        return Hop(
+            self.id, self.partner.seller, rates, terms.trust_reports, terms.returns_days, voucher, terms.regulator
+        )
 
 
 class Directory:
@@ -51,7 +54,8 @@ class Directory:
         self.keys = directory.keys(connection)
         self.partners = directory.partners(connection)
         self.signers = directory.partner_keys(connection)
-        self.signer = signer(identity.private_key)
+        self.regulators = regulators.every(connection)
+        self.private_key, self.signer = identity.private_key, signer(identity.private_key)
         self.vouchers = vouchers_of(identity)
         self.deals: dict[str, Deal] = {}
         for contract in directory.contracts(connection).values():

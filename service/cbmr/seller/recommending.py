@@ -1,15 +1,16 @@
 """A slate for this seller's own shopper."""
 
-from typing import Annotated
-from urllib.parse import urlsplit
+from typing import Annotated, NotRequired
 
 from pydantic import ConfigDict, Discriminator, Field, Strict, Tag
 from typing_extensions import TypedDict
 
 from cbmr import limits
+from cbmr.peers import sealing
 from cbmr.protocol.context import Context
 from cbmr.protocol.fields import Flag, Id, Input, Text
-from cbmr.protocol.offers import ItemName
+from cbmr.protocol.offers import ItemName, link_with_ref
+from cbmr.seller import times
 from cbmr.seller.asking import Question
 from cbmr.seller.catalog import Catalog
 from cbmr.seller.deciding import Reason, Visit, decide
@@ -43,6 +44,9 @@ class RecommendRequest(Input):
     category: Text | None = Field(None, description="Only items of this category, partners' too. Case is ignored.")
     max_partner_slots: Annotated[int, Strict(), Field(ge=0)] | None = None
     deferred: Flag = Field(False, description="Count nothing as shown until a view, click or purchase.")
+    shopper_key: Annotated[str, Field(max_length=limits.SIGNED_CHARS)] | None = Field(
+        None, description="From the regulator's frame. Without it, sealed partners are left out."
+    )
 
 
 class Recommended(TypedDict):
@@ -56,6 +60,7 @@ class Recommended(TypedDict):
     url: str | None
     image_url: str | None
     reason: Reason
+    sealed: NotRequired[Annotated[str, Field(description="For the regulator's frame to open, in place of the item.")]]
 
 
 # Not models: checking what this module has just built would cost a twentieth of the request.
@@ -81,12 +86,15 @@ async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation
             "title": offer.title,
             "price": None if offer.price is None else seller.currency.text(offer.price),
             "currency": seller.currency.code,
-            "url": offer.url and _with_ref(offer.url, offer.ref),
+            "url": offer.url and link_with_ref(offer.url, offer.ref),
             "image_url": offer.image_url,
             "reason": reason,
         }
         for slot, (offer, reason) in enumerate(slots)
     ]
+    for item, (offer, _) in zip(items, slots, strict=True):
+        if offer.sealed is not None:
+            item["sealed"] = offer.sealed
     policy = seller.policy_for(visit.holdout).name
     return {"recommendation_id": decision_id, "policy": policy, "seller": seller.name, "items": items}
 
@@ -112,6 +120,10 @@ def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Vis
     holdout = None
     if settings.holdout and request.user_id is not None:
         holdout = is_held_out(seller.name, request.user_id, settings.holdout)
+    shopper = None
+    if request.shopper_key:
+        trusted = [each.public_key for each in seller.memory.directory.regulators.values()]
+        shopper = sealing.shopper_of(request.shopper_key, trusted, times.now())
     question = Question(
         context=request.context.model_copy(update={"item": item, "query": query}),
         exclude=foreign,
@@ -122,6 +134,8 @@ def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Vis
         attribution_days=limits.ATTRIBUTION_DAYS,
         deadline_ms=settings.peer_deadline_ms,
         blocked=seller.memory.directory.blocked,
+        shopper=shopper,
+        query_is_title=not request.context.query,
     )
     return Visit(
         question=question,
@@ -134,11 +148,3 @@ def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Vis
         holdout=holdout,
         user_id=request.user_id,
     )
-
-
-def _with_ref(url: str, ref: str) -> str:
-    if "?" not in url and "#" not in url:
-        return f"{url}?cbmr_ref={ref}"
-    parts = urlsplit(url)
-    kept = [pair for pair in parts.query.split("&") if pair and pair.partition("=")[0] != "cbmr_ref"]
-    return parts._replace(query="&".join([*kept, f"cbmr_ref={ref}"])).geturl()

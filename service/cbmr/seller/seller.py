@@ -10,14 +10,16 @@ import numpy as np
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from cbmr.errors import PartnerRefused
+from cbmr.errors import PartnerFailed, PartnerRefused
 from cbmr.learning.baselines import Bestseller
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
 from cbmr.peers.allowance import Allowances
 from cbmr.peers.breaker import Breaker
-from cbmr.peers.calls import Peers
+from cbmr.peers.calls import Callee, Peers
+from cbmr.peers.signing import signer
+from cbmr.protocol.regulation import REGULATOR
 from cbmr.seller.identity import open_database
 from cbmr.seller.lifting import LiftWatch
 from cbmr.seller.memory import Memory
@@ -48,6 +50,8 @@ class Seller:
         self.writer = Writer(self.database, self.memory)
         self.peers = Peers(allow_private=settings.allow_private_peers)
         self.breakers: defaultdict[str, Breaker] = defaultdict(Breaker)
+        self.regulators_away: dict[str, str] = {}
+        """By address, each with the cause."""
         self.partner_allowances = Allowances(settings.peer_rate)
         self.browser_allowances = Allowances(settings.browser_rate)
         self.lift = LiftWatch(settings.database_url)
@@ -75,6 +79,12 @@ class Seller:
         answer = await self.peers.call(callee._replace(signer=current), path, message, reply, CALL_SECONDS)
         await self.write(lambda tx: keys.use_current_key(tx, partner, tx.now))
         return answer
+
+    async def call_regulator(self, url: str, path: str, message: BaseModel, reply: type[Reply]) -> Reply:
+        if (regulator := self.memory.directory.regulators.get(url)) is None:
+            raise PartnerFailed(f"this seller has not enrolled there; run `cbmr regulator enrol {url}`")
+        callee = Callee(REGULATOR, url, signer(regulator.knows_us_by))
+        return await self.peers.call(callee, path, message, reply, CALL_SECONDS)
 
     async def read(self, query: Callable[[Connection], Result]) -> Result:
         def run() -> Result:

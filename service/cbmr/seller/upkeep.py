@@ -9,6 +9,7 @@ from cbmr.errors import Unavailable
 from cbmr.learning.counters import DAY_MS
 from cbmr.seller.budget import Watch
 from cbmr.seller.delivery import Couriers
+from cbmr.seller.relations import enrolling
 from cbmr.seller.seller import Seller
 from cbmr.store import decisions, events, learned, refusals, tallies
 from cbmr.store.learned import Checkpoint
@@ -27,6 +28,7 @@ async def keep_up(seller: Seller) -> None:
         tasks.create_task(_every(0.2, seller.writer.refresh))
         tasks.create_task(_every(0.1, Couriers(seller, tasks).dispatch))
         tasks.create_task(_every(1, Watch(seller).look))
+        tasks.create_task(_every(1, enrolling.Watch(seller).look))
         tasks.create_task(_every(30, partial(checkpoint, seller)))
         tasks.create_task(_every(3600, partial(forget_old, seller)))
 

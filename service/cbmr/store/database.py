@@ -22,6 +22,8 @@ from cbmr.store.transaction import Transaction
 Result = TypeVar("Result")
 
 _LOCK_SECONDS = 30
+# By the first character of a revision.
+_WHOSE = {"0": "seller", "r": "regulator"}
 _MIGRATION_LOCK = 0x63626D72
 # A server that vanishes without closing its connections is then noticed in seconds, not hours.
 _PATIENCE = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 10_000}
@@ -62,14 +64,14 @@ class Database:
     @contextmanager
     def write(self, now: int, *, brief: bool = False) -> Iterator[Transaction]:
         """Commits when the block ends, and rolls back if it raises."""
-        with self._exclusive() as connection:
+        with self.exclusive() as connection:
             transaction = Transaction(connection, now, brief=brief)
             yield transaction
             transaction.flush()
 
-    def migrate(self) -> None:
-        config = _migrations()
-        with self._exclusive() as connection:
+    def migrate(self, folder: str = ".") -> None:
+        config = _migrations(folder)
+        with self.exclusive() as connection:
             if not self._sqlite:
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
             self._is_current(connection, config)
@@ -88,6 +90,8 @@ class Database:
         scripts = ScriptDirectory.from_config(config)
         found = set(MigrationContext.configure(connection).get_current_heads())
         if found - {script.revision for script in scripts.walk_revisions()}:
+            if (whose := _WHOSE.get(min(found)[0])) and whose != _WHOSE[scripts.get_heads()[0][0]]:
+                raise Conflict(f"CBMR_DATABASE_URL: {self._name} is a {whose}'s; each needs a database of its own")
             raise Conflict(f"{self._name} was written by a newer release of cbmr, or by another program")
         return found == set(scripts.get_heads())
 
@@ -100,7 +104,7 @@ class Database:
                 connection.exec_driver_sql(f"PRAGMA busy_timeout={_LOCK_SECONDS * 1000}")
 
     @contextmanager
-    def _exclusive(self) -> Iterator[Connection]:
+    def exclusive(self) -> Iterator[Connection]:
         with self._explained(), self._write_lock(), self.engine.begin() as connection:
             if self._sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -120,9 +124,9 @@ class Database:
             raise Unavailable(f"the database cannot be used: {str(error.orig).splitlines()[0]}") from error
 
 
-def _migrations() -> Config:
+def _migrations(folder: str = ".") -> Config:
     config = Config()
-    config.set_main_option("script_location", "cbmr_migrations:.")
+    config.set_main_option("script_location", f"cbmr_migrations:{folder}")
     return config
 
 

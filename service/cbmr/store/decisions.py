@@ -37,6 +37,7 @@ class Hop:
     returns_days: int = RETURNS_DAYS
     voucher: str | None = None
     """From an asker's request. The log holds it once for the whole decision."""
+    regulator: str | None = None
 
 
 # Not frozen, which would take four times as long to make.
@@ -46,7 +47,8 @@ class Showing:
     decision: str
     pick: int
     seller: str
-    item_id: str
+    item_id: str | None
+    """None for an offer that came to us sealed."""
     price: int | None
     at: int
     expires_at: int

@@ -51,7 +51,7 @@ def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> Rows:
     """Those that have taken effect, each sale's in order."""
     statement = select(
         *_SALES.c["ref", "order_id", "line_id", "role"],
-        *_BOOKINGS.c["quantity", "paid", "refunded"],
+        *_BOOKINGS.c["quantity", "paid", "refunded", "sealed"],
         _RECEIVED.label("at"),
     ).join(_BOOKINGS)
     applied = _SALES.c.ref.in_(refs), _BOOKINGS.c.revision <= _SALES.c.revision, as_of >= _RECEIVED

@@ -31,6 +31,12 @@ def post(tx: Transaction, amounts: Mapping[str, int], about: About) -> None:
             tx.append(_TABLE, {"account": account, "amount": amount, **about._asdict()})
 
 
+def under(connection: Connection, partner: str, contracts: Sequence[str]) -> Balance:
+    chosen = _TABLE.c.partner == partner, _TABLE.c.contract_id.in_(contracts)
+    sums = select(_TABLE.c.account, func.sum(_TABLE.c.amount)).where(*chosen).group_by(_TABLE.c.account)
+    return Balance.of({account: int(amount) for account, amount in connection.execute(sums)})
+
+
 def balances(connection: Connection) -> dict[str, Balance]:
     """For every seller that has ever been a partner."""
     accounts: dict[str, dict[str, int]] = defaultdict(dict)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, bindparam, func, select
 
 from cbmr import limits
-from cbmr.protocol.messages import Booking, SaleName, Totals
+from cbmr.protocol.messages import Booking, SaleName, SealedTotals, Totals
 from cbmr.store import tables
 from cbmr.store.decisions import SHOWING, Showing
 from cbmr.store.rows import Rows, Source, rows_of
@@ -48,8 +48,13 @@ class Sale:
     totals: Totals = field(default_factory=Totals)
 
 
-def _totals(row: Any) -> Totals:
-    return Totals(quantity=row["quantity"], paid=row["paid"], refunded=row["refunded"])
+def totals_in(row: Any) -> Totals:
+    sealed = row["sealed"] and SealedTotals.model_validate_json(row["sealed"])
+    return Totals(quantity=row["quantity"], paid=row["paid"], refunded=row["refunded"], sealed=sealed)
+
+
+def _columns(totals: Totals) -> dict[str, Any]:
+    return vars(totals) | {"sealed": totals.sealed and totals.sealed.model_dump_json()}
 
 
 def expect(rows: Rows, sale_id: str) -> None:
@@ -67,7 +72,7 @@ def find(source: Source, sale_id: str) -> Sale | None:
     report = Report(*(row[column] for column in _REPORTED))
     report.denied = bool(report.denied)
     name = SaleName(ref=row["ref"], order_id=row["order_id"], line_id=row["line_id"])
-    return Sale(name, SHOWING.validate_json(row["showing"]), report, row["revision"], _totals(row))
+    return Sale(name, SHOWING.validate_json(row["showing"]), report, row["revision"], totals_in(row))
 
 
 def save(tx: Transaction, sale: Sale) -> None:
@@ -78,7 +83,7 @@ def save(tx: Transaction, sale: Sale) -> None:
         "showing": SHOWING.dump_json(sale.showing, exclude_defaults=True).decode(),
         **{column: getattr(sale.report, name) for column, name in _REPORTED.items()},
         "revision": sale.revision,
-        **vars(sale.totals),
+        **_columns(sale.totals),
     }
     tx.rows.put(tables.sales, row)
 
@@ -106,16 +111,16 @@ def add_booking(tx: Transaction, booking: Booking) -> bool:
     """False if its revision is taken."""
     if _booking_row(tx.rows, booking.sale.id, booking.revision) is not None:
         return False
-    row = {name: getattr(booking, name) for name in ("revision", "kind", "occurred_at", "voucher")}
+    row = {name: getattr(booking, name) for name in ("revision", "kind", "occurred_at", "voucher", "countersignature")}
     times = {"at": booking.booked_at, "received_at": tx.now}
-    tx.rows.put(tables.bookings, {"sale_id": booking.sale.id, **times, **row, **vars(booking.totals)})
+    tx.rows.put(tables.bookings, {"sale_id": booking.sale.id, **times, **row, **_columns(booking.totals)})
     return True
 
 
 def _booking(name: SaleName, row: Any) -> Booking:
     """Without its commission, which differs from hop to hop."""
     fields = {name: row[name] for name in ("revision", "kind", "occurred_at", "voucher")}
-    return Booking(sale=name, totals=_totals(row), commission=0, booked_at=row["at"], **fields)
+    return Booking(sale=name, totals=totals_in(row), commission=0, booked_at=row["at"], **fields)
 
 
 def find_booking(rows: Rows, name: SaleName, revision: int) -> Booking | None:

@@ -98,6 +98,8 @@ partner_keys = Table(
     _number("expires_at", nullable=True),
 )
 
+regulators = Table("regulators", metadata, _text("url", primary_key=True), _text("public_key"), _text("knows_us_by"))
+
 contracts = Table(
     "contracts",
     metadata,
@@ -228,6 +230,8 @@ sales = Table(
     _number("quantity"),
     _number("paid"),
     _number("refunded"),
+    # In place of `paid` and `refunded`, where the offer came to us sealed.
+    _text("sealed", nullable=True),
 )
 
 bookings = Table(
@@ -245,6 +249,8 @@ bookings = Table(
     _text("voucher", nullable=True),
     # `at` is by the owner's clock. Null in early rows, where the two are the same.
     _number("received_at", nullable=True),
+    _text("sealed", nullable=True),
+    _text("countersignature", nullable=True),
 )
 
 # The owner's own refunds, one by one, so that none counts twice after a restore. `sales` holds their sums.

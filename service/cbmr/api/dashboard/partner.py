@@ -98,12 +98,21 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
         }
 
     def title_of(showing: Showing) -> str:
+        if showing.item_id is None:
+            return "Sealed"
         own = None if showing.supplier else seller.memory.catalog.find(showing.item_id)
         return (own.title if own else showing.title) or showing.item_id
 
     month = f"{times.to_moment(times.now()):%Y-%m}"
     return render(
-        request, "partner", name=name, order=order, month=month, title_of=title_of, **await seller.read(figures)
+        request,
+        "partner",
+        name=name,
+        order=order,
+        month=month,
+        title_of=title_of,
+        away=seller.regulators_away,
+        **await seller.read(figures),
     )
 
 

@@ -51,6 +51,8 @@ async def invite(request: Request) -> Response:
     for name in ("attribution_days", "returns_days"):
         if text := form.get(name):
             given[name] = int(text) if text.isascii() and text.isdigit() and len(text) < 9 else text
+    if regulator := form.get("regulator"):
+        given["regulator"] = regulator
     if "share" in form:
         given["share"] = [
             name.strip() for name in form["share"].split("," if "," in form["share"] else None) if name.strip()

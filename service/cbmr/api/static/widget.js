@@ -13,6 +13,12 @@
   const MOST_REFS = 100;
   const KEEP_MS = 86400000 * (Number(script.dataset.days) || 30);
 
+  // The service fills it in while it has sealed partners.
+  const REGULATOR = script.dataset.regulator ?? /* regulator */ null;
+  const KEY_WAIT_MS = 1500;
+  // A key is vouched for an hour.
+  const KEY_MS = 3000000;
+
   async function post(path, body) {
     const response = await fetch(new URL(path, script.src), {
       method: "POST",
@@ -99,6 +105,49 @@
     },
   };
 
+  // Sealed offers. The regulator's frames hold the shopper's key and draw the offers, out of this page's reach.
+
+  const listeners = new WeakMap();
+  addEventListener("message", ({ source, origin, data }) => {
+    if (REGULATOR && source && origin === new URL(REGULATOR).origin) listeners.get(source)?.(data ?? {});
+  });
+
+  // `listen` gets its messages. A frame has a window only once it is in the page.
+  function addFrame(place, hash, listen) {
+    const frame = Object.assign(element("iframe", "sealed"), { src: `${REGULATOR.replace(/\/$/, "")}/frame.html${hash}` });
+    frame.referrerPolicy = "no-referrer";
+    place.append(frame);
+    listeners.set(frame.contentWindow, listen);
+    return frame;
+  }
+
+  let key = { made: 0 };
+
+  // Null if the regulator is slow or away. The slate then comes without sealed partners.
+  function shopperKey() {
+    if (!REGULATOR) return null;
+    if (Date.now() - key.made > KEY_MS || !key.frame.isConnected) {
+      const made = (key = { made: Date.now() });
+      made.promise = new Promise((resolve) => {
+        const giveUp = (cause) => {
+          complain(new Error(`sealed partners are left out: ${cause}`));
+          made.frame.remove();
+          resolve(null);
+        };
+        let answered = false;
+        made.frame = addFrame(document.documentElement, "#key", (message) => {
+          answered = true;
+          if (message.cbmr === "key") resolve(message.key);
+          if (message.cbmr === "error") giveUp(message.detail);
+        });
+        made.frame.style.display = "none";
+        // A frame that failed to load says so only by its silence.
+        made.frame.addEventListener("load", () => setTimeout(() => answered || giveUp(`${REGULATOR} is away`), 300));
+      });
+    }
+    return Promise.race([key.promise, new Promise((resolve) => setTimeout(resolve, KEY_WAIT_MS, null))]);
+  }
+
   // The slate
 
   const STYLE = `
@@ -116,7 +165,10 @@
     img { width: 100%; aspect-ratio: 1; object-fit: contain; margin-bottom: .3em; }
     .title { display: -webkit-box; -webkit-box-orient: vertical; -webkit-line-clamp: 3; overflow: hidden; }
     .seller { font-size: .85em; opacity: .75; }
-    .price { font-weight: 600; margin-top: auto; }`;
+    .price { font-weight: 600; margin-top: auto; }
+    .sealed { box-sizing: border-box; width: 100%; height: 100%; min-height: var(--cbmr-sealed-height, 8.5em);
+              border: 1px solid color-mix(in srgb, currentColor 18%, transparent); border-radius: var(--cbmr-radius, .5em); }
+    .sealed:hover { border-color: currentColor; }`;
 
   function element(tag, part, text = "") {
     const made = Object.assign(document.createElement(tag), { className: part, textContent: text });
@@ -178,7 +230,14 @@
       this.toggleAttribute("empty", true);
       update();
       try {
-        const slate = await post("recommend", this.#request());
+        const request = this.#request();
+        const shopper_key = (await shopperKey()) ?? undefined;
+        if (turn !== this.#turn) return;
+        const slate = await post("recommend", { ...request, shopper_key }).catch((error) => {
+          if (!error.message.startsWith("shopper_key")) throw error;
+          complain(error);
+          return post("recommend", request);
+        });
         if (turn === this.#turn && slate.items.length) this.#draw(slate);
       } catch (error) {
         complain(error);
@@ -201,11 +260,34 @@
       const heading = this.getAttribute("heading") ?? "You may also like";
       const list = element("ul", "list");
       list.setAttribute("aria-label", heading || "Recommendations");
-      const refs = new Map(slate.items.map((item) => [this.#card(item, slate.seller), item.ref]));
+      const refs = new Map(slate.items.map((item) => [item.sealed ? element("li", "item") : this.#card(item, slate.seller), item.ref]));
       list.append(...refs.keys());
       this.shadowRoot.append(...(heading ? [element("h2", "heading", heading)] : []), list);
       this.toggleAttribute("empty", false);
       this.#watch(refs);
+      [...refs.keys()].forEach((entry, slot) => slate.items[slot].sealed && this.#openIn(entry, slate.items[slot]));
+    }
+
+    #openIn(entry, { sealed, ref, seller }) {
+      const { color, fontFamily, fontSize, lineHeight, colorScheme } = getComputedStyle(this);
+      const label = this.getAttribute("seller-label") ?? "Sold by";
+      const looks = { label, lang: this.closest("[lang]")?.lang, style: { color, fontFamily, fontSize, lineHeight, colorScheme } };
+      // It counts as seen only once it is drawn.
+      this.#watcher.unobserve(entry);
+      const frame = addFrame(entry, "", (message) => {
+        if (message.cbmr === "ready") {
+          frame.contentWindow.postMessage({ cbmr: "offer", sealed, ref, seller, ...looks }, new URL(REGULATOR).origin);
+        } else if (message.cbmr === "opened") {
+          this.#watcher.observe(entry);
+        } else if (message.cbmr === "click") {
+          report("click", [ref]);
+        } else if (message.cbmr === "error") {
+          complain(new Error(`a sealed offer is refused: ${message.detail}`));
+          entry.remove();
+          this.toggleAttribute("empty", !this.shadowRoot.querySelector("li"));
+        }
+      });
+      frame.title = `${label} ${seller}`;
     }
 
     #card(item, ownSeller) {

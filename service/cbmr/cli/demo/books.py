@@ -19,13 +19,22 @@ class Books:
         self._undelivered = sum(each.undelivered for each in balances.values())
         sides = {(name, partner.seller): partner for name, each in balances.items() for partner in each.partners}
         # What each seller says it earned from another, beside what that one says it owes.
-        self._pairs = [
+        self._pairs: list[tuple[str, ...]] = [
             (one, other, sides[one, other].earned, sides[other, one].owed) for one, other in permutations(balances, 2)
         ]
 
+    def ask_regulator(self, shops: Sequence[Shop]) -> None:
+        clients = {shop.name: shop.client for shop in shops}
+
+        def witnessed(one: str, other: str) -> str:
+            (witness,) = clients[one].request("POST", "/ledger/reconcile", {"partner": other})["regulators"]
+            return str(witness["witnessed"]["earned"]) if witness["witnessed"] else "no answer"
+
+        self._pairs = [(*pair, witnessed(*pair[:2])) for pair in self._pairs]
+
     @property
     def agree(self) -> bool:
-        return not self._undelivered and all(earned == owed for _, _, earned, owed in self._pairs)
+        return not self._undelivered and all(len(set(pair[2:])) == 1 for pair in self._pairs)
 
     def line(self) -> str:
         return "; ".join(
@@ -46,9 +55,8 @@ class Books:
             for name, each in self._revenue.items()
         ]
         headers = ["Seller", "Shoppers", "Partners' slots", "Own sales", f"Revenue ({currency})", "Partners' share"]
-        commissions = table(
-            ["Seller", "Partner", "Seller's books: earned", "Partner's books: owed"], self._pairs, text_columns=2
-        )
+        books = ["Seller", "Partner", "Seller's books: earned", "Partner's books: owed", "The regulator's"]
+        commissions = table(books[: len(self._pairs[0])], self._pairs, text_columns=2)
         legend = "Partners' share: commissions earned, and own items sold through partners less commissions owed."
         return Group(table(headers, sellers), legend, "", commissions)
 

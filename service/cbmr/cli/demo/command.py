@@ -20,6 +20,7 @@ from cbmr.cli.common import console, note
 from cbmr.cli.demo import storefronts
 from cbmr.cli.demo.books import Books
 from cbmr.cli.demo.network import Shop, running
+from cbmr.cli.demo.processes import Service
 from cbmr.cli.demo.shoppers import TASTES, Shoppers
 from cbmr.cli.demo.shops import invented
 from cbmr.cli.serve import require_free
@@ -27,10 +28,11 @@ from cbmr.errors import Conflict, Invalid, Unavailable
 from cbmr.files.catalogs.reading import read_catalog
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
+from cbmr.protocol.regulation import REGULATOR
 from cbmr.seller import importing
 from cbmr.seller.catalog import from_stored
 from cbmr.seller.settings import load_settings
-from cbmr_client import ClientError
+from cbmr_client import Client, ClientError
 
 _SETTLE_SECONDS = 30
 
@@ -45,6 +47,7 @@ def demo(
         list[Path] | None, typer.Option(metavar="FILE", help="Use this catalog for one seller. Up to three times.")
     ] = None,
     visits: Annotated[int, typer.Option(min=0, help="Simulated shoppers a second. With 0, you are the only one.")] = 60,
+    sealed: Annotated[bool, typer.Option("--sealed", help="Run a regulator too, and seal every contract.")] = False,
 ) -> None:
     """Run three sellers under contract, with simulated shoppers. Exits 0 if their books agree at the end.
 
@@ -65,20 +68,31 @@ def demo(
             note(f"Starting {', '.join(catalogs)}...")
             listeners = stack.enter_context(storefronts.listening(list(catalogs), port + len(catalogs)))
             sites = {name: f"http://127.0.0.1:{each.getsockname()[1]}" for name, each in listeners.items()}
-            shops = stack.enter_context(running(catalogs, sites, folder.resolve(), port, settings, currency))
+            regulator_port = _spare_port(port + 2 * len(catalogs)) if sealed else None
+            shops, regulator = stack.enter_context(
+                running(catalogs, sites, folder.resolve(), port, settings, currency, regulator_port)
+            )
             stack.enter_context(storefronts.serving(shops, listeners, currency.code))
-            _introduce(shops)
-            shoppers = Shoppers(shops)
+            _introduce(shops, regulator)
+            browser = stack.enter_context(Client(regulator.url, "none")) if regulator else None
+            shoppers = Shoppers(shops, browser)
             _trade(shops, shoppers, stop, seconds, visits)
             books = _settled(shops)
+            if sealed and books.agree:
+                books.ask_regulator(shops)
         except OSError as error:
             raise Invalid(f"--dir: {folder}: {error.strerror}") from None
         except ClientError as error:
-            raise Unavailable(f"a seller of the demo failed: {error}") from None
+            raise Unavailable(f"a service of the demo failed: {error}") from None
     console().print(books.tables(shoppers))
     if not books.agree:
         raise Conflict("the books do not agree")
     print("\nThe books agree.")
+
+
+def _spare_port(wanted: int) -> int:
+    with storefronts.listening([REGULATOR], wanted) as listeners:
+        return int(listeners[REGULATOR].getsockname()[1])
 
 
 def _catalogs(files: Sequence[Path], currency: Currency) -> dict[str, list[Item]]:
@@ -89,15 +103,17 @@ def _catalogs(files: Sequence[Path], currency: Currency) -> dict[str, list[Item]
     for number, file in enumerate(files, 1):
         read = read_catalog(file, currency)
         name = re.sub(r"[^a-z0-9]+", "-", file.name.partition(".")[0].lower()).strip("-")[:40] or "shop"
-        name = f"{name}-{number}" if name in chosen or name in shops else name
+        name = f"{name}-{number}" if name in (*chosen, *shops, REGULATOR) else name
         note(f"{name}: {account(importing.summary(read), loaded=False)[0]}")
         chosen[name] = [from_stored(item, currency) for item in read.items]
     return chosen | dict(list(shops.items())[len(files) :])
 
 
-def _introduce(shops: Sequence[Shop]) -> None:
+def _introduce(shops: Sequence[Shop], regulator: Service | None) -> None:
     for shop in shops:
         print(f"{shop.name}: shop {shop.site}  dashboard {shop.url}/dashboard  admin key: {shop.admin_key}")
+    if regulator is not None:
+        print(f"The regulator: {regulator.url}  Without a shopper's key from its frame, a slate holds own items only.")
     first = shops[0]
     body = json.dumps({"context": {"item": first.items[0].id, "features": {"taste": TASTES[0]}}})
     headers = ["-H", f"Authorization: Bearer {first.storefront_key}", "-H", "Content-Type: application/json"]
@@ -115,7 +131,7 @@ def _trade(
         while not stop.is_set() and (seconds is None or time.monotonic() < started + seconds):
             next_visit = time.monotonic() + 1 / (visits or 10)
             for shop in shops:
-                shop.require_running()
+                shop.service.require_running()
             if visits:
                 shoppers.visit()
             if time.monotonic() > shown + (0.5 if screen.is_terminal else 2):

@@ -6,7 +6,12 @@ import uuid
 import zlib
 from collections.abc import Sequence
 
+from joserfc.jwk import ECKey
+
 from cbmr.cli.demo.network import Shop
+from cbmr.peers.sealing import unseal
+from cbmr.protocol.regulation import VOUCH_PATH
+from cbmr_client import Client
 
 TASTES = ("classic", "adventurous", "gift")
 
@@ -25,7 +30,8 @@ def _chance(viewed: str | None, taste: str, title: str | None) -> float:
 
 
 class Shoppers:
-    def __init__(self, shops: Sequence[Shop]) -> None:
+    def __init__(self, shops: Sequence[Shop], regulator: Client | None) -> None:
+        self._regulator = regulator
         self._shops = {shop.name: shop for shop in shops}
         self._random = random.Random()
         self.visits = dict.fromkeys(self._shops, 0)
@@ -35,14 +41,18 @@ class Shoppers:
     def visit(self) -> None:
         shop = self._random.choice(list(self._shops.values()))
         viewed, taste = self._random.choice(shop.items), self._random.choice(TASTES)
-        slate = shop.client.recommend(item=viewed.id, features={"taste": taste}, user_id=self._random.randrange(10**6))[
-            "items"
-        ]
+        key, vouched = ECKey.generate_key("P-256"), None
+        if self._regulator is not None:
+            vouched = self._regulator.request("POST", VOUCH_PATH, key.as_dict(private=False))["shopper_key"]
+        slate = shop.client.recommend(
+            item=viewed.id, features={"taste": taste}, user_id=self._random.randrange(10**6), shopper_key=vouched
+        )["items"]
         self.visits[shop.name] += 1
         self.slots[shop.name] += len(slate)
         self.partner_slots[shop.name] += sum(shown["seller"] != shop.name for shown in slate)
         for shown in slate:
-            if shown["seller"] in self._shops and self._random.random() < _chance(viewed.title, taste, shown["title"]):
+            title = unseal(shown["sealed"], key)["title"] if "sealed" in shown else shown["title"]
+            if shown["seller"] in self._shops and self._random.random() < _chance(viewed.title, taste, title):
                 self._buy(shop, self._shops[shown["seller"]], shown["ref"])
 
     def _buy(self, showing: Shop, owner: Shop, ref: str) -> None:

@@ -72,5 +72,7 @@ class Learner:
         for sale in slot.sales:
             totals = Totals.model_construct(quantity=sale.quantity, paid=sale.paid, refunded=sale.refunded)
             outcome, key = Outcome.of(totals, sale.earned), (sale.order_id, sale.line_id)
+            if sale.units is not None:
+                outcome = outcome._replace(units=sale.units)
             yield sale.at, lessons.of_sale(trace, stood.get(key, Outcome()), outcome)
             stood[key] = outcome

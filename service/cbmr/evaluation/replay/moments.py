@@ -71,7 +71,7 @@ class Catalogs:
                 return None
             arms.append(arm)
             shown = arm if slot.fallback is None else _own(request, slot.item_id)
-            if slot.item_id is not None and shown is not None:
+            if (slot.item_id or slot.seller) is not None and shown is not None:
                 filled.append(Filled(number, shown, slot.price, slot.title))
         return Moment(decision, request, arms, filled) if len(set(arms)) == len(arms) else None
 

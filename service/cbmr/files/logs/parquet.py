@@ -28,6 +28,7 @@ def _schema() -> Any:
 
     text, whole = pa.string(), pa.int64()
     sale = columns(text, "order_id line_id") + columns(whole, "at quantity paid refunded earned")
+    sale += columns(pa.float64(), "units")
     slot = [
         *columns(whole, "slot offer price seen_at clicked_at"),
         *columns(text, "item partner phase fallback ref seller item_id title"),

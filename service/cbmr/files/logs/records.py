@@ -63,6 +63,8 @@ class Standing(_Record):
     paid: MinorUnits
     refunded: MinorUnits = 0
     earned: int
+    units: float | None = Field(None, ge=0, le=1e6)
+    """Of a sealed sale, net of refunds."""
 
 
 class Slot(_Record):

@@ -14,7 +14,7 @@ from cbmr.ledger.postings import Side, transfer
 from cbmr.protocol.messages import Booking, BookingKind, ClaimStatus, SaleName, Totals, Verdict, Vouchers, fitting
 from cbmr.protocol.offers import ItemName
 from cbmr.seller import counting, times
-from cbmr.seller.books import vouching
+from cbmr.seller.books import sealed, vouching
 from cbmr.seller.sightings import count_as_shown
 from cbmr.store import claims, decisions, postings, sales
 from cbmr.store.claims import StoredClaim
@@ -60,6 +60,7 @@ def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool
 
 def mirror(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
     """Stores a supplier's booking, and applies it once those before it have come."""
+    sealed.check(tx.rows, booking, supplier)
     agreed = _commission(booking.totals, supplier)
     if booking.commission != agreed:
         raise Invalid(f"commission: the terms of this showing give {agreed}, not {booking.commission}")
@@ -84,15 +85,18 @@ def same_booking(tx: Transaction, booking: Booking) -> bool:
 def passed_on(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> Booking:
     """A booking as the seller that asked for the offer gets it."""
     showing = sale.showing
-    return booking.model_copy(
-        update={
-            "commission": _commission(booking.totals, asker),
-            "item": ItemName(seller=showing.seller, item_id=showing.item_id),
-            "request_voucher": asker.voucher,
-            # A relay needs none: it gets its bookings again from its supplier.
-            "voucher": None if showing.supplier else vouching.for_booking(rows, sale, booking, asker),
-        }
-    )
+    changes: dict[str, object] = {
+        "commission": _commission(booking.totals, asker),
+        "request_voucher": asker.voucher,
+        # A relay needs none: it gets its bookings again from its supplier.
+        "voucher": None if showing.supplier else vouching.for_booking(rows, sale, booking, asker),
+    }
+    if asker.regulator is not None:
+        totals = sealed.totals_for(booking.totals, asker)
+        changes |= {"totals": totals, "owner": showing.seller, "regulator": asker.regulator}
+    elif showing.item_id is not None:
+        changes["item"] = ItemName(seller=showing.seller, item_id=showing.item_id)
+    return booking.model_copy(update=changes)
 
 
 def returned(connection: Connection, name: SaleName, revision: int) -> Iterator[Vouchers]:
@@ -154,7 +158,10 @@ def _commission(totals: Totals, hop: Hop | None) -> int:
 
 def outcome_of(showing: Showing, totals: Totals) -> Outcome:
     income = totals.net if showing.supplier is None else _commission(totals, showing.supplier)
-    return Outcome.of(totals, income - _commission(totals, showing.asker))
+    earned = income - _commission(totals, showing.asker)
+    if totals.sealed is not None and showing.supplier is not None:
+        return sealed.outcome(totals.quantity, totals.sealed, showing.supplier, earned)
+    return Outcome.of(totals, earned)
 
 
 def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:

@@ -1,5 +1,6 @@
 """This seller's half of a reconciliation: its entries with a partner, and the messages that would bring them across."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
@@ -8,6 +9,7 @@ from sqlalchemy import Connection
 from cbmr import limits
 from cbmr.protocol.messages import MESSAGE, AnyMessage, fitting
 from cbmr.protocol.reconciliation import Entries, Entry, Resent
+from cbmr.protocol.regulation import Commissions
 from cbmr.seller.books import settling
 from cbmr.seller.books.booking import passed_on, returned
 from cbmr.store import claims, directory, outbox, payments, postings, sales
@@ -23,7 +25,18 @@ def page(connection: Connection, partner: str, after: str | None) -> Entries:
         entries=found[: limits.PAGE_ROWS],
         more=len(found) > limits.PAGE_ROWS,
         contract=contract.id if contract.status == "active" else None,
+        sealed={} if len(found) > limits.PAGE_ROWS else sealed_totals(connection, partner),
     )
+
+
+def sealed_totals(connection: Connection, partner: str) -> dict[str, Commissions]:
+    """By regulator."""
+    contracts = defaultdict(list)
+    for each in directory.contracts_with(connection, partner):
+        if each.terms.regulator is not None and each.accepted_at is not None:
+            contracts[each.terms.regulator].append(each.id)
+    balances = {url: postings.under(connection, partner, ids) for url, ids in contracts.items()}
+    return {url: Commissions(earned=each.earned, owed=each.owed) for url, each in balances.items()}
 
 
 def entries(connection: Connection, partner: str, after: str, ids: Sequence[str] | None, most: int) -> list[Entry]:

@@ -1,39 +1,26 @@
 """Compares the books with a partner's, and has each side send what the other lacks. It only ever adds entries."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Literal, Protocol, TypeVar
+from typing import Literal
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cbmr import limits
 from cbmr.errors import PartnerErred, PartnerFailed
-from cbmr.ledger.money import Currency
 from cbmr.protocol.fields import printable
 from cbmr.protocol.messages import Delivery, DeliveryReply
 from cbmr.protocol.reconciliation import Entries, EntriesRequest, Entry, ResendRequest, Resent
 from cbmr.protocol.version import ENTRIES_PATH, MESSAGES_PATH, RESEND_PATH
 from cbmr.seller import inbox
-from cbmr.seller.books import comparing
+from cbmr.seller.books import comparing, witnessed_totals, witnessing
+from cbmr.seller.books.side import Side
+from cbmr.seller.books.witnessed_totals import Witness
 from cbmr.store import directory, payments, sales
-from cbmr.store.transaction import Transaction
-
-Result = TypeVar("Result")
-Reply = TypeVar("Reply", bound=BaseModel)
 
 _ENTRIES_AT_ONCE = 20
 _MOST_ROUNDS = 50
-
-
-class Side(Protocol):
-    """What reconciling needs of a seller. The fault simulation gives it one without sockets."""
-
-    @property
-    def currency(self) -> Currency: ...
-    def read(self, query: Callable[[Connection], Result]) -> Awaitable[Result]: ...
-    def write(self, job: Callable[[Transaction], Result]) -> Awaitable[Result]: ...
-    def call(self, partner: str, path: str, message: BaseModel, reply: type[Reply]) -> Awaitable[Reply]: ...
 
 
 class Difference(BaseModel):
@@ -52,6 +39,7 @@ class Reconciliation(BaseModel):
     agreed: bool = Field(description="Whether the books agree now.")
     compared: int
     differences: list[Difference]
+    regulators: list[Witness] = Field(description="One for each that a contract with this partner has named.")
     notes: list[str]
 
 
@@ -68,6 +56,11 @@ async def answer(side: Side, partner: str, request: EntriesRequest) -> Entries:
     if request.after is None:
         await side.write(partial(comparing.repeat_claims, partner=partner))
     return await side.read(partial(comparing.page, partner=partner, after=request.after))
+
+
+async def resend(side: Side, partner: str, request: ResendRequest) -> Resent:
+    resent = await side.read(partial(comparing.resend, partner=partner, revisions=request.revisions))
+    return resent.model_copy(update={"messages": await witnessing.ready_to_send(side, partner, resent.messages)})
 
 
 def _by_id(entries: Sequence[Entry], *, theirs: bool = False) -> dict[str, Entry]:
@@ -113,11 +106,15 @@ class _Run:
                 f"The active contract is {near.contract or 'none'} here and {far.contract or 'none'} at {partner}. "
                 "If that lasts, end it at both sellers and agree a new one."
             )
+        witnesses = await witnessed_totals.compare(side, partner)
         return Reconciliation(
             partner=partner,
-            agreed=complete and all(each.resolved for each in self._differences),
+            agreed=complete
+            and all(each.resolved for each in self._differences)
+            and all(each.agreed for each in witnesses),
             compared=compared,
             differences=self._differences,
+            regulators=witnesses,
             notes=list(self._notes),
         )
 
@@ -155,8 +152,8 @@ class _Run:
             return {each: entries[each].revision if each in entries else 0 for each in ids}
 
         sent = await side.read(partial(comparing.resend, partner=partner, revisions=revisions(far)))
-        if sent.messages:
-            reply = await side.call(partner, MESSAGES_PATH, Delivery(messages=sent.messages), DeliveryReply)
+        if messages := await witnessing.ready_to_send(side, partner, sent.messages):
+            reply = await side.call(partner, MESSAGES_PATH, Delivery(messages=messages), DeliveryReply)
             for refusal in filter(None, reply.refusals):
                 self._note(f"{partner} refused an entry: {printable(refusal)}")
         got = await side.call(partner, RESEND_PATH, ResendRequest(revisions=revisions(near)), Resent)

@@ -53,7 +53,7 @@ class ClaimView(BaseModel):
     direction: Literal["received", "sent", "relayed"] = Field(description="Only a received claim is ours to decide.")
     partner: str
     seller: str = Field(description="The item's owner.")
-    item_id: str
+    item_id: str | None = Field(description="Null if it came to us sealed.")
     ref: str
     order_id: str
     line_id: str | None

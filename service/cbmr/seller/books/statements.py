@@ -52,7 +52,7 @@ class StatementEntry(BaseModel):
     status: Literal["pending", "payable", "settled"] = Field(description="As of now.")
     payable_at: datetime | None = None
     seller: str | None = Field(None, description="The item's owner.")
-    item_id: str | None = None
+    item_id: str | None = Field(None, description="Null, as are `paid` and `refunded`, if it came to us sealed.")
     order_id: str | None = None
     line_id: str | None = None
     quantity: int | None = Field(None, description="With `paid` and `refunded`: the sale as it stood after this entry.")
@@ -135,8 +135,8 @@ def _entry(row: Row[Any], currency: Currency, balance: int, settled_through: int
         "order_id": row.order_id,
         "line_id": row.line_id,
         "quantity": row.quantity,
-        "paid": currency.text(row.paid),
-        "refunded": currency.text(row.refunded),
+        "paid": None if showing.item_id is None else currency.text(row.paid),
+        "refunded": None if showing.item_id is None else currency.text(row.refunded),
         "reference": row.ref,
         "id": f"{row.sale_id}:{row.revision}",
     }

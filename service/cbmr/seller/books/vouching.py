@@ -76,7 +76,8 @@ def for_booking(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str | N
 
 def lost_showing(connection: Connection, partner: str, booking: Booking) -> Showing | None:
     """The showing of a booking whose decision has gone from the log, by the voucher of its request."""
-    if booking.request_voucher is None or booking.item is None:
+    owner = booking.item.seller if booking.item else booking.owner
+    if booking.request_voucher is None or owner is None:
         return None
     note = own_vouchers(connection).read(partner, "request", booking.request_voucher, RequestNote)
     # If the decision is there, the offer came too late or was left out, and nobody saw it.
@@ -86,8 +87,8 @@ def lost_showing(connection: Connection, partner: str, booking: Booking) -> Show
         ref=booking.sale.ref,
         decision=note.decision,
         pick=0,
-        seller=booking.item.seller,
-        item_id=booking.item.item_id,
+        seller=owner,
+        item_id=booking.item.item_id if booking.item and not note.supplier.regulator else None,
         price=None,
         at=note.at,
         expires_at=note.at + note.days * DAY_MS,

@@ -18,7 +18,7 @@ from cbmr.protocol.notices import Proposal
 from cbmr.protocol.version import ACCEPT_PATH
 from cbmr.seller import budget, times
 from cbmr.seller.identity import hashed
-from cbmr.seller.relations import changes
+from cbmr.seller.relations import changes, enrolling
 from cbmr.seller.relations.views import ContractView, view
 from cbmr.seller.seller import CALL_SECONDS, Seller
 from cbmr.store import directory
@@ -37,6 +37,7 @@ class Invitation(BaseModel):
 async def invite(seller: Seller, terms: Terms) -> Invitation:
     budget.notices(seller, adding=terms)
     made, contract = _draft(seller, terms, None)
+    await _enrol(seller, terms)
     await seller.write(lambda tx: directory.save_contract(tx, contract))
     return Invitation(id=made.contract, invite=made.encode(), expires_at=times.to_moment(made.expires_at))
 
@@ -47,6 +48,7 @@ async def propose(seller: Seller, contract_id: str, terms: Terms) -> ContractVie
     budget.notices(seller, adding=terms, partner=partner)
     made, contract = _draft(seller, terms, contract_id)
     contract = contract._replace(partner=partner)
+    await _enrol(seller, terms)
 
     def job(tx: Transaction) -> None:
         if changes.require_active(tx.connection, contract_id)[0].terms == contract.terms:
@@ -85,6 +87,7 @@ async def accept(seller: Seller, text: str) -> ContractView:
     callee = seller.memory.directory.callee(inviter.seller, None if received.replaces else inviter.url)
     seller.peers.check_address(callee.url)
     budget.notices(seller, adding=contract.terms, partner=inviter.seller)
+    await _enrol(seller, contract.terms)
     if received.replaces:
         # Otherwise each might accept the other's terms at the same moment.
         await seller.write(partial(changes.withdraw_proposals, partner=inviter.seller))
@@ -126,6 +129,12 @@ def take_acceptance(tx: Transaction, seller: Seller, signer: str, acceptance: Ac
     _check_partner(seller, tx.connection, acceptor, contract.id, contract.replaces)
     _activate(tx, contract, acceptor)
     return Accepted(seller=seller.name, public_key=seller.memory.directory.signer.public_key)
+
+
+async def _enrol(seller: Seller, terms: Terms) -> None:
+    """Each seller does so before it is bound, so a contract shows that both names are truly theirs at the regulator."""
+    if terms.regulator is not None:
+        await enrolling.enrol(seller, terms.regulator)
 
 
 def _draft(seller: Seller, terms: Terms, replaces: str | None) -> tuple[Invite, Contract]:

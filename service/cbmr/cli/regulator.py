@@ -1,0 +1,84 @@
+"""`cbmr regulator`"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import Annotated
+
+import typer
+import uvicorn
+
+from cbmr.cli.common import checked, console, group, note, table, with_seller
+from cbmr.cli.serve import Host, Port, StopWithStdin, begin_serving, server_options
+from cbmr.errors import NotFound
+from cbmr.protocol.fields import Address, PublicKey, SellerName
+from cbmr.regulator.app import create_app
+from cbmr.regulator.registry import Registry
+from cbmr.seller.relations import enrolling
+from cbmr.seller.settings import load_settings
+from cbmr.store.database import sqlite_file
+
+log = logging.getLogger(__name__)
+
+app = group("Run a regulator: the neutral party of sealed contracts.")
+
+
+@contextmanager
+def _registry(*, create: bool = False) -> Iterator[Registry]:
+    settings = load_settings()
+    url = settings.database_url if "database_url" in settings.model_fields_set else "sqlite:///regulator.db"
+    if not create and (path := sqlite_file(url)) is not None and not path.exists():
+        raise NotFound("no regulator's database here: run this in its folder, or set CBMR_DATABASE_URL")
+    with closing((registry := Registry(url)).database):
+        yield registry
+
+
+@app.command()
+def serve(host: Host = "127.0.0.1", port: Port = 8100, stop_with_stdin: StopWithStdin = False) -> None:
+    """Run the regulator's service. It keeps its key and the sellers' totals in regulator.db, or CBMR_DATABASE_URL.
+
+    Example: cbmr regulator serve --port 8100
+    """
+    settings, listening = begin_serving(host, port, stop_with_stdin)
+    with _registry(create=True) as registry:
+        url = settings.public_url or listening
+        log.info(f"The regulator is starting on {listening}. Sellers name it with `--regulator {url}`.")
+        uvicorn.run(create_app(registry, url, settings), host=host, port=port, **server_options(settings))
+
+
+@app.command()
+def sellers() -> None:
+    """At the regulator: list the sellers that have enrolled.
+
+    Example: cbmr regulator sellers
+    """
+    with _registry() as registry:
+        if found := registry.sellers():
+            console().print(table(["Seller", "Key"], found, text_columns=2))
+        else:
+            note("No seller has enrolled yet. One does so when it makes or accepts a sealed invite.")
+
+
+@app.command("set-key")
+def set_key(
+    seller: Annotated[str, typer.Argument(callback=checked(SellerName), help="The seller's name.")],
+    public_key: Annotated[str, typer.Option(callback=checked(PublicKey), help="From its `cbmr keys show`.")],
+) -> None:
+    """At the regulator: bind a name to a key by hand, as after a leak. Be sure that the word is that seller's own.
+
+    Example: cbmr regulator set-key teashop --public-key KEY
+    """
+    with _registry() as registry:
+        registry.set_key(seller, public_key)
+    print(f"{seller} is enrolled with the key {public_key}.")
+
+
+@app.command()
+def enrol(url: Annotated[str, typer.Argument(callback=checked(Address), help="The regulator's address.")]) -> None:
+    """At a seller: enrol with a regulator, and trust the key that it has now. A sealed invite enrols by itself.
+
+    Example: cbmr regulator enrol https://regulator.example
+    """
+    found = with_seller(partial(enrolling.enrol, url=url, any_key=True))
+    print(f"Enrolled with {found.url}, whose key is {found.public_key}.")
