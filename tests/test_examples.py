@@ -20,7 +20,7 @@ def test_the_readmes_first_steps():
         {calls.replace(":8000", f":{port}")}"""
     output = shell(script)
     assert '"title":"Blue teapot"' in output
-    assert '"status":"recorded"' in output
+    assert '"status":"recorded","ignored":[]' in output
 
 
 def test_the_storefronts_examples(sqlite_shops, monkeypatch):
@@ -32,7 +32,7 @@ def test_the_storefronts_examples(sqlite_shops, monkeypatch):
     monkeypatch.setenv("CBMR_STOREFRONT_KEY", "storefront")
     monkeypatch.setenv("CBMR_ADMIN_KEY", "admin")
     for block in blocks("docs/clients.md", "python"):
-        exec(block.replace("http://localhost:8000", shop.url).replace("order-1001", "another"), {})
+        exec(block.replace("http://localhost:8000", shop.url), {})
     assert shop.get("/ledger/revenue")["own_sales"] == "39.00"
 
 

@@ -78,7 +78,9 @@ class Run:
 
     def with_partner(self, regulator=None):
         """The partner's items are so dear that the shop always wants two of them."""
-        shop, partner = self.shop(), Shop(self.stack, world_of(1000, "partner", 10_000), "partner").open()
+        # At full load, queueing alone would pass the usual deadline now and then, and the partner be left out.
+        shop = self.shop(peer_deadline_ms=5000)
+        partner = Shop(self.stack, world_of(1000, "partner", 10_000), "partner").open()
         terms = {"earn": {"percent": "20"}, "regulator": regulator}
         invite = shop.admin.post("/contracts", json=terms).json()["invite"]
         partner.admin.post("/contracts/accept", json={"invite": invite}).raise_for_status()
@@ -92,6 +94,9 @@ class Run:
         yield answered(shop)
         yield clean(figures)
 
+        shop.stop()
+        shop.environment["CBMR_PEER_DEADLINE_MS"] = str(DEADLINE_MS)
+        shop.start().trade(160, buying=False)
         partner.process.suspend()
         # So short a run has the calls that open the breaker among its slowest hundredth.
         report("as the partner starts to hang", first := drive(asking, 1), shop)

@@ -12,14 +12,8 @@ import psutil
 import pytest
 
 from tests.support.ports import free_ports
+from tests.support.processes import alive
 from tests.support.shops import cbmr, wait_until
-
-
-def alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 0), (signal.SIGKILL, -signal.SIGKILL)])

@@ -1,6 +1,8 @@
 import asyncio
 from functools import partial
 
+import psutil
+import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -13,7 +15,8 @@ from cbmr.seller.seller import opened
 from cbmr.seller.settings import Settings
 from cbmr.store import tables
 from cbmr.store.database import Database
-from tests.support.shops import agree, commission
+from tests.support.processes import alive
+from tests.support.shops import agree, commission, wait_until
 
 DAY = 86_400_000
 
@@ -110,3 +113,27 @@ def test_name_and_currency_cannot_change_under_a_running_service(shops):
     open_database(Settings(**shop.settings | {"currency": "JPY"}), to_serve=True)[0].close()
     assert "restart this one" in shop.post("/items", {"items": [{"id": "a", "price": "39.00"}]}, 503)["detail"]
     assert shop.sql("SELECT id FROM items") == []
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
+def test_a_postgresql_database_that_is_not_in_utf_8_is_refused(postgres, encoding):
+    with psycopg.connect(postgres.get_uri(), autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE in_{encoding} ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0")
+    with pytest.raises(Invalid, match=f"is in {encoding}; create it with ENCODING 'UTF8'"):
+        open_database(Settings(database_url=postgres.get_uri(f"in_{encoding.lower()}")))
+
+
+def test_a_start_without_the_public_address_keeps_one_that_was_set(sqlite_shops):
+    shop = sqlite_shops(public_url="https://cbmr.shop.example")
+    shop.stop()
+    del shop.settings["public_url"]
+    assert shop.start().sql("SELECT public_url FROM identity") == [("https://cbmr.shop.example",)]
+
+
+@pytest.mark.long
+def test_workers_end_when_their_parent_is_killed(sqlite_shops):
+    shop = sqlite_shops(process=True, workers=2)
+    workers = psutil.Process(shop.process.pid).children()
+    assert len(workers) >= 2
+    shop.process.kill()
+    wait_until(lambda: not any(map(alive, workers)))

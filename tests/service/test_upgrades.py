@@ -1,6 +1,7 @@
 """Opens what earlier schemas stored. Each fixture is a made-up seller's whole database, as that release wrote it."""
 
 import json
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -31,13 +32,10 @@ def written_by(revision, url):
         if connection.dialect.name == "postgresql":
             for name in ("postings", "outbox"):
                 connection.exec_driver_sql(f"SELECT setval('{name}_id_seq', 1000)")
-    assert {name for name, _ in rows} == old.tables.keys() - {"alembic_version"}
     return database, old, rows
 
 
-def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
-    url = new_database(empty=True)
-    database, old, rows = written_by("0001", url)
+def migrated_whole(database, old, rows):
     database.migrate()
     with database.read() as connection:
         found = [
@@ -45,6 +43,13 @@ def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
         ]
     assert [each for each in rows if each not in found] == []
     assert len(found) == len(rows) + 1
+
+
+def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
+    url = new_database(empty=True)
+    database, old, rows = written_by("0001", url)
+    assert {name for name, _ in rows} == old.tables.keys() - {"alembic_version"}
+    migrated_whole(database, old, rows)
     with pytest.raises(exc.IntegrityError, match="append-only"), database.write(0) as tx:
         tx.connection.exec_driver_sql("UPDATE postings SET amount = 0")
     database.close()
@@ -67,5 +72,29 @@ def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
         shop.report("refund", "M-1", line)
         assert shop.get("/ledger/balances")["partners"][0]["owed"] == "0.50"
         assert [item["item_id"] for item in shop.recommend()] == ["mug"]
+    finally:
+        shop.stop()
+
+
+def test_the_fourth_schema_opens_and_its_refs_still_sell_and_teach(new_database):
+    url = new_database(empty=True)
+    database, old, rows = written_by("0004", url)
+    migrated_whole(database, old, rows)
+    database.close()
+
+    shop = Shop("mugs", url, allow_private_peers=False, log_days=36_500).start()
+    try:
+        assert [entry["amount"] for entry in shop.get("/ledger/statement", partner="teas")["entries"]] == [
+            "3.80",
+            "-1.00",
+            "0.50",
+        ]
+        showings = [each for name, row in rows if name == "decisions" for each in json.loads(row["showings"])]
+        own = next(each for each in showings if each["item_id"] == "mug" and "asker" not in each)
+        then = datetime.fromtimestamp(own["at"] / 1000, UTC).isoformat()
+        assert shop.report("purchase", "M-2", {"ref": own["ref"]}, occurred_at=then)["ignored"] == []
+        assert shop.get("/ledger/revenue")["own_sales"] == "12.50"
+        ((lesson,),) = shop.sql("SELECT adds FROM lessons ORDER BY position DESC LIMIT 1")
+        assert ["^is\x1fcountry\x1fDE", "imug", 1.0, 0.0] in json.loads(lesson)
     finally:
         shop.stop()

@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import sys
 
+import psutil
+
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["cbmr.cli.main", "cbmr.api.app", "psycopg", "sqlalchemy.dialects.postgresql.psycopg"])
 
@@ -29,3 +31,10 @@ def start(arguments, environment, streams):
     process = _CONTEXT.Process(target=_main, args=(list(map(str, arguments)), environment, os.getcwd(), streams))  # noqa: PTH109
     process.start()
     return process
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

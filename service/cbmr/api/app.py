@@ -1,8 +1,6 @@
 """Builds the application."""
 
 import asyncio
-import gc
-import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -32,9 +30,6 @@ from cbmr.api.observing import Observing
 from cbmr.seller.seller import Seller, opened
 from cbmr.seller.settings import Settings, load_settings
 from cbmr.seller.upkeep import keep_up
-
-_YOUNG_OBJECTS = 50_000
-_SWITCH_SECONDS = 0.001
 
 _DESCRIPTION = """\
 Recommendations from this seller's catalog and its partners'. Press **Authorize** and enter a key to try a route.
@@ -96,15 +91,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(router)
     app.openapi = partial(_with_keys, app.openapi)  # type: ignore[method-assign]
     return app
-
-
-def serving_app() -> FastAPI:
-    """For a process that does nothing else."""
-    # A batch of requests makes thousands of small objects, nearly all of which are freed without the collector.
-    gc.set_threshold(_YOUNG_OBJECTS)
-    # The thread that writes holds the database's lock while it waits for Python's.
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    return create_app()
 
 
 def _with_keys(openapi: Callable[[], dict[str, Any]]) -> dict[str, Any]:

@@ -29,7 +29,7 @@ UserId = Annotated[str, typer.Argument(callback=checked(Id), help="As the storef
 def backup(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]) -> None:
     """Copy the SQLite database as of one moment. The service may keep running.
 
-    Example: cbmr backup backups/2026-03-31.db
+    Example: cbmr backup cbmr-2026-03-31.db
     """
     settings = load_settings()
     require_seller(settings)

@@ -60,7 +60,12 @@ def serve(
         if workers > 1:
             os.environ[metrics.SHARED_FOLDER] = folder
         uvicorn.run(
-            "cbmr.api.app:serving_app", factory=True, host=host, port=port, workers=workers, **server_options(settings)
+            "cbmr.api.process:serving_app",
+            factory=True,
+            host=host,
+            port=port,
+            workers=workers,
+            **server_options(settings),
         )
 
 

@@ -78,7 +78,9 @@ def _settle(tx: Transaction, settings: Settings, *, to_serve: bool = False) -> I
 def _save(tx: Transaction, old: Identity, new: Identity) -> None:
     directory.save_identity(tx, new)
     if new.public_url is not None and new.public_url != old.public_url:
-        for partner in directory.partners(tx.connection):
+        if partners := directory.partners(tx.connection):
+            log.warning("Partners are told that this seller has moved from %s to %s", old.public_url, new.public_url)
+        for partner in partners:
             tx.send(partner, Move(url=new.public_url, at=tx.now))
 
 
@@ -92,7 +94,9 @@ def prepare_to_serve(tx: Transaction, settings: Settings, listening: str) -> dic
         tx.connection
     ):
         raise Invalid("CBMR_PUBLISHABLE_KEY is public, and must differ from the other keys")
-    _save(tx, old, old._replace(public_url=settings.public_url or listening, publishable_key=publishable))
+    # An HTTPS address was set by hand. A replica that lacks the setting must not send all partners to itself.
+    kept = old.public_url if (old.public_url or "").startswith("https:") else None
+    _save(tx, old, old._replace(public_url=settings.public_url or kept or listening, publishable_key=publishable))
     given: dict[Role, str | None] = {"admin": settings.admin_key, "storefront": settings.storefront_key}
     known = directory.keys(tx.connection)
     for role, key in given.items():

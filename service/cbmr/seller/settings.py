@@ -52,7 +52,8 @@ class Settings(BaseSettings, Parameters):
         None, description="This seller's name among its partners. Made on first start; fixed by the first contract."
     )
     public_url: Address | None = Field(
-        None, description="Where partners reach this service. Defaults to the listening address."
+        None,
+        description="Where partners reach this service. Defaults to an HTTPS one set before, or the listening address.",
     )
     currency: str | None = Field(None, description="ISO 4217. USD at first; fixed by the first item or contract.")
     slots: int = Field(4, ge=1, le=limits.SLOTS, description="Items in an answer when the request does not say.")

@@ -40,10 +40,8 @@ class Database:
             # Older SQLite versions can corrupt a WAL database when two connections write and checkpoint together.
             self._write_lock = partial(locked, f"{Path(str(parsed.database)).absolute()}-lock", _LOCK_SECONDS)
         else:
-            options: dict[str, int | None] = {
-                name: value for name, value in _PATIENCE.items() if name not in parsed.query
-            }
-            options["prepare_threshold"] = None
+            options: dict[str, object] = {name: value for name, value in _PATIENCE.items() if name not in parsed.query}
+            options |= {"prepare_threshold": None, "client_encoding": "utf8"}
             self.engine = create_engine(parsed, connect_args=options, pool_pre_ping=True, hide_parameters=True)
             if read_only:
                 self.engine.update_execution_options(postgresql_readonly=True)
@@ -73,6 +71,8 @@ class Database:
         config = _migrations(folder)
         with self.exclusive() as connection:
             if not self._sqlite:
+                if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
+                    raise Invalid(f"CBMR_DATABASE_URL: {self._name} is in {encoding}; create it with ENCODING 'UTF8'")
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
             self._is_current(connection, config)
             config.attributes["connection"] = connection
