@@ -1,5 +1,6 @@
 """Sealed offers, in Chromium."""
 
+import itertools
 import json
 
 import pytest
@@ -114,7 +115,14 @@ def test_the_frame_refuses_what_the_shop_has_tampered_with(page, site, sealed_pa
 def test_with_the_regulator_down_the_page_shows_own_items_and_the_dashboard_says_why(
     page, site, sealed_page, regulator
 ):
-    shop, _, _ = sealed_page
+    shop, _, warnings = sealed_page
+    # It goes between making the key and opening the offer.
+    loads = itertools.count()
+    with page.route("**/frame.html*", lambda route: route.abort() if next(loads) else route.continue_()):
+        page.goto(site.url)
+        wait_until(lambda: page.wait_for_timeout(20) or any("refused" in each for each in warnings))
+    expect(page.locator("cbmr-slate li")).to_have_text(["mug$3.00"])
+
     regulator.stop()
     page.goto(site.url)
     expect(page.locator("cbmr-slate li")).to_have_text(["mug$3.00"])
@@ -123,6 +131,7 @@ def test_with_the_regulator_down_the_page_shows_own_items_and_the_dashboard_says
     wait_until(lambda: page.reload() and "until the regulator answers" in page.content())
 
     page.goto(f"{shop.url}/dashboard/partners")
+    expect(page.get_by_text("regulator away")).to_be_visible()
     page.get_by_label("You earn").fill("20")
     page.get_by_text("More terms").click()
     page.get_by_label("Regulator").fill(regulator.url)

@@ -1,6 +1,3 @@
-import shutil
-from pathlib import Path
-
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
@@ -79,17 +76,16 @@ def test_reconciling_mends_a_shop_and_a_regulator_that_were_restored(sqlite_shop
     shower, owner = sqlite_shops("shower"), sqlite_shops("owner").stock({"tea": "10.00"})
     agree(shower, owner, earn=FIFTH, regulator=regulator.url)
     shower.cbmr("backup", "old-shower.db")
-    Path("old").mkdir()
-    for file in Path().glob("regulator.db*"):
-        shutil.copy(file, "old")
+    assert cbmr("regulator", "backup", "old-regulator.db").returncode == 0
     owner.report("purchase", "1", {"ref": shower.offer_of(owner, shopper_key=Shopper(regulator).key)["ref"]})
     assert commission(shower, owner) == "2.00"
 
     regulator.stop()
-    regulator.settings["database_url"] = "sqlite:///old/regulator.db"
+    regulator.settings["database_url"] = "sqlite:///old-regulator.db"
     regulator.start()
     witness = witness_of(shower, owner)
     assert (witness["ours"]["earned"], witness["witnessed"]["earned"], witness["agreed"]) == ("2.00", "0.00", False)
+    assert "That seller mends it" in shower.cbmr("ledger", "reconcile", code=1).stderr
     assert witness_of(owner, shower)["witnessed"]["owed"] == "2.00"
 
     shower.stop()
@@ -147,3 +143,12 @@ def test_the_regulators_schema_is_migrated_and_is_not_a_sellers(new_database):
     made.database.close()
     assert "is a regulator's" in cbmr("serve", "--port", free_ports(), database_url=url).stderr
     assert "is a seller's" in cbmr("regulator", "sellers", database_url=new_database()).stderr
+
+
+def test_the_regulators_operator_can_replace_a_sellers_key(regulator, mock):
+    assert mock.call(regulator, "/enrol", {"seller": "mock"}).status_code == 200
+    mock.use_key()
+    assert "enrolled here with another key" in mock.call(regulator, "/enrol", {"seller": "mock"}).json()["detail"]
+    assert "no seller named 'typo'" in cbmr("regulator", "set-key", "typo", f"--public-key={mock.public_key}").stderr
+    assert cbmr("regulator", "set-key", "mock", f"--public-key={mock.public_key}").returncode == 0
+    assert mock.call(regulator, "/totals", {"partner": "shop"}).status_code == 200

@@ -82,7 +82,7 @@ def statement(
                 f"{each.at:%Y-%m-%d %H:%M}",
                 f"{each.type}, {each.direction}",
                 printable(each.order_id or each.reference or ""),
-                printable(each.item_id or ""),
+                printable(each.item_id or ("(sealed)" if each.seller else "")),
                 each.status,
                 each.amount,
                 each.balance,
@@ -239,8 +239,6 @@ def _print_reconciliation(result: Reconciliation) -> None:
         sides = {"Our books": each.ours, f"{result.partner}'s books": each.theirs, "The regulator": each.witnessed}
         figures = [(name, *((side.earned, side.owed) if side else ("?", "?"))) for name, side in sides.items()]
         console().print(table([f"Sealed under {each.regulator}", "We earned", "We owed"], figures))
-        if each.error:
-            note(f"The regulator did not answer: {each.error}")
     verdict = "The books agree." if result.agreed else "The books differ."
     print(f"{result.partner}: entries compared: {result.compared}; differing: {len(rows)}. {verdict}")
     for text in result.notes:

@@ -92,6 +92,8 @@ def invite(
         print(made.model_dump_json() if json else made.invite)
         for side, commission in (("earn", terms.earn), ("pay", terms.pay)):
             note(f"You {side}: {_words(commission, seller.currency.code)}")
+        if terms.regulator:
+            note(f"Offers are sealed, under the regulator {terms.regulator}")
         note(f"Send the invite privately. The partner runs `cbmr partner accept INVITE` by {made.expires_at:%Y-%m-%d}.")
         try:
             seller.peers.check_address(seller.memory.directory.public_url or "")

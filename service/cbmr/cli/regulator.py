@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,7 @@ from cbmr.regulator.app import create_app
 from cbmr.regulator.registry import Registry
 from cbmr.seller.relations import enrolling
 from cbmr.seller.settings import load_settings
+from cbmr.store.backup import back_up
 from cbmr.store.database import sqlite_file
 
 log = logging.getLogger(__name__)
@@ -24,13 +26,17 @@ log = logging.getLogger(__name__)
 app = group("Run a regulator: the neutral party of sealed contracts.")
 
 
-@contextmanager
-def _registry(*, create: bool = False) -> Iterator[Registry]:
+def _database_url(*, create: bool = False) -> str:
     settings = load_settings()
     url = settings.database_url if "database_url" in settings.model_fields_set else "sqlite:///regulator.db"
     if not create and (path := sqlite_file(url)) is not None and not path.exists():
         raise NotFound("no regulator's database here: run this in its folder, or set CBMR_DATABASE_URL")
-    with closing((registry := Registry(url)).database):
+    return url
+
+
+@contextmanager
+def _registry(*, create: bool = False) -> Iterator[Registry]:
+    with closing((registry := Registry(_database_url(create=create))).database):
         yield registry
 
 
@@ -65,13 +71,23 @@ def set_key(
     seller: Annotated[str, typer.Argument(callback=checked(SellerName), help="The seller's name.")],
     public_key: Annotated[str, typer.Option(callback=checked(PublicKey), help="From its `cbmr keys show`.")],
 ) -> None:
-    """At the regulator: bind a name to a key by hand, as after a leak. Be sure that the word is that seller's own.
+    """At the regulator: replace a seller's key by hand, as after a leak. Be sure that the word is that seller's own.
 
     Example: cbmr regulator set-key teashop --public-key KEY
     """
     with _registry() as registry:
         registry.set_key(seller, public_key)
     print(f"{seller} is enrolled with the key {public_key}.")
+
+
+@app.command()
+def backup(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]) -> None:
+    """At the regulator: copy its SQLite database as of one moment. The service may keep running.
+
+    Example: cbmr regulator backup regulator-2026-03-31.db
+    """
+    back_up(_database_url(), file)
+    print(f"Backed up to {file}. It holds the regulator's key, so keep it as you would a password.")
 
 
 @app.command()

@@ -9,6 +9,7 @@ from cbmr import limits
 from cbmr.protocol.context import Context
 from cbmr.protocol.fields import (
     Days,
+    Flag,
     Id,
     Link,
     Message,
@@ -60,6 +61,9 @@ class OfferRequest(Versioned):
         None, description="To be sent back with each booking of these refs."
     )
     shopper_key: Signed | None = Field(None, exclude_if=absent, description="Under a sealed contract.")
+    hide_prices: Flag = Field(
+        False, exclude_if=lambda hide: not hide, description="For an earlier hop, since a relay cannot open a seal."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -79,6 +79,7 @@ class Registry:
             _bind(connection, name, key)
 
     def set_key(self, name: str, public_key: str) -> None:
+        self.key_of(name)
         with self.database.exclusive() as connection:
             _take_turn(connection)
             _bind(connection, name, public_key)

@@ -33,6 +33,7 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
         return OfferReply(offers=[])
 
     shopper = _shopper(seller, deal, request.shopper_key)
+    hide_prices = deal.terms.hide_prices or request.hide_prices
     hops_left = min(request.hops_left, seller.settings.max_hops - len(request.path)) if deal.terms.relay else 0
     days = min(request.attribution_days, deal.terms.attribution_days)
     rates = [*request.upstream, deal.pay]
@@ -46,6 +47,7 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
         attribution_days=days,
         deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), seller.settings.peer_deadline_ms)),
         shopper=shopper,
+        hide_prices=hide_prices and shopper is not None,
     )
     catalog = seller.memory.catalog
     visit = Visit(
@@ -68,7 +70,7 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
     except IntegrityError:
         raise Conflict("refs: used before; each call needs new ones") from None
     # The asker learns an item's category only where it filters by it.
-    hidden = dict.fromkeys(["price"] * deal.terms.hide_prices + ["category"] * (request.category is None))
+    hidden = dict.fromkeys(["price"] * hide_prices + ["category"] * (request.category is None))
     offers = [(offer._asdict() if isinstance(offer, OwnOffer) else vars(offer)) | hidden for offer, _ in slots]
     if shopper is not None:
         offers = [offer if offer["sealed"] else _sealed(seller, deal, offer, shopper) for offer in offers]

@@ -37,6 +37,7 @@ class Question:
     """Excluded from every slate, and so not logged with each."""
     shopper: Shopper | None = None
     query_is_title: bool = False
+    hide_prices: bool = False
 
     def days_with(self, deal: Deal) -> int:
         return min(self.attribution_days, deal.terms.attribution_days)
@@ -88,6 +89,7 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
         vector=vector,
         voucher=voucher,
         shopper_key=question.shopper.token if question.shopper and deal.terms.regulator else None,
+        hide_prices=question.hide_prices,
     )
     breaker = seller.breakers[name]
     breaker.calling(time.monotonic())

@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 
 from cbmr import limits
 from cbmr.seller import counting, times
+from cbmr.seller.seller import Seller
 from cbmr.store import claims, directory, payments, tallies
 from cbmr.store.transaction import DAY, MINUTE
 
@@ -21,13 +22,15 @@ class Health(NamedTuple):
     """Both are upper bounds."""
 
 
-def health_of(connection: Connection, partner: str) -> Health:
+def health_of(seller: Seller, connection: Connection, partner: str) -> Health:
     day, lately = (
         tallies.totals(connection, tallies.CALLS + partner, MINUTE, times.now() - age) for age in (DAY, _LATELY_MS)
     )
     judged = lately or day
     share = judged.get(counting.FAILED, 0) / max(sum(judged.values()), 1)
     state = "not asked" if not judged else "failing" if share > 0.5 else "unsteady" if share > 0.05 else "healthy"
+    if (deal := seller.memory.directory.deals.get(partner)) and deal.terms.regulator in seller.regulators_away:
+        state = "regulator away"
     answered = [day.get(str(edge), 0) for edge in counting.LATENCY_MS]
 
     def within(share: float) -> int | None:

@@ -75,7 +75,7 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
             "balance": next(
                 each for each in reports.balances(connection, seller.currency).partners if each.seller == name
             ),
-            "health": health_of(connection, name),
+            "health": health_of(seller, connection, name),
             "stuck": next(
                 (row.last_refusal for row in outbox.page(connection, name, 0, 100) if row.last_refusal), None
             ),

@@ -28,7 +28,7 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
             "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,
-            "health": {name: health_of(connection, name) for name in balances},
+            "health": {name: health_of(seller, connection, name) for name in balances},
         }
 
     return render(request, "partners", error, form, **await seller.read(figures))

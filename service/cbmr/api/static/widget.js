@@ -16,6 +16,7 @@
   // The service fills it in while it has sealed partners.
   const REGULATOR = script.dataset.regulator ?? /* regulator */ null;
   const KEY_WAIT_MS = 1500;
+  const SILENCE_MS = 500;
   // A key is vouched for an hour.
   const KEY_MS = 3000000;
 
@@ -117,7 +118,14 @@
     const frame = Object.assign(element("iframe", "sealed"), { src: `${REGULATOR.replace(/\/$/, "")}/frame.html${hash}` });
     frame.referrerPolicy = "no-referrer";
     place.append(frame);
-    listeners.set(frame.contentWindow, listen);
+    let answered = false;
+    listeners.set(frame.contentWindow, (message) => {
+      answered = true;
+      listen(message);
+    });
+    // One that failed to load says so only by its silence.
+    const judge = () => answered || !frame.isConnected || listen({ cbmr: "error", detail: `${REGULATOR} is away` });
+    frame.addEventListener("load", () => setTimeout(judge, SILENCE_MS));
     return frame;
   }
 
@@ -129,20 +137,14 @@
     if (Date.now() - key.made > KEY_MS || !key.frame.isConnected) {
       const made = (key = { made: Date.now() });
       made.promise = new Promise((resolve) => {
-        const giveUp = (cause) => {
-          complain(new Error(`sealed partners are left out: ${cause}`));
+        made.frame = addFrame(document.documentElement, "#key", (message) => {
+          if (message.cbmr === "key") resolve(message.key);
+          if (message.cbmr !== "error") return;
+          complain(new Error(`sealed partners are left out: ${message.detail}`));
           made.frame.remove();
           resolve(null);
-        };
-        let answered = false;
-        made.frame = addFrame(document.documentElement, "#key", (message) => {
-          answered = true;
-          if (message.cbmr === "key") resolve(message.key);
-          if (message.cbmr === "error") giveUp(message.detail);
         });
         made.frame.style.display = "none";
-        // A frame that failed to load says so only by its silence.
-        made.frame.addEventListener("load", () => setTimeout(() => answered || giveUp(`${REGULATOR} is away`), 300));
       });
     }
     return Promise.race([key.promise, new Promise((resolve) => setTimeout(resolve, KEY_WAIT_MS, null))]);

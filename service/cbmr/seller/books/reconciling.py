@@ -107,6 +107,11 @@ class _Run:
                 "If that lasts, end it at both sellers and agree a new one."
             )
         witnesses = await witnessed_totals.compare(side, partner)
+        for each in witnesses:
+            if each.witnessed is None:
+                self._note(f"The regulator {each.regulator} did not answer, so nothing is confirmed: {each.error}")
+            elif each.witnessed.earned != each.theirs.earned:
+                self._note(f"The regulator lacks some of what {partner} owes. That seller mends it by reconciling.")
         return Reconciliation(
             partner=partner,
             agreed=complete

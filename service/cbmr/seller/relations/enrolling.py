@@ -61,7 +61,7 @@ class Watch:
         try:
             await enrol(seller, url, seconds=_LOOK_SECONDS)
         except (PartnerFailed, Conflict, Invalid) as error:
-            if url not in seller.regulators_away:
+            if seller.regulators_away.get(url) != str(error):
                 log.warning("Sealed partners are left out, and their sales wait: %s", error)
             seller.regulators_away[url] = str(error)
             self._answered.discard(url)
