@@ -18,8 +18,9 @@ from cbmr.store.transaction import Transaction, read_clock
 
 Result = TypeVar("Result")
 
-_BATCH = 256
-_TURNS_TO_ARRIVE = 4
+_BATCH = 512
+_WORTH_A_BATCH = 64
+_TURNS_TO_ARRIVE = 6
 _STALL_SECONDS = 10
 
 
@@ -84,7 +85,8 @@ class Writer:
         while self._waiting:
             # Requests that are arriving get as far as this queue first. A batch costs as much as several of them.
             for _ in range(_TURNS_TO_ARRIVE):
-                await asyncio.sleep(0)
+                if len(self._waiting) < _WORTH_A_BATCH:
+                    await asyncio.sleep(0)
             async with self._turn:
                 batch, self._waiting = self._waiting[:_BATCH], self._waiting[_BATCH:]
                 if batch:

@@ -17,8 +17,10 @@ from sqlalchemy.dialects import postgresql, sqlite
 Row = dict[str, Any]
 # What becomes of a row whose key is taken: the statement fails, its values replace the old, or they are added to them.
 Clash = Literal["fail", "replace", "add"]
+Statement = tuple[str, tuple[Any, ...]]
 
 _ROWS_AT_ONCE = 256
+_MOST_TOGETHER = 8
 
 
 def json_text(value: Any) -> str:
@@ -36,17 +38,36 @@ def upsert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
 
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Row], clash: Clash = "fail") -> None:
-    if rows:
-        names = tuple(rows[0])
-        insert_values(connection, table, names, list(map(itemgetter(*names), rows)), clash)
+    insert_values(connection, table, *as_values(rows), clash)
+
+
+def as_values(rows: Sequence[Row]) -> tuple[tuple[str, ...], list[tuple[Any, ...]]]:
+    names = tuple(rows[0]) if rows else ()
+    return names, list(map(itemgetter(*names), rows)) if rows else []
 
 
 def insert_values(
     connection: Connection, table: Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]], clash: Clash
 ) -> None:
+    for statement in insertions(connection, table, names, rows, clash):
+        connection.exec_driver_sql(*statement)
+
+
+def insertions(
+    connection: Connection, table: Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]], clash: Clash
+) -> Iterator[Statement]:
     """No key may come twice."""
     for source, values in _sources(connection, table, names, rows):
-        connection.exec_driver_sql(_insertion(table, names, clash).format(source), values)
+        yield _insertion(table, names, clash).format(source), values
+
+
+def run_together(connection: Connection, statements: Sequence[Statement]) -> None:
+    """In PostgreSQL as one, to spare the round trips. None may need to see another's rows, except by a foreign key."""
+    if connection.dialect.name == "postgresql" and 1 < len(statements) <= _MOST_TOGETHER:
+        parts = ", ".join(f"part{number} AS ({text})" for number, (text, _) in enumerate(statements))
+        statements = [(f"WITH {parts} SELECT", tuple(chain.from_iterable(values for _, values in statements)))]
+    for statement in statements:
+        connection.exec_driver_sql(*statement)
 
 
 def select_keys(connection: Connection, table: Table, keys: Sequence[tuple[Any, ...]]) -> Iterator[Row]:
@@ -71,7 +92,7 @@ def key_names(table: Table) -> tuple[str, ...]:
 
 def _sources(
     connection: Connection, table: Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]]
-) -> Iterator[tuple[str, tuple[Any, ...]]]:
+) -> Iterator[Statement]:
     """Queries that give the rows, each with its parameters."""
     mark = "%s" if connection.dialect.name == "postgresql" else "?"
     # psycopg takes longer over each parameter than PostgreSQL over all of them as JSON.

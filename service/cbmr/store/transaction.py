@@ -12,7 +12,7 @@ from cbmr.learning.counters import DAY_MS, Add
 from cbmr.protocol.messages import AnyMessage, Receipt
 from cbmr.store import tables
 from cbmr.store.rows import Rows
-from cbmr.store.sql import Row, insert_rows, insert_values, json_text
+from cbmr.store.sql import Row, Statement, as_values, insertions, json_text, run_together
 
 # The spans of a tally
 EVER, MINUTE, DAY = 0, 60_000, DAY_MS
@@ -34,7 +34,7 @@ _READ_CLOCK = select(*(tables.clock.c[name] for name in Clock._fields))
 _LOCK_CLOCK = _READ_CLOCK.with_for_update()
 # A replica that freezes while it holds the lock is cut off, so that the others can go on.
 _LOCK_BRIEFLY = _LOCK_CLOCK.add_columns(text("set_config('idle_in_transaction_session_timeout', '5s', true)"))
-_SET_CLOCK = tables.clock.update()
+_SET_CLOCK = "UPDATE clock SET " + ", ".join(f"{name} = {{:d}}" for name in Clock._fields)
 _TALLY_COLUMNS = tuple(tables.tallies.c.keys())
 
 
@@ -100,14 +100,17 @@ class Transaction:
             self.append(tables.lessons, {"position": self.clock.lessons, "at": self.now, "adds": json_text(self.adds)})
         for row, refs in chain.from_iterable(self._receipts.values()):
             row["message"] = json_text(Receipt(refs=refs))
+        connection = self.connection
+        statements: list[Statement] = []
         for table, rows in self._appended.items():
-            insert_rows(self.connection, table, rows)
+            statements += insertions(connection, table, *as_values(rows), "fail")
         tallies = [
             (kind, span, span and self.now - self.now % span, name, *sums)
             for (kind, name, spans), sums in self._tallies.items()
             if len(f"{kind}{name}".encode()) <= _KEY_BYTES
             for span in spans
         ]
-        insert_values(self.connection, tables.tallies, _TALLY_COLUMNS, tallies, "add")
+        statements += insertions(connection, tables.tallies, _TALLY_COLUMNS, tallies, "add")
         if self.clock != self._stored_clock:
-            self.connection.execute(_SET_CLOCK, self.clock._asdict())
+            statements.append((_SET_CLOCK.format(*self.clock), ()))
+        run_together(connection, statements)
