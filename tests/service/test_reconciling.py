@@ -65,6 +65,7 @@ def test_a_restored_seller_gets_back_its_very_entries(trade, restored, runner):
         "compared": 3,
         "differences": [],
         "notes": [],
+        "regulators": [],
     }
 
 
