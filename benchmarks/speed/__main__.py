@@ -77,11 +77,11 @@ class Run:
         yield clean(figures)
 
     def with_partner(self, regulator=None):
-        """The partner pays so much that the shop always wants two of its items."""
+        """The partner pays so much that the shop always wants two of its items, though under load none sells."""
         # At full load, queueing alone would pass the usual deadline now and then, and the partner be left out.
         shop = self.shop(peer_deadline_ms=5000)
-        partner = Shop(self.stack, world_of(1000, "partner", 10_000), "partner").open()
-        terms = {"earn": {"fixed": "20000"}, "regulator": regulator}
+        partner = Shop(self.stack, world_of(1000, "partner", 10**8), "partner").open()
+        terms = {"earn": {"fixed": str(2 * 10**8)}, "regulator": regulator}
         invite = shop.admin.post("/contracts", json=terms).json()["invite"]
         partner.admin.post("/contracts/accept", json={"invite": invite}).raise_for_status()
         return shop, partner
