@@ -55,7 +55,7 @@ def test_slates_are_full_and_obey_the_filters(policy, data):
             assert places == list(range(len(places)))
 
         # With every partner away, own items fill what they can, and nothing is learned about the partners.
-        filled = fill(request, choice, {})
+        filled = fill(request.shelf, choice, {})
         assert len({slot.arm for slot in filled}) == len(filled) == min(slots, len(eligible))
         assert all(slot.arm.partner is None and slot.arm.place in eligible for slot in filled)
         assert len(choice.teach(filled, frozenset(partners)).traces) == len(filled)

@@ -41,7 +41,7 @@ def visit(policy, request, counters, rng, chances, now=0):
     """One shopper, who buys each arm with its chance. Partners always answer in full."""
     choice = policy.decide(request, counters, rng)
     offers = {name: [Offer(name, str(n), 100) for n in range(count)] for name, count in choice.wanted().items()}
-    filled = fill(request, choice, offers)
+    filled = fill(request.shelf, choice, offers)
     traces, adds = choice.teach(filled, frozenset())
     adds = list(adds)
     for slot, trace in zip(filled, traces, strict=True):

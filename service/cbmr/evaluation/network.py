@@ -118,7 +118,7 @@ class Network:
             offers[name] = self._decide(
                 self._shops[name], (*path, shop.name), context, count, choice.vector(shop.name, name, vector)
             )
-        filled = fill(request, choice, offers)
+        filled = fill(request.shelf, choice, offers)
         traces, adds = choice.teach(filled, frozenset())
         shop.pending += adds
         slate = []

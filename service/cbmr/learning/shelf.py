@@ -36,6 +36,7 @@ class Shelf:
         self.places = dict(zip(ids, range(len(ids)), strict=True))
         self.prices = np.array(prices, dtype=np.int64)
         self.everything = np.arange(len(ids))
+        self.everything.flags.writeable = False
         self.typical_price = float(np.median(self.prices)) if ids else 1.0
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._places_by_number: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
@@ -52,13 +53,15 @@ class Shelf:
         self, exclude: Iterable[str], only: Iterable[str] | None, category: str | None, *stacks: Sequence[Rate]
     ) -> Ints:
         """The places that pass the filters, and whose price covers each stack of rates."""
-        allowed = np.empty(len(self.ids), dtype=np.bool_)
-        allowed.fill(True)
+        barred = [place for item_id in exclude if (place := self.places.get(item_id)) is not None]
+        if len(barred) <= 1 and only is None and category is None and not any(stacks):
+            # The usual request, which bars the viewed item at most. Copying is far quicker than sifting.
+            every = self.everything
+            return np.concatenate([every[: barred[0]], every[barred[0] + 1 :]]) if barred else every
+        allowed = np.ones(len(self.ids), np.bool_)
+        allowed[barred] = False
         for rates in filter(None, stacks):
             allowed &= self._covers(tuple(rates))
-        for item_id in exclude:
-            if (place := self.places.get(item_id)) is not None:
-                allowed[place] = False
         narrowed = [] if only is None else [self._places_of(only)]
         if category is not None:
             narrowed.append(self._categories.get(category.casefold(), self._places_of(())))

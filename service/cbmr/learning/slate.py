@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from cbmr.learning.policy import Arm, Choice, Filled, Request
+from cbmr.learning.policy import Arm, Choice, Filled
+from cbmr.learning.shelf import Shelf
 
 
 class Offered(Protocol):
@@ -17,7 +18,7 @@ class Offered(Protocol):
     def title(self) -> str | None: ...
 
 
-def fill(request: Request, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[Filled]:
+def fill(shelf: Shelf, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[Filled]:
     """An offer that is missing, or already in the slate by another path, gives way to the best own item left."""
     filled = []
     shown: list[tuple[str, Offered]] = []
@@ -36,7 +37,7 @@ def fill(request: Request, choice: Choice, offers: Mapping[str, Sequence[Offered
             if not spares:
                 continue
             arm = spares.pop()
-        filled.append(Filled(number, arm, int(request.shelf.prices[arm.place])))
+        filled.append(Filled(number, arm, int(shelf.prices[arm.place])))
     return filled
 
 

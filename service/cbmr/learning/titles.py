@@ -73,24 +73,21 @@ class Titles:
         return np.asarray((self.similarity(query, places) > _EDGE_LINES).sum(axis=0, dtype=np.int8))
 
     def similarity(self, query: str, places: Ints) -> Floats:
-        rare, square, common = np.zeros(self._size), 1e-9, []
+        products, square = np.zeros(len(places)), 1e-9
         for word in _words(query):
             holders = self._holders(word)
             square += (weight := self._weight(holders))
-            if len(holders) > self._common:
-                common.append(self._marked(word, holders).take(places) * weight)
-            elif len(holders):
-                rare[holders] += weight
-        products = rare.take(places)
-        for each in common:
-            products += each
+            if len(holders):
+                products += self._marked(word, holders).take(places) * weight
         return products / (self._lengths.take(places) * math.sqrt(square))
 
     def _marked(self, word: str, holders: Ints) -> NDArray[np.bool_]:
-        """So that a common word costs no more than the places asked about."""
+        """Which titles hold the word. A common word's are kept, so it costs no more than the places asked about."""
         if (marks := self._marks.get(word)) is None:
-            marks = self._marks[word] = np.zeros(self._size, np.bool_)
+            marks = np.zeros(self._size, np.bool_)
             marks[holders] = True
+            if len(holders) > self._common:
+                self._marks[word] = marks
         return marks
 
     def sharing_words(self, query: str, most: int, turn: int) -> Ints:

@@ -77,16 +77,19 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     request = request_of(catalog, visit, deals)
     policy = seller.policy_for(visit.holdout)
     choice = policy.decide(request, seller.memory.counters, seller.rng)
+    partners, beside = request.partners, request.vector
+    # It lists every eligible item, which in a large catalog is too much for each waiting request to hold.
+    del request
 
     refs = _refs(visit, decision_id, ())
     wanted = {}
     for name, count in choice.wanted().items():
         asked = list(islice(refs, count))
         voucher = _voucher(seller, visit, deals[name], decision_id, now, asked)
-        wanted[name] = Want(deals[name], asked, choice.vector(seller.name, name, request.vector), voucher)
+        wanted[name] = Want(deals[name], asked, choice.vector(seller.name, name, beside), voucher)
     offers, seconds = await ask_partners(seller, visit.question, wanted) if wanted else ({}, {})
     await _in_step()
-    filled = fill(request, choice, offers)
+    filled = fill(catalog.shelf, choice, offers)
     teaching = choice.teach(filled, frozenset(wanted.keys() - offers.keys()))
 
     refs = _refs(visit, decision_id, {offers[arm.partner][arm.place].ref for _, arm, *_ in filled if arm.partner})
@@ -124,7 +127,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
         catalog=catalog.version,
         asker=visit.asker.partner if visit.asker else None,
         user_id=visit.user_id,
-        request=_logged_request(visit, request, deals, seller.settings.holdout),
+        request=_logged_request(visit, partners, deals, seller.settings.holdout),
         picks=_logged_picks(catalog, choice, filled, offers),
         showings=showings,
         voucher=visit.asker.voucher if visit.asker else None,
@@ -234,7 +237,9 @@ def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, re
     )
 
 
-def _logged_request(visit: Visit, request: Request, deals: Mapping[str, Deal], holdout: float) -> dict[str, Any]:
+def _logged_request(
+    visit: Visit, partners: Sequence[Partner], deals: Mapping[str, Deal], holdout: float
+) -> dict[str, Any]:
     question = visit.question
     return {
         "context": question.context,
@@ -247,7 +252,7 @@ def _logged_request(visit: Visit, request: Request, deals: Mapping[str, Deal], h
         "deferred": visit.deferred,
         "partners": {
             name: {"contract": deals[name].id, "earn": deals[name].earn, "relays": relays}
-            for name, _, relays in request.partners
+            for name, _, relays in partners
         },
         "path": question.path[:-1],
         "upstream": question.upstream,
