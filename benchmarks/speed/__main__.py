@@ -151,7 +151,8 @@ class Run:
         for price in range(1, 11):
             one.admin.post("/items", json={"items": [{"id": "0", "price": price}]}).raise_for_status()
             changed = time.perf_counter()
-            while other.admin.get("/items?limit=1").json()["items"][0]["price"] != f"{price}.00":
+            # A slate comes from memory, where a listing of items would come from the database.
+            while [each["price"] for each in other.slate(only=["0"])] != [f"{price}.00"]:
                 time.sleep(0.005)
             slowest = max(slowest, time.perf_counter() - changed)
         yield "2 s / the longest that a change took to reach the other replica", 2 / slowest, 1

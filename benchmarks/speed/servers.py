@@ -119,6 +119,9 @@ class Shop(Server):
         with ThreadPoolExecutor(16) as pool:
             return [ref for refs in pool.map(shopper, range(1, 17)) for ref in refs]
 
+    def slate(self, **fields: object) -> list[dict]:
+        return self.admin.post("/recommend", json=fields).raise_for_status().json()["items"]
+
     def slates(self, url: str | None = None, connections: int = 32, **fields: object) -> Load:
         return Load(f"{url or self.url}/recommend", self.world.visits(20_000, **fields), '"slot":3', connections)
 
