@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from cbmr.seller.settings import load_settings
 from tests.support.examples import blocks, shell
 from tests.support.ports import free_ports
 from tests.support.shops import environment
@@ -62,3 +63,11 @@ def test_the_examples_for_ops(sqlite_shops):
     shop.recommend()
     (script,) = blocks("docs/operations.md", "sh", "Day to day")
     assert "Backed up" in shell(script.replace("localhost:8000", shop.url), settings)
+
+
+def test_the_settings_for_going_live():
+    (text,) = blocks("docs/operations.md", "toml", "Going live")
+    Path("cbmr.toml").write_text(text)
+    settings = load_settings()
+    assert (settings.seller_id, settings.currency) == ("mugs", "EUR")
+    assert (settings.public_url, settings.allowed_origins) == ("https://cbmr.shop.example", ["https://shop.example"])

@@ -19,7 +19,7 @@ def test_the_public_python_names():
 
 
 def test_serve_needs_no_settings_and_shows_its_keys_once():
-    Path("items.csv").write_text("id,title,price\nmug,Mug,12.50\n")
+    Path("items.csv").write_text("Nummer,title,price\nmug,Mug,12.50\npot,Pot,unknown\n")
     port = free_ports()
 
     def slate(key):
@@ -30,7 +30,7 @@ def test_serve_needs_no_settings_and_shows_its_keys_once():
             return None
 
     keys = {}
-    for arguments in (["--catalog", "items.csv"], []):
+    for arguments in (["--catalog", "items.csv", "--column", "id=Nummer", "--skip-bad-rows"], []):
         command = [sys.executable, "-m", "cbmr", "serve", "--port", str(port), *arguments]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:

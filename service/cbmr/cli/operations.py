@@ -57,7 +57,8 @@ def rotate(
         return
     role = key
     print(f"CBMR_{role.upper()}_KEY={writing(lambda tx, _: keys.rotate_bearer(tx, role, overlap_ms))}")
-    note(f"It is shown only once. The old key works for {overlap_hours} more hours.")
+    old = f"works for another {overlap_hours:g} h" if overlap_hours else "no longer works"
+    note(f"It is shown only once. The old key {old}.")
 
 
 @keys_app.command()

@@ -16,10 +16,9 @@ import uvicorn
 
 from cbmr.cli.catalog import account
 from cbmr.cli.common import with_seller
-from cbmr.cli.files import Encoding, Mark, ShopUrl
+from cbmr.cli.files import Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
 from cbmr.errors import Invalid
 from cbmr.files.catalogs.reading import CatalogFile, read_catalog
-from cbmr.files.options import Options
 from cbmr.ledger.money import Currency
 from cbmr.seller import budget, importing, logs, metrics
 from cbmr.seller.identity import open_database, prepare_to_serve
@@ -35,6 +34,7 @@ StopWithStdin = Annotated[bool, typer.Option(hidden=True)]
 
 
 def serve(
+    context: typer.Context,
     catalog: Annotated[Path | None, typer.Option(metavar="FILE", help="Import this catalog first.")] = None,
     host: Host = "127.0.0.1",
     port: Port = 8000,
@@ -42,6 +42,10 @@ def serve(
     encoding: Encoding = None,
     decimal: Mark = None,
     shop_url: ShopUrl = None,
+    column: Columns = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    skip_bad_rows: SkipBadRows = False,
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Run one seller's service. It needs no settings, and shows its keys on first start.
@@ -53,8 +57,8 @@ def serve(
     database.close()
     read = None
     if catalog is not None:
-        currency = Currency.named(identity.currency)
-        read = read_catalog(catalog, currency, Options(encoding=encoding, decimal=decimal, shop_url=shop_url))
+        with options_of(context.params) as options:
+            read = read_catalog(catalog, Currency.named(identity.currency), options)
     with_seller(partial(_prepare, catalog=read, listening=listening))
     with tempfile.TemporaryDirectory(prefix="cbmr-metrics-") as folder:
         if workers > 1:

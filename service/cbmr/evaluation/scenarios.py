@@ -1,4 +1,4 @@
-"""The paper's experiment (its section VI), and variations on it. docs/results.md describes each."""
+"""The paper's experiment (its section VI), and variations on it. docs/simulations.md describes each."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

@@ -49,7 +49,8 @@ class Settings(BaseSettings, Parameters):
 
     database_url: str = Field("sqlite:///cbmr.db", description="SQLite, or PostgreSQL as `postgresql://…`.")
     seller_id: SellerName | None = Field(
-        None, description="This seller's name among its partners. Made on first start; fixed by the first contract."
+        None,
+        description="The name that partners' shoppers see. Made up if unset; fixed by the first invite or contract.",
     )
     public_url: Address | None = Field(
         None,

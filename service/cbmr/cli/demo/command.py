@@ -38,7 +38,14 @@ _SETTLE_SECONDS = 30
 
 
 def demo(
-    port: Annotated[int, typer.Option(min=1, max=65533, help="The first of three ports on loopback.")] = 8000,
+    port: Annotated[
+        int,
+        typer.Option(
+            min=1,
+            max=65533,
+            help="The first of three sellers' ports on loopback. Their shops and a regulator take free ones.",
+        ),
+    ] = 8000,
     folder: Annotated[
         Path | None, typer.Option("--dir", metavar="DIR", help="Keep the databases here, and carry on from them.")
     ] = None,
