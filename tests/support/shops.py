@@ -53,7 +53,9 @@ def cbmr(*arguments, stdin="", **settings):
 
 
 class Shop:
-    def __init__(self, name, database_url, process=False, workers=1, **settings):
+    def __init__(self, name, database_url, process=False, workers=1, app_options=None, **settings):
+        """`app_options` go to `create_app`, and so only to a seller that runs as a thread."""
+        self.app_options = app_options or {}
         self.name, self.port, self.is_process, self.workers = name, free_ports(), process, workers
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {
@@ -81,7 +83,7 @@ class Shop:
                 prepare_to_serve(tx, settings, self.url)
             database.close()
             self.server = uvicorn.Server(
-                uvicorn.Config(create_app(settings), port=self.port, log_config=None, ws="none")
+                uvicorn.Config(create_app(settings, **self.app_options), port=self.port, log_config=None, ws="none")
             )
             self.thread = threading.Thread(target=self.server.run, daemon=True)
             self.thread.start()

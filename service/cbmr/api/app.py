@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
+import numpy as np
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
@@ -39,8 +40,10 @@ Money is a decimal string in the major unit, times are RFC 3339, and errors are 
 
 
 @asynccontextmanager
-async def _lifespan(settings: Settings, app: FastAPI) -> AsyncIterator[dict[str, Seller]]:
-    async with opened(settings) as seller:
+async def _lifespan(
+    settings: Settings, rng: np.random.Generator | None, app: FastAPI
+) -> AsyncIterator[dict[str, Seller]]:
+    async with opened(settings, rng=rng) as seller:
         upkeep = asyncio.create_task(keep_up(seller))
         yield {"seller": seller}
         upkeep.cancel()
@@ -48,13 +51,13 @@ async def _lifespan(settings: Settings, app: FastAPI) -> AsyncIterator[dict[str,
             await upkeep
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
+def create_app(settings: Settings | None = None, *, rng: np.random.Generator | None = None) -> FastAPI:
     settings = settings or load_settings()
     app = FastAPIOffline(
         title="cbmr",
         version=__version__,
         description=_DESCRIPTION,
-        lifespan=partial(_lifespan, settings),
+        lifespan=partial(_lifespan, settings, rng),
         redoc_url=None,
         # Swagger's badge would otherwise send the page's address to an outside validator.
         swagger_ui_parameters={"validatorUrl": None},

@@ -37,13 +37,13 @@ _BASELINE = Bestseller()
 
 
 class Seller:
-    def __init__(self, settings: Settings, *, learns: bool = True) -> None:
+    def __init__(self, settings: Settings, *, learns: bool = True, rng: np.random.Generator | None = None) -> None:
         self.settings = settings
         self.database, identity = open_database(settings)
         self.name = identity.seller
         self.currency = Currency.named(identity.currency)
         self.policy = make_policy(settings)
-        self.rng = np.random.default_rng()
+        self.rng = np.random.default_rng(rng)
         with self.database.read() as connection:
             half_life = settings.half_life_days if learns else None
             self.memory = Memory(connection, read_clock(connection), identity, half_life)
@@ -96,8 +96,10 @@ class Seller:
 
 
 @asynccontextmanager
-async def opened(settings: Settings, *, learns: bool = True) -> AsyncIterator[Seller]:
-    seller = Seller(settings, learns=learns)
+async def opened(
+    settings: Settings, *, learns: bool = True, rng: np.random.Generator | None = None
+) -> AsyncIterator[Seller]:
+    seller = Seller(settings, learns=learns, rng=rng)
     try:
         yield seller
     finally:
