@@ -9,11 +9,11 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.replay_scale import fill
+from cbmr import times
+from cbmr.accounting.bookings import rebook
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.messages import SaleName
 from cbmr.protocol.offers import Rate
-from cbmr.seller import times
-from cbmr.seller.books.booking import rebook
 from cbmr.store import directory, tables
 from cbmr.store.database import Database
 from cbmr.store.decisions import Hop, Showing

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbmr.evaluation.replay.running import Candidate, Replay, replay
-from cbmr.files.logs.records import Asked, Decision, Header, ItemChange, Log, Record, Slot, Standing, Supplier
+from cbmr.evaluation.replay.runner import Candidate, Replay, replay
 from cbmr.learning import lessons
 from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import Outcome
@@ -20,6 +19,7 @@ from cbmr.learning.policy import Arm, Choice, Filled, Partner, Pick, Policy, Req
 from cbmr.learning.registry import make_policy
 from cbmr.learning.shelf import Shelf
 from cbmr.protocol.context import Context
+from cbmr.protocol.decision_log import Asked, Decision, Header, ItemChange, Log, Record, Slot, Standing, Supplier
 from cbmr.protocol.offers import Rate
 
 SLOTS = 3

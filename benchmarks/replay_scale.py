@@ -7,15 +7,17 @@ from contextlib import closing
 from pathlib import Path
 
 from benchmarks.measuring import measure
+from cbmr import times
+from cbmr.accounting.bookings import rebook
+from cbmr.catalog import snapshot as catalog
 from cbmr.protocol.items import StoredItem
 from cbmr.protocol.messages import SaleName
-from cbmr.seller import catalog, counting, times
-from cbmr.seller.books.booking import rebook
-from cbmr.seller.identity import open_database
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
+from cbmr.state.identity import open_database
 from cbmr.store import decisions
 from cbmr.store.decisions import Decision, Showing
 from cbmr.store.sales import Report, Sale
+from cbmr.tracking import tallies as counting
 
 ITEMS, PAGES, SLOTS = 1000, 100, 4
 _AT_ONCE = 1000

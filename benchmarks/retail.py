@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks import rivals
 from benchmarks.verdicts import judge
-from cbmr.evaluation import baskets, parallel
-from cbmr.evaluation.baskets import Baskets, Trade
-from cbmr.files.orders import read_order_lines
+from cbmr.evaluation.simulation import baskets, parallel
+from cbmr.evaluation.simulation.baskets import Baskets, Trade
+from cbmr.files.orders.detect import read_order_lines
 from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Rate
 

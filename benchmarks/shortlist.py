@@ -13,10 +13,10 @@ from unittest.mock import patch
 from benchmarks.retail import measure
 from benchmarks.verdicts import judge
 from cbmr import limits
-from cbmr.evaluation import baskets
-from cbmr.evaluation.baskets import Baskets, Trade
-from cbmr.evaluation.network import Product
-from cbmr.files.orders import read_order_lines
+from cbmr.evaluation.simulation import baskets
+from cbmr.evaluation.simulation.baskets import Baskets, Trade
+from cbmr.evaluation.simulation.network import Product
+from cbmr.files.orders.detect import read_order_lines
 from cbmr.learning.adaptive import shortlist
 from cbmr.ledger.money import Currency
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.verdicts import judge
-from cbmr.evaluation.scenarios import SCENARIOS
+from cbmr.evaluation.simulation.scenarios import SCENARIOS
 
 TRAININGS = {"cbmr-ind": 5342, "cbmr-d": 14_576}
 

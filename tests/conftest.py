@@ -12,7 +12,7 @@ import psycopg
 import pytest
 from hypothesis import settings
 
-from cbmr.seller import times
+from cbmr import times
 from cbmr.store.database import Database
 from tests.support.mock_partner import MockPartner
 from tests.support.sealing import Regulator

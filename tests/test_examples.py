@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from cbmr.seller.settings import load_settings
+from cbmr.settings import load_settings
 from tests.support.examples import blocks, shell
 from tests.support.ports import free_ports
 from tests.support.shops import environment

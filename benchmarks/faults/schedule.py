@@ -11,14 +11,16 @@ from typing import Any, NamedTuple
 
 from benchmarks.faults import model
 from benchmarks.faults.sellers import NAMES, Network
+from cbmr.accounting import payments as settling
+from cbmr.accounting.claims import decide_claim
+from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import Conflict, NotFound
+from cbmr.feedback import service as feedback
+from cbmr.feedback.schemas import Event
+from cbmr.messaging import inbox
+from cbmr.messaging import outbox as delivery
+from cbmr.messaging.reconciliation import reconcile
 from cbmr.protocol.messages import digest
-from cbmr.seller import delivery, feedback, inbox
-from cbmr.seller.books import settling
-from cbmr.seller.books.claiming import decide_claim
-from cbmr.seller.books.reconciling import reconcile
-from cbmr.seller.catalog import Catalog
-from cbmr.seller.events import Event
 from cbmr.store import claims, outbox, postings
 from cbmr.store.outbox import Waiting
 from cbmr.store.transaction import Transaction

@@ -9,16 +9,18 @@ from typing import Any
 from pydantic import BaseModel
 
 from benchmarks.faults.model import Shown
+from cbmr.accounting import entries as comparing
+from cbmr.accounting import vouchers as vouching
 from cbmr.learning.counters import DAY_MS
 from cbmr.ledger.money import Currency
+from cbmr.messaging import inbox
+from cbmr.messaging import reconciliation as reconciling
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.messages import DeliveryReply
 from cbmr.protocol.offers import Rate
 from cbmr.protocol.version import ENTRIES_PATH, MESSAGES_PATH
-from cbmr.seller import inbox
-from cbmr.seller.books import comparing, reconciling, vouching
-from cbmr.seller.identity import open_database
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
+from cbmr.state.identity import open_database
 from cbmr.store import decisions, directory
 from cbmr.store.decisions import Decision, Hop, Showing
 from cbmr.store.directory import Contract, Partner

@@ -5,8 +5,8 @@ import random
 from fastapi import FastAPI
 
 from benchmarks.speed.world import buys, world_of
-from cbmr.seller.events import Event, Outcome
-from cbmr.seller.recommending import Recommendation, Recommended, RecommendRequest
+from cbmr.feedback.schemas import Event, Outcome
+from cbmr.recommendations.query import Recommendation, Recommended, RecommendRequest
 
 ITEMS, SLOTS = 1000, 4
 _VISITS_LEARNED = 200

@@ -4,10 +4,10 @@ import pytest
 
 from benchmarks import rivals
 from cbmr.errors import Invalid
-from cbmr.evaluation import baskets
-from cbmr.evaluation.baskets import Baskets, Trade
-from cbmr.evaluation.network import Product
-from cbmr.files.orders import read_order_lines
+from cbmr.evaluation.simulation import baskets
+from cbmr.evaluation.simulation.baskets import Baskets, Trade
+from cbmr.evaluation.simulation.network import Product
+from cbmr.files.orders.detect import read_order_lines
 from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Rate
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from cbmr.evaluation import regret
-from cbmr.evaluation.network import Link, Network, Product
-from cbmr.evaluation.scenarios import SCENARIOS
+from cbmr.evaluation.simulation import regret
+from cbmr.evaluation.simulation.network import Link, Network, Product
+from cbmr.evaluation.simulation.scenarios import SCENARIOS
 from cbmr.learning.parameters import Parameters
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate

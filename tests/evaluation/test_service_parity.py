@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from cbmr.evaluation.network import Link, Network, Product
+from cbmr import times
+from cbmr.evaluation.simulation.network import Link, Network, Product
 from cbmr.learning.parameters import Parameters
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
-from cbmr.seller import times
 from tests.support.shops import agree, delivered
 
 SEED, SLOTS = 7, 3

@@ -11,9 +11,9 @@ import psycopg
 import pytest
 
 from cbmr.errors import Unavailable
-from cbmr.seller import writer
-from cbmr.seller.seller import opened
-from cbmr.seller.settings import Settings
+from cbmr.runtime.services import opened
+from cbmr.settings import Settings
+from cbmr.state import storage as writer
 from tests.support.shops import wait_until
 
 

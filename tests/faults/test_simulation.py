@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.faults.schedule import Schedule
 from benchmarks.faults.sellers import Network
-from cbmr.seller import inbox
-from cbmr.seller.books import recovery
+from cbmr.accounting import recovery
+from cbmr.messaging import inbox
 from cbmr.store import events, sales
 from cbmr.store.sql import insert_new
 

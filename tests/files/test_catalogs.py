@@ -9,11 +9,11 @@ import openpyxl
 import pytest
 
 from cbmr import limits
+from cbmr.catalog.snapshot import from_stored
 from cbmr.errors import Invalid, TooLarge
-from cbmr.files.catalogs.reading import read_catalog
+from cbmr.files.catalogs.detect import read_catalog
 from cbmr.files.options import Options
 from cbmr.ledger.money import Currency
-from cbmr.seller.catalog import from_stored
 
 CLEAN = "id,title,price,available\n007,Größe 1,1234.50,true\nB-2,Café,12.00,false\n"
 SHOPIFY = """\

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cbmr.errors import Invalid
 from cbmr.files.options import Options
-from cbmr.files.orders import parse_orders
+from cbmr.files.orders.detect import parse_orders
 from cbmr.learning import orders, past_orders
 from tests.files.test_catalogs import workbook
 

@@ -6,7 +6,7 @@ import pytest
 from cbmr.learning import lessons
 from cbmr.learning.adaptive import features
 from cbmr.learning.adaptive.estimate import Estimate
-from cbmr.learning.adaptive.sampling import Adaptive
+from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.learning.counters import DAY_MS, Counters
 from cbmr.learning.lessons import Outcome
 from cbmr.learning.parameters import Parameters

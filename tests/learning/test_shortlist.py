@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cbmr.learning import orders
-from cbmr.learning.adaptive.sampling import Adaptive
+from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.learning.counters import DAY_MS, Counters
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Arm

@@ -9,11 +9,11 @@ from benchmarks.intervals import Fixed, World
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.lift import lift
-from cbmr.evaluation.replay.running import Candidate, moments, replay
-from cbmr.files.logs.records import Asked, Decision, Header, ItemChange, Log, Order, Slot, Standing, in_time
+from cbmr.evaluation.replay.runner import Candidate, moments, replay
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Arm
 from cbmr.learning.registry import make_policy
+from cbmr.protocol.decision_log import Asked, Decision, Header, ItemChange, Log, Order, Slot, Standing, in_time
 
 
 def candidate(name, **settings):

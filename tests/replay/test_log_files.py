@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.replay.running import replay
+from cbmr.evaluation.replay.runner import replay
 from cbmr.files.logs import exports
-from cbmr.files.logs.reading import read_log
+from cbmr.files.logs.detect import read_log
 from tests.replay.test_estimators import THREE, candidate, log_of
 from tests.support.shops import cbmr
 

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from cbmr.seller import times
+from cbmr import times
 from tests.support.shops import agree, delivered, wait_until
 
 TERMS = {"earn": {"percent": "20"}, "pay": {"fixed": "0.5"}}

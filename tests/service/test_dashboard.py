@@ -5,7 +5,7 @@ import re
 import httpx
 
 from cbmr.api.app import create_app
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
 from cbmr.store.tables import metadata
 from tests.service.test_routes import walk
 from tests.support.shops import TLS, delivered, wait_until

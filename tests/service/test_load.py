@@ -8,12 +8,13 @@ from sqlalchemy import event
 
 from cbmr import limits
 from cbmr.api import app
+from cbmr.catalog import snapshot as catalog
+from cbmr.feedback import service as feedback
+from cbmr.feedback.schemas import Event
 from cbmr.protocol.items import StoredItem
-from cbmr.seller import catalog, feedback
-from cbmr.seller.events import Event
-from cbmr.seller.recommending import RecommendRequest, recommend
-from cbmr.seller.seller import opened
-from cbmr.seller.settings import Settings
+from cbmr.recommendations.query import RecommendRequest, recommend
+from cbmr.runtime.services import opened
+from cbmr.settings import Settings
 from tests.support.mock_partner import honest
 from tests.support.shops import wait_until
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from schemathesis import GenerationMode
 
 from cbmr.api.app import create_app
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
 from tests.support.shops import agree
 
 OPEN = {"/healthz", "/readyz", "/docs", "/docs/oauth2-redirect", "/openapi.json", "/static-offline-docs"}

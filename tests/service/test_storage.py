@@ -8,11 +8,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import exc, text
 
+from cbmr import times
 from cbmr.errors import Conflict, Invalid
-from cbmr.seller import times, upkeep
-from cbmr.seller.identity import open_database
-from cbmr.seller.seller import opened
-from cbmr.seller.settings import Settings
+from cbmr.runtime import jobs as upkeep
+from cbmr.runtime.services import opened
+from cbmr.settings import Settings
+from cbmr.state.identity import open_database
 from cbmr.store import tables
 from cbmr.store.database import Database
 from tests.support.processes import alive

@@ -8,7 +8,7 @@ from typing import Literal, Union, get_args, get_origin
 import typer.main
 
 from cbmr.cli.main import app
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
 
 _SETTINGS = """\
 # Settings

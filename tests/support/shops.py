@@ -16,10 +16,10 @@ import pytest
 import uvicorn
 from sqlalchemy import text
 
+from cbmr import times
 from cbmr.api.app import create_app
-from cbmr.seller import times
-from cbmr.seller.identity import open_database, prepare_to_serve
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
+from cbmr.state.identity import open_database, prepare_to_serve
 from cbmr.store.database import Database
 from tests.support import processes
 from tests.support.ports import free_ports

@@ -20,17 +20,17 @@ from cbmr.api import (
     imports,
     items,
     ledger,
-    mail,
     partners,
     problems,
     shoppers,
     storefront,
 )
-from cbmr.api.direct import Direct
-from cbmr.api.observing import Observing
-from cbmr.seller.seller import Seller, opened
-from cbmr.seller.settings import Settings, load_settings
-from cbmr.seller.upkeep import keep_up
+from cbmr.api import outbox as mail
+from cbmr.api.fast_path import Direct
+from cbmr.api.request_log import Observing
+from cbmr.runtime.jobs import keep_up
+from cbmr.runtime.services import Seller, opened
+from cbmr.settings import Settings, load_settings
 
 _DESCRIPTION = """\
 Recommendations from this seller's catalog and its partners'. Press **Authorize** and enter a key to try a route.

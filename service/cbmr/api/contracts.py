@@ -7,12 +7,15 @@ from pydantic import BaseModel, Field
 
 from cbmr import limits
 from cbmr.api import guards
+from cbmr.partners import blocklist as blocking
+from cbmr.partners import contracts, keys
+from cbmr.partners import lifecycle as changes
+from cbmr.partners import schemas as views
+from cbmr.partners.contracts import Invitation
+from cbmr.partners.schemas import ContractView
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.fields import Address, Id, Input, PublicKey
 from cbmr.protocol.offers import ItemName
-from cbmr.seller.relations import blocking, changes, contracts, keys, views
-from cbmr.seller.relations.contracts import Invitation
-from cbmr.seller.relations.views import ContractView
 from cbmr.store import directory
 from cbmr.store.directory import Contract
 from cbmr.store.transaction import Transaction

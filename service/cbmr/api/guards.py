@@ -7,13 +7,12 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from pydantic_core import from_json
 
-from cbmr import limits
+from cbmr import limits, times
 from cbmr.api import problems
 from cbmr.errors import Forbidden, Invalid, TooFrequent, TooLarge, Unauthorized
 from cbmr.peers import signing
-from cbmr.seller import times
-from cbmr.seller.identity import hashed
-from cbmr.seller.seller import Seller
+from cbmr.runtime.services import Seller
+from cbmr.state.identity import hashed
 
 
 def seller_of(request: Request) -> Seller:

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from cbmr import __version__
 from cbmr.api import guards
 from cbmr.errors import Unavailable
-from cbmr.seller import metrics
+from cbmr.tracking import metrics
 
 Result = TypeVar("Result")
 

@@ -6,15 +6,16 @@ from typing import Annotated, Any
 from fastapi import Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 
+from cbmr import times
 from cbmr.api import guards
 from cbmr.errors import Invalid
-from cbmr.files.catalogs.reading import parse_catalog
+from cbmr.files.catalogs.detect import parse_catalog
 from cbmr.files.options import DateOrder, DecimalMark, Options
-from cbmr.files.orders import parse_orders
+from cbmr.files.orders.detect import parse_orders
+from cbmr.imports import catalog as importing
+from cbmr.imports.catalog import CatalogImport, ItemFinder, OrdersImport
 from cbmr.protocol.fields import Link, Text
-from cbmr.seller import importing, times
-from cbmr.seller.importing import CatalogImport, ItemFinder, OrdersImport
-from cbmr.seller.seller import Seller
+from cbmr.runtime.services import Seller
 
 router = guards.router(guards.AdminFile, "items")
 

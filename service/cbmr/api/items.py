@@ -6,9 +6,9 @@ from pydantic import BaseModel, Field
 from cbmr import limits
 from cbmr.api import guards
 from cbmr.api.paging import Limit
+from cbmr.catalog import snapshot as catalog
 from cbmr.protocol.fields import Id, Input
 from cbmr.protocol.items import Item
-from cbmr.seller import catalog
 
 router = guards.router(guards.AdminUpload, "items")
 

@@ -5,17 +5,19 @@ from typing import Annotated, Literal
 from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
+from cbmr import times
+from cbmr.accounting import payments as settling
+from cbmr.accounting import reports, statements
+from cbmr.accounting.claims import decide_claim
+from cbmr.accounting.payments import Payments, PaymentView, Settlement
+from cbmr.accounting.reports import Balances, Claims, ClaimView, Revenue
+from cbmr.accounting.statements import Period, Statement
 from cbmr.api import guards
 from cbmr.api.paging import Limit
+from cbmr.messaging import reconciliation as reconciling
+from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, Input
 from cbmr.protocol.messages import ClaimStatus, Word
-from cbmr.seller import times
-from cbmr.seller.books import reconciling, reports, settling, statements
-from cbmr.seller.books.claiming import decide_claim
-from cbmr.seller.books.reconciling import Reconciliation
-from cbmr.seller.books.reports import Balances, Claims, ClaimView, Revenue
-from cbmr.seller.books.settling import Payments, PaymentView, Settlement
-from cbmr.seller.books.statements import Period, Statement
 
 router = guards.router(guards.Admin, "ledger")
 

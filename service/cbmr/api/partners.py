@@ -3,14 +3,15 @@
 from fastapi import Request
 
 from cbmr.api import guards
+from cbmr.messaging import inbox
+from cbmr.messaging import reconciliation as reconciling
+from cbmr.partners import contracts
 from cbmr.protocol.contracts import Acceptance, Accepted
 from cbmr.protocol.messages import Delivery, DeliveryReply
 from cbmr.protocol.offers import OfferReply, OfferRequest
 from cbmr.protocol.reconciliation import Entries, EntriesRequest, ResendRequest, Resent
 from cbmr.protocol.version import ACCEPT_PATH, ENTRIES_PATH, MESSAGES_PATH, RECOMMEND_PATH, RESEND_PATH
-from cbmr.seller import answering, inbox
-from cbmr.seller.books import reconciling
-from cbmr.seller.relations import contracts
+from cbmr.recommendations import partner_requests as answering
 
 offers, router = (guards.router(guards.SignedByPartner, "partners") for _ in range(2))
 newcomers = guards.router(guards.Signed, "partners")

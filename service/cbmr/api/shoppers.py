@@ -3,9 +3,9 @@
 from fastapi import Request
 
 from cbmr.api import guards
+from cbmr.history import privacy as shoppers
+from cbmr.history.privacy import Erased, ShopperData
 from cbmr.protocol.fields import Id, Input
-from cbmr.seller import shoppers
-from cbmr.seller.shoppers import Erased, ShopperData
 
 router = guards.router(guards.Admin, "shoppers")
 

@@ -3,10 +3,10 @@
 from fastapi import Request
 
 from cbmr.api import guards
-from cbmr.seller import feedback as recording
-from cbmr.seller import recommending
-from cbmr.seller.events import Event, Outcome
-from cbmr.seller.recommending import Recommendation, RecommendRequest
+from cbmr.feedback import service as recording
+from cbmr.feedback.schemas import Event, Outcome
+from cbmr.recommendations import query as recommending
+from cbmr.recommendations.query import Recommendation, RecommendRequest
 
 router = guards.router(guards.Storefront, "storefront")
 

@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
+from cbmr import times
+from cbmr.catalog import snapshot as catalog
 from cbmr.cli.common import Json, group, note
-from cbmr.cli.files import (
+from cbmr.cli.file_options import (
     Columns,
     Dates,
     Encoding,
@@ -20,12 +22,12 @@ from cbmr.cli.files import (
     found_in_words,
     options_of,
 )
-from cbmr.files.catalogs.reading import read_catalog
+from cbmr.files.catalogs.detect import read_catalog
+from cbmr.imports import catalog as importing
+from cbmr.imports.catalog import CatalogImport
 from cbmr.ledger.money import Currency
-from cbmr.seller import catalog, importing, times
-from cbmr.seller.identity import open_database, remembered_currency
-from cbmr.seller.importing import CatalogImport
-from cbmr.seller.settings import load_settings
+from cbmr.settings import load_settings
+from cbmr.state.identity import open_database, remembered_currency
 
 app = group("Load this seller's items.")
 

@@ -16,9 +16,9 @@ from sqlalchemy import Connection
 
 from cbmr.errors import Invalid, describe
 from cbmr.ledger.money import Currency
-from cbmr.seller.identity import require_seller
-from cbmr.seller.seller import Seller, opened
-from cbmr.seller.settings import load_settings
+from cbmr.runtime.services import Seller, opened
+from cbmr.settings import load_settings
+from cbmr.state.identity import require_seller
 from cbmr.store.transaction import Transaction
 
 Result = TypeVar("Result")

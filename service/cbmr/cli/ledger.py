@@ -6,16 +6,18 @@ from typing import Annotated
 
 import typer
 
+from cbmr import times
+from cbmr.accounting import payments as settling
+from cbmr.accounting import reports, statements
+from cbmr.accounting.payments import PaymentView, Settlement
 from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
 from cbmr.errors import Conflict, Invalid, PartnerFailed, validated
 from cbmr.ledger.money import Currency
+from cbmr.messaging import reconciliation as reconciling
+from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, printable
 from cbmr.protocol.messages import Word
-from cbmr.seller import times
-from cbmr.seller.books import reconciling, reports, settling, statements
-from cbmr.seller.books.reconciling import Reconciliation
-from cbmr.seller.books.settling import PaymentView, Settlement
-from cbmr.seller.seller import Seller
+from cbmr.runtime.services import Seller
 from cbmr.store import directory, payments, postings
 from cbmr.store.transaction import Transaction
 

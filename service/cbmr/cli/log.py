@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 
 from cbmr.cli.common import Json, console, group, note, table
-from cbmr.cli.sources import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_of
+from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_of
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay import lift
-from cbmr.evaluation.replay.running import nothing_left
+from cbmr.evaluation.replay import rebuild as relearning
+from cbmr.evaluation.replay.runner import nothing_left
 from cbmr.files.logs import exports
-from cbmr.seller import relearning
-from cbmr.seller.seller import opened
-from cbmr.seller.settings import load_settings
+from cbmr.runtime.services import opened
+from cbmr.settings import load_settings
 
 app = group("The log of decisions.")
 policy_app = group("The learner's state.")

@@ -8,12 +8,13 @@ import typer
 
 from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
 from cbmr.errors import NotFound
+from cbmr.history import privacy as shoppers
+from cbmr.messaging import failures as mail
+from cbmr.partners import keys
 from cbmr.peers.signing import signer
 from cbmr.protocol.fields import Id, printable
-from cbmr.seller import mail, shoppers
-from cbmr.seller.identity import require_seller
-from cbmr.seller.relations import keys
-from cbmr.seller.settings import load_settings
+from cbmr.settings import load_settings
+from cbmr.state.identity import require_seller
 from cbmr.store import directory
 from cbmr.store.backup import back_up
 

@@ -6,14 +6,25 @@ from typing import Annotated
 
 import typer
 
+from cbmr import times
 from cbmr.cli.common import Json, group, note
-from cbmr.cli.files import Columns, Dates, Encoding, Sheet, SkipBadRows, counted, details, found_in_words, options_of
-from cbmr.files.orders import parse_orders
+from cbmr.cli.file_options import (
+    Columns,
+    Dates,
+    Encoding,
+    Sheet,
+    SkipBadRows,
+    counted,
+    details,
+    found_in_words,
+    options_of,
+)
+from cbmr.files.orders.detect import parse_orders
 from cbmr.files.text import named_errors, read_bytes
-from cbmr.seller import importing, times
-from cbmr.seller.identity import open_database
-from cbmr.seller.importing import ItemFinder
-from cbmr.seller.settings import load_settings
+from cbmr.imports import catalog as importing
+from cbmr.imports.catalog import ItemFinder
+from cbmr.settings import load_settings
+from cbmr.state.identity import open_database
 
 app = group("Past orders, from which the learner starts.")
 

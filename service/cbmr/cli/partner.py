@@ -21,11 +21,13 @@ from cbmr.cli.common import (
 )
 from cbmr.errors import Invalid, NotFound, validated
 from cbmr.ledger.money import Currency
+from cbmr.partners import contracts, keys
+from cbmr.partners import lifecycle as changes
+from cbmr.partners import schemas as views
+from cbmr.partners.schemas import ContractView
 from cbmr.protocol.contracts import Commission, Terms
 from cbmr.protocol.fields import Address, Id, PublicKey, printable
-from cbmr.seller.relations import changes, contracts, keys, views
-from cbmr.seller.relations.views import ContractView
-from cbmr.seller.seller import Seller
+from cbmr.runtime.services import Seller
 
 app = group("Agree, change and end contracts with other sellers.")
 

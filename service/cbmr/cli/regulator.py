@@ -13,11 +13,11 @@ import uvicorn
 from cbmr.cli.common import checked, console, group, note, table, with_seller
 from cbmr.cli.serve import Host, Port, StopWithStdin, begin_serving, server_options
 from cbmr.errors import NotFound
+from cbmr.partners import regulators as enrolling
 from cbmr.protocol.fields import Address, PublicKey, SellerName
 from cbmr.regulator.app import create_app
 from cbmr.regulator.registry import Registry
-from cbmr.seller.relations import enrolling
-from cbmr.seller.settings import load_settings
+from cbmr.settings import load_settings
 from cbmr.store.backup import back_up
 from cbmr.store.database import sqlite_file
 

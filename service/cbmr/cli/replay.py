@@ -8,17 +8,17 @@ from typing import Annotated
 import typer
 
 from cbmr.cli.common import Json, checked, console, note, table
-from cbmr.cli.sources import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_in_words, wait_of
+from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_in_words, wait_of
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay import report as reports
-from cbmr.evaluation.replay import running
+from cbmr.evaluation.replay import runner as running
 from cbmr.evaluation.replay.report import figure
-from cbmr.evaluation.replay.running import Candidate, Replay
-from cbmr.evaluation.replay.staging import Sent, Staging
+from cbmr.evaluation.replay.runner import Candidate, Replay
+from cbmr.evaluation.replay.traffic import Sent, Staging
 from cbmr.evaluation.replay.verdicts import ESTIMATORS
 from cbmr.learning.registry import make_policy
 from cbmr.protocol.fields import Address, printable
-from cbmr.seller.settings import BearerKey, load_settings
+from cbmr.settings import BearerKey, load_settings
 
 _STAGING = "Sending to a service"
 

@@ -16,14 +16,17 @@ import uvicorn
 
 from cbmr.cli.catalog import account
 from cbmr.cli.common import with_seller
-from cbmr.cli.files import Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
+from cbmr.cli.file_options import Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
 from cbmr.errors import Invalid
-from cbmr.files.catalogs.reading import CatalogFile, read_catalog
+from cbmr.files.catalogs.detect import CatalogFile, read_catalog
+from cbmr.imports import catalog as importing
 from cbmr.ledger.money import Currency
-from cbmr.seller import budget, importing, logs, metrics
-from cbmr.seller.identity import open_database, prepare_to_serve
-from cbmr.seller.seller import Seller
-from cbmr.seller.settings import Settings, load_settings
+from cbmr.partners import policy_limits as budget
+from cbmr.runtime import log_config as logs
+from cbmr.runtime.services import Seller
+from cbmr.settings import Settings, load_settings
+from cbmr.state.identity import open_database, prepare_to_serve
+from cbmr.tracking import metrics
 
 log = logging.getLogger(__name__)
 

@@ -14,21 +14,21 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn
 
 from cbmr import limits
 from cbmr.cli.common import Json, commission_fields, console, group, note, table
-from cbmr.cli.files import Columns, Dates, Encoding, Mark, details
+from cbmr.cli.file_options import Columns, Dates, Encoding, Mark, details
 from cbmr.errors import Invalid, describe
-from cbmr.evaluation import copurchase as graph_world
-from cbmr.evaluation import parallel, partnership, plots, regret
-from cbmr.evaluation.baskets import Baskets, Trade
-from cbmr.evaluation.scenarios import PAPER_SHOPPERS, SCENARIOS, Scenario
+from cbmr.evaluation.simulation import copurchase as graph_world
+from cbmr.evaluation.simulation import parallel, partnership, plots, regret
+from cbmr.evaluation.simulation.baskets import Baskets, Trade
+from cbmr.evaluation.simulation.scenarios import PAPER_SHOPPERS, SCENARIOS, Scenario
 from cbmr.files.graphs import read_graph
 from cbmr.files.options import Options
-from cbmr.files.orders import read_order_lines
+from cbmr.files.orders.detect import read_order_lines
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
 from cbmr.protocol.contracts import Commission
-from cbmr.seller.identity import remembered_currency
-from cbmr.seller.settings import load_settings
+from cbmr.settings import load_settings
+from cbmr.state.identity import remembered_currency
 
 Result = TypeVar("Result")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from cbmr.learning.adaptive.sampling import Adaptive
+from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.learning.baselines import Bestseller, Random
 from cbmr.learning.paper.dependent import CbmrD
 from cbmr.learning.paper.independent import CbmrInd

@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 from cbmr import limits
 from cbmr.errors import Invalid, PartnerErred, PartnerFailed, PartnerRefused, describe
 from cbmr.peers.addresses import PublicOnly, require_public
-from cbmr.peers.lane import Lane
-from cbmr.peers.network import Network
+from cbmr.peers.connection_pool import Lane
 from cbmr.peers.signing import Signer
+from cbmr.peers.sockets import Network
 from cbmr.protocol.fields import printable
 
 Reply = TypeVar("Reply", bound=BaseModel)

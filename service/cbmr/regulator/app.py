@@ -9,11 +9,11 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
-from cbmr import __version__
+from cbmr import __version__, times
 from cbmr.api import guards, problems
 from cbmr.errors import NotFound, TooFrequent, Unauthorized
 from cbmr.peers import sealing, signing
-from cbmr.peers.allowance import Allowances
+from cbmr.peers.rate_limit import Allowances
 from cbmr.protocol import regulation
 from cbmr.protocol.fields import SellerName
 from cbmr.protocol.regulation import (
@@ -27,8 +27,7 @@ from cbmr.protocol.regulation import (
     WitnessRequest,
 )
 from cbmr.regulator.registry import Registry
-from cbmr.seller import times
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
 
 _FILES = {
     "frame.html": "text/html",

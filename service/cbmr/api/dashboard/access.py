@@ -9,12 +9,11 @@ from fastapi import APIRouter, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.datastructures import FormData
 
-from cbmr import limits
+from cbmr import limits, times
 from cbmr.api import guards
 from cbmr.api.dashboard.pages import render
 from cbmr.errors import CbmrError, Forbidden, Invalid, Unauthorized, describe
-from cbmr.seller import times
-from cbmr.seller.identity import hashed
+from cbmr.state.identity import hashed
 from cbmr.store import sessions
 
 

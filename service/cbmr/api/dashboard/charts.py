@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, Row
 
+from cbmr import times
 from cbmr.evaluation.replay.report import Scale
-from cbmr.seller import times
 from cbmr.store import tallies
 from cbmr.store.transaction import DAY, MINUTE
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cbmr import limits
-from cbmr.seller import counting, times
-from cbmr.seller.seller import Seller
+from cbmr import limits, times
+from cbmr.runtime.services import Seller
 from cbmr.store import claims, directory, payments, tallies
 from cbmr.store.transaction import DAY, MINUTE
+from cbmr.tracking import tallies as counting
 
 _LATELY_MS = 10 * MINUTE
 

@@ -11,8 +11,8 @@ from cbmr.api.dashboard import access, charts
 from cbmr.api.dashboard.charts import PERIODS, PeriodName
 from cbmr.api.dashboard.pages import render
 from cbmr.errors import CbmrError, Invalid, validated
-from cbmr.seller.recommending import RecommendRequest
-from cbmr.seller.trying import try_context
+from cbmr.recommendations.preview import try_context
+from cbmr.recommendations.query import RecommendRequest
 from cbmr.store import tallies
 
 router = access.router()

@@ -12,9 +12,9 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cbmr import times
 from cbmr.api import guards, problems
 from cbmr.errors import CbmrError
-from cbmr.seller import times
 
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "

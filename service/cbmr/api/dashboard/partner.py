@@ -6,18 +6,21 @@ from typing import Any, Literal
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from cbmr import limits
+from cbmr import limits, times
+from cbmr.accounting import payments as settling
+from cbmr.accounting import reports, statements
+from cbmr.accounting.claims import decide_claim
 from cbmr.api import guards
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import health_of
 from cbmr.api.dashboard.pages import HEADERS, go_to, render
 from cbmr.errors import validated
+from cbmr.partners import blocklist as blocking
+from cbmr.partners import contracts
+from cbmr.partners import lifecycle as changes
+from cbmr.partners import schemas as views
 from cbmr.protocol.fields import Id, Message, Text
 from cbmr.protocol.offers import ItemName
-from cbmr.seller import times
-from cbmr.seller.books import reports, settling, statements
-from cbmr.seller.books.claiming import decide_claim
-from cbmr.seller.relations import blocking, changes, contracts, views
 from cbmr.store import claims, directory, outbox, postings, sales, tallies
 from cbmr.store.decisions import SHOWING, Showing
 from cbmr.store.transaction import DAY

@@ -5,14 +5,15 @@ from typing import Any
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
+from cbmr.accounting import reports
 from cbmr.api import guards
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import health_of, partners_waiting
 from cbmr.api.dashboard.pages import go_to, render
 from cbmr.errors import CbmrError, validated
+from cbmr.partners import contracts
+from cbmr.partners import schemas as views
 from cbmr.protocol.contracts import Terms
-from cbmr.seller.books import reports
-from cbmr.seller.relations import contracts, views
 
 router = access.router()
 

@@ -6,10 +6,10 @@ from itertools import permutations
 
 from rich.console import Group
 
+from cbmr.accounting.reports import Balances, Revenue
 from cbmr.cli.common import table
 from cbmr.cli.demo.network import Shop
 from cbmr.cli.demo.shoppers import Shoppers
-from cbmr.seller.books.reports import Balances, Revenue
 
 
 class Books:

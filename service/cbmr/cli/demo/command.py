@@ -15,6 +15,7 @@ from typing import Annotated
 import typer
 from rich.live import Live
 
+from cbmr.catalog.snapshot import from_stored
 from cbmr.cli.catalog import account
 from cbmr.cli.common import console, note
 from cbmr.cli.demo import storefronts
@@ -25,13 +26,12 @@ from cbmr.cli.demo.shoppers import TASTES, Shoppers
 from cbmr.cli.demo.shops import invented
 from cbmr.cli.serve import require_free
 from cbmr.errors import Conflict, Invalid, Unavailable
-from cbmr.files.catalogs.reading import read_catalog
+from cbmr.files.catalogs.detect import read_catalog
+from cbmr.imports import catalog as importing
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
 from cbmr.protocol.regulation import REGULATOR
-from cbmr.seller import importing
-from cbmr.seller.catalog import from_stored
-from cbmr.seller.settings import load_settings
+from cbmr.settings import load_settings
 from cbmr_client import Client, ClientError
 
 _SETTLE_SECONDS = 30

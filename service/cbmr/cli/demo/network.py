@@ -14,7 +14,7 @@ from cbmr.errors import Conflict
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
 from cbmr.protocol.regulation import REGULATOR
-from cbmr.seller.settings import Settings
+from cbmr.settings import Settings
 from cbmr_client import Client
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel, Field
 
 from cbmr.evaluation.replay.estimators import Lumps
-from cbmr.files.logs.records import Decision
+from cbmr.protocol.decision_log import Decision
 
 _MOST_STEPS = 80
 OWN = "own items"

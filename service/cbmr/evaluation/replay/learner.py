@@ -6,12 +6,12 @@ from itertools import count
 
 import numpy as np
 
-from cbmr.evaluation.replay.moments import Moment
-from cbmr.files.logs.records import Log, Order, Slot
+from cbmr.evaluation.replay.requests import Moment
 from cbmr.learning import lessons, orders
 from cbmr.learning.counters import Add, Counters
 from cbmr.learning.lessons import Outcome, Trace
 from cbmr.learning.policy import Odds, Policy
+from cbmr.protocol.decision_log import Log, Order, Slot
 from cbmr.protocol.messages import Totals
 
 

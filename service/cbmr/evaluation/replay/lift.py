@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field
 
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay.estimators import Interval, Z
-from cbmr.evaluation.replay.running import TOO_RECENT, nothing_left
-from cbmr.files.logs.records import Decision, Log
+from cbmr.evaluation.replay.runner import TOO_RECENT, nothing_left
 from cbmr.ledger.money import Currency
+from cbmr.protocol.decision_log import Decision, Log
 
 # Below this a mean of revenues is too skewed for its interval.
 LEAST_BUYERS = 20

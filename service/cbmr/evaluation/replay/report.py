@@ -10,7 +10,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.replay.running import Replay
+from cbmr.evaluation.replay.runner import Replay
 from cbmr.evaluation.replay.verdicts import ESTIMATORS, PolicyResult
 
 # The first few events' mean swings too widely to draw.

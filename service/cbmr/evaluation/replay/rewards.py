@@ -5,7 +5,7 @@ A poor model costs precision and adds no bias, as long as it never sees the deci
 
 import numpy as np
 
-from cbmr.evaluation.replay.moments import Moment
+from cbmr.evaluation.replay.requests import Moment
 from cbmr.learning import uniform
 from cbmr.learning.counters import Counters
 from cbmr.learning.policy import Arm, Odds

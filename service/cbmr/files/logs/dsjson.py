@@ -9,8 +9,8 @@ from pydantic_core import from_json
 from cbmr import limits
 from cbmr.files.logs import foreign
 from cbmr.files.logs.lines import Account, LeftOut, Line, Malformed
-from cbmr.files.logs.records import Asked, Decision, Log, Slot
 from cbmr.protocol.context import Context
+from cbmr.protocol.decision_log import Asked, Decision, Log, Slot
 
 _SAMPLED = "Some events have a pdrop. The values are for the events that were kept, and do not correct for it."
 

@@ -11,8 +11,8 @@ from typing import Literal
 from cbmr.errors import Conflict, Invalid
 from cbmr.files.logs import parquet
 from cbmr.files.logs.lines import Account, Line
-from cbmr.files.logs.records import LINE, VERSION, End, Header, Log, Record
 from cbmr.files.logs.sorting import Sorted
+from cbmr.protocol.decision_log import LINE, VERSION, End, Header, Log, Record
 
 Format = Literal["jsonl", "parquet"]
 

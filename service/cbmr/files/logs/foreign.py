@@ -9,8 +9,8 @@ from itertools import chain
 from cbmr import limits
 from cbmr.errors import Invalid
 from cbmr.files.logs.lines import Account
-from cbmr.files.logs.records import Decision, Header, ItemChange, Log, Record
 from cbmr.files.logs.sorting import Sorted
+from cbmr.protocol.decision_log import Decision, Header, ItemChange, Log, Record
 
 
 def number(value: object, name: str) -> float:

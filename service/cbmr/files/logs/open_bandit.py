@@ -8,8 +8,8 @@ from cbmr import limits
 from cbmr.errors import Invalid
 from cbmr.files.logs import foreign
 from cbmr.files.logs.lines import Account, Line, Malformed
-from cbmr.files.logs.records import Asked, Decision, Log, Slot
 from cbmr.protocol.context import Context
+from cbmr.protocol.decision_log import Asked, Decision, Log, Slot
 
 _REQUIRED = ("item_id", "click", "propensity_score")
 _OTHER_NAMES = {"action_prob": "propensity_score", "pscore": "propensity_score"}

@@ -9,7 +9,7 @@ from typing import Any
 
 from cbmr.errors import Invalid
 from cbmr.files.logs.lines import Line
-from cbmr.files.logs.records import FORMAT, Decision, End, Log, Record
+from cbmr.protocol.decision_log import FORMAT, Decision, End, Log, Record
 
 MAGIC = b"PAR1"
 _ROWS_AT_ONCE = 5000

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from cbmr.errors import Unavailable
 from cbmr.files.logs.lines import Account
-from cbmr.files.logs.records import LINE, Decision, ItemChange, Order, Record, in_time
+from cbmr.protocol.decision_log import LINE, Decision, ItemChange, Order, Record, in_time
 
 
 class Sorted:

@@ -1,0 +1,1 @@
+"""The commission books: bookings, claims, payments and statements."""

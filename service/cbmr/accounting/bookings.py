@@ -1,0 +1,199 @@
+"""A sale's way into the books. The owner makes each booking; every other seller on the path mirrors it."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import Connection
+
+from cbmr import limits, times
+from cbmr.accounting import sealed_sales as sealed
+from cbmr.accounting import vouchers as vouching
+from cbmr.errors import Conflict, Invalid
+from cbmr.learning import lessons
+from cbmr.learning.counters import DAY_MS
+from cbmr.learning.lessons import Outcome
+from cbmr.ledger.commission import after_refunds, commission_on
+from cbmr.ledger.postings import Side, transfer
+from cbmr.protocol.messages import Booking, BookingKind, ClaimStatus, SaleName, Totals, Verdict, Vouchers, fitting
+from cbmr.protocol.offers import ItemName
+from cbmr.store import claims, decisions, postings, sales
+from cbmr.store.claims import StoredClaim
+from cbmr.store.decisions import Hop, Showing
+from cbmr.store.rows import Rows
+from cbmr.store.sales import Sale
+from cbmr.store.transaction import Transaction
+from cbmr.tracking import tallies as counting
+from cbmr.tracking.showings import count_as_shown
+
+
+def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
+    """The stored sale, or a new one of a known ref."""
+    if (sale := sales.find(tx.rows, name.id)) is not None:
+        return sale
+    showing = decisions.find_showing(tx.rows, name.ref)
+    return None if showing is None else Sale(name, showing)
+
+
+def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool = False) -> None:
+    """At the owner, after any report or claim has changed: books the difference, if there is one."""
+    new = _standing(tx, sale)
+    sales.save(tx, sale)
+    # More than once only after a restore, when later bookings that were taken back waited for this number.
+    while new != sale.totals or even_if_equal:
+        old, even_if_equal = sale.totals, False
+        kind: BookingKind = "adjustment"
+        if not sale.revision:
+            kind = "sale"
+        elif (new.quantity, new.paid) == (old.quantity, old.paid) and new.refunded > old.refunded:
+            kind = "refund"
+        booking = Booking(
+            sale=sale.name,
+            revision=sale.revision + 1,
+            kind=kind,
+            totals=new,
+            commission=0,
+            occurred_at=occurred_at,
+            booked_at=tx.now,
+        )
+        if sales.add_booking(tx, booking):
+            _apply(tx, sale, booking)
+        catch_up(tx, sale)
+
+
+def mirror(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
+    """Stores a supplier's booking, and applies it once those before it have come."""
+    sealed.check(tx.rows, booking, supplier)
+    agreed = _commission(booking.totals, supplier)
+    if booking.commission != agreed:
+        raise Invalid(f"commission: the terms of this showing give {agreed}, not {booking.commission}")
+    sales.save(tx, sale)
+    booked_at = times.plausible(booking.booked_at or tx.now, sale.showing.at, tx.now)
+    if not sales.add_booking(tx, booking.model_copy(update={"booked_at": booked_at})) and not same_booking(tx, booking):
+        _dispute(tx, sale, booking, supplier)
+    catch_up(tx, sale)
+
+
+def catch_up(tx: Transaction, sale: Sale) -> None:
+    while (following := sales.find_booking(tx.rows, sale.name, sale.revision + 1)) is not None:
+        _apply(tx, sale, following)
+
+
+def same_booking(tx: Transaction, booking: Booking) -> bool:
+    """Whether it is the one stored under its revision."""
+    stored = sales.find_booking(tx.rows, booking.sale, booking.revision)
+    return stored is not None and stored.totals == booking.totals and booking.booked_at in (None, stored.booked_at)
+
+
+def passed_on(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> Booking:
+    """A booking as the seller that asked for the offer gets it."""
+    showing = sale.showing
+    changes: dict[str, object] = {
+        "commission": _commission(booking.totals, asker),
+        "request_voucher": asker.voucher,
+        # A relay needs none: it gets its bookings again from its supplier.
+        "voucher": None if showing.supplier else vouching.for_booking(rows, sale, booking, asker),
+    }
+    if asker.regulator is not None:
+        totals = sealed.totals_for(booking.totals, asker)
+        changes |= {"totals": totals, "owner": showing.seller, "regulator": asker.regulator}
+    elif showing.item_id is not None:
+        changes["item"] = ItemName(seller=showing.seller, item_id=showing.item_id)
+    return booking.model_copy(update=changes)
+
+
+def returned(connection: Connection, name: SaleName, revision: int) -> Iterator[Vouchers]:
+    """The owner's vouchers from that revision on, if any were kept."""
+    if kept := [each.voucher for each in sales.bookings_from(connection, name, revision) if each.voucher]:
+        yield Vouchers(vouchers=fitting(kept))
+
+
+def _dispute(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
+    """The first booking under a revision stands. An owner that sends another was restored, and gets its own back."""
+    stored = sales.find_booking(tx.rows, sale.name, booking.revision)
+    assert stored is not None
+    if stored.voucher is not None:
+        for message in returned(tx.connection, sale.name, booking.revision):
+            tx.send(supplier.partner, message)
+    elif stored.totals != booking.totals and booking.revision >= sale.revision:
+        raise Conflict(f"revision: {booking.revision} of this sale was booked with other totals")
+
+
+def rule(tx: Transaction, sale: Sale, claim: StoredClaim, status: ClaimStatus, reason: str | None) -> StoredClaim:
+    """Sets a claim's status, and passes that toward the showing shop."""
+    claim = claim._replace(status=status, reason=reason)
+    claims.save(tx, claim)
+    if sale.showing.asker is not None:
+        tx.send(sale.showing.asker.partner, Verdict(claim=claim.id, status=status, reason=reason))
+    return claim
+
+
+def _standing(tx: Transaction, sale: Sale) -> Totals:
+    """The owner's own report stands, for the purchase and for refunds. Approved claims fill what it lacks."""
+    report = sale.report
+    quantity, paid, returned, refunded = report.quantity, report.paid, report.returned, report.refunded
+    reported = {"purchase": quantity > 0, "refund": returned + refunded > 0}
+    claimed = claims.of_sale(tx.rows, sale.name.id) if sale.showing.asker else []
+    rests_on_claim = False
+    for claim in sorted(claimed, key=lambda claim: claim.kind):
+        if reported[claim.kind]:
+            if claim.status != "confirmed":
+                rule(tx, sale, claim, "confirmed", "the owner's own report stands")
+        elif report.denied and not reported["purchase"]:
+            if claim.status != "overruled":
+                rule(tx, sale, claim, "overruled", "by the owner's own report, this ref did not lead to this sale")
+        elif claim.kind == "purchase":
+            if claim.status == "approved":
+                quantity, paid, rests_on_claim = claim.quantity, claim.amount, True
+        else:
+            if claim.status == "pending" and rests_on_claim:
+                # A shop needs nobody's word to lower its own claim.
+                claim = rule(tx, sale, claim, "approved", None)
+            if claim.status == "approved":
+                returned += claim.quantity
+                refunded += claim.amount
+    return after_refunds(quantity, min(paid, limits.MINOR_UNITS), returned, refunded)
+
+
+def _commission(totals: Totals, hop: Hop | None) -> int:
+    return 0 if hop is None else commission_on(totals, hop.rates)
+
+
+def outcome_of(showing: Showing, totals: Totals) -> Outcome:
+    income = totals.net if showing.supplier is None else _commission(totals, showing.supplier)
+    earned = income - _commission(totals, showing.asker)
+    if totals.sealed is not None and showing.supplier is not None:
+        return sealed.outcome(totals.quantity, totals.sealed, showing.supplier, earned)
+    return Outcome.of(totals, earned)
+
+
+def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
+    showing, old, new = sale.showing, sale.totals, booking.totals
+    _post(tx, sale, booking)
+    if showing.asker is not None:
+        tx.send(showing.asker.partner, passed_on(tx.rows, sale, booking, showing.asker))
+    if not sale.revision:
+        count_as_shown(tx, showing)
+    before, after = outcome_of(showing, old), outcome_of(showing, new)
+    tx.teach(lessons.of_sale(showing.trace, before, after))
+    counting.sold(
+        tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned)
+    )
+    sale.revision, sale.totals = booking.revision, new
+    sales.save(tx, sale)
+
+
+def _post(tx: Transaction, sale: Sale, booking: Booking) -> None:
+    hops: dict[Side, Hop | None] = {"earned": sale.showing.supplier, "owed": sale.showing.asker}
+    for side, hop in hops.items():
+        if hop is not None:
+            first = (sales.find_booking(tx.rows, sale.name, 1) if sale.revision else None) or booking
+            sold_at = min(first.occurred_at, first.booked_at or tx.now)
+            about = postings.About(
+                transfer=f"{sale.name.id}:{booking.revision}:{side}",
+                partner=hop.partner,
+                contract_id=hop.contract,
+                at=booking.booked_at or tx.now,
+                payable_at=sold_at + hop.returns_days * DAY_MS,
+                sale_id=sale.name.id,
+                revision=booking.revision,
+            )
+            postings.post(tx, transfer(side, _commission(booking.totals, hop) - _commission(sale.totals, hop)), about)

@@ -1,0 +1,78 @@
+"""Claims: the showing shop's reports, which travel to the owner and count only on its word or the contract's trust."""
+
+from typing import Literal, get_args
+
+from cbmr import limits
+from cbmr.accounting.bookings import rebook, rule
+from cbmr.errors import Conflict, NotFound
+from cbmr.protocol.messages import Claim, ClaimStatus, Verdict
+from cbmr.store import claims, sales
+from cbmr.store.claims import StoredClaim
+from cbmr.store.sales import Sale
+from cbmr.store.transaction import Transaction
+from cbmr.tracking.showings import count_as_shown
+
+# A status only moves along this list, so verdicts may arrive in any order.
+_PROGRESS: tuple[ClaimStatus, ...] = get_args(ClaimStatus)
+
+
+def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
+    """Lists the claim, and passes it on or, at the owner, judges it. False if it stands listed with other figures."""
+    showing = sale.showing
+    stored = StoredClaim(
+        id=claim.id,
+        sale_id=sale.name.id,
+        kind="purchase" if claim.refund_id is None else "refund",
+        quantity=claim.quantity,
+        amount=min(claim.amount + claim.unpriced * (showing.price or 0), limits.MINOR_UNITS),
+        status="pending",
+        reason=None,
+        occurred_at=claim.occurred_at,
+        at=tx.now,
+    )
+    if (earlier := claims.find(tx.connection, claim.id)) is not None:
+        if earlier.status != "pending" and showing.asker is not None:
+            # A shop repeats a claim when it has lost the verdict.
+            rule(tx, sale, earlier, earlier.status, earlier.reason)
+        elif earlier.message is not None and showing.supplier is not None and showing.asker is not None:
+            tx.send(showing.supplier.partner, Claim.model_validate_json(earlier.message))
+        return (earlier.quantity, earlier.amount) == (stored.quantity, stored.amount)
+    trusted = claim.trusted and all(hop.trusted for hop in (showing.asker, showing.supplier) if hop is not None)
+    onward = claim.model_copy(update={"trusted": trusted})
+    sales.save(tx, sale)
+    claims.save(tx, stored if showing.supplier is None else stored._replace(message=onward.model_dump_json()))
+    count_as_shown(tx, showing)
+    if showing.supplier is not None:
+        tx.send(showing.supplier.partner, onward)
+        return True
+    if stored.kind == "purchase" and not showing.attributes(claim.occurred_at):
+        rule(tx, sale, stored, "declined", "outside the attribution window")
+    elif trusted:
+        rule(tx, sale, stored, "approved", "the contract trusts reports")
+    rebook(tx, sale, claim.occurred_at)
+    return True
+
+
+def with_sale(tx: Transaction, claim_id: str) -> tuple[StoredClaim, Sale]:
+    claim = claims.find(tx.connection, claim_id)
+    sale = claim and sales.find(tx.connection, claim.sale_id)
+    if claim is None or not sale:
+        raise NotFound("id: no such claim")
+    return claim, sale
+
+
+def decide_claim(tx: Transaction, claim_id: str, status: Literal["approved", "declined"]) -> tuple[StoredClaim, Sale]:
+    claim, sale = with_sale(tx, claim_id)
+    if sale.showing.supplier is not None:
+        raise Conflict(f"id: only the item's owner, {sale.showing.seller}, decides this claim")
+    if _PROGRESS.index(claim.status) < _PROGRESS.index(status):
+        claim = rule(tx, sale, claim, status, None)
+        rebook(tx, sale, claim.occurred_at)
+    elif claim.status != status and (claim.status, status) != ("confirmed", "approved"):
+        raise Conflict(f"id: this claim is already {claim.status}; report a purchase or refund to change the sale")
+    return claim, sale
+
+
+def take_verdict(tx: Transaction, claim: StoredClaim, sale: Sale, verdict: Verdict) -> None:
+    if _PROGRESS.index(claim.status) < _PROGRESS.index(verdict.status):
+        rule(tx, sale, claim, verdict.status, verdict.reason)

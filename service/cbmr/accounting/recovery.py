@@ -1,0 +1,41 @@
+"""An owner takes back its own bookings from the partner that kept them, after a restore from an older backup."""
+
+from cbmr.accounting.bookings import catch_up, find_sale, rebook, same_booking
+from cbmr.accounting.vouchers import BookingNote, own_vouchers, with_known_contracts
+from cbmr.errors import Invalid
+from cbmr.protocol.messages import Vouchers
+from cbmr.store import claims, sales
+from cbmr.store.sales import Sale
+from cbmr.store.transaction import Transaction
+
+
+def take_back(tx: Transaction, partner: str, message: Vouchers) -> None:
+    """Adds the reports that were lost, and the bookings with their own dates. What is known already changes nothing."""
+    vouchers = own_vouchers(tx.connection)
+    notes = [vouchers.read(partner, "booking", each, BookingNote) for each in message.vouchers]
+    name = notes[0].booking.sale
+    if any(note.booking.sale != name for note in notes):
+        raise Invalid("vouchers: must all be of one sale")
+    sale = find_sale(tx, name) or Sale(name, with_known_contracts(tx.connection, notes[0].showing))
+    sales.save(tx, sale)
+    disputed = set()
+    for note in notes:
+        _merge_reports(tx, sale, note)
+        if not sales.add_booking(tx, note.booking) and not same_booking(tx, note.booking):
+            disputed.add(note.booking.revision)
+    catch_up(tx, sale)
+    # Since the restore we may have used a revision's number again. Only a later one then reaches the partner's books.
+    rebook(tx, sale, tx.now, even_if_equal=sale.revision in disputed)
+
+
+def _merge_reports(tx: Transaction, sale: Sale, note: BookingNote) -> None:
+    report = sale.report
+    if not report.quantity:
+        report.quantity, report.paid = note.purchase
+    report.denied = report.denied or note.denied
+    for refund in note.refunds:
+        sales.add_refund(tx, sale, refund, note.booking.revision)
+    for claim in note.claims:
+        stored = claims.find(tx.connection, claim.id)
+        if stored is None or stored.status in ("pending", "declined"):
+            claims.save(tx, claim)

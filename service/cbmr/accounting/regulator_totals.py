@@ -1,0 +1,89 @@
+"""The regulator's totals, beside those of both sellers."""
+
+from functools import partial
+
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from cbmr import limits
+from cbmr.accounting import countersignatures as witnessing
+from cbmr.accounting import entries as comparing
+from cbmr.accounting.ports import Side
+from cbmr.errors import PartnerFailed
+from cbmr.protocol.reconciliation import Entries, EntriesRequest
+from cbmr.protocol.regulation import TOTALS_PATH, Commissions, TotalsRequest, Witnessed
+from cbmr.protocol.version import ENTRIES_PATH
+from cbmr.store import postings, sales
+
+# Sales that are on their way make the three differ for a moment.
+_LOOKS = 4
+
+
+class Figures(BaseModel):
+    earned: str
+    owed: str
+
+
+class Witness(BaseModel):
+    """Commissions under the contracts that name this regulator, all from our side."""
+
+    regulator: str
+    ours: Figures
+    theirs: Figures
+    witnessed: Figures | None = Field(description="The regulator's, unless it did not answer.")
+    error: str | None = None
+    agreed: bool = Field(description="Whether all the figures given are equal.")
+
+
+async def compare(side: Side, partner: str) -> list[Witness]:
+    found = []
+    for url in await side.read(partial(comparing.sealed_totals, partner=partner)):
+        for look in range(_LOOKS):
+            witness = await _look(side, partner, url)
+            if witness.agreed or witness.witnessed is None:
+                break
+            if look == 1 and witness.witnessed.owed != witness.ours.owed:
+                await _witness_again(side, partner, url)
+        found.append(witness)
+    return found
+
+
+async def _look(side: Side, partner: str, url: str) -> Witness:
+    def figures(earned: int, owed: int) -> Figures:
+        return Figures(earned=side.currency.text(earned), owed=side.currency.text(owed))
+
+    witnessed, error = None, None
+    try:
+        seen = await side.call_regulator(url, TOTALS_PATH, TotalsRequest(partner=partner), Commissions)
+        witnessed = figures(seen.earned, seen.owed)
+    except PartnerFailed as failure:
+        error = str(failure)
+    last_page = await side.call(partner, ENTRIES_PATH, EntriesRequest(after="f" * 32), Entries)
+    far, near = (
+        last_page.sealed.get(url, Commissions()),
+        (await side.read(partial(comparing.sealed_totals, partner=partner)))[url],
+    )
+    ours, theirs = figures(near.earned, near.owed), figures(far.owed, far.earned)
+    agreed = ours == theirs and witnessed in (ours, None)
+    return Witness(regulator=url, ours=ours, theirs=theirs, witnessed=witnessed, error=error, agreed=agreed)
+
+
+async def _witness_again(side: Side, partner: str, url: str) -> None:
+    """All that we owe, as for a regulator that was restored from a backup."""
+
+    def page(connection: Connection, after: str) -> tuple[str | None, list[Witnessed]]:
+        rows = postings.by_sale(connection, partner, after, None, limits.MESSAGES_PER_CALL)
+        owed = [
+            Witnessed(sale=row.sale_id, revision=row.revision, commission=-int(row.amount))
+            for row in rows
+            if (sale := sales.find(connection, row.sale_id))
+            and (asker := sale.showing.asker)
+            and (asker.partner, asker.regulator) == (partner, url)
+        ]
+        return rows[-1].sale_id if rows else None, owed
+
+    after: str | None = ""
+    while after is not None:
+        after, owed = await side.read(partial(page, after=after))
+        if owed:
+            await witnessing.witness(side, url, partner, owed)

@@ -1,0 +1,57 @@
+"""Signing in with the admin key, and out."""
+
+import re
+import secrets
+from contextlib import suppress
+
+from fastapi import Request, Response
+from fastapi.responses import RedirectResponse
+
+from cbmr import times
+from cbmr.api import guards
+from cbmr.api.dashboard import access
+from cbmr.api.dashboard.pages import go_to, link
+from cbmr.errors import Unauthorized
+from cbmr.state.identity import hashed
+from cbmr.store import sessions
+
+door, router, elsewhere = access.router(access.Door), access.router(), access.router()
+
+_SESSION_SECONDS = 12 * 3600
+
+
+@door.post("/sign-in")
+async def sign_in(request: Request) -> Response:
+    seller = guards.seller_of(request)
+    access.require_same_origin(request)
+    guards.spend_browser_allowance(request)
+    form = access.texts(await request.form(max_files=0))
+    key_hash, now = hashed(form.get("key", "")), times.now()
+    role = None
+    with suppress(Unauthorized):
+        role = guards.role_of(seller, key_hash)
+    if role != "admin":
+        raise Unauthorized("That is not this seller's admin key.")
+    token = secrets.token_urlsafe(32)
+    await seller.write(lambda tx: sessions.begin(tx, hashed(token), key_hash, now + 1000 * _SESSION_SECONDS))
+    then = form["then"] if re.fullmatch(r"(/[a-z]+)?(\?[!-~]*)?", form.get("then", "x")) else ""
+    response = RedirectResponse(link(request) + then, 303)
+    secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
+    # Without a path it goes only to the dashboard, wherever a proxy has put that.
+    response.set_cookie(access.cookie_name(request), token, _SESSION_SECONDS, path=None, secure=secure, httponly=True)
+    return response
+
+
+@router.post("/sign-out")
+async def sign_out(request: Request) -> Response:
+    token = request.cookies.get(access.cookie_name(request), "")
+    await guards.seller_of(request).write(lambda tx: sessions.end(tx, hashed(token)))
+    response = go_to(request)
+    response.set_cookie(access.cookie_name(request), "", 0, path=None)
+    return response
+
+
+@elsewhere.get("/{page}")
+async def back(request: Request) -> Response:
+    """A form's address stays in the address bar, and may be loaded again."""
+    return go_to(request)

@@ -1,0 +1,108 @@
+"""The options by which commands choose a log and a policy."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.progress import Progress
+from sqlalchemy import URL
+
+from cbmr import times
+from cbmr.cli.common import progress_bar
+from cbmr.errors import Invalid, validated
+from cbmr.files.logs.detect import read_log, starts_with
+from cbmr.history.export import read_history
+from cbmr.learning.parameters import Parameters
+from cbmr.protocol.decision_log import Decision, Log, Record
+from cbmr.settings import Settings
+from cbmr.state.identity import require_seller
+
+From = Annotated[str | None, typer.Option("--from", help="The first day in UTC, or a time.")]
+Until = Annotated[str | None, typer.Option("--until", help="The last day, or a time that is not included.")]
+Wait = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="Leave out decisions younger than this, such as 0, 30m, 12h or 7d. "
+        "By default, the time within which 95% of your sales arrived.",
+    ),
+]
+
+_UNITS = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
+
+
+def wait_of(text: str | None) -> int | None:
+    if text is None:
+        return None
+    if (match := re.fullmatch(r"0|([0-9]{1,9}(?:\.[0-9]+)?) ?([smhd])", text)) is None:
+        raise Invalid(f"--wait: {text[:40]!r} is not a time such as 0, 90s, 30m, 12h or 7d")
+    return round(float(match[1]) * _UNITS[match[2]]) if match[1] else 0
+
+
+def wait_in_words(seconds: float) -> str:
+    unit = next((unit for unit in "dhm" if seconds * 1000 >= _UNITS[unit]), "s")
+    return f"{seconds * 1000 / _UNITS[unit]:.3g}{unit}"
+
+
+def parameters_of(text: str, settings: Settings) -> Parameters:
+    """From `adaptive` or `adaptive:half_life_days=20,uniform_share=0.05`, over the seller's own settings."""
+    name, _, listed = text.partition(":")
+    given: dict[str, object] = {"policy": name}
+    for pair in filter(None, re.split(r",\s*(?=\w+=)", listed)):
+        setting, _, value = pair.partition("=")
+        if setting not in Parameters.model_fields or setting == "policy":
+            raise Invalid(f"--policy: {setting[:40]!r} is not one of {', '.join(list(Parameters.model_fields)[1:])}")
+        try:
+            given[setting] = json.loads(value)
+        except (ValueError, RecursionError):
+            raise Invalid(f"--policy: {setting}: {value[:40]!r} is neither a number nor JSON") from None
+    try:
+        return validated(Parameters, settings.model_dump(include=set(Parameters.model_fields)) | given)
+    except Invalid as error:
+        raise Invalid(f"--{error}" if str(error).startswith("policy:") else f"--policy: {error}") from None
+
+
+@contextmanager
+def opened_log(
+    path: Path | None, settings: Settings, start: str | None, until: str | None, *, skip_bad_rows: bool = False
+) -> Iterator[Log]:
+    """A file, or without one the seller's database. Its records move a progress bar."""
+    first = 0 if start is None else times.parse(start, "--from")
+    end = None if until is None else times.parse(until, "--until", whole_day=True)
+    if end is not None and end <= first:
+        raise Invalid("--from: must be before --until")
+    with ExitStack() as stack:
+        bar = stack.enter_context(progress_bar())
+        if path is None:
+            require_seller(settings)
+            log = stack.enter_context(read_history(settings.database_url, first, end))
+        elif starts_with(path, b"SQLite format 3"):
+            log = stack.enter_context(
+                read_history(URL.create("sqlite", database=str(path)).render_as_string(), first, end)
+            )
+        else:
+            task = bar.add_task("Checking", total=1)
+            log = read_log(path, skip_bad_rows=skip_bad_rows, progress=lambda done: bar.update(task, completed=done))
+            bar.remove_task(task)
+        log.records = _within(log, log.records, first, end, bar)
+        yield log
+
+
+def _within(log: Log, records: Iterator[Record], first: int, end: int | None, bar: Progress) -> Iterator[Record]:
+    task, done = bar.add_task("Decisions", total=log.decisions), 0
+    for record in records:
+        if isinstance(record, Decision):
+            if not (done := done + 1) % 200:
+                bar.update(task, completed=done)
+            if record.at < first or (end is not None and record.at >= end):
+                log.left_out["outside the period"] += 1
+                continue
+        yield record
+
+
+def left_out_in_words(left_out: dict[str, int]) -> str:
+    return "Left out: " + ("; ".join(f"{reason}: {count:,}" for reason, count in left_out.items()) or "nothing") + "."

@@ -1,0 +1,114 @@
+"""A world made from real orders. It measures prediction, not persuasion: an item sells only if it was bought anyway.
+
+Each order with two or more of the kept items is one visit. The shopper views one of them, at that item's seller, and
+buys one unit of each shown item that is in the rest of the order.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median_low
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cbmr.errors import Invalid
+from cbmr.evaluation.simulation.network import Network, Product
+from cbmr.evaluation.simulation.scenarios import full_mesh
+from cbmr.files.orders.detect import OrderLine
+from cbmr.learning.parameters import Parameters
+from cbmr.protocol.context import Context
+from cbmr.protocol.offers import Rate
+
+
+class Basket(NamedTuple):
+    at: int
+    item_ids: Sequence[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Baskets:
+    products: list[Product]
+    """Those in most orders first."""
+    baskets: list[Basket]
+
+    @classmethod
+    def of(cls, lines: Sequence[OrderLine], most_items: int) -> "Baskets":
+        orders: dict[str, dict[str, None]] = defaultdict(dict)
+        times: dict[str, int] = {}
+        by_item = defaultdict(list)
+        for line in lines:
+            orders[line.order_id][line.item_id] = None
+            times.setdefault(line.order_id, line.at)
+            by_item[line.item_id].append(line)
+        counts = Counter(item_id for items in orders.values() for item_id in items)
+        products = [
+            Product(
+                item_id,
+                median_low(line.price for line in by_item[item_id]),
+                Counter(line.title for line in by_item[item_id]).most_common(1)[0][0],
+            )
+            for item_id, _ in counts.most_common(most_items)
+        ]
+        kept = {product.id for product in products}
+        every = (Basket(times[order], [each for each in items if each in kept]) for order, items in orders.items())
+        baskets = sorted((basket for basket in every if len(basket.item_ids) >= 2), key=lambda basket: basket.at)
+        if not baskets:
+            raise Invalid("no order holds two or more of the kept items, so there is nothing to recommend")
+        return cls(products, baskets)
+
+    def parameters(self, settings: Mapping[str, Any]) -> Parameters:
+        return Parameters.model_validate({"horizon": max(len(self.baskets), 2), **settings})
+
+    def visits(self, seed: int) -> Iterator[tuple[Basket, str]]:
+        """Each basket with the item that its shopper views."""
+        rng = np.random.default_rng([seed, 1])
+        for basket in self.baskets:
+            yield basket, basket.item_ids[int(rng.integers(len(basket.item_ids)))]
+
+
+class Takings(NamedTuple):
+    """In minor units per visit to any seller."""
+
+    revenue: float
+    """What shoppers paid for recommended items."""
+    storefronts: float
+    """What sellers earned from their own shoppers: own sales and commissions."""
+    by_seller: list[float]
+    """What each seller kept, with its sales through partners."""
+
+
+class Trade(NamedTuple):
+    sellers: int = 1
+    commission: Rate | None = None
+    """Without it, each seller works alone."""
+    slots: int = 4
+    whole_orders: bool = False
+    """Whether each seller is told all of its own items in every order, and not only what sold from slates."""
+
+
+def run(world: Baskets, trade: Trade, settings: Mapping[str, Any], seed: int) -> Takings:
+    names = [str(number + 1) for number in range(trade.sellers)]
+    catalogs = {name: world.products[number :: trade.sellers] for number, name in enumerate(names)}
+    owners = {product.id: name for name, products in catalogs.items() for product in products}
+    titles = {product.id: product.title for product in world.products}
+    links = [] if trade.commission is None else full_mesh(names, trade.commission)
+    network = Network(catalogs, links, world.parameters(settings), seed)
+    storefronts = 0
+    kept = dict.fromkeys(names, 0)
+    for basket, viewed in world.visits(seed):
+        context = Context.model_construct(item=viewed, query=titles[viewed] or None, features={})
+        slate = network.recommend(owners[viewed], context, trade.slots)
+        bought = [shown for shown in slate if shown.item_id in basket.item_ids]
+        for shown in bought:
+            network.buy(shown)
+            earnings = shown.earnings()
+            storefronts += earnings[0]
+            for (shop, _), earned in zip(shown.traces, earnings, strict=True):
+                kept[shop.name] += earned
+        told = basket.item_ids if trade.whole_orders else [shown.item_id for shown in bought]
+        for name in names:
+            network.order(name, [item_id for item_id in told if owners[item_id] == name], whole=trade.whole_orders)
+        network.commit(basket.at)
+    visits = len(world.baskets)
+    return Takings(sum(kept.values()) / visits, storefronts / visits, [each / visits for each in kept.values()])

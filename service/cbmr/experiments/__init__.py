@@ -1,0 +1,1 @@
+"""Which policy a shopper gets, and the shape of the result. No I/O."""

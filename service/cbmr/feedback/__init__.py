@@ -1,0 +1,1 @@
+"""POST /feedback: records the purchases, refunds, views and clicks that a storefront reports."""

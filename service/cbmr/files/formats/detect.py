@@ -1,0 +1,27 @@
+"""Recognises a table's container by its content."""
+
+from collections.abc import Sequence
+
+from cbmr.errors import Invalid
+from cbmr.files.formats import delimited, workbooks
+from cbmr.files.formats import json_objects as objects
+from cbmr.files.formats import xml_feeds as feeds
+from cbmr.files.options import Options
+from cbmr.files.table import HeaderFinder, Layout, Table
+from cbmr.files.text import decode, unpack
+
+
+def read_table(data: bytes, layouts: Sequence[Layout], options: Options) -> Table:
+    """The last layout is the plain one, whose fields `--column` names."""
+    finder, data = HeaderFinder(layouts, options), unpack(data)
+    if workbooks.is_workbook(data):
+        table = workbooks.read(data, finder, options)
+    else:
+        decoded = decode(data, options.encoding)
+        if not decoded.text.strip():
+            raise Invalid("the file is empty")
+        source = feeds if feeds.is_xml(decoded.text) else objects if objects.is_json(decoded.text) else delimited
+        table = source.read(decoded, finder, options)
+    if not table.lines:
+        raise Invalid("a header and no rows")
+    return table

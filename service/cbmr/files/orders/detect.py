@@ -1,0 +1,191 @@
+"""Reads a table of order lines, or Shopify's order export. It reads no column that names a person."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from cbmr import limits
+from cbmr.errors import Invalid
+from cbmr.files import dates
+from cbmr.files.formats.detect import read_table
+from cbmr.files.options import Options, Reading
+from cbmr.files.table import Layout, Table
+from cbmr.files.text import in_bulk, named_errors, read_bytes
+from cbmr.files.values import DAMAGED_ID, amounts, positive
+from cbmr.ledger.money import Currency
+
+_SHOPIFY = Layout(
+    "Shopify orders",
+    {
+        "order": "name",
+        "item": "lineitem sku",
+        "title": "lineitem name",
+        "quantity": "lineitem quantity",
+        "price": "lineitem price",
+        "date": "created at",
+        "cancelled": "cancelled at",
+        "status": "financial status",
+        "line_status": "lineitem fulfillment status",
+    },
+    required=["order", "title"],
+)
+_PLAIN = Layout(
+    "order lines",
+    {
+        "order": "order id, order, order number, order no, order ref, order reference, invoice no, invoice, "
+        "invoice number, invoice id, transaction id, transaction no, transaction, basket id, receipt, receipt no, "
+        "receipt number, sale id, bill no, ticket, increment id",
+        # "Item ID" is often the line's own number, and "Item" its name.
+        "item": "sku, product sku, item sku, product id, stock code, product code, item code, item id, item number, "
+        "article number, item, product, product name, item name",
+        "title": "title, product name, item name, product title, description, item, product",
+        "quantity": "quantity, qty, qty ordered, quantity ordered, qty sold, quantity sold, item quantity, units",
+        "price": "unit price, price, item price, item cost",
+        "date": "date, order date, invoice date, sale date, created at, date created, ordered at, "
+        "purchase date, timestamp",
+        "cancelled": "cancelled at, canceled at",
+        "returned": "cancelled, canceled, returned, refunded, is return",
+        "status": "order status, status",
+        "line_status": "financial status, payment status, transaction type, event type, type",
+    },
+    required=["order", "item"],
+)
+# Codes that tills give to postage, fees and corrections.
+_NOT_A_PRODUCT = re.compile(
+    r"post(age)?|dot|m|manual|c2|carriage|shipping|delivery|discount|bank charges|amazonfee|adjust\d*", re.IGNORECASE
+).fullmatch
+_UNDONE = re.compile(
+    r"(wc-|fully |checkout-)?(cancel.*|refund(ed)?|return(ed)?|restocked|void(ed)?"
+    r"|failed|expired|declined|trash|draft)",
+    re.IGNORECASE,
+).fullmatch
+_UNMARKED = re.compile(r"[-0:., ]*|no?|f|false|nein|null|none|n/a|\\n", re.IGNORECASE).fullmatch
+
+# From a line's code and title to the item's id
+Resolver = Callable[[str, str], str | None]
+
+
+class PastOrder(NamedTuple):
+    id: str
+    at: int | None
+    item_ids: frozenset[str]
+
+
+@dataclass(frozen=True, slots=True)
+class OrderFile:
+    orders: list[PastOrder]
+    named: int
+    """How many orders the file names, those left out included."""
+    reading: Reading
+
+
+class OrderLine(NamedTuple):
+    order_id: str
+    item_id: str
+    title: str
+    price: int
+    at: int
+    """Zero in a file without dates, whose order is then taken as the order of time."""
+
+
+@in_bulk()
+def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
+    """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
+    table = read_table(data, [_SHOPIFY, _PLAIN], options)
+    # Some tools write the order 7 as 7.0.
+    if whole := {cell: cell[:-2] for cell in set(table["order"]) if re.fullmatch(r"\d+\.0", cell)}:
+        table.columns["order"] = list(map(whole.get, table["order"], table["order"]))
+    times = _times(table, options)
+    names, baskets = table["order"], dict[str, set[str]]()
+    for row, item_id in _sold(table, positive(table, "price", money=True), resolve):
+        baskets.setdefault(names[row], set()).add(item_id)
+    orders = [PastOrder(name, times.get(name), frozenset(item_ids)) for name, item_ids in baskets.items()]
+    return OrderFile(orders, len(set(names) - {""}), table.reading())
+
+
+@in_bulk()
+def read_order_lines(path: Path, currency: Currency, options: Options | None = None) -> tuple[list[OrderLine], Reading]:
+    """With prices, and without a catalog, for the baskets world."""
+    options = options or Options()
+    with named_errors(path):
+        layouts = [layout._replace(required=[*layout.required, "price"]) for layout in (_SHOPIFY, _PLAIN)]
+        table = read_table(read_bytes(path), layouts, options)
+        # Wholesale prices may hold fractions of a cent, and nothing here is booked.
+        exact = amounts(table, ["price"], currency, options.decimal)
+        known = {cell: round(amount.scaleb(currency.decimals)) for cell, amount in exact.items()}
+        most = f"more than the limit of {currency.text(limits.MINOR_UNITS)}"
+        table.refuse("price", {cell: most for cell, price in known.items() if price > limits.MINOR_UNITS})
+        prices, times = [known.get(cell, 0) for cell in table["price"]], _times(table, options)
+        names, titles = table["order"], table["title"]
+        sold = _sold(
+            table, [price > 0 for price in prices], lambda code, title: None if _NOT_A_PRODUCT(code) else code or title
+        )
+        lines = [OrderLine(names[row], item, titles[row], prices[row], times.get(names[row], 0)) for row, item in sold]
+        if not lines:
+            raise Invalid("no line is a sale of a product")
+        return lines, table.reading()
+
+
+def _times(table: Table, options: Options) -> dict[str, int]:
+    """An order's first date: Shopify leaves an order's fields blank on its later rows."""
+    first = {name: cell for name, cell in zip(reversed(table["order"]), reversed(table["date"]), strict=True) if cell}
+    moments = dates.moments(table, "date", table["date"], options.dates)
+    return {name: moments[cell] for name, cell in first.items() if cell in moments}
+
+
+def _sold(table: Table, paid: Sequence[bool], resolve: Resolver) -> Iterator[tuple[int, str]]:
+    """The rows that are sales of products, each with its item. The rest go into the account."""
+    account, names, codes = table.account, table["order"], table["item"]
+    table.refuse("order", _id_faults(names))
+    table.refuse("item", {code: fault for code, fault in _id_faults(codes).items() if code})
+    kept = positive(table, "quantity")
+    undone = _undone(table, kept)
+    resolved: dict[tuple[str, str], str | None] = {}
+    rows = zip(table.lines, zip(codes, table["title"], strict=True), kept, paid, strict=True)
+    for row, (line, key, bought, priced) in enumerate(rows):
+        if line in account.bad_lines:
+            continue
+        if not bought or row in undone:
+            account.leave_out(line, "cancelled or returned")
+        elif not priced:
+            account.leave_out(line, "without a price")
+        elif item_id := resolved[key] if key in resolved else resolved.setdefault(key, resolve(*key)):
+            yield row, item_id
+        else:
+            account.leave_out(line, "not a product" if _NOT_A_PRODUCT(key[0] or key[1]) else "not in the catalog")
+
+
+def _undone(table: Table, bought: Sequence[bool]) -> set[int]:
+    """The rows that are cancelled or refunded, or whose units all came back within their order."""
+    names, codes, found = table["order"], table["item"], set()
+    for field in table.columns.keys() & {"cancelled", "returned", "status", "line_status"}:
+        is_mark = field in ("cancelled", "returned")
+        marks = {cell for cell in set(table[field]) if (not _UNMARKED(cell) if is_mark else _UNDONE(cell))}
+        rows = {row for row, cell in enumerate(table[field]) if cell in marks}
+        # Shopify gives an order's state on its first row only. In a plain table a status may be the line's.
+        if field == "cancelled" or (field == "status" and table.header.layout.name == _SHOPIFY.name):
+            orders = {names[row] for row in rows}
+            rows = {row for row, name in enumerate(names) if name in orders}
+        found |= rows
+    units = {(names[row], codes[row]): 0 for row, is_sale in enumerate(bought) if not is_sale}
+    orders = {name for name, _ in units}
+    rows = {row for row, name in enumerate(names) if name in orders and (name, codes[row]) in units}
+    counts = table["quantity"]
+    for row in rows:
+        whole = re.search(r"\d{1,9}", counts[row])
+        units[names[row], codes[row]] += (int(whole[0]) if whole else 1) * (1 if bought[row] else -1)
+    return found | {row for row in rows if units[names[row], codes[row]] <= 0}
+
+
+def _id_faults(cells: Sequence[str]) -> dict[str, str]:
+    faults: dict[str, str] = {}
+    for cell in set(cells):
+        if not cell:
+            faults[cell] = "empty"
+        elif DAMAGED_ID(cell):
+            faults[cell] = f"a spreadsheet has rounded it to {cell}; export the column as text"
+        elif len(cell) > limits.ID_CHARS or "\0" in cell:
+            faults[cell] = f"longer than {limits.ID_CHARS} characters, or holds the NUL character"
+    return faults

@@ -1,0 +1,1 @@
+"""The stored past: exporting the log, one shopper's data, and deleting old rows."""

@@ -1,0 +1,79 @@
+"""Export and erasure of what is stored about one shopper."""
+
+import asyncio
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic_core import from_json
+from sqlalchemy import Connection
+
+from cbmr import times
+from cbmr.runtime.services import Seller
+from cbmr.store import shoppers
+
+_AT_ONCE = 200
+_ASKED = ("context", "exclude_own", "exclude", "only", "category")
+
+
+class ShopperSlate(BaseModel):
+    recommendation_id: str
+    at: datetime
+    request: dict[str, Any]
+    items: list[dict[str, str]]
+
+
+class ShopperEvent(BaseModel):
+    event_id: str
+    type: str
+    at: datetime
+    body: dict[str, Any]
+
+
+class ShopperData(BaseModel):
+    user_id: str
+    recommendations: list[ShopperSlate]
+    events: list[ShopperEvent]
+
+    @property
+    def reported_refs(self) -> list[str]:
+        return list({line["ref"] for event in self.events for line in event.body["items"] if line.get("ref")})
+
+
+class Erased(BaseModel):
+    recommendations: int
+    events: int
+
+
+def export(connection: Connection, user_id: str) -> ShopperData:
+    events = [
+        ShopperEvent(event_id=row.id, type=row.type, at=times.to_moment(row.at), body=from_json(row.body))
+        for row in shoppers.events_of(connection, user_id)
+    ]
+    data = ShopperData(user_id=user_id, recommendations=[], events=events)
+    data.recommendations = [
+        ShopperSlate(
+            recommendation_id=row.id,
+            at=times.to_moment(row.at),
+            request={name: value for name, value in from_json(row.request).items() if name in _ASKED and value},
+            items=[{name: each[name] for name in ("ref", "seller", "item_id")} for each in from_json(row.showings)],
+        )
+        for row in sorted(shoppers.decisions_of(connection, user_id, data.reported_refs), key=lambda row: row.id)
+    ]
+    return data
+
+
+async def erase(seller: Seller, user_id: str) -> Erased:
+    """In small steps, with the events last: they lead to the rest, so an erasure that was cut off can be repeated."""
+    data = await seller.read(partial(export, user_id=user_id))
+    steps = (
+        (shoppers.erase_decisions, [each.recommendation_id for each in data.recommendations]),
+        (shoppers.erase_sales, data.reported_refs),
+        (shoppers.erase_events, [each.event_id for each in data.events]),
+    )
+    for step, ids in steps:
+        for start in range(0, len(ids), _AT_ONCE):
+            await seller.write(lambda tx, step=step, part=ids[start : start + _AT_ONCE]: step(tx, part))  # type: ignore[misc]
+    await asyncio.to_thread(seller.database.flush_journal)
+    return Erased(recommendations=len(data.recommendations), events=len(data.events))

@@ -1,0 +1,1 @@
+"""Takes a catalog or past orders into the database, all or nothing."""

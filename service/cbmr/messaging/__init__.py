@@ -1,0 +1,1 @@
+"""Durable messages between sellers: sending, receiving, failures, and reconciling what was lost."""

@@ -1,0 +1,99 @@
+"""Takes a partner's messages. Each may touch only the showings and contracts that this partner has a part in."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from cbmr.accounting import claims as claiming
+from cbmr.accounting import payments as settling
+from cbmr.accounting import recovery
+from cbmr.accounting.bookings import find_sale, mirror
+from cbmr.accounting.vouchers import lost_showing
+from cbmr.errors import CbmrError, Forbidden, describe
+from cbmr.partners import keys
+from cbmr.partners import lifecycle as changes
+from cbmr.partners import proposals as amending
+from cbmr.protocol.fields import printable
+from cbmr.protocol.messages import MESSAGE, AnyMessage, Booking, Claim, Payment, Receipt, Verdict, Vouchers
+from cbmr.protocol.notices import Ending, Move, NewKey, Pause, Proposal, RetireKey
+from cbmr.store import claims, decisions, refusals, sales
+from cbmr.store.decisions import Hop
+from cbmr.store.sales import Sale
+from cbmr.store.transaction import Transaction
+from cbmr.tracking.showings import count_as_shown
+
+log = logging.getLogger(__name__)
+
+
+def receive(
+    tx: Transaction, partner: str, messages: Sequence[Mapping[str, Any]], allow_private: bool = False
+) -> list[str | None]:
+    """For each message, None or why it was refused. A message is checked in full before it changes anything."""
+    reasons: list[str | None] = []
+    for message in messages:
+        try:
+            _take(tx, partner, MESSAGE.validate_python(message), allow_private)
+            reasons.append(None)
+        except (ValidationError, CbmrError) as error:
+            reasons.append(printable(describe(error.errors()) if isinstance(error, ValidationError) else str(error)))
+    for reason in set(reasons) - {None}:
+        log.warning("Refused a message from %s: %s", partner, reason)
+    refusals.update(tx, partner, messages, reasons)
+    return reasons
+
+
+def _take(tx: Transaction, partner: str, message: AnyMessage, allow_private: bool) -> None:
+    match message:
+        case Receipt():
+            for ref in message.refs:
+                decisions.expect(tx.rows, ref)
+            for ref in message.refs:
+                showing = decisions.find_showing(tx.rows, ref)
+                # An unknown ref is passed over: no money hangs on a receipt, and a retry would not help.
+                if showing is not None and _is(showing.asker, partner):
+                    count_as_shown(tx, showing)
+        case Claim():
+            sale, _ = _theirs(find_sale(tx, message.sale), partner, "asker")
+            claiming.file_claim(tx, sale, message)
+        case Booking():
+            sale, hop = _theirs(find_sale(tx, message.sale) or _lost(tx, partner, message), partner, "supplier")
+            mirror(tx, sale, message, hop)
+        case Verdict():
+            # Likewise: the money follows in a booking.
+            claim = claims.find(tx.connection, message.claim)
+            claimed = claim and sales.find(tx.connection, claim.sale_id)
+            if claim and claimed and _is(claimed.showing.supplier, partner):
+                claiming.take_verdict(tx, claim, claimed, message)
+        case Vouchers():
+            recovery.take_back(tx, partner, message)
+        case Payment():
+            settling.take_payment(tx, partner, message)
+        case Proposal():
+            amending.take_proposal(tx, partner, message)
+        case Pause():
+            changes.take_pause(tx, partner, message)
+        case Ending():
+            changes.take_ending(tx, partner, message.contract)
+        case Move():
+            keys.take_move(tx, partner, message, allow_private)
+        case NewKey():
+            keys.take_new_key(tx, partner, message)
+        case RetireKey():
+            keys.take_retirement(tx, partner, message)
+
+
+def _is(hop: Hop | None, partner: str) -> bool:
+    return hop is not None and hop.partner == partner
+
+
+def _lost(tx: Transaction, partner: str, booking: Booking) -> Sale | None:
+    showing = lost_showing(tx.connection, partner, booking)
+    return None if showing is None else Sale(booking.sale, showing)
+
+
+def _theirs(sale: Sale | None, partner: str, part: str) -> tuple[Sale, Hop]:
+    if sale is None or not _is(hop := getattr(sale.showing, part), partner):
+        raise Forbidden(f"sale.ref: not a showing for which {partner} is the {part}")
+    return sale, hop

@@ -1,0 +1,1 @@
+"""Contracts with other sellers, their keys and addresses, and the client that calls them."""

@@ -1,0 +1,63 @@
+"""Contracts as the operator sees them."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from cbmr import times
+from cbmr.ledger.money import Currency
+from cbmr.protocol.contracts import Party, Terms
+from cbmr.store import directory
+from cbmr.store.directory import Contract, Partner
+
+
+class ContractView(Terms):
+    """A contract, with its terms from this seller's side."""
+
+    returns_days: int
+    id: str
+    partner: str | None
+    status: Literal["invited", "proposed", "expired", "active", "paused", "ended"] = Field(
+        description="`invited` awaits the partner's word, and `proposed` ours."
+    )
+    paused_by: list[Literal["us", "partner"]] = Field(default_factory=list)
+    replaces: str | None = Field(None, description="The contract whose terms these replace.")
+    url: str | None = None
+    public_key: str | None = None
+    currency: str
+    invite_expires_at: datetime | None = None
+    accepted_at: datetime | None = None
+    ended_at: datetime | None = None
+
+
+def view(contract: Contract, partner: Party | Partner | None, currency: Currency) -> ContractView:
+    moments = {name: getattr(contract, name) for name in ("invite_expires_at", "accepted_at", "ended_at")}
+    paused_by = ["us"] * contract.paused + ["partner"] * contract.partner_paused if contract.status == "active" else []
+    fields = {
+        "id": contract.id,
+        "partner": contract.partner,
+        "status": "expired" if contract.expired(times.now()) else "paused" if paused_by else contract.status,
+        "paused_by": paused_by,
+        "replaces": contract.replaces,
+        "url": partner.url if partner else None,
+        "public_key": partner.public_key if partner else None,
+        "currency": currency.code,
+    }
+    dates = {name: millis and times.to_moment(millis) for name, millis in moments.items()}
+    return ContractView.model_validate(dict(contract.terms) | fields | dates)
+
+
+def precedence(contract: ContractView) -> tuple[bool, float]:
+    """Of a partner's agreed contracts, the greatest is the current one."""
+    return contract.status != "ended", contract.accepted_at.timestamp() if contract.accepted_at else 0
+
+
+def one(connection: Connection, contract: Contract, currency: Currency) -> ContractView:
+    return view(contract, directory.partners(connection).get(contract.partner or ""), currency)
+
+
+def listing(connection: Connection, currency: Currency) -> list[ContractView]:
+    partners = directory.partners(connection)
+    return [view(each, partners.get(each.partner or ""), currency) for each in directory.contracts(connection).values()]

@@ -1,0 +1,1 @@
+"""One running process: its parts, its background jobs and its log."""

@@ -1,1 +1,0 @@
-"""The commission books: sales, claims, payments, statements and reconciliation."""

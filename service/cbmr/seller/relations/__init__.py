@@ -1,1 +1,0 @@
-"""Contracts over time, and the addresses and keys by which partners know each other."""

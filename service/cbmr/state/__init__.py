@@ -1,0 +1,1 @@
+"""A worker's access to the database, and its cache of what has been committed."""

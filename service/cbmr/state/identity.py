@@ -1,0 +1,115 @@
+"""The seller's name, currency and keys, settled when its database is opened."""
+
+import hashlib
+import logging
+import secrets
+
+from cbmr import times
+from cbmr.errors import Conflict, Invalid, NotFound
+from cbmr.peers.signing import new_private_key
+from cbmr.protocol.notices import Move
+from cbmr.settings import Settings
+from cbmr.store import directory
+from cbmr.store.database import Database, peek
+from cbmr.store.directory import Identity, Role
+from cbmr.store.transaction import Transaction
+
+log = logging.getLogger(__name__)
+
+_FIRST_CURRENCY = "USD"
+_VARIABLES = {"seller": "CBMR_SELLER_ID", "currency": "CBMR_CURRENCY", "public_url": "CBMR_PUBLIC_URL"}
+
+
+def hashed(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def new_bearer_key(role: Role) -> str:
+    return f"cbmr_{role}_{secrets.token_urlsafe(24)}"
+
+
+def open_database(settings: Settings, *, to_serve: bool = False) -> tuple[Database, Identity]:
+    database = Database(settings.database_url)
+    try:
+        database.migrate()
+        with database.write(times.now()) as tx:
+            return database, _settle(tx, settings, to_serve=to_serve)
+    except BaseException:
+        database.close()
+        raise
+
+
+def require_seller(settings: Settings) -> None:
+    """For commands that would only show an empty result if run in the wrong folder."""
+    if peek(settings.database_url, directory.currency) is None:
+        raise NotFound("no seller's database here: run this in the folder of `cbmr serve`, or set CBMR_DATABASE_URL")
+
+
+def remembered_currency(settings: Settings) -> str:
+    """Without creating or changing a database."""
+    return settings.currency or peek(settings.database_url, directory.currency) or _FIRST_CURRENCY
+
+
+def _settle(tx: Transaction, settings: Settings, *, to_serve: bool = False) -> Identity:
+    stored = directory.identity(tx.connection)
+    old = stored or Identity(f"seller-{secrets.token_hex(4)}", _FIRST_CURRENCY, new_private_key(), None)
+    new = old._replace(
+        seller=settings.seller_id or old.seller,
+        currency=settings.currency or old.currency,
+        public_url=settings.public_url or old.public_url,
+    )
+    if new != stored:
+        bound = bool(directory.contracts(tx.connection))
+        if new.seller != old.seller and bound:
+            raise Conflict(f"CBMR_SELLER_ID: this database has contracts as {old.seller!r}, not {new.seller!r}")
+        if new.currency != old.currency and (bound or tx.clock.catalog):
+            raise Conflict(f"CBMR_CURRENCY: this database holds amounts in {old.currency}, not {new.currency}")
+        if new != old and not to_serve and directory.keys(tx.connection):
+            # The service may be running, under what it started with.
+            name = next(name for name in _VARIABLES if getattr(new, name) != getattr(old, name))
+            raise Conflict(
+                f"{_VARIABLES[name]}: this seller was last served with {getattr(old, name)!r}; "
+                "restart `cbmr serve` with the new value first"
+            )
+        _save(tx, old, new)
+    return new
+
+
+def _save(tx: Transaction, old: Identity, new: Identity) -> None:
+    directory.save_identity(tx, new)
+    if new.public_url is not None and new.public_url != old.public_url:
+        if partners := directory.partners(tx.connection):
+            log.warning("Partners are told that this seller has moved from %s to %s", old.public_url, new.public_url)
+        for partner in partners:
+            tx.send(partner, Move(url=new.public_url, at=tx.now))
+
+
+def prepare_to_serve(tx: Transaction, settings: Settings, listening: str) -> dict[Role, str]:
+    """Stores the address and the keys' hashes. Returns the keys that it made, which cannot be shown again."""
+    if settings.admin_key is not None and settings.admin_key == settings.storefront_key:
+        raise Invalid("CBMR_ADMIN_KEY and CBMR_STOREFRONT_KEY must differ")
+    old = _settle(tx, settings)
+    publishable = settings.publishable_key or old.publishable_key or f"cbmr_publishable_{secrets.token_hex(8)}"
+    if publishable in (settings.admin_key, settings.storefront_key) or hashed(publishable) in directory.keys(
+        tx.connection
+    ):
+        raise Invalid("CBMR_PUBLISHABLE_KEY is public, and must differ from the other keys")
+    # An HTTPS address was set by hand. A replica that lacks the setting must not send all partners to itself.
+    kept = old.public_url if (old.public_url or "").startswith("https:") else None
+    _save(tx, old, old._replace(public_url=settings.public_url or kept or listening, publishable_key=publishable))
+    given: dict[Role, str | None] = {"admin": settings.admin_key, "storefront": settings.storefront_key}
+    known = directory.keys(tx.connection)
+    for role, key in given.items():
+        if key is None:
+            continue
+        stored = known.get(hashed(key))
+        if stored is None or stored.holder != role:
+            directory.replace_key(tx, role, hashed(key), forget=True)
+        elif stored.expires_at is not None:
+            # A restart must not undo a rotation.
+            log.warning("CBMR_%s_KEY holds a key that has been replaced; set it to the new one", role.upper())
+    present = {key.holder for key in directory.keys(tx.connection).values() if key.expires_at is None}
+    made = {role: new_bearer_key(role) for role in given if role not in present}
+    for role, key in made.items():
+        directory.replace_key(tx, role, hashed(key))
+    return made

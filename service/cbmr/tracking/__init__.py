@@ -1,0 +1,1 @@
+"""Counts what was shown and sold, for the learner, the dashboard and Prometheus."""
