@@ -15,9 +15,11 @@ from cbmr.learning import lessons
 from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import Outcome
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm, Choice, Filled, Partner, Pick, Policy, Request, Worth, teach_nothing
+from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
+from cbmr.learning.requests import Partner, Request, Worth
 from cbmr.learning.shelf import Shelf
+from cbmr.learning.slate import Arm, Choice, Filled, Pick, teach_nothing
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import Asked, Decision, Header, ItemChange, Log, Record, Slot, Standing, Supplier
 from cbmr.protocol.offers import Rate

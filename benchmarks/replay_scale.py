@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.measuring import measure
 from cbmr import times
 from cbmr.accounting.bookings import rebook
-from cbmr.catalog import snapshot as catalog
+from cbmr.catalog.items import put
 from cbmr.protocol.items import StoredItem
 from cbmr.protocol.messages import SaleName
 from cbmr.settings import Settings
@@ -17,7 +17,7 @@ from cbmr.state.identity import open_database
 from cbmr.store import decisions
 from cbmr.store.decisions import Decision, Showing
 from cbmr.store.sales import Report, Sale
-from cbmr.tracking import tallies as counting
+from cbmr.tracking import tallies
 
 ITEMS, PAGES, SLOTS = 1000, 100, 4
 _AT_ONCE = 1000
@@ -35,15 +35,15 @@ def fill(folder: Path, events: int) -> None:
     items = [StoredItem(str(each), f"item {each}", 1000, None, None, None, True, []) for each in range(ITEMS)]
     with closing(database):
         with database.write(start) as tx:
-            catalog.put(tx, items)
+            put(tx, items)
         for first in range(0, events, _AT_ONCE):
             with database.write(start + 1000 * (first + _AT_ONCE)) as tx:
                 for number in range(first, first + _AT_ONCE):
                     made = _decision(start + 1000 * number + 1, draw)
                     decisions.log(tx, decisions.entry_of(made))
-                    counting.slate(tx, ["explore"] * SLOTS)
+                    tallies.slate(tx, ["explore"] * SLOTS)
                     for showing in made.showings:
-                        counting.shown(tx, showing)
+                        tallies.shown(tx, showing)
                     if not number % 50:
                         sold = made.showings[0]
                         rebook(tx, Sale(SaleName(ref=sold.ref, order_id=str(number)), sold, Report(1, 1000)), tx.now)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.faults import model
 from benchmarks.faults.sellers import NAMES, Network
-from cbmr.accounting import payments as settling
+from cbmr.accounting import payments
 from cbmr.accounting.claims import decide_claim
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import Conflict, NotFound
@@ -128,8 +128,8 @@ class Schedule:
         payment = self.random.choice(self.payments)
         sides = [(payment.payer, payment.payee, "paid"), (payment.payee, payment.payer, "received")]
         name, partner, direction = self.random.choice(sides)
-        given = settling.Settlement(partner=partner, direction=direction, amount=_money(payment.amount), reference="r")
-        self._do(name, None, partial(settling.settle, currency=self.nodes[name].currency, given=given))
+        given = payments.Settlement(partner=partner, direction=direction, amount=_money(payment.amount), reference="r")
+        self._do(name, None, partial(payments.settle, currency=self.nodes[name].currency, given=given))
         payment.confirmed_by.add(name)
 
     def repeat(self) -> None:

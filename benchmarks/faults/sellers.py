@@ -9,12 +9,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from benchmarks.faults.model import Shown
-from cbmr.accounting import entries as comparing
-from cbmr.accounting import vouchers as vouching
-from cbmr.learning.counters import DAY_MS
+from cbmr.accounting import entries, vouchers
 from cbmr.ledger.money import Currency
-from cbmr.messaging import inbox
-from cbmr.messaging import reconciliation as reconciling
+from cbmr.messaging import inbox, reconciliation
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.messages import DeliveryReply
 from cbmr.protocol.offers import Rate
@@ -25,6 +22,7 @@ from cbmr.store import decisions, directory
 from cbmr.store.decisions import Decision, Hop, Showing
 from cbmr.store.directory import Contract, Partner
 from cbmr.store.transaction import Transaction
+from cbmr.times import DAY_MS
 
 NAMES = ("a", "b", "c", "d")
 START = 1_800_000_000_000
@@ -69,9 +67,9 @@ class Node:
         if path == MESSAGES_PATH:
             answer = DeliveryReply(refusals=other.commit(lambda tx: inbox.receive(tx, self.name, message.messages)))
         elif path == ENTRIES_PATH:
-            answer = await reconciling.answer(other, self.name, message)
+            answer = await reconciliation.answer(other, self.name, message)
         else:
-            answer = other.query(comparing.resend, self.name, message.revisions)
+            answer = other.query(entries.resend, self.name, message.revisions)
         return reply.model_validate_json(answer.model_dump_json())
 
 
@@ -108,11 +106,11 @@ class Network:
                 partner = shown.path[place + 1]
                 terms = rates[: place + 1], shown.trusted[place]
                 supplier = Hop(_contract(name, partner), partner, *terms)
-                marks = [vouching.mark(shown.ref)]
-                note = vouching.RequestNote(
+                marks = [vouchers.mark(shown.ref)]
+                note = vouchers.RequestNote(
                     decision=decision, at=now, days=30, refs=marks, supplier=supplier, asker=asker
                 )
-                voucher = node.query(vouching.own_vouchers).make(partner, "request", note)
+                voucher = node.query(vouchers.own_vouchers).make(partner, "request", note)
                 next_asker = Hop(supplier.contract, name, *terms, voucher=voucher)
             times = now, now + 30 * DAY_MS
             showing = Showing(

@@ -6,7 +6,7 @@ from fastapi import FastAPI
 
 from benchmarks.speed.world import buys, world_of
 from cbmr.feedback.schemas import Event, Outcome
-from cbmr.recommendations.query import Recommendation, Recommended, RecommendRequest
+from cbmr.recommendations.schemas import Recommendation, Recommended, RecommendRequest
 
 ITEMS, SLOTS = 1000, 4
 _VISITS_LEARNED = 200

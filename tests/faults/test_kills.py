@@ -12,11 +12,12 @@ import httpx
 import pytest
 
 from cbmr.learning import orders
-from cbmr.learning.counters import DAY_MS, Counters
+from cbmr.learning.counters import Counters
 from cbmr.store import learned
 from cbmr.store.database import Database
 from cbmr.store.decisions import find_showing
 from cbmr.store.transaction import read_clock
+from cbmr.times import DAY_MS
 from tests.support.shops import agree, commission, wait_until
 
 KILLS = 20

@@ -13,7 +13,7 @@ import pytest
 from cbmr.errors import Unavailable
 from cbmr.runtime.services import opened
 from cbmr.settings import Settings
-from cbmr.state import storage as writer
+from cbmr.state import storage
 from tests.support.shops import wait_until
 
 
@@ -40,7 +40,7 @@ def test_503_while_the_database_is_away_and_recovery_without_a_restart(shops, po
 
 
 def test_requests_do_not_queue_behind_a_database_that_hangs(monkeypatch):
-    monkeypatch.setattr(writer, "_STALL_SECONDS", 0.05)
+    monkeypatch.setattr(storage, "_STALL_SECONDS", 0.05)
     started, freed = threading.Event(), threading.Event()
 
     async def run():

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from cbmr import limits
-from cbmr.catalog.snapshot import from_stored
+from cbmr.catalog.items import from_stored
 from cbmr.errors import Invalid, TooLarge
 from cbmr.files.catalogs.detect import read_catalog
 from cbmr.files.options import Options

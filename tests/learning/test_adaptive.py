@@ -7,10 +7,11 @@ from cbmr.learning import lessons
 from cbmr.learning.adaptive import features
 from cbmr.learning.adaptive.estimate import Estimate
 from cbmr.learning.adaptive.policy import Adaptive
-from cbmr.learning.counters import DAY_MS, Counters
+from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import Outcome
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm, Filled
+from cbmr.learning.slate import Arm, Filled
+from cbmr.times import DAY_MS
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
 POLICY = Adaptive(Parameters())

@@ -6,7 +6,7 @@ import numpy as np
 from cbmr.learning.counters import Counters
 from cbmr.learning.paper.dependent import CbmrD
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Partner, Worth
+from cbmr.learning.requests import Partner, Worth
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
 

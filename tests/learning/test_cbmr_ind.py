@@ -10,7 +10,7 @@ from cbmr.learning.paper.actions import DueActions
 from cbmr.learning.paper.independent import CbmrInd
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Partner, Worth
+from cbmr.learning.requests import Partner, Worth
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
 

@@ -1,7 +1,8 @@
 import pytest
 
 from cbmr.learning import orders
-from cbmr.learning.counters import DAY_MS, FADING, Counters
+from cbmr.learning.counters import FADING, Counters
+from cbmr.times import DAY_MS
 
 
 def test_a_batch_equals_a_sequence():

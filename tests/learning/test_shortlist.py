@@ -7,11 +7,12 @@ import pytest
 
 from cbmr.learning import orders
 from cbmr.learning.adaptive.policy import Adaptive
-from cbmr.learning.counters import DAY_MS, Counters
+from cbmr.learning.counters import Counters
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm
 from cbmr.learning.shelf import Shelf
+from cbmr.learning.slate import Arm
 from cbmr.learning.titles import Titles
+from cbmr.times import DAY_MS
 from tests.support.worlds import name_of, request_of, visit
 
 SIZE = 6000

@@ -11,8 +11,8 @@ from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.lift import lift
 from cbmr.evaluation.replay.runner import Candidate, moments, replay
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm
 from cbmr.learning.registry import make_policy
+from cbmr.learning.slate import Arm
 from cbmr.protocol.decision_log import Asked, Decision, Header, ItemChange, Log, Order, Slot, Standing, in_time
 
 

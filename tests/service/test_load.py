@@ -8,11 +8,12 @@ from sqlalchemy import event
 
 from cbmr import limits
 from cbmr.api import app
-from cbmr.catalog import snapshot as catalog
+from cbmr.catalog.items import put
 from cbmr.feedback import service as feedback
 from cbmr.feedback.schemas import Event
 from cbmr.protocol.items import StoredItem
-from cbmr.recommendations.query import RecommendRequest, recommend
+from cbmr.recommendations.query import recommend
+from cbmr.recommendations.schemas import RecommendRequest
 from cbmr.runtime.services import opened
 from cbmr.settings import Settings
 from tests.support.mock_partner import honest
@@ -22,7 +23,7 @@ from tests.support.shops import wait_until
 def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_other(new_database):
     async def run():
         async with opened(Settings(database_url=new_database())) as seller:
-            await seller.write(lambda tx: catalog.put(tx, [StoredItem("mug", None, 500, None, None, None, True, [])]))
+            await seller.write(lambda tx: put(tx, [StoredItem("mug", None, 500, None, None, None, True, [])]))
             statements, counts = [], []
             event.listen(seller.database.engine, "before_cursor_execute", lambda *_: statements.append(1))
 

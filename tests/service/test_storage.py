@@ -10,6 +10,7 @@ from sqlalchemy import exc, text
 
 from cbmr import times
 from cbmr.errors import Conflict, Invalid
+from cbmr.history.retention import forget_some
 from cbmr.runtime import jobs as upkeep
 from cbmr.runtime.services import opened
 from cbmr.settings import Settings
@@ -60,7 +61,7 @@ def test_the_ledger_cannot_be_changed_and_outlives_the_log(shops):
         # A log of one day still keeps a ref through its 30 days, and 30 more for late reports.
         for days, left in ((59, 1), (61, 0)):
             with database.write(times.now() + days * DAY) as tx:
-                upkeep.forget_some(tx, days=1)
+                forget_some(tx, days=1)
             assert shop.sql("SELECT COUNT(*) FROM decisions") == [(left,)]
         database.close()
     owner.report("refund", "1", {"ref": ref})

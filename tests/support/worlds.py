@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from cbmr.learning import lessons
 from cbmr.learning.lessons import Outcome
-from cbmr.learning.policy import Partner, Request, Worth
+from cbmr.learning.requests import Partner, Request, Worth
 from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import fill
 from cbmr.protocol.context import Context

@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from sqlalchemy import Connection
 
 from cbmr import limits, times
-from cbmr.accounting import sealed_sales as sealed
-from cbmr.accounting import vouchers as vouching
+from cbmr.accounting import sealed_sales, vouchers
 from cbmr.errors import Conflict, Invalid
 from cbmr.learning import lessons
-from cbmr.learning.counters import DAY_MS
 from cbmr.learning.lessons import Outcome
 from cbmr.ledger.commission import after_refunds, commission_on
 from cbmr.ledger.postings import Side, transfer
@@ -21,7 +19,8 @@ from cbmr.store.decisions import Hop, Showing
 from cbmr.store.rows import Rows
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
-from cbmr.tracking import tallies as counting
+from cbmr.times import DAY_MS
+from cbmr.tracking import tallies
 from cbmr.tracking.showings import count_as_shown
 
 
@@ -61,7 +60,7 @@ def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool
 
 def mirror(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
     """Stores a supplier's booking, and applies it once those before it have come."""
-    sealed.check(tx.rows, booking, supplier)
+    sealed_sales.check(tx.rows, booking, supplier)
     agreed = _commission(booking.totals, supplier)
     if booking.commission != agreed:
         raise Invalid(f"commission: the terms of this showing give {agreed}, not {booking.commission}")
@@ -90,10 +89,10 @@ def passed_on(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> Booking:
         "commission": _commission(booking.totals, asker),
         "request_voucher": asker.voucher,
         # A relay needs none: it gets its bookings again from its supplier.
-        "voucher": None if showing.supplier else vouching.for_booking(rows, sale, booking, asker),
+        "voucher": None if showing.supplier else vouchers.for_booking(rows, sale, booking, asker),
     }
     if asker.regulator is not None:
-        totals = sealed.totals_for(booking.totals, asker)
+        totals = sealed_sales.totals_for(booking.totals, asker)
         changes |= {"totals": totals, "owner": showing.seller, "regulator": asker.regulator}
     elif showing.item_id is not None:
         changes["item"] = ItemName(seller=showing.seller, item_id=showing.item_id)
@@ -161,7 +160,7 @@ def outcome_of(showing: Showing, totals: Totals) -> Outcome:
     income = totals.net if showing.supplier is None else _commission(totals, showing.supplier)
     earned = income - _commission(totals, showing.asker)
     if totals.sealed is not None and showing.supplier is not None:
-        return sealed.outcome(totals.quantity, totals.sealed, showing.supplier, earned)
+        return sealed_sales.outcome(totals.quantity, totals.sealed, showing.supplier, earned)
     return Outcome.of(totals, earned)
 
 
@@ -174,9 +173,7 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
         count_as_shown(tx, showing)
     before, after = outcome_of(showing, old), outcome_of(showing, new)
     tx.teach(lessons.of_sale(showing.trace, before, after))
-    counting.sold(
-        tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned)
-    )
+    tallies.sold(tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned))
     sale.revision, sale.totals = booking.revision, new
     sales.save(tx, sale)
 

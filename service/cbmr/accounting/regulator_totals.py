@@ -6,8 +6,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cbmr import limits
-from cbmr.accounting import countersignatures as witnessing
-from cbmr.accounting import entries as comparing
+from cbmr.accounting import countersignatures, entries
 from cbmr.accounting.ports import Side
 from cbmr.errors import PartnerFailed
 from cbmr.protocol.reconciliation import Entries, EntriesRequest
@@ -37,7 +36,7 @@ class Witness(BaseModel):
 
 async def compare(side: Side, partner: str) -> list[Witness]:
     found = []
-    for url in await side.read(partial(comparing.sealed_totals, partner=partner)):
+    for url in await side.read(partial(entries.sealed_totals, partner=partner)):
         for look in range(_LOOKS):
             witness = await _look(side, partner, url)
             if witness.agreed or witness.witnessed is None:
@@ -61,7 +60,7 @@ async def _look(side: Side, partner: str, url: str) -> Witness:
     last_page = await side.call(partner, ENTRIES_PATH, EntriesRequest(after="f" * 32), Entries)
     far, near = (
         last_page.sealed.get(url, Commissions()),
-        (await side.read(partial(comparing.sealed_totals, partner=partner)))[url],
+        (await side.read(partial(entries.sealed_totals, partner=partner)))[url],
     )
     ours, theirs = figures(near.earned, near.owed), figures(far.owed, far.earned)
     agreed = ours == theirs and witnessed in (ours, None)
@@ -86,4 +85,4 @@ async def _witness_again(side: Side, partner: str, url: str) -> None:
     while after is not None:
         after, owed = await side.read(partial(page, after=after))
         if owed:
-            await witnessing.witness(side, url, partner, owed)
+            await countersignatures.witness(side, url, partner, owed)

@@ -7,7 +7,6 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from cbmr import limits
-from cbmr.learning.counters import DAY_MS
 from cbmr.peers.vouchers import Vouchers
 from cbmr.protocol.messages import Booking, Word, digest
 from cbmr.store import claims, decisions, directory, sales
@@ -16,6 +15,7 @@ from cbmr.store.decisions import Hop, Showing
 from cbmr.store.directory import Identity
 from cbmr.store.rows import Rows, Source
 from cbmr.store.sales import Refund, Sale
+from cbmr.times import DAY_MS
 
 
 class RequestNote(BaseModel):

@@ -20,12 +20,12 @@ from cbmr.api import (
     imports,
     items,
     ledger,
+    outbox,
     partners,
     problems,
     shoppers,
     storefront,
 )
-from cbmr.api import outbox as mail
 from cbmr.api.fast_path import Direct
 from cbmr.api.request_log import Observing
 from cbmr.runtime.jobs import keep_up
@@ -84,7 +84,7 @@ def create_app(settings: Settings | None = None, *, rng: np.random.Generator | N
         imports.router,
         contracts.router,
         ledger.router,
-        mail.router,
+        outbox.router,
         shoppers.router,
         health.router,
         health.public,

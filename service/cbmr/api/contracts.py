@@ -7,12 +7,10 @@ from pydantic import BaseModel, Field
 
 from cbmr import limits
 from cbmr.api import guards
-from cbmr.partners import blocklist as blocking
-from cbmr.partners import contracts, keys
-from cbmr.partners import lifecycle as changes
-from cbmr.partners import schemas as views
+from cbmr.partners import blocklist, contracts, keys, lifecycle
+from cbmr.partners import contract_views as views
+from cbmr.partners.contract_views import ContractView
 from cbmr.partners.contracts import Invitation
-from cbmr.partners.schemas import ContractView
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.fields import Address, Id, Input, PublicKey
 from cbmr.protocol.offers import ItemName
@@ -80,19 +78,19 @@ async def approve(request: Request, id: Id) -> ContractView:
 @router.post("/contracts/{id}/pause")
 async def pause(request: Request, id: Id) -> ContractView:
     """Stops offers in both directions. Sales of earlier showings still count."""
-    return await _changed(request, lambda tx: changes.pause(tx, id, True))
+    return await _changed(request, lambda tx: lifecycle.pause(tx, id, True))
 
 
 @router.post("/contracts/{id}/resume")
 async def resume(request: Request, id: Id) -> ContractView:
     """Lifts this seller's own pause."""
-    return await _changed(request, lambda tx: changes.pause(tx, id, False))
+    return await _changed(request, lambda tx: lifecycle.pause(tx, id, False))
 
 
 @router.post("/contracts/{id}/end")
 async def end(request: Request, id: Id) -> ContractView:
     """Ends a contract, or withdraws an invite or new terms. Sales inside their attribution window stay payable."""
-    return await _changed(request, lambda tx: changes.end(tx, id))
+    return await _changed(request, lambda tx: lifecycle.end(tx, id))
 
 
 @router.post("/partners/update")
@@ -113,12 +111,12 @@ async def blocked(request: Request) -> Blocked:
 @router.post("/partners/block")
 async def block(request: Request, item: ItemName) -> Blocked:
     """Keeps another seller's item out of this seller's slates."""
-    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocking.block(tx, item, True)))
+    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocklist.block(tx, item, True)))
 
 
 @router.post("/partners/unblock")
 async def unblock(request: Request, item: ItemName) -> Blocked:
-    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocking.block(tx, item, False)))
+    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocklist.block(tx, item, False)))
 
 
 async def _changed(request: Request, change: Callable[[Transaction], Contract]) -> ContractView:

@@ -8,12 +8,14 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from cbmr import times
 from cbmr.api import guards
+from cbmr.catalog.lookup import ItemFinder
 from cbmr.errors import Invalid
 from cbmr.files.catalogs.detect import parse_catalog
 from cbmr.files.options import DateOrder, DecimalMark, Options
 from cbmr.files.orders.detect import parse_orders
-from cbmr.imports import catalog as importing
-from cbmr.imports.catalog import CatalogImport, ItemFinder, OrdersImport
+from cbmr.imports import catalog, orders
+from cbmr.imports.catalog import CatalogImport
+from cbmr.imports.orders import OrdersImport
 from cbmr.protocol.fields import Link, Text
 from cbmr.runtime.services import Seller
 
@@ -63,15 +65,15 @@ async def import_orders(request: Request, query: Annotated[FileQuery, Query()]) 
 async def load_catalog(seller: Seller, content: bytes, query: CatalogQuery) -> CatalogImport:
     async with seller.uploads:
         read = await asyncio.to_thread(parse_catalog, content, seller.currency, query.options())
-        return await seller.write(lambda tx: importing.import_catalog(tx, read, replace=query.replace))
+        return await seller.write(lambda tx: catalog.import_catalog(tx, read, replace=query.replace))
 
 
 async def load_orders(seller: Seller, content: bytes, query: FileQuery) -> OrdersImport:
     half_life = seller.settings.half_life_days
     async with seller.uploads:
         read = await asyncio.to_thread(parse_orders, content, await seller.read(ItemFinder), query.options())
-        plan = await seller.read(lambda connection: importing.lessons_of(connection, read, times.now(), half_life))
-        return await seller.write(lambda tx: importing.import_orders(tx, read, plan, half_life))
+        plan = await seller.read(lambda connection: orders.lessons_of(connection, read, times.now(), half_life))
+        return await seller.write(lambda tx: orders.import_orders(tx, read, plan, half_life))
 
 
 async def _file(request: Request) -> bytes:

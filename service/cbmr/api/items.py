@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 from cbmr import limits
 from cbmr.api import guards
 from cbmr.api.paging import Limit
-from cbmr.catalog import snapshot as catalog
+from cbmr.catalog.items import delete, from_stored, put, to_stored
 from cbmr.protocol.fields import Id, Input
 from cbmr.protocol.items import Item
 
@@ -40,8 +40,8 @@ class Page(BaseModel):
 async def put_items(request: Request, body: Items) -> Stored:
     """Inserts or replaces items, all or nothing."""
     seller = guards.seller_of(request)
-    items = catalog.to_stored(body.items, seller.currency)
-    return Stored(stored=len(items), changed=await seller.write(lambda tx: catalog.put(tx, items)))
+    items = to_stored(body.items, seller.currency)
+    return Stored(stored=len(items), changed=await seller.write(lambda tx: put(tx, items)))
 
 
 @router.get("/items")
@@ -51,7 +51,7 @@ async def list_items(request: Request, after: Id | None = None, limit: Limit = 1
     await seller.writer.refresh()
     current = seller.memory.catalog
     found = current.page(after, limit + 1)
-    items = [catalog.from_stored(item, seller.currency) for item in found[:limit]]
+    items = [from_stored(item, seller.currency) for item in found[:limit]]
     return Page(items=items, total=len(current), next=items[-1].id if len(found) > limit else None)
 
 
@@ -59,4 +59,4 @@ async def list_items(request: Request, after: Id | None = None, limit: Limit = 1
 async def delete_items(request: Request, body: Ids) -> Deleted:
     """Unknown ids are passed over. Sales of items already shown still count."""
     seller = guards.seller_of(request)
-    return Deleted(deleted=await seller.write(lambda tx: catalog.delete(tx, seller.memory.catalog, body.ids)))
+    return Deleted(deleted=await seller.write(lambda tx: delete(tx, seller.memory.catalog, body.ids)))

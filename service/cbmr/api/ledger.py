@@ -14,7 +14,7 @@ from cbmr.accounting.reports import Balances, Claims, ClaimView, Revenue
 from cbmr.accounting.statements import Period, Statement
 from cbmr.api import guards
 from cbmr.api.paging import Limit
-from cbmr.messaging import reconciliation as reconciling
+from cbmr.messaging import reconciliation
 from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, Input
 from cbmr.protocol.messages import ClaimStatus, Word
@@ -126,4 +126,4 @@ async def _answer(request: Request, payment_id: str, word: Word) -> PaymentView:
 @router.post("/ledger/reconcile")
 async def reconcile(request: Request, body: Partner) -> Reconciliation:
     """Compares the books with a partner's, lists what differs, and exchanges what is missing."""
-    return await reconciling.reconcile(guards.seller_of(request), body.partner)
+    return await reconciliation.reconcile(guards.seller_of(request), body.partner)

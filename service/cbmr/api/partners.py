@@ -3,15 +3,14 @@
 from fastapi import Request
 
 from cbmr.api import guards
-from cbmr.messaging import inbox
-from cbmr.messaging import reconciliation as reconciling
+from cbmr.messaging import inbox, reconciliation
 from cbmr.partners import contracts
 from cbmr.protocol.contracts import Acceptance, Accepted
 from cbmr.protocol.messages import Delivery, DeliveryReply
 from cbmr.protocol.offers import OfferReply, OfferRequest
 from cbmr.protocol.reconciliation import Entries, EntriesRequest, ResendRequest, Resent
 from cbmr.protocol.version import ACCEPT_PATH, ENTRIES_PATH, MESSAGES_PATH, RECOMMEND_PATH, RESEND_PATH
-from cbmr.recommendations import partner_requests as answering
+from cbmr.recommendations import partner_requests
 
 offers, router = (guards.router(guards.SignedByPartner, "partners") for _ in range(2))
 newcomers = guards.router(guards.Signed, "partners")
@@ -20,7 +19,7 @@ newcomers = guards.router(guards.Signed, "partners")
 @offers.post(RECOMMEND_PATH)
 async def peer_recommend(request: Request, body: OfferRequest) -> OfferReply:
     """Offers for a partner's shopper."""
-    return await answering.answer(guards.seller_of(request), request.state.partner, body)
+    return await partner_requests.answer(guards.seller_of(request), request.state.partner, body)
 
 
 @router.post(MESSAGES_PATH)
@@ -36,13 +35,13 @@ async def peer_messages(request: Request, body: Delivery) -> DeliveryReply:
 @router.post(ENTRIES_PATH)
 async def peer_entries(request: Request, body: EntriesRequest) -> Entries:
     """A page of this seller's entries with the caller."""
-    return await reconciling.answer(guards.seller_of(request), request.state.partner, body)
+    return await reconciliation.answer(guards.seller_of(request), request.state.partner, body)
 
 
 @router.post(RESEND_PATH)
 async def peer_resend(request: Request, body: ResendRequest) -> Resent:
     """The messages that would bring the caller's entries up to this seller's."""
-    return await reconciling.resend(guards.seller_of(request), request.state.partner, body)
+    return await reconciliation.resend(guards.seller_of(request), request.state.partner, body)
 
 
 @newcomers.post(ACCEPT_PATH)

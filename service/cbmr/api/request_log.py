@@ -8,7 +8,7 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cbmr.api import problems
-from cbmr.runtime import log_config as logs
+from cbmr.runtime import log_config
 from cbmr.runtime.services import Seller
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ class Observing:
             return await self._app(scope, receive, send)
         given = next((value for name, value in scope["headers"] if name == _HEADER), b"")
         request_id = given.decode() if _USABLE.fullmatch(given) else f"{random.getrandbits(64):016x}"
-        logs.request_id.set(request_id)
+        log_config.request_id.set(request_id)
         started, answered = time.perf_counter(), False
 
         async def observed(message: Message) -> None:

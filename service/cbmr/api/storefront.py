@@ -6,7 +6,7 @@ from cbmr.api import guards
 from cbmr.feedback import service as recording
 from cbmr.feedback.schemas import Event, Outcome
 from cbmr.recommendations import query as recommending
-from cbmr.recommendations.query import Recommendation, RecommendRequest
+from cbmr.recommendations.schemas import Recommendation, RecommendRequest
 
 router = guards.router(guards.Storefront, "storefront")
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cbmr import times
-from cbmr.catalog import snapshot as catalog
+from cbmr.catalog.items import from_stored
 from cbmr.cli.common import Json, group, note
 from cbmr.cli.file_options import (
     Columns,
@@ -23,7 +23,7 @@ from cbmr.cli.file_options import (
     options_of,
 )
 from cbmr.files.catalogs.detect import read_catalog
-from cbmr.imports import catalog as importing
+from cbmr.imports import catalog
 from cbmr.imports.catalog import CatalogImport
 from cbmr.ledger.money import Currency
 from cbmr.settings import load_settings
@@ -73,7 +73,7 @@ def import_(
         read = read_catalog(file, Currency.named(remembered_currency(settings)), options)
         database, _ = open_database(settings)
         with closing(database), database.write(times.now()) as tx:
-            done = importing.import_catalog(tx, read, replace=replace)
+            done = catalog.import_catalog(tx, read, replace=replace)
     print(done.model_dump_json() if json else "\n".join(account(done, loaded=True)))
 
 
@@ -98,5 +98,5 @@ def check(
     with options_of(context.params) as options:
         read = read_catalog(file, currency, options)
     for item in read.items if json else ():
-        print(catalog.from_stored(item, currency).model_dump_json())
-    (note if json else print)("\n".join(account(importing.summary(read), loaded=False)))
+        print(from_stored(item, currency).model_dump_json())
+    (note if json else print)("\n".join(account(catalog.summary(read), loaded=False)))

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from cbmr.cli.common import checked, progress_bar
-from cbmr.files.options import DateOrder, DecimalMark, Options, Reading
+from cbmr.files.options import DateOrder, DecimalMark, Options
+from cbmr.files.report import Reading
 from cbmr.protocol.fields import Link, printable
 
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, where it is not UTF-8, -16 or Windows-1252.")]

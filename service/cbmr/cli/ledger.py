@@ -13,7 +13,7 @@ from cbmr.accounting.payments import PaymentView, Settlement
 from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
 from cbmr.errors import Conflict, Invalid, PartnerFailed, validated
 from cbmr.ledger.money import Currency
-from cbmr.messaging import reconciliation as reconciling
+from cbmr.messaging import reconciliation
 from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, printable
 from cbmr.protocol.messages import Word
@@ -208,7 +208,7 @@ def reconcile(partner: AnyPartner = None, json: Json = False) -> None:
         agreed = True
         for name in names:
             try:
-                result = await reconciling.reconcile(seller, name)
+                result = await reconciliation.reconcile(seller, name)
             except PartnerFailed as error:
                 note(f"Error: {error}")
                 agreed = False

@@ -12,6 +12,7 @@ from cbmr.errors import Invalid
 from cbmr.evaluation.replay import lift
 from cbmr.evaluation.replay import rebuild as relearning
 from cbmr.evaluation.replay.runner import nothing_left
+from cbmr.experiments.results import LEAST_BUYERS
 from cbmr.files.logs import exports
 from cbmr.runtime.services import opened
 from cbmr.settings import load_settings
@@ -62,7 +63,7 @@ def holdout(
     ]
     console().print(table(["Group", "Shoppers", "Buyers", f"{found.currency} per shopper, from slates"], rows))
     if found.lift is None:
-        print(f"Cannot tell yet: each group needs {lift.LEAST_BUYERS} buyers.")
+        print(f"Cannot tell yet: each group needs {LEAST_BUYERS} buyers.")
     else:
         interval = f"95% interval {found.lift.low:+.1%} to {found.lift.high:+.1%}"
         print(f"Lift: {found.lift.value:+.1%} ({interval}). Verdict: {found.verdict}.")

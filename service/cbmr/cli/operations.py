@@ -8,8 +8,8 @@ import typer
 
 from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
 from cbmr.errors import NotFound
-from cbmr.history import privacy as shoppers
-from cbmr.messaging import failures as mail
+from cbmr.history import privacy
+from cbmr.messaging import failures
 from cbmr.partners import keys
 from cbmr.peers.signing import signer
 from cbmr.protocol.fields import Id, printable
@@ -80,7 +80,7 @@ def list_(partner: Partner = None, limit: Shown = 100, json: Json = False) -> No
 
     Example: cbmr outbox list --partner teashop
     """
-    found = reading(lambda connection, _: mail.undelivered(connection, partner, 0, limit))
+    found = reading(lambda connection, _: failures.undelivered(connection, partner, 0, limit))
     rows = [
         (str(each.id), each.partner, each.message["type"], f"{each.queued_at:%Y-%m-%d %H:%M}", each.last_error or "")
         for each in found.messages
@@ -101,7 +101,7 @@ def retry(partner: Partner = None) -> None:
 
     Example: cbmr outbox retry
     """
-    print(f"Messages due now: {writing(lambda tx, _: mail.retry(tx, partner))}.")
+    print(f"Messages due now: {writing(lambda tx, _: failures.retry(tx, partner))}.")
 
 
 @outbox_app.command()
@@ -110,7 +110,7 @@ def discard(id: Annotated[int, typer.Argument(min=0, max=2**63 - 1, help="From `
 
     Example: cbmr outbox discard 17
     """
-    writing(lambda tx, _: mail.discard(tx, id))
+    writing(lambda tx, _: failures.discard(tx, id))
     print(f"Message {id} is discarded.")
 
 
@@ -120,7 +120,7 @@ def refused(partner: Partner = None, limit: Shown = 100, json: Json = False) -> 
 
     Example: cbmr outbox refused
     """
-    found = reading(lambda connection, _: mail.refused(connection, partner, limit))
+    found = reading(lambda connection, _: failures.refused(connection, partner, limit))
     if json:
         print(found.model_dump_json())
         return
@@ -136,7 +136,7 @@ def export(user_id: UserId) -> None:
 
     Example: cbmr shopper export u-17
     """
-    print(reading(lambda connection, _: shoppers.export(connection, user_id)).model_dump_json())
+    print(reading(lambda connection, _: privacy.export(connection, user_id)).model_dump_json())
 
 
 @shopper_app.command()
@@ -145,5 +145,5 @@ def erase(user_id: UserId) -> None:
 
     Example: cbmr shopper erase u-17
     """
-    erased = with_seller(partial(shoppers.erase, user_id=user_id))
+    erased = with_seller(partial(privacy.erase, user_id=user_id))
     print(f"Erased. Recommendations: {erased.recommendations}. Events: {erased.events}.")

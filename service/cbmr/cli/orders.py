@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cbmr import times
+from cbmr.catalog.lookup import ItemFinder
 from cbmr.cli.common import Json, group, note
 from cbmr.cli.file_options import (
     Columns,
@@ -21,8 +22,7 @@ from cbmr.cli.file_options import (
 )
 from cbmr.files.orders.detect import parse_orders
 from cbmr.files.text import named_errors, read_bytes
-from cbmr.imports import catalog as importing
-from cbmr.imports.catalog import ItemFinder
+from cbmr.imports.orders import import_orders, lessons_of
 from cbmr.settings import load_settings
 from cbmr.state.identity import open_database
 
@@ -54,9 +54,9 @@ def import_(
         with named_errors(file):
             read = parse_orders(data, finder, options)
         with database.read() as connection:
-            plan = importing.lessons_of(connection, read, times.now(), settings.half_life_days)
+            plan = lessons_of(connection, read, times.now(), settings.half_life_days)
         with database.write(times.now()) as tx:
-            done = importing.import_orders(tx, read, plan, settings.half_life_days)
+            done = import_orders(tx, read, plan, settings.half_life_days)
     found = f"Read {counted(done.orders_in_file, 'order')} from {found_in_words(done)}."
     learned = f"Learned from: {done.learned:,}. Known already: {done.known:,}."
     print(done.model_dump_json() if json else "\n".join([f"{found} {learned}", *details(done)]))

@@ -21,10 +21,9 @@ from cbmr.cli.common import (
 )
 from cbmr.errors import Invalid, NotFound, validated
 from cbmr.ledger.money import Currency
-from cbmr.partners import contracts, keys
-from cbmr.partners import lifecycle as changes
-from cbmr.partners import schemas as views
-from cbmr.partners.schemas import ContractView
+from cbmr.partners import contract_views as views
+from cbmr.partners import contracts, keys, lifecycle
+from cbmr.partners.contract_views import ContractView
 from cbmr.protocol.contracts import Commission, Terms
 from cbmr.protocol.fields import Address, Id, PublicKey, printable
 from cbmr.runtime.services import Seller
@@ -207,7 +206,7 @@ def resume(contract: Named, json: Json = False) -> None:
 
 def _pause(named: str, paused: bool, json: bool) -> None:
     found = _find(named, "active", "paused")
-    view = writing(lambda tx, currency: views.one(tx.connection, changes.pause(tx, found.id, paused), currency))
+    view = writing(lambda tx, currency: views.one(tx.connection, lifecycle.pause(tx, found.id, paused), currency))
     _print_status(view, json)
 
 
@@ -218,7 +217,7 @@ def end(contract: Named) -> None:
     Example: cbmr partner end teashop
     """
     found = _find(contract, "active", "paused")
-    print(f"Contract {writing(lambda tx, _: changes.end(tx, found.id)).id} has ended.")
+    print(f"Contract {writing(lambda tx, _: lifecycle.end(tx, found.id)).id} has ended.")
 
 
 @app.command()

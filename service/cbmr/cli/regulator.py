@@ -13,7 +13,7 @@ import uvicorn
 from cbmr.cli.common import checked, console, group, note, table, with_seller
 from cbmr.cli.serve import Host, Port, StopWithStdin, begin_serving, server_options
 from cbmr.errors import NotFound
-from cbmr.partners import regulators as enrolling
+from cbmr.partners import regulators
 from cbmr.protocol.fields import Address, PublicKey, SellerName
 from cbmr.regulator.app import create_app
 from cbmr.regulator.registry import Registry
@@ -96,5 +96,5 @@ def enrol(url: Annotated[str, typer.Argument(callback=checked(Address), help="Th
 
     Example: cbmr regulator enrol https://regulator.example
     """
-    found = with_seller(partial(enrolling.enrol, url=url, any_key=True))
+    found = with_seller(partial(regulators.enrol, url=url, any_key=True))
     print(f"Enrolled with {found.url}, whose key is {found.public_key}.")

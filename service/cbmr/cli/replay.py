@@ -11,7 +11,7 @@ from cbmr.cli.common import Json, checked, console, note, table
 from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_in_words, wait_of
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay import report as reports
-from cbmr.evaluation.replay import runner as running
+from cbmr.evaluation.replay import runner
 from cbmr.evaluation.replay.report import figure
 from cbmr.evaluation.replay.runner import Candidate, Replay
 from cbmr.evaluation.replay.traffic import Sent, Staging
@@ -99,7 +99,7 @@ def replay(
     if report is not None:
         reports.check(report)
     with opened_log(log, settings, start, until, skip_bad_rows=skip_bad_rows) as source:
-        result = running.replay(source, candidates, wait=waited, clip=clip, seed=seed)
+        result = runner.replay(source, candidates, wait=waited, clip=clip, seed=seed)
     print(result.model_dump_json()) if json else _print_replay(result)
     for text in result.notes:
         note(printable(text))

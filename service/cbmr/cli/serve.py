@@ -21,8 +21,8 @@ from cbmr.errors import Invalid
 from cbmr.files.catalogs.detect import CatalogFile, read_catalog
 from cbmr.imports import catalog as importing
 from cbmr.ledger.money import Currency
-from cbmr.partners import policy_limits as budget
-from cbmr.runtime import log_config as logs
+from cbmr.partners import policy_limits
+from cbmr.runtime import log_config
 from cbmr.runtime.services import Seller
 from cbmr.settings import Settings, load_settings
 from cbmr.state.identity import open_database, prepare_to_serve
@@ -82,7 +82,7 @@ def begin_serving(host: str, port: int, stop_with_stdin: bool) -> tuple[Settings
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
     listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
     settings = load_settings()
-    logging.config.dictConfig(logs.configuration(settings))
+    logging.config.dictConfig(log_config.configuration(settings))
     # uvicorn stops in good order, then raises the signal again. A stop that was asked for is no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     if stop_with_stdin:
@@ -92,7 +92,7 @@ def begin_serving(host: str, port: int, stop_with_stdin: bool) -> tuple[Settings
 
 def server_options(settings: Settings) -> dict[str, Any]:
     return {
-        "log_config": logs.configuration(settings),
+        "log_config": log_config.configuration(settings),
         "access_log": False,
         "ws": "none",
         "timeout_graceful_shutdown": 10,
@@ -113,7 +113,7 @@ async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) 
         for line in account(await seller.write(partial(importing.import_catalog, read=catalog)), loaded=True):
             log.info(line)
     memory = seller.memory
-    for notice in budget.notices(seller):
+    for notice in policy_limits.notices(seller):
         log.info(notice)
     made = await seller.write(lambda tx: prepare_to_serve(tx, seller.settings, listening))
     if made:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import iso4217
 
 from cbmr.errors import Invalid
-from cbmr.files.options import Account, Options, Reading
+from cbmr.files.options import Options
+from cbmr.files.report import Account, Reading
 
 LINES_ABOVE_HEADER = 30
 # Starts a number that came typed, from a workbook or JSON, and so has a decimal point whatever its column has.

@@ -7,7 +7,9 @@ import numpy as np
 
 from cbmr.learning import orders, uniform
 from cbmr.learning.counters import Counters
-from cbmr.learning.policy import Arm, Choice, Odds, Pick, Policy, Request, Teach, best_first, teach_nothing
+from cbmr.learning.policy import Odds, Policy, best_first
+from cbmr.learning.requests import Request
+from cbmr.learning.slate import Arm, Choice, Pick, Teach, teach_nothing
 
 
 class Random(Policy):

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cbmr import limits
+from cbmr.times import DAY_MS
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -30,7 +31,6 @@ RECENT = "^"
 BRIEF = "!"
 _MOST_EVIDENCE = {FADING: math.inf, RECENT: 200.0, BRIEF: 30.0}
 
-DAY_MS = 86_400_000
 HALF_LIFE_DAYS = 45.0
 
 # An empty row takes about as much memory as this many sums.

@@ -1,9 +1,12 @@
 """Fills a policy's picks with what the partners really offered."""
 
-from collections.abc import Mapping, Sequence
-from typing import Protocol
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol
 
-from cbmr.learning.policy import Arm, Choice, Filled
+from cbmr.learning.counters import Add, Ints
+from cbmr.learning.lessons import Trace
 from cbmr.learning.shelf import Shelf
 
 
@@ -16,6 +19,73 @@ class Offered(Protocol):
     def price(self) -> int | None: ...
     @property
     def title(self) -> str | None: ...
+
+
+Phase = Literal["train", "explore", "exploit"]
+
+
+class Arm(NamedTuple):
+    """An own item, by its place on the shelf; or with `partner`, a place among that partner's offers."""
+
+    place: int
+    partner: str | None = None
+
+
+class Pick(NamedTuple):
+    arm: Arm
+    phase: Phase
+    probability: float
+    """With which this arm was drawn for this slot."""
+
+
+class Filled(NamedTuple):
+    """A slot as the shopper gets it."""
+
+    pick: int
+    arm: Arm
+    """The pick's arm, or the own item that replaced it."""
+    price: int | None
+    title: str | None = None
+    """Of a partner's offer."""
+
+
+class Teaching(NamedTuple):
+    traces: Sequence[Trace]
+    """One for each filled slot."""
+    adds: Sequence[Add] = ()
+    """What the decision teaches whether or not anybody sees it."""
+
+
+Teach = Callable[[Sequence[Filled], frozenset[str]], Teaching]
+
+
+@dataclass(slots=True)
+class Choice:
+    picks: Sequence[Pick]
+    ranking: Callable[[], Ints]
+    """The eligible own items, best first, for slots that a partner leaves empty."""
+    teach: Teach
+    """Takes the filled slots, and the partners that failed to answer."""
+    sends_vector: bool = False
+
+    def wanted(self) -> dict[str, int]:
+        """How many offers to ask each partner for."""
+        counts: dict[str, int] = {}
+        for pick in self.picks:
+            if pick.arm.partner is not None:
+                counts[pick.arm.partner] = counts.get(pick.arm.partner, 0) + 1
+        return counts
+
+    def vector(self, own_name: str, partner: str, beside: Mapping[str, int]) -> dict[str, int]:
+        """The paper's recommendation vector for one partner: how many slots each other seller fills."""
+        if not self.sends_vector:
+            return {}
+        counts = Counter(pick.arm.partner or own_name for pick in self.picks) + Counter(beside)
+        return {name: count for name, count in counts.items() if name != partner}
+
+
+def teach_nothing(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
+    return Teaching([()] * len(filled))
 
 
 def fill(shelf: Shelf, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[Filled]:

@@ -10,7 +10,8 @@ from math import comb
 
 import numpy as np
 
-from cbmr.learning.policy import Arm, Request
+from cbmr.learning.requests import Request
+from cbmr.learning.slate import Arm
 
 
 def draw(request: Request, rng: np.random.Generator) -> list[Arm]:

@@ -7,14 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from cbmr.accounting import claims as claiming
-from cbmr.accounting import payments as settling
-from cbmr.accounting import recovery
+from cbmr.accounting import payments, recovery
 from cbmr.accounting.bookings import find_sale, mirror
 from cbmr.accounting.vouchers import lost_showing
 from cbmr.errors import CbmrError, Forbidden, describe
-from cbmr.partners import keys
-from cbmr.partners import lifecycle as changes
-from cbmr.partners import proposals as amending
+from cbmr.partners import keys, lifecycle, proposals
 from cbmr.protocol.fields import printable
 from cbmr.protocol.messages import MESSAGE, AnyMessage, Booking, Claim, Payment, Receipt, Verdict, Vouchers
 from cbmr.protocol.notices import Ending, Move, NewKey, Pause, Proposal, RetireKey
@@ -69,13 +66,13 @@ def _take(tx: Transaction, partner: str, message: AnyMessage, allow_private: boo
         case Vouchers():
             recovery.take_back(tx, partner, message)
         case Payment():
-            settling.take_payment(tx, partner, message)
+            payments.take_payment(tx, partner, message)
         case Proposal():
-            amending.take_proposal(tx, partner, message)
+            proposals.take_proposal(tx, partner, message)
         case Pause():
-            changes.take_pause(tx, partner, message)
+            lifecycle.take_pause(tx, partner, message)
         case Ending():
-            changes.take_ending(tx, partner, message.contract)
+            lifecycle.take_ending(tx, partner, message.contract)
         case Move():
             keys.take_move(tx, partner, message, allow_private)
         case NewKey():

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from cbmr import limits, times
-from cbmr.accounting import countersignatures as witnessing
+from cbmr.accounting import countersignatures
 from cbmr.errors import PartnerErred, PartnerFailed, Unavailable
 from cbmr.partners import keys
 from cbmr.protocol.fields import printable
@@ -52,7 +52,7 @@ async def deliver(seller: Seller, partner: str) -> bool:
 
 async def _send_witnessed(seller: Seller, partner: str, batch: Sequence[Waiting]) -> None:
     """Bookings that lack their regulator step aside, so that other messages go on."""
-    if held := await witnessing.countersign(seller, partner, [each.message for each in batch]):
+    if held := await countersignatures.countersign(seller, partner, [each.message for each in batch]):
         sent, causes = [batch[place] for place in held], list(map(printable, held.values()))
         await seller.writer.run(partial(outbox.acknowledge, sent=sent, refusals=causes), brief=True)
     if ready := [each for place, each in enumerate(batch) if place not in held]:

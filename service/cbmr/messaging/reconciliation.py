@@ -8,9 +8,8 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cbmr import limits
-from cbmr.accounting import countersignatures as witnessing
+from cbmr.accounting import countersignatures, regulator_totals
 from cbmr.accounting import entries as comparing
-from cbmr.accounting import regulator_totals as witnessed_totals
 from cbmr.accounting.ports import Side
 from cbmr.accounting.regulator_totals import Witness
 from cbmr.errors import PartnerErred, PartnerFailed
@@ -62,7 +61,7 @@ async def answer(side: Side, partner: str, request: EntriesRequest) -> Entries:
 
 async def resend(side: Side, partner: str, request: ResendRequest) -> Resent:
     resent = await side.read(partial(comparing.resend, partner=partner, revisions=request.revisions))
-    return resent.model_copy(update={"messages": await witnessing.ready_to_send(side, partner, resent.messages)})
+    return resent.model_copy(update={"messages": await countersignatures.ready_to_send(side, partner, resent.messages)})
 
 
 def _by_id(entries: Sequence[Entry], *, theirs: bool = False) -> dict[str, Entry]:
@@ -108,7 +107,7 @@ class _Run:
                 f"The active contract is {near.contract or 'none'} here and {far.contract or 'none'} at {partner}. "
                 "If that lasts, end it at both sellers and agree a new one."
             )
-        witnesses = await witnessed_totals.compare(side, partner)
+        witnesses = await regulator_totals.compare(side, partner)
         for each in witnesses:
             if each.witnessed is None:
                 self._note(f"The regulator {each.regulator} did not answer, so nothing is confirmed: {each.error}")
@@ -159,7 +158,7 @@ class _Run:
             return {each: entries[each].revision if each in entries else 0 for each in ids}
 
         sent = await side.read(partial(comparing.resend, partner=partner, revisions=revisions(far)))
-        if messages := await witnessing.ready_to_send(side, partner, sent.messages):
+        if messages := await countersignatures.ready_to_send(side, partner, sent.messages):
             reply = await side.call(partner, MESSAGES_PATH, Delivery(messages=messages), DeliveryReply)
             for refusal in filter(None, reply.refusals):
                 self._note(f"{partner} refused an entry: {printable(refusal)}")

@@ -10,12 +10,9 @@ from sqlalchemy import Connection
 
 from cbmr import limits, times
 from cbmr.errors import Conflict, Forbidden, Invalid, PartnerFailed, PartnerRefused, Unauthorized
-from cbmr.learning.counters import DAY_MS
 from cbmr.ledger.commission import priced
-from cbmr.partners import lifecycle as changes
-from cbmr.partners import policy_limits as budget
-from cbmr.partners import regulators as enrolling
-from cbmr.partners.schemas import ContractView, view
+from cbmr.partners import lifecycle, policy_limits, regulators
+from cbmr.partners.contract_views import ContractView, view
 from cbmr.peers.calls import Callee
 from cbmr.protocol.contracts import Acceptance, Accepted, Invite, Party, Terms
 from cbmr.protocol.notices import Proposal
@@ -25,6 +22,7 @@ from cbmr.state.identity import hashed
 from cbmr.store import directory
 from cbmr.store.directory import Contract, Key, Partner
 from cbmr.store.transaction import Transaction
+from cbmr.times import DAY_MS
 
 INVITE_DAYS = 7
 
@@ -36,7 +34,7 @@ class Invitation(BaseModel):
 
 
 async def invite(seller: Seller, terms: Terms) -> Invitation:
-    budget.notices(seller, adding=terms)
+    policy_limits.notices(seller, adding=terms)
     made, contract = _draft(seller, terms, None)
     await _enrol(seller, terms)
     await seller.write(lambda tx: directory.save_contract(tx, contract))
@@ -45,16 +43,16 @@ async def invite(seller: Seller, terms: Terms) -> Invitation:
 
 async def propose(seller: Seller, contract_id: str, terms: Terms) -> ContractView:
     """New terms are an invite that only this partner can accept, and that then replaces the contract at both."""
-    _, partner = await seller.read(lambda connection: changes.require_active(connection, contract_id))
-    budget.notices(seller, adding=terms, partner=partner)
+    _, partner = await seller.read(lambda connection: lifecycle.require_active(connection, contract_id))
+    policy_limits.notices(seller, adding=terms, partner=partner)
     made, contract = _draft(seller, terms, contract_id)
     contract = contract._replace(partner=partner)
     await _enrol(seller, terms)
 
     def job(tx: Transaction) -> None:
-        if changes.require_active(tx.connection, contract_id)[0].terms == contract.terms:
+        if lifecycle.require_active(tx.connection, contract_id)[0].terms == contract.terms:
             raise Invalid("these are the contract's terms already")
-        changes.withdraw_proposals(tx, partner)
+        lifecycle.withdraw_proposals(tx, partner)
         directory.save_contract(tx, contract)
         tx.send(partner, Proposal(invite=made.encode()))
 
@@ -64,7 +62,7 @@ async def propose(seller: Seller, contract_id: str, terms: Terms) -> ContractVie
 
 async def approve(seller: Seller, contract_id: str) -> ContractView:
     """Accepts new terms that the partner proposed. Safe to repeat."""
-    contract = await seller.read(lambda connection: changes.require(connection, contract_id))
+    contract = await seller.read(lambda connection: lifecycle.require(connection, contract_id))
     if contract.status == "active":
         return _view(seller, contract)
     if contract.invite is None:
@@ -87,11 +85,11 @@ async def accept(seller: Seller, text: str) -> ContractView:
     # The partner may have moved since it proposed.
     callee = seller.memory.directory.callee(inviter.seller, None if received.replaces else inviter.url)
     seller.peers.check_address(callee.url)
-    budget.notices(seller, adding=contract.terms, partner=inviter.seller)
+    policy_limits.notices(seller, adding=contract.terms, partner=inviter.seller)
     await _enrol(seller, contract.terms)
     if received.replaces:
         # Otherwise each might accept the other's terms at the same moment.
-        await seller.write(partial(changes.withdraw_proposals, partner=inviter.seller))
+        await seller.write(partial(lifecycle.withdraw_proposals, partner=inviter.seller))
     acceptance = Acceptance(
         contract=received.contract, secret=received.secret, acceptor=_party(seller, callee), terms=received.terms
     )
@@ -135,7 +133,7 @@ def take_acceptance(tx: Transaction, seller: Seller, signer: str, acceptance: Ac
 async def _enrol(seller: Seller, terms: Terms) -> None:
     """Each seller does so before it is bound, so a contract shows that both names are truly theirs at the regulator."""
     if terms.regulator is not None:
-        await enrolling.enrol(seller, terms.regulator)
+        await regulators.enrol(seller, terms.regulator)
 
 
 def _draft(seller: Seller, terms: Terms, replaces: str | None) -> tuple[Invite, Contract]:
@@ -162,7 +160,7 @@ def _activate(tx: Transaction, contract: Contract, party: Party) -> Contract:
     elif contract.replaces is None:
         directory.save_partner(tx, known._replace(url=party.url))
     if contract.replaces is not None:
-        old = changes.close(tx, changes.require(tx.connection, contract.replaces))
+        old = lifecycle.close(tx, lifecycle.require(tx.connection, contract.replaces))
         pauses = ("paused", "paused_at", "partner_paused", "partner_paused_at")
         contract = contract._replace(**{name: getattr(old, name) for name in pauses})
     contract = contract._replace(partner=party.seller, status="active", accepted_at=tx.now, invite=None)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cbmr import limits
 from cbmr.errors import Conflict, Invalid, NotFound
-from cbmr.partners import lifecycle as changes
+from cbmr.partners import lifecycle
 from cbmr.peers import signing
 from cbmr.peers.addresses import require_public
 from cbmr.protocol.notices import Move, NewKey, RetireKey
@@ -43,7 +43,7 @@ def rotate_signing(tx: Transaction, overlap_ms: int) -> Rotation:
     # They name the old key.
     invites = [each for each in directory.contracts(tx.connection).values() if each.status == "invited"]
     for invite in invites:
-        changes.end(tx, invite.id)
+        lifecycle.end(tx, invite.id)
     return Rotation(signer.public_key, len(partners), len(invites))
 
 

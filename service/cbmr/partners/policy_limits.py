@@ -3,7 +3,7 @@
 import logging
 
 from cbmr.errors import Conflict
-from cbmr.learning.policy import Partner, Worth
+from cbmr.learning.requests import Partner, Worth
 from cbmr.protocol.contracts import Terms
 from cbmr.runtime.services import Seller
 

@@ -15,7 +15,7 @@ from cbmr.protocol.context import Context
 from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest, Rate
 from cbmr.protocol.version import RECOMMEND_PATH
 from cbmr.runtime.services import Seller
-from cbmr.state.cache import Deal
+from cbmr.state.directory import Deal
 
 log = logging.getLogger(__name__)
 

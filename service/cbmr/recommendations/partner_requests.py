@@ -13,7 +13,7 @@ from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate, link_w
 from cbmr.recommendations.partner_offers import Question
 from cbmr.recommendations.service import OwnOffer, Visit, decide
 from cbmr.runtime.services import Seller
-from cbmr.state.cache import Deal
+from cbmr.state.directory import Deal
 
 # A relay gives its own partners this share of its time, and keeps the rest to commit and reply.
 _DEADLINE_SHARE = 0.6

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from cbmr.learning.policy import Explanation
 from cbmr.protocol.items import StoredItem
-from cbmr.recommendations.query import RecommendRequest, visit_of
+from cbmr.recommendations.query import visit_of
+from cbmr.recommendations.schemas import RecommendRequest
 from cbmr.recommendations.service import request_of, suppliers_of
 from cbmr.runtime.services import Seller
 

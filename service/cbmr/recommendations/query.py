@@ -1,73 +1,14 @@
 """A slate for this seller's own shopper."""
 
-from typing import Annotated, NotRequired
-
-from pydantic import ConfigDict, Discriminator, Field, Strict, Tag
-from typing_extensions import TypedDict
-
 from cbmr import limits, times
 from cbmr.catalog.snapshot import Catalog
 from cbmr.experiments.assignment import is_held_out
 from cbmr.peers import sealing
-from cbmr.protocol.context import Context
-from cbmr.protocol.fields import Flag, Id, Input, Text
-from cbmr.protocol.offers import ItemName, link_with_ref
+from cbmr.protocol.offers import link_with_ref
 from cbmr.recommendations.partner_offers import Question
-from cbmr.recommendations.service import Reason, Visit, decide
+from cbmr.recommendations.schemas import Recommendation, Recommended, RecommendRequest
+from cbmr.recommendations.service import Visit, decide
 from cbmr.runtime.services import Seller
-
-
-class ShopperContext(Context):
-    model_config = ConfigDict(extra="forbid")
-
-
-# Blank tags stay out of the field names in errors.
-_Excluded = Annotated[
-    Annotated[Id, Tag("")] | Annotated[ItemName, Tag(" ")],
-    Discriminator(lambda value: " " if isinstance(value, dict | ItemName) else ""),
-]
-
-
-class RecommendRequest(Input):
-    model_config = ConfigDict(json_schema_extra={"examples": [{"context": {"query": "blue mug"}, "slots": 4}]})
-
-    context: ShopperContext = ShopperContext()
-    slots: Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)] | None = None
-    exclude: list[_Excluded] = Field([], max_length=limits.FILTER_ITEMS)
-    user_id: Id | None = Field(None, description="Kept in the log, and never sent to a partner.")
-    only: list[Id] | None = Field(
-        None,
-        max_length=limits.FILTER_ITEMS,
-        description="Own items to choose among. Partners are then left out, unless `max_partner_slots` is given.",
-    )
-    category: Text | None = Field(None, description="Only items of this category, partners' too. Case is ignored.")
-    max_partner_slots: Annotated[int, Strict(), Field(ge=0)] | None = None
-    deferred: Flag = Field(False, description="Count nothing as shown until a view, click or purchase.")
-    shopper_key: Annotated[str, Field(max_length=limits.SIGNED_CHARS)] | None = Field(
-        None, description="From the regulator's frame. Without it, sealed partners are left out."
-    )
-
-
-class Recommended(TypedDict):
-    slot: int
-    ref: str
-    seller: str
-    item_id: str | None
-    title: str | None
-    price: str | None
-    currency: str
-    url: str | None
-    image_url: str | None
-    reason: Reason
-    sealed: NotRequired[Annotated[str, Field(description="For the regulator's frame to open, in place of the item.")]]
-
-
-# Not models: checking what this module has just built would cost a twentieth of the request.
-class Recommendation(TypedDict):
-    recommendation_id: str
-    policy: str
-    seller: Annotated[str, Field(description="This seller, to tell own items from partners'.")]
-    items: list[Recommended]
 
 
 async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation:

@@ -5,25 +5,24 @@ import time
 from collections.abc import Awaitable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from cbmr import limits, times
-from cbmr.accounting import vouchers as vouching
+from cbmr.accounting import vouchers
 from cbmr.catalog.snapshot import Catalog
-from cbmr.learning.counters import DAY_MS
-from cbmr.learning.policy import FULL_PRICE, Choice, Filled, Partner, Request, Worth
-from cbmr.learning.slate import fill
+from cbmr.learning.requests import FULL_PRICE, Partner, Request, Worth
+from cbmr.learning.slate import Choice, Filled, fill
 from cbmr.protocol.offers import Offer, Rate
 from cbmr.recommendations.partner_offers import Question, Want, ask_partners
+from cbmr.recommendations.schemas import Reason
 from cbmr.runtime.services import Seller
-from cbmr.state.cache import Deal
+from cbmr.state.directory import Deal
 from cbmr.store import decisions
 from cbmr.store.decisions import Decision, Hop, Showing
 from cbmr.store.transaction import Transaction
-from cbmr.tracking import tallies as counting
+from cbmr.times import DAY_MS
+from cbmr.tracking import tallies
 from cbmr.tracking.showings import take_as_shown
-
-Reason = Literal["train", "explore", "exploit", "fallback", "holdout"]
 
 
 @dataclass(slots=True)
@@ -137,9 +136,9 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
     def commit(tx: Transaction) -> None:
         decisions.log(tx, entry)
         tx.teach(teaching.adds)
-        counting.calls(tx, seconds)
+        tallies.calls(tx, seconds)
         if visit.asker is None:
-            counting.slate(tx, reasons)
+            tallies.slate(tx, reasons)
         if not visit.deferred:
             for showing in showings:
                 take_as_shown(tx, showing)
@@ -217,11 +216,11 @@ def _hop(visit: Visit, deal: Deal) -> Hop:
 
 
 def _voucher(seller: Seller, visit: Visit, deal: Deal, decision_id: str, now: int, refs: Sequence[str]) -> str | None:
-    note = vouching.RequestNote(
+    note = vouchers.RequestNote(
         decision=decision_id,
         at=now,
         days=visit.question.days_with(deal),
-        refs=list(map(vouching.mark, refs)),
+        refs=list(map(vouchers.mark, refs)),
         supplier=_hop(visit, deal),
         asker=visit.asker,
     )

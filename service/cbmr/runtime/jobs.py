@@ -6,20 +6,15 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from cbmr.errors import Unavailable
-from cbmr.learning.counters import DAY_MS
+from cbmr.history.retention import forget_old
 from cbmr.messaging.outbox import Couriers
-from cbmr.partners import regulators as enrolling
+from cbmr.partners import regulators
 from cbmr.partners.policy_limits import Watch
 from cbmr.runtime.services import Seller
-from cbmr.store import decisions, events, learned, refusals, tallies
+from cbmr.store import learned
 from cbmr.store.learned import Checkpoint
-from cbmr.store.transaction import Transaction
 
 log = logging.getLogger(__name__)
-
-# A purchase inside its window may be reported this much later.
-LATE_REPORT_DAYS = 30
-_FORGET_AT_ONCE = 500
 
 
 async def keep_up(seller: Seller) -> None:
@@ -28,7 +23,7 @@ async def keep_up(seller: Seller) -> None:
         tasks.create_task(_every(0.2, seller.writer.refresh))
         tasks.create_task(_every(0.1, Couriers(seller, tasks).dispatch))
         tasks.create_task(_every(1, Watch(seller).look))
-        tasks.create_task(_every(1, enrolling.Watch(seller).look))
+        tasks.create_task(_every(1, regulators.Watch(seller).look))
         tasks.create_task(_every(30, partial(checkpoint, seller)))
         tasks.create_task(_every(3600, partial(forget_old, seller)))
 
@@ -39,20 +34,6 @@ async def checkpoint(seller: Seller) -> None:
     if memory.counters.position > memory.clock.checkpoint:
         taken = Checkpoint.of(memory.counters, memory.clock.checkpoint)
         await seller.write(partial(learned.save, checkpoint=taken))
-
-
-async def forget_old(seller: Seller) -> None:
-    await seller.write(tallies.forget)
-    while await seller.write(partial(forget_some, days=seller.settings.log_days)):
-        pass
-
-
-def forget_some(tx: Transaction, days: int) -> int:
-    """Never touches the books, or a ref that can still count."""
-    before = tx.now - days * DAY_MS
-    refusals.forget(tx, tx.now - LATE_REPORT_DAYS * DAY_MS)
-    gone = decisions.forget(tx, before, tx.now - LATE_REPORT_DAYS * DAY_MS, _FORGET_AT_ONCE)
-    return gone + events.forget_sightings(tx, before, _FORGET_AT_ONCE)
 
 
 async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:

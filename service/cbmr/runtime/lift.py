@@ -9,7 +9,7 @@ from subprocess import DEVNULL, PIPE
 
 from pydantic import ValidationError
 
-from cbmr.evaluation.replay.lift import Lift
+from cbmr.experiments.results import Lift
 
 _LEAST_PAUSE = 30
 # It takes at most this share of one core, however often the page is opened.

@@ -10,7 +10,6 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json
 from sqlalchemy import select
 
-from cbmr.learning.counters import DAY_MS
 from cbmr.learning.lessons import Step
 from cbmr.protocol.contracts import RETURNS_DAYS
 from cbmr.protocol.offers import Rate
@@ -18,6 +17,7 @@ from cbmr.store import tables
 from cbmr.store.rows import Rows, Source, rows_of
 from cbmr.store.sql import Row, json_text
 from cbmr.store.transaction import Transaction
+from cbmr.times import DAY_MS
 
 _ID_CHARS = 28
 _SECRET_CHARS, _REFS_AT_ONCE = 22, 4

@@ -8,11 +8,12 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Table, select, text
 
 from cbmr import limits
-from cbmr.learning.counters import DAY_MS, Add
+from cbmr.learning.counters import Add
 from cbmr.protocol.messages import AnyMessage, Receipt
 from cbmr.store import tables
 from cbmr.store.rows import Rows
 from cbmr.store.sql import Row, Statement, as_values, insertions, json_text, run_together
+from cbmr.times import DAY_MS
 
 # The spans of a tally
 EVER, MINUTE, DAY = 0, 60_000, DAY_MS

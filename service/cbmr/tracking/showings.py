@@ -4,12 +4,12 @@ from cbmr.learning import lessons
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing
 from cbmr.store.transaction import Transaction
-from cbmr.tracking import tallies as counting
+from cbmr.tracking import tallies
 
 
 def take_as_shown(tx: Transaction, showing: Showing) -> None:
     tx.teach(lessons.of_showing(showing.trace))
-    counting.shown(tx, showing)
+    tallies.shown(tx, showing)
     if showing.supplier is not None:
         tx.send_receipt(showing.supplier.partner, showing.ref)
 

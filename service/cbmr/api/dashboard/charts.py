@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from sqlalchemy import Connection, Row
 
 from cbmr import times
-from cbmr.evaluation.replay.report import Scale
+from cbmr.charts import Scale
 from cbmr.store import tallies
 from cbmr.store.transaction import DAY, MINUTE
 

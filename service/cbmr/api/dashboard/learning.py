@@ -12,7 +12,7 @@ from cbmr.api.dashboard.charts import PERIODS, PeriodName
 from cbmr.api.dashboard.pages import render
 from cbmr.errors import CbmrError, Invalid, validated
 from cbmr.recommendations.preview import try_context
-from cbmr.recommendations.query import RecommendRequest
+from cbmr.recommendations.schemas import RecommendRequest
 from cbmr.store import tallies
 
 router = access.router()

@@ -11,7 +11,7 @@ from cbmr.api.dashboard import access, charts
 from cbmr.api.dashboard.charts import PERIODS, PeriodName
 from cbmr.api.dashboard.health import partners_waiting
 from cbmr.api.dashboard.pages import render
-from cbmr.evaluation.replay.lift import LEAST_BUYERS
+from cbmr.experiments.results import LEAST_BUYERS
 from cbmr.store import tallies
 from cbmr.store.transaction import DAY
 

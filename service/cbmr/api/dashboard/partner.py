@@ -7,18 +7,15 @@ from fastapi import Request, Response
 from sqlalchemy import Connection
 
 from cbmr import limits, times
-from cbmr.accounting import payments as settling
-from cbmr.accounting import reports, statements
+from cbmr.accounting import payments, reports, statements
 from cbmr.accounting.claims import decide_claim
 from cbmr.api import guards
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import health_of
 from cbmr.api.dashboard.pages import HEADERS, go_to, render
 from cbmr.errors import validated
-from cbmr.partners import blocklist as blocking
-from cbmr.partners import contracts
-from cbmr.partners import lifecycle as changes
-from cbmr.partners import schemas as views
+from cbmr.partners import blocklist, contracts, lifecycle
+from cbmr.partners import contract_views as views
 from cbmr.protocol.fields import Id, Message, Text
 from cbmr.protocol.offers import ItemName
 from cbmr.store import claims, directory, outbox, postings, sales, tallies
@@ -85,7 +82,7 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
             "entries": [(row, row.showing and SHOWING.validate_json(row.showing)) for row in entries],
             "payments": [
                 each
-                for each in settling.listing(connection, seller.currency, name, 0, 50).payments
+                for each in payments.listing(connection, seller.currency, name, 0, 50).payments
                 if each.status.startswith("awaiting")
             ],
             "claims": [
@@ -138,16 +135,16 @@ async def change(request: Request) -> Response:
         case "end" if not asked.sure:
             return render(request, "ending", asked=asked)
         case "end":
-            await seller.write(lambda tx: changes.end(tx, asked.id))
+            await seller.write(lambda tx: lifecycle.end(tx, asked.id))
         case "drop":
-            await seller.write(lambda tx: changes.drop_proposal(tx, asked.id))
+            await seller.write(lambda tx: lifecycle.drop_proposal(tx, asked.id))
         case "approve":
             await contracts.approve(seller, asked.id)
         case "pause" | "resume":
-            await seller.write(lambda tx: changes.pause(tx, asked.id, asked.change == "pause"))
+            await seller.write(lambda tx: lifecycle.pause(tx, asked.id, asked.change == "pause"))
         case "confirm payment" | "decline payment":
             await seller.write(
-                lambda tx: settling.answer(tx, asked.id, "declined" if "decline" in asked.change else "confirmed")
+                lambda tx: payments.answer(tx, asked.id, "declined" if "decline" in asked.change else "confirmed")
             )
         case _:
             await seller.write(
@@ -159,8 +156,8 @@ async def change(request: Request) -> Response:
 @router.post("/settle")
 async def settle(request: Request) -> Response:
     seller, form = guards.seller_of(request), await request.form()
-    given = validated(settling.Settlement, {name: form.get(name) for name in settling.Settlement.model_fields})
-    await seller.write(lambda tx: settling.settle(tx, seller.currency, given))
+    given = validated(payments.Settlement, {name: form.get(name) for name in payments.Settlement.model_fields})
+    await seller.write(lambda tx: payments.settle(tx, seller.currency, given))
     return go_to(request, "partner", name=given.partner)
 
 
@@ -168,5 +165,5 @@ async def settle(request: Request) -> Response:
 async def block(request: Request) -> Response:
     asked = validated(Block, dict(await request.form()))
     item = ItemName(seller=asked.seller, item_id=asked.item_id)
-    await guards.seller_of(request).write(lambda tx: blocking.block(tx, item, asked.blocked))
+    await guards.seller_of(request).write(lambda tx: blocklist.block(tx, item, asked.blocked))
     return go_to(request, "partner", name=asked.partner)

@@ -11,8 +11,8 @@ from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import health_of, partners_waiting
 from cbmr.api.dashboard.pages import go_to, render
 from cbmr.errors import CbmrError, validated
+from cbmr.partners import contract_views as views
 from cbmr.partners import contracts
-from cbmr.partners import schemas as views
 from cbmr.protocol.contracts import Terms
 
 router = access.router()

@@ -15,7 +15,7 @@ from typing import Annotated
 import typer
 from rich.live import Live
 
-from cbmr.catalog.snapshot import from_stored
+from cbmr.catalog.items import from_stored
 from cbmr.cli.catalog import account
 from cbmr.cli.common import console, note
 from cbmr.cli.demo import storefronts

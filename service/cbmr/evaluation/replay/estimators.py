@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
 
+from cbmr.experiments.results import Interval
 from cbmr.learning.counters import Floats
 
 Z = 1.959964
@@ -21,12 +21,6 @@ _BOUNDS = 2 ** (np.arange(80) / 2) * (1 + 1e-6)
 
 # The columns of a request's sums
 _ONE, _SLOTS, _LOGGED, _WEIGHT, _WEIGHTED, _ROBUST = range(6)
-
-
-class Interval(BaseModel):
-    value: float
-    low: float
-    high: float
 
 
 class Scored(NamedTuple):

@@ -2,35 +2,15 @@
 
 import math
 from collections import defaultdict
-from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, Field
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.replay.estimators import Interval, Z
+from cbmr.evaluation.replay.estimators import Z
 from cbmr.evaluation.replay.runner import TOO_RECENT, nothing_left
+from cbmr.experiments.results import LEAST_BUYERS, Group, Interval, Lift
 from cbmr.ledger.money import Currency
 from cbmr.protocol.decision_log import Decision, Log
-
-# Below this a mean of revenues is too skewed for its interval.
-LEAST_BUYERS = 20
-
-
-class Group(BaseModel):
-    shoppers: int
-    buyers: int
-    revenue_per_shopper: float
-
-
-class Lift(BaseModel):
-    currency: str
-    share: float
-    policy: Group
-    holdout: Group
-    lift: Interval | None = Field(description="0.1 is 10% more revenue per shopper. Null while buyers are too few.")
-    verdict: Literal["better", "worse", "cannot tell"]
-    left_out: dict[str, int]
 
 
 def lift(log: Log, wait: int | None) -> Lift:

@@ -1,37 +1,20 @@
 """A replay as one HTML page, with its plots as inline SVG."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from cbmr.charts import Scale
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay.runner import Replay
 from cbmr.evaluation.replay.verdicts import ESTIMATORS, PolicyResult
 
 # The first few events' mean swings too widely to draw.
 _SETTLING = 0.05
-
-
-class Scale(NamedTuple):
-    """Round ticks that span some values."""
-
-    ticks: list[float]
-
-    @classmethod
-    def of(cls, values: Iterable[float]) -> "Scale":
-        known = [0.0, *values]
-        low, high = min(known), max(known) if any(known) else 1
-        power = 10 ** math.floor(math.log10((high - low) / 5))
-        step = next(power * each for each in (1, 2, 5, 10) if (high - low) / (power * each) <= 6)
-        return cls([step * each for each in range(math.floor(low / step), math.ceil(high / step) + 1)])
-
-    def share(self, value: float) -> float:
-        return (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
 
 
 def figure(value: float) -> str:

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from cbmr.learning.policy import FULL_PRICE, Arm, Filled, Partner, Request, Worth
+from cbmr.learning.requests import FULL_PRICE, Partner, Request, Worth
 from cbmr.learning.shelf import Shelf
+from cbmr.learning.slate import Arm, Filled
 from cbmr.protocol.decision_log import Decision, ItemChange, Slot
 
 # Workers may lag a few changes behind each other.

@@ -8,7 +8,8 @@ import numpy as np
 from cbmr.evaluation.replay.requests import Moment
 from cbmr.learning import uniform
 from cbmr.learning.counters import Counters
-from cbmr.learning.policy import Arm, Odds
+from cbmr.learning.policy import Odds
+from cbmr.learning.slate import Arm
 
 _PRIOR_SHOWINGS = 30
 _ALL = "all"

@@ -10,11 +10,12 @@ from pydantic import BaseModel, Field
 
 from cbmr.errors import Conflict, Invalid
 from cbmr.evaluation.replay.breakdown import Breakdown, Part, Step
-from cbmr.evaluation.replay.estimators import Interval, Scored, Sums
+from cbmr.evaluation.replay.estimators import Scored, Sums
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.requests import Catalogs, Moment
 from cbmr.evaluation.replay.rewards import Forecast
 from cbmr.evaluation.replay.verdicts import PolicyResult, judge, unsupported
+from cbmr.experiments.results import Interval
 from cbmr.learning import uniform
 from cbmr.learning.counters import HALF_LIFE_DAYS, Counters
 from cbmr.learning.policy import Odds, Policy

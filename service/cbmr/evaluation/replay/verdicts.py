@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from cbmr.evaluation.replay.estimators import Interval, Lumps, Sums, Z
+from cbmr.evaluation.replay.estimators import Lumps, Sums, Z
+from cbmr.experiments.results import Interval
 
 ESTIMATORS = {"rejection": "rejection replay", "ips": "IPS", "snips": "SNIPS", "dr": "doubly robust"}
 

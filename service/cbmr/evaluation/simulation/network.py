@@ -9,8 +9,8 @@ from cbmr.learning import lessons, orders
 from cbmr.learning.counters import Add, Counters, Ints
 from cbmr.learning.lessons import Outcome, Trace
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import FULL_PRICE, Partner, Request, Worth
 from cbmr.learning.registry import make_policy
+from cbmr.learning.requests import FULL_PRICE, Partner, Request, Worth
 from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import fill
 from cbmr.ledger.commission import commission_on, covers_commission

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from cbmr.evaluation.simulation import baskets
 from cbmr.evaluation.simulation.baskets import Baskets, Takings, Trade
-from cbmr.learning.policy import Partner, Worth
 from cbmr.learning.registry import make_policy
+from cbmr.learning.requests import Partner, Worth
 from cbmr.ledger.money import Currency
 
 

@@ -9,7 +9,8 @@ from cbmr.errors import Invalid
 from cbmr.files.catalogs import magento, plain, shopify, woocommerce
 from cbmr.files.catalogs.products import Source, checked
 from cbmr.files.formats.detect import read_table
-from cbmr.files.options import Options, Reading
+from cbmr.files.options import Options
+from cbmr.files.report import Reading
 from cbmr.files.text import in_bulk, named_errors, read_bytes
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import StoredItem

@@ -12,12 +12,13 @@ from pydantic import ValidationError
 from cbmr import limits
 from cbmr.errors import describe
 from cbmr.files import dates
-from cbmr.files.options import Account, Options
+from cbmr.files.options import Options
+from cbmr.files.report import Account
 from cbmr.files.table import MEMBER, Table
 from cbmr.files.values import DAMAGED_ID, prices
-from cbmr.learning.counters import DAY_MS
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item, StoredItem
+from cbmr.times import DAY_MS
 
 # A link that is surely valid. Others get the full check.
 _USUAL_LINK = re.compile(r"https?://[A-Za-z0-9.-]+(?:/[!-~]*)?").fullmatch

@@ -9,7 +9,8 @@ from operator import itemgetter
 from typing import Any
 
 from cbmr.errors import Invalid
-from cbmr.files.options import Account, Options
+from cbmr.files.options import Options
+from cbmr.files.report import Account
 from cbmr.files.table import HeaderFinder, Table
 from cbmr.files.text import Decoded
 

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 
 from cbmr.errors import Invalid
-from cbmr.files.formats import delimited, workbooks
-from cbmr.files.formats import json_objects as objects
-from cbmr.files.formats import xml_feeds as feeds
+from cbmr.files.formats import delimited, json_objects, workbooks, xml_feeds
 from cbmr.files.options import Options
 from cbmr.files.table import HeaderFinder, Layout, Table
 from cbmr.files.text import decode, unpack
@@ -20,7 +18,13 @@ def read_table(data: bytes, layouts: Sequence[Layout], options: Options) -> Tabl
         decoded = decode(data, options.encoding)
         if not decoded.text.strip():
             raise Invalid("the file is empty")
-        source = feeds if feeds.is_xml(decoded.text) else objects if objects.is_json(decoded.text) else delimited
+        source = (
+            xml_feeds
+            if xml_feeds.is_xml(decoded.text)
+            else json_objects
+            if json_objects.is_json(decoded.text)
+            else delimited
+        )
         table = source.read(decoded, finder, options)
     if not table.lines:
         raise Invalid("a header and no rows")

@@ -7,7 +7,8 @@ from pydantic_core import from_json
 
 from cbmr.errors import Invalid
 from cbmr.files.formats.typed_cells import table_of_objects
-from cbmr.files.options import Account, Options
+from cbmr.files.options import Options
+from cbmr.files.report import Account
 from cbmr.files.table import HeaderFinder, Table
 from cbmr.files.text import Decoded
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
-from cbmr.files.options import Account, Options
+from cbmr.files.options import Options
+from cbmr.files.report import Account
 from cbmr.files.table import AMOUNTS, EXACT, MEMBER, Header, HeaderFinder, Table
 
 

@@ -10,48 +10,14 @@ from cbmr import limits
 from cbmr.errors import Invalid
 from cbmr.files import dates
 from cbmr.files.formats.detect import read_table
-from cbmr.files.options import Options, Reading
-from cbmr.files.table import Layout, Table
+from cbmr.files.options import Options
+from cbmr.files.orders import plain, shopify
+from cbmr.files.report import Reading
+from cbmr.files.table import Table
 from cbmr.files.text import in_bulk, named_errors, read_bytes
 from cbmr.files.values import DAMAGED_ID, amounts, positive
 from cbmr.ledger.money import Currency
 
-_SHOPIFY = Layout(
-    "Shopify orders",
-    {
-        "order": "name",
-        "item": "lineitem sku",
-        "title": "lineitem name",
-        "quantity": "lineitem quantity",
-        "price": "lineitem price",
-        "date": "created at",
-        "cancelled": "cancelled at",
-        "status": "financial status",
-        "line_status": "lineitem fulfillment status",
-    },
-    required=["order", "title"],
-)
-_PLAIN = Layout(
-    "order lines",
-    {
-        "order": "order id, order, order number, order no, order ref, order reference, invoice no, invoice, "
-        "invoice number, invoice id, transaction id, transaction no, transaction, basket id, receipt, receipt no, "
-        "receipt number, sale id, bill no, ticket, increment id",
-        # "Item ID" is often the line's own number, and "Item" its name.
-        "item": "sku, product sku, item sku, product id, stock code, product code, item code, item id, item number, "
-        "article number, item, product, product name, item name",
-        "title": "title, product name, item name, product title, description, item, product",
-        "quantity": "quantity, qty, qty ordered, quantity ordered, qty sold, quantity sold, item quantity, units",
-        "price": "unit price, price, item price, item cost",
-        "date": "date, order date, invoice date, sale date, created at, date created, ordered at, "
-        "purchase date, timestamp",
-        "cancelled": "cancelled at, canceled at",
-        "returned": "cancelled, canceled, returned, refunded, is return",
-        "status": "order status, status",
-        "line_status": "financial status, payment status, transaction type, event type, type",
-    },
-    required=["order", "item"],
-)
 # Codes that tills give to postage, fees and corrections.
 _NOT_A_PRODUCT = re.compile(
     r"post(age)?|dot|m|manual|c2|carriage|shipping|delivery|discount|bank charges|amazonfee|adjust\d*", re.IGNORECASE
@@ -93,7 +59,7 @@ class OrderLine(NamedTuple):
 @in_bulk()
 def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
     """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
-    table = read_table(data, [_SHOPIFY, _PLAIN], options)
+    table = read_table(data, [shopify.LAYOUT, plain.LAYOUT], options)
     # Some tools write the order 7 as 7.0.
     if whole := {cell: cell[:-2] for cell in set(table["order"]) if re.fullmatch(r"\d+\.0", cell)}:
         table.columns["order"] = list(map(whole.get, table["order"], table["order"]))
@@ -110,7 +76,7 @@ def read_order_lines(path: Path, currency: Currency, options: Options | None = N
     """With prices, and without a catalog, for the baskets world."""
     options = options or Options()
     with named_errors(path):
-        layouts = [layout._replace(required=[*layout.required, "price"]) for layout in (_SHOPIFY, _PLAIN)]
+        layouts = [layout._replace(required=[*layout.required, "price"]) for layout in (shopify.LAYOUT, plain.LAYOUT)]
         table = read_table(read_bytes(path), layouts, options)
         # Wholesale prices may hold fractions of a cent, and nothing here is booked.
         exact = amounts(table, ["price"], currency, options.decimal)
@@ -165,7 +131,7 @@ def _undone(table: Table, bought: Sequence[bool]) -> set[int]:
         marks = {cell for cell in set(table[field]) if (not _UNMARKED(cell) if is_mark else _UNDONE(cell))}
         rows = {row for row, cell in enumerate(table[field]) if cell in marks}
         # Shopify gives an order's state on its first row only. In a plain table a status may be the line's.
-        if field == "cancelled" or (field == "status" and table.header.layout.name == _SHOPIFY.name):
+        if field == "cancelled" or (field == "status" and table.header.layout.name == shopify.LAYOUT.name):
             orders = {names[row] for row in rows}
             rows = {row for row, name in enumerate(names) if name in orders}
         found |= rows

@@ -7,7 +7,8 @@ import numpy as np
 from cbmr.learning import orders
 from cbmr.learning.counters import BRIEF, FADING, Add, Counters, Floats, row_name
 from cbmr.learning.lessons import Step
-from cbmr.learning.policy import Filled, Partner, Request
+from cbmr.learning.requests import Partner, Request
+from cbmr.learning.slate import Filled
 from cbmr.learning.titles import EDGES
 
 # k: how many purchases' worth of belief says that a factor is 1.

@@ -17,7 +17,9 @@ from cbmr.learning.adaptive.factors import Factors
 from cbmr.learning.adaptive.features import Cells
 from cbmr.learning.counters import FADING, RECENT, Add, Counters, Floats, row_name
 from cbmr.learning.lessons import Step, Trace
-from cbmr.learning.policy import Arm, Explanation, Filled, Request
+from cbmr.learning.policy import Explanation
+from cbmr.learning.requests import Request
+from cbmr.learning.slate import Arm, Filled
 
 _ARM_ROW = RECENT + "arm"
 # Tastes differ less between viewed items than a few sales suggest.

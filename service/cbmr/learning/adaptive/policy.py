@@ -14,21 +14,9 @@ from cbmr.learning.adaptive import features, shortlist
 from cbmr.learning.adaptive.estimate import Estimate
 from cbmr.learning.counters import Counters, Floats, Ints
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import (
-    Arm,
-    Choice,
-    Explanation,
-    Filled,
-    Odds,
-    Phase,
-    Pick,
-    Policy,
-    Request,
-    Teach,
-    Teaching,
-    best_first,
-    teach_nothing,
-)
+from cbmr.learning.policy import Explanation, Odds, Policy, best_first
+from cbmr.learning.requests import Request
+from cbmr.learning.slate import Arm, Choice, Filled, Phase, Pick, Teach, Teaching, teach_nothing
 
 # τ. The luckiest of many noisy scores is far out, so with more than about 50 arms it falls as 2 / ln(arms).
 _BOLDNESS = 0.5

@@ -15,7 +15,7 @@ from cbmr.learning.adaptive import bases, estimate
 from cbmr.learning.adaptive.bases import PRIOR
 from cbmr.learning.adaptive.factors import Factors
 from cbmr.learning.counters import Counters, Floats, Ints
-from cbmr.learning.policy import Request
+from cbmr.learning.requests import Request
 from cbmr.learning.shelf import Shelf
 
 # Up to here, scoring every item is about as quick as making a list.

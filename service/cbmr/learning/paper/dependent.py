@@ -22,20 +22,9 @@ from cbmr.learning.lessons import Measure
 from cbmr.learning.paper.actions import DueActions, placement
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import (
-    Arm,
-    Choice,
-    Filled,
-    Partner,
-    Phase,
-    Pick,
-    Policy,
-    Request,
-    Teach,
-    Teaching,
-    best_first,
-    teach_nothing,
-)
+from cbmr.learning.policy import Policy, best_first
+from cbmr.learning.requests import Partner, Request
+from cbmr.learning.slate import Arm, Choice, Filled, Phase, Pick, Teach, Teaching, teach_nothing
 
 
 class CbmrD(Policy):

@@ -16,7 +16,9 @@ from cbmr.learning.lessons import Trace
 from cbmr.learning.paper.actions import DueActions
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Arm, Choice, Filled, Partner, Phase, Pick, Policy, Request, Teach, Teaching, best_first
+from cbmr.learning.policy import Policy, best_first
+from cbmr.learning.requests import Partner, Request
+from cbmr.learning.slate import Arm, Choice, Filled, Phase, Pick, Teach, Teaching
 
 
 class _Bundle(NamedTuple):

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from cbmr.learning.counters import Add, Counters, row_name
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Partner, Request
+from cbmr.learning.requests import Partner, Request
 
 
 class Schedule:

@@ -1,0 +1,53 @@
+"""Adds, changes and deletes own items, and converts them between the routes' form and the stored one."""
+
+from collections.abc import Mapping, Sequence
+
+from cbmr import limits
+from cbmr.catalog.snapshot import Catalog
+from cbmr.errors import Invalid
+from cbmr.learning import orders
+from cbmr.ledger.money import Currency
+from cbmr.protocol.items import Item, StoredItem
+from cbmr.store import events, items
+from cbmr.store.transaction import Transaction
+
+
+def to_stored(given: Sequence[Item], currency: Currency) -> list[StoredItem]:
+    first: dict[str, int] = {}
+    stored = []
+    for index, item in enumerate(given):
+        if first.setdefault(item.id, index) != index:
+            raise Invalid(f"items[{index}].id: {item.id!r} is also the id of items[{first[item.id]}]")
+        price = currency.minor(item.price, f"items[{index}].price")
+        stored.append(
+            StoredItem(
+                item.id, item.title, price, item.url, item.image_url, item.category, item.available, item.aliases
+            )
+        )
+    return stored
+
+
+def from_stored(item: StoredItem, currency: Currency) -> Item:
+    fields = {name: getattr(item, name) for name in Item.model_fields}
+    return Item.model_validate(fields | {"price": currency.text(item.price)})
+
+
+def put(tx: Transaction, given: Sequence[StoredItem], old: Mapping[str, StoredItem] | None = None) -> int:
+    """Returns how many items were new or different. `old` is what is stored, if the caller has read it."""
+    if old is None:
+        old = items.find(tx.connection, [item.id for item in given])
+    changed = [item for item in given if old.get(item.id) != item]
+    items.save(tx, changed)
+    if new := [item.id for item in changed if item.id not in old]:
+        tx.teach(orders.of_new_items(new, events.count_whole_orders(tx.connection)))
+    if changed and items.count(tx.connection) > limits.CATALOG_ITEMS:
+        raise Invalid(f"items: a catalog holds at most {limits.CATALOG_ITEMS} items")
+    return len(changed)
+
+
+def delete(tx: Transaction, catalog: Catalog, ids: Sequence[str]) -> int:
+    """What was learned about the items stays, in case they return."""
+    named = [item.id if (item := catalog.find(name)) else name for name in ids]
+    found = [item._replace(deleted=True) for item in items.find(tx.connection, named).values() if not item.deleted]
+    items.save(tx, found)
+    return len(found)

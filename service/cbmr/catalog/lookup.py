@@ -1,0 +1,43 @@
+"""Finds an own item by another name than its id: an alias such as a SKU, or its title on an order line."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import Connection
+
+from cbmr.protocol.items import StoredItem
+from cbmr.store import items
+
+
+class ItemFinder:
+    """By id or alias. Shopify's lines often have no SKU, and are then found by "Title" or "Title - Variant"."""
+
+    def __init__(self, connection: Connection) -> None:
+        # Retired items are products too, and may return.
+        known = sorted(items.changed_since(connection, 0), key=lambda item: item.deleted)
+        self.empty = not known
+        self._codes = _unique((alias, item) for item in known for alias in item.aliases) | {
+            item.id: item.id for item in known
+        }
+        self._titles = _unique((item.title.casefold(), item) for item in known if item.title)
+
+    def __call__(self, code: str, title: str) -> str | None:
+        # A spreadsheet or pandas may have turned 17850 into 17850.0.
+        if code and (
+            found := self._codes.get(code)
+            or self._codes.get(code.removesuffix(".0"))
+            or self._titles.get(code.casefold())
+        ):
+            return found
+        title = title.casefold()
+        while title and title not in self._titles:
+            title = title.rpartition(" - ")[0]
+        return self._titles.get(title)
+
+
+def _unique(pairs: Iterable[tuple[str, StoredItem]]) -> dict[str, str | None]:
+    """A name that two current items share names neither."""
+    found: dict[str, str | None] = {}
+    for name, item in pairs:
+        if found.setdefault(name, item.id) != item.id and not item.deleted:
+            found[name] = None
+    return found

@@ -1,0 +1,25 @@
+"""Any table with one order line a row."""
+
+from cbmr.files.table import Layout
+
+LAYOUT = Layout(
+    "order lines",
+    {
+        "order": "order id, order, order number, order no, order ref, order reference, invoice no, invoice, "
+        "invoice number, invoice id, transaction id, transaction no, transaction, basket id, receipt, receipt no, "
+        "receipt number, sale id, bill no, ticket, increment id",
+        # "Item ID" is often the line's own number, and "Item" its name.
+        "item": "sku, product sku, item sku, product id, stock code, product code, item code, item id, item number, "
+        "article number, item, product, product name, item name",
+        "title": "title, product name, item name, product title, description, item, product",
+        "quantity": "quantity, qty, qty ordered, quantity ordered, qty sold, quantity sold, item quantity, units",
+        "price": "unit price, price, item price, item cost",
+        "date": "date, order date, invoice date, sale date, created at, date created, ordered at, "
+        "purchase date, timestamp",
+        "cancelled": "cancelled at, canceled at",
+        "returned": "cancelled, canceled, returned, refunded, is return",
+        "status": "order status, status",
+        "line_status": "financial status, payment status, transaction type, event type, type",
+    },
+    required=["order", "item"],
+)

@@ -1,0 +1,57 @@
+"""What reading a file has to say about it: which columns it took, and which rows it left out and why."""
+
+from pydantic import BaseModel, Field
+
+from cbmr.errors import Invalid
+
+_LINES_NAMED = 10
+
+
+_MOST_REASONS = 30
+
+
+class LeftOut(BaseModel):
+    reason: str
+    rows: int = 0
+    lines: list[int] = Field(default_factory=list, description="The first few.")
+
+
+class Account:
+    def __init__(self, skip_bad_rows: bool) -> None:
+        self._skip = skip_bad_rows
+        self.noun = "line"
+        """What the numbers count: lines of text, rows of a sheet or entries of a JSON list."""
+        self.bad_lines: set[int] = set()
+        self._reasons: dict[str, LeftOut] = {}
+
+    def bad(self, line: int, cause: str) -> None:
+        """Raises, unless bad rows are to be skipped."""
+        if not self._skip:
+            raise Invalid(f"{self.noun} {line}: {cause}; --skip-bad-rows leaves such rows out")
+        if line not in self.bad_lines:
+            self.bad_lines.add(line)
+            self.leave_out(
+                line, cause if cause in self._reasons or len(self._reasons) < _MOST_REASONS else "other faults"
+            )
+
+    def leave_out(self, line: int, reason: str) -> None:
+        entry = self._reasons.get(reason) or self._reasons.setdefault(reason, LeftOut(reason=reason))
+        entry.rows += 1
+        if entry.rows <= _LINES_NAMED:
+            entry.lines.append(line)
+
+    @property
+    def left_out(self) -> list[LeftOut]:
+        return sorted(self._reasons.values(), key=lambda entry: entry.lines[0])
+
+
+class Reading(BaseModel):
+    """What every import says of its file."""
+
+    format: str
+    encoding: str | None
+    columns: dict[str, str] = Field(description="The header that gave each field.")
+    ignored: list[str] = Field(description="The other headers.")
+    rows: int
+    numbered_by: str = Field(description="What `lines` count: `line`, `row` or `entry`.")
+    left_out: list[LeftOut]

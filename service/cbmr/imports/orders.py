@@ -1,0 +1,74 @@
+"""Learns from past orders, weighted by their age. An order that is already known does not count again."""
+
+from dataclasses import dataclass, field
+
+from pydantic import Field
+from sqlalchemy import Connection
+
+from cbmr.files.orders.detect import OrderFile
+from cbmr.files.report import Reading
+from cbmr.files.text import in_bulk
+from cbmr.learning import orders, past_orders
+from cbmr.learning.counters import Add
+from cbmr.store import events
+from cbmr.store.events import Order
+from cbmr.store.transaction import Transaction
+
+
+class OrdersImport(Reading):
+    orders_in_file: int
+    learned: int = Field(description="Orders that were new, or had new items.")
+    known: int = Field(description="Orders that had been counted before.")
+
+
+@dataclass(slots=True)
+class Lessons:
+    """What a file would teach, given the orders known. It is worked out before the write, which it would hold up."""
+
+    known: dict[str, Order]
+    rows: list[Order] = field(default_factory=list)
+    adds: list[Add] = field(default_factory=list)
+
+
+def _known(connection: Connection, read: OrderFile) -> dict[str, Order]:
+    """Shopify's export writes #1001 for the order that a storefront may have reported as 1001."""
+    return events.find_orders(
+        connection, [mark + each.id.removeprefix("#") for each in read.orders for mark in ("", "#")]
+    )
+
+
+@in_bulk()
+def lessons_of(connection: Connection, read: OrderFile, now: int, half_life_days: float) -> Lessons:
+    plan = Lessons(_known(connection, read))
+    # Ages count from the newest order, so that an old file is not taken for no file.
+    dated = [each.at for each in read.orders if each.at is not None]
+    newest = min(max(events.newest_order_at(connection), *dated, 0) or now, now)
+    current, baskets, weights = dict(plan.known), [], []
+    for each in read.orders:
+        name = each.id.removeprefix("#")
+        old = current.get(name) or current.get(f"#{name}") or Order(name, each.at or newest, frozenset(), False)
+        if (new := old._replace(item_ids=old.item_ids | each.item_ids, whole=True)) == old:
+            continue
+        current[new.id] = new
+        weight = past_orders.weight(newest - old.at, half_life_days)
+        baskets.append(new.item_ids)
+        weights.append(weight)
+        if old.whole:
+            baskets.append(old.item_ids)
+            weights.append(-weight)
+        elif old.item_ids:
+            plan.adds += orders.of_order(old.item_ids, whole=False, sign=-weight)
+    plan.rows = [order for name, order in current.items() if order != plan.known.get(name)]
+    plan.adds[:0] = past_orders.of_orders(baskets, weights)
+    return plan
+
+
+def import_orders(tx: Transaction, read: OrderFile, plan: Lessons, half_life_days: float) -> OrdersImport:
+    if _known(tx.connection, read) != plan.known:
+        plan = lessons_of(tx.connection, read, tx.now, half_life_days)
+    events.save_orders(tx, plan.rows)
+    tx.teach(plan.adds)
+    learned = len(plan.rows)
+    return OrdersImport(
+        **dict(read.reading), orders_in_file=read.named, learned=learned, known=len(read.orders) - learned
+    )
