@@ -17,7 +17,7 @@ from cbmr.protocol.offers import Rate
 from cbmr.store import directory, tables
 from cbmr.store.database import Database
 from cbmr.store.decisions import Hop, Showing
-from cbmr.store.directory import Contract, Partner
+from cbmr.store.directory import Contract, StoredPartner
 from cbmr.store.sales import Report, Sale
 from tests.support.shops import Shop
 
@@ -28,7 +28,7 @@ def add_partner(url: str, sales: int) -> None:
     now, hop = times.now(), Hop("c" * 24, "partner", [Rate(fixed=100)], False)
     with closing(Database(url)) as database:
         with database.write(now) as tx:
-            directory.save_partner(tx, Partner("partner", "key", "http://127.0.0.1:1"))
+            directory.save_partner(tx, StoredPartner("partner", "key", "http://127.0.0.1:1"))
             directory.save_contract(
                 tx, Contract(hop.contract, "partner", "ended", Terms(pay={"fixed": 1}), now, accepted_at=now)
             )

@@ -13,15 +13,25 @@ import numpy as np
 from cbmr.evaluation.replay.runner import Candidate, Replay, replay
 from cbmr.learning import lessons
 from cbmr.learning.counters import Counters
-from cbmr.learning.lessons import Outcome
+from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
-from cbmr.learning.requests import Partner, Request, Worth
+from cbmr.learning.requests import PartnerOption, PolicyRequest, Worth
 from cbmr.learning.shelf import Shelf
-from cbmr.learning.slate import Arm, Choice, Filled, Pick, teach_nothing
+from cbmr.learning.slate import Arm, Choice, FilledSlot, Pick, teach_nothing
 from cbmr.protocol.context import Context
-from cbmr.protocol.decision_log import Asked, Decision, Header, ItemChange, Log, Record, Slot, Standing, Supplier
+from cbmr.protocol.decision_log import (
+    ItemChange,
+    Log,
+    LoggedDecision,
+    LoggedPartner,
+    LoggedRequest,
+    LoggedSale,
+    LoggedSlot,
+    LogHeader,
+    Record,
+)
 from cbmr.protocol.offers import Rate
 
 SLOTS = 3
@@ -69,15 +79,15 @@ class World:
         return found
 
     def log(self, events: int, seed: int, **settings: object) -> Log:
-        return Log("simulated", Header(currency="USD", as_of=2**40), self._records(events, seed, settings), events)
+        return Log("simulated", LogHeader(currency="USD", as_of=2**40), self._records(events, seed, settings), events)
 
     def _records(self, events: int, seed: int, settings: dict[str, object]) -> Iterator[Record]:
         shelf, counters, rng = self.shelf, Counters(), np.random.default_rng(seed)
         policy = make_policy(Parameters.model_validate(settings))
-        partners = [Partner(name, Worth.of(_RATE)) for name in PARTNERS]
-        suppliers = {name: Supplier(earn=_RATE) for name in PARTNERS}
+        partners = [PartnerOption(name, Worth.of(_RATE)) for name in PARTNERS]
+        suppliers = {name: LoggedPartner(earn=_RATE) for name in PARTNERS}
         asked = {
-            page: Asked(context=Context(item=page), slots=SLOTS, partner_slots=SLOTS, partners=suppliers)
+            page: LoggedRequest(context=Context(item=page), slots=SLOTS, partner_slots=SLOTS, partners=suppliers)
             for page in PAGES
         }
         yield from (
@@ -86,15 +96,15 @@ class World:
         for number in range(events):
             at, page = 1000 * (number + 1), PAGES[number % len(PAGES)]
             choice = policy.decide(
-                Request(shelf, shelf.everything, asked[page].context, SLOTS, partners, SLOTS), counters, rng
+                PolicyRequest(shelf, shelf.everything, asked[page].context, SLOTS, partners, SLOTS), counters, rng
             )
-            filled = [Filled(slot, pick.arm, self.price(pick.arm)) for slot, pick in enumerate(choice.picks)]
+            filled = [FilledSlot(slot, pick.arm, self.price(pick.arm)) for slot, pick in enumerate(choice.picks)]
             traces, adds = choice.teach(filled, frozenset())
             adds, slots = list(adds), []
             for slot, ((arm, phase, probability), trace) in enumerate(zip(choice.picks, traces, strict=True)):
                 price, earned = self.price(arm), self.earned(arm)
                 named = {"partner": arm.partner, "offer": arm.place} if arm.partner else {"item": shelf.ids[arm.place]}
-                made = Slot(
+                made = LoggedSlot(
                     slot=slot,
                     phase=phase,
                     probability=probability,
@@ -105,14 +115,14 @@ class World:
                 )
                 adds += lessons.of_showing(trace)
                 if rng.random() < self.chances[page][arm] * _ATTENTION[slot]:
-                    adds += lessons.of_sale(trace, Outcome(), Outcome(1, price, earned))
+                    adds += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, price, earned))
                     made.reward, made.sales = (
                         earned,
-                        [Standing(at=at + 1, order_id="1", quantity=1, paid=price, earned=earned)],
+                        [LoggedSale(at=at + 1, order_id="1", quantity=1, paid=price, earned=earned)],
                     )
                 slots.append(made)
             counters.apply(at, adds)
-            yield Decision(at=at, id=str(number), policy=policy.name, request=asked[page], slots=slots)
+            yield LoggedDecision(at=at, id=str(number), policy=policy.name, request=asked[page], slots=slots)
 
 
 class Fixed(Policy):
@@ -121,7 +131,7 @@ class Fixed(Policy):
     def __init__(self, slates: dict[str, list[Arm]]) -> None:
         self._picks = {page: [Pick(arm, "exploit", 1.0) for arm in slate] for page, slate in slates.items()}
 
-    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         return Choice(self._picks[request.context.item], lambda: request.eligible, teach_nothing)
 
 

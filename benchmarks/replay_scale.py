@@ -15,7 +15,7 @@ from cbmr.protocol.messages import SaleName
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database
 from cbmr.store import decisions
-from cbmr.store.decisions import Decision, Showing
+from cbmr.store.decisions import Showing, StoredDecision
 from cbmr.store.sales import Report, Sale
 from cbmr.tracking import tallies
 
@@ -40,17 +40,17 @@ def fill(folder: Path, events: int) -> None:
             with database.write(start + 1000 * (first + _AT_ONCE)) as tx:
                 for number in range(first, first + _AT_ONCE):
                     made = _decision(start + 1000 * number + 1, draw)
-                    decisions.log(tx, decisions.entry_of(made))
-                    tallies.slate(tx, ["explore"] * SLOTS)
+                    decisions.log(tx, decisions.row_of(made))
+                    tallies.count_slate(tx, ["explore"] * SLOTS)
                     for showing in made.showings:
-                        tallies.shown(tx, showing)
+                        tallies.count_showing(tx, showing)
                     if not number % 50:
                         sold = made.showings[0]
                         rebook(tx, Sale(SaleName(ref=sold.ref, order_id=str(number)), sold, Report(1, 1000)), tx.now)
                 tx.teach([("benchmark", "batches", 1, 0)])
 
 
-def _decision(at: int, draw: random.Random) -> Decision:
+def _decision(at: int, draw: random.Random) -> StoredDecision:
     name, shown = decisions.new_id(at), [str(each) for each in draw.sample(range(ITEMS), SLOTS)]
     page = draw.randrange(PAGES)
     context = {"item": f"page {page}", "query": f"item {page}", "features": {"country": draw.choice("abcde")}}
@@ -59,7 +59,7 @@ def _decision(at: int, draw: random.Random) -> Decision:
         Showing(ref, name, slot, "shop", item, 1000, at, at + 10**9, True, [])
         for slot, (item, ref) in enumerate(zip(shown, decisions.new_refs(name), strict=False))
     ]
-    return Decision(name, at, "random", 1, None, None, {"context": context, "slots": SLOTS}, picks, showings)
+    return StoredDecision(name, at, "random", 1, None, None, {"context": context, "slots": SLOTS}, picks, showings)
 
 
 def main() -> None:

@@ -15,10 +15,10 @@ from cbmr.accounting import payments
 from cbmr.accounting.claims import decide_claim
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import Conflict, NotFound
-from cbmr.feedback import service as feedback
 from cbmr.feedback.schemas import Event
+from cbmr.feedback.service import record_event
 from cbmr.messaging import inbox
-from cbmr.messaging import outbox as delivery
+from cbmr.messaging.outbox import acknowledge
 from cbmr.messaging.reconciliation import reconcile
 from cbmr.protocol.messages import digest
 from cbmr.store import claims, outbox, postings
@@ -129,7 +129,7 @@ class Schedule:
         sides = [(payment.payer, payment.payee, "paid"), (payment.payee, payment.payer, "received")]
         name, partner, direction = self.random.choice(sides)
         given = payments.Settlement(partner=partner, direction=direction, amount=_money(payment.amount), reference="r")
-        self._do(name, None, partial(payments.settle, currency=self.nodes[name].currency, given=given))
+        self._do(name, None, partial(payments.record_payment, currency=self.nodes[name].currency, given=given))
         payment.confirmed_by.add(name)
 
     def repeat(self) -> None:
@@ -153,7 +153,7 @@ class Schedule:
         name, event_id = sale.shown.path[-1 if by_owner else 0], f"event-{len(self.done)}"
         items = [{"ref": sale.shown.ref} | line]
         event = Event.model_validate({"event_id": event_id, "type": kind, "order_id": sale.order, "items": items})
-        job = partial(feedback.record, catalog=_NO_ITEMS, currency=self.nodes[name].currency, event=event)
+        job = partial(record_event, catalog=_NO_ITEMS, currency=self.nodes[name].currency, event=event)
         assert not self._do(name, sale.shown, job).ignored
         return event_id
 
@@ -225,7 +225,7 @@ class Schedule:
         self.restart(name)
 
     def _acknowledge(self, packet: Packet) -> None:
-        job = partial(delivery.acknowledge, partner=packet.receiver, sent=packet.batch, refusals=packet.refusals)
+        job = partial(acknowledge, partner=packet.receiver, sent=packet.batch, refusals=packet.refusals)
         self.nodes[packet.sender].commit(job)
 
     def _drain(self) -> None:

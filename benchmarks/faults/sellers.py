@@ -19,8 +19,8 @@ from cbmr.protocol.version import ENTRIES_PATH, MESSAGES_PATH
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database
 from cbmr.store import decisions, directory
-from cbmr.store.decisions import Decision, Hop, Showing
-from cbmr.store.directory import Contract, Partner
+from cbmr.store.decisions import Hop, Showing, StoredDecision
+from cbmr.store.directory import Contract, StoredPartner
 from cbmr.store.transaction import Transaction
 from cbmr.times import DAY_MS
 
@@ -69,7 +69,7 @@ class Node:
         elif path == ENTRIES_PATH:
             answer = await reconciliation.answer(other, self.name, message)
         else:
-            answer = other.query(entries.resend, self.name, message.revisions)
+            answer = other.query(entries.messages_to_resend, self.name, message.revisions)
         return reply.model_validate_json(answer.model_dump_json())
 
 
@@ -82,7 +82,9 @@ class Network:
         terms = Terms.model_validate({"earn": {"percent": "1"}})
         for name, other in permutations(NAMES, 2):
             contract = Contract(_contract(name, other), other, "active", terms, START, accepted_at=START)
-            self.nodes[name].commit(lambda tx, to=other: directory.save_partner(tx, Partner(to, to, "https://unused")))
+            self.nodes[name].commit(
+                lambda tx, to=other: directory.save_partner(tx, StoredPartner(to, to, "https://unused"))
+            )
             self.nodes[name].commit(lambda tx, made=contract: directory.save_contract(tx, made))
         for node in self.nodes.values():
             node.save("empty")
@@ -106,7 +108,7 @@ class Network:
                 partner = shown.path[place + 1]
                 terms = rates[: place + 1], shown.trusted[place]
                 supplier = Hop(_contract(name, partner), partner, *terms)
-                marks = [vouchers.mark(shown.ref)]
+                marks = [vouchers.ref_digest(shown.ref)]
                 note = vouchers.RequestNote(
                     decision=decision, at=now, days=30, refs=marks, supplier=supplier, asker=asker
                 )
@@ -116,10 +118,10 @@ class Network:
             showing = Showing(
                 shown.ref, decision, 0, shown.path[-1], "item", shown.price, *times, not place, [], supplier, asker
             )
-            made = Decision(
+            made = StoredDecision(
                 decision, now, "random", 0, asker and asker.partner, None, {}, [], [showing], asker and asker.voucher
             )
-            node.commit(lambda tx, made=made: decisions.log(tx, decisions.entry_of(made)))
+            node.commit(lambda tx, made=made: decisions.log(tx, decisions.row_of(made)))
             decision, asker = decision[:-1] + str(place), next_asker
 
 

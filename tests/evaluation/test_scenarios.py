@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cbmr.evaluation.simulation import regret
-from cbmr.evaluation.simulation.network import Link, Network, Product
+from cbmr.evaluation.simulation.network import Link, Product, SimulatedNetwork
 from cbmr.evaluation.simulation.scenarios import SCENARIOS
 from cbmr.learning.parameters import Parameters
 from cbmr.protocol.context import Context
@@ -73,7 +73,7 @@ def test_regret_falls_on_smooth_contexts():
 def test_the_simulator_stacks_commissions_as_the_service_does():
     catalogs = {"a": [], "b": [], "c": [Product("tea", 1999), Product("too-cheap", 50)]}
     links = [Link("a", "b", Rate(per_million=125_000), relay=True), Link("b", "c", Rate(fixed=45), relay=True)]
-    (shown,) = Network(catalogs, links, Parameters(), 0).recommend("a", Context(), 4)
+    (shown,) = SimulatedNetwork(catalogs, links, Parameters(), 0).recommend("a", Context(), 4)
     assert (shown.item_id, shown.earnings()) == ("tea", [250, 45, 1704])
 
 

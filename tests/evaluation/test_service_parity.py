@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cbmr import times
-from cbmr.evaluation.simulation.network import Link, Network, Product
+from cbmr.evaluation.simulation.network import Link, Product, SimulatedNetwork
 from cbmr.learning.parameters import Parameters
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
@@ -34,7 +34,7 @@ def start_sellers(start, contracts, settings):
     for one, other, (terms, _) in contracts:
         agree(shops[one], shops[other], earn=terms, pay=terms, relay=relay, share=["item", "query", "features"])
     links = [Link(one, other, rate, relay) for one, other, (_, rate) in contracts]
-    return shops, Network({name: CATALOGS[name] for name in names}, links, Parameters(**settings), SEED)
+    return shops, SimulatedNetwork({name: CATALOGS[name] for name in names}, links, Parameters(**settings), SEED)
 
 
 @pytest.mark.parametrize(

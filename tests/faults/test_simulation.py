@@ -34,12 +34,12 @@ def forget_duplicates(patch):
 
 
 def take_new_bookings_for_duplicates(patch):
-    mirror = inbox.mirror
-    patch.setattr(inbox, "mirror", lambda tx, sale, booking, hop: sale.revision or mirror(tx, sale, booking, hop))
+    take = inbox.take_booking
+    patch.setattr(inbox, "take_booking", lambda tx, sale, booking, hop: sale.revision or take(tx, sale, booking, hop))
 
 
 def ignore_vouchers(patch):
-    patch.setattr(recovery, "take_back", lambda *_: None)
+    patch.setattr(recovery, "restore_bookings", lambda *_: None)
 
 
 @pytest.mark.parametrize("plant", [forget_duplicates, take_new_bookings_for_duplicates, ignore_vouchers])

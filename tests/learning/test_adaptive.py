@@ -8,9 +8,9 @@ from cbmr.learning.adaptive import features
 from cbmr.learning.adaptive.estimate import Estimate
 from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.learning.counters import Counters
-from cbmr.learning.lessons import Outcome
+from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.slate import Arm, Filled
+from cbmr.learning.slate import Arm, FilledSlot
 from cbmr.times import DAY_MS
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
@@ -26,10 +26,12 @@ def share(request, counters, name):
 
 def shown(counters, request, arms, sold=(), now=0):
     traces, adds = Estimate(request, counters, features.Cells([], [])).teach(
-        [Filled(slot, Arm(arm), 100) for slot, arm in enumerate(arms)]
+        [FilledSlot(slot, Arm(arm), 100) for slot, arm in enumerate(arms)]
     )
     for arm, trace in zip(arms, traces, strict=True):
-        adds += lessons.of_showing(trace) + lessons.of_sale(trace, Outcome(), Outcome(float(arm in sold), 100, 100))
+        adds += lessons.of_showing(trace) + lessons.of_sale(
+            trace, SaleOutcome(), SaleOutcome(float(arm in sold), 100, 100)
+        )
     counters.apply(now, adds)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from cbmr.learning.counters import Counters
 from cbmr.learning.paper.dependent import CbmrD
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.requests import Partner, Worth
+from cbmr.learning.requests import PartnerOption, Worth
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
 
@@ -15,7 +15,7 @@ def names(request, choice):
 
 
 def test_the_budget_of_the_papers_experiment():
-    (budget,) = CbmrD(Parameters()).notices(10, [Partner(name, Worth(1, 0)) for name in "xy"], 2)
+    (budget,) = CbmrD(Parameters()).notices(10, [PartnerOption(name, Worth(1, 0)) for name in "xy"], 2)
     assert "14,576 trainings and 3,332 explorations" in budget  # 21 × 486 + 2 × 2,185, and 68 × 49
 
 

@@ -10,7 +10,7 @@ from cbmr.learning.paper.actions import DueActions
 from cbmr.learning.paper.independent import CbmrInd
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.requests import Partner, Worth
+from cbmr.learning.requests import PartnerOption, Worth
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
 
@@ -61,7 +61,7 @@ def test_counting_actions_equals_listing_them(case):
 def test_the_control_function_and_budget_of_the_papers_experiment():
     policy = CbmrInd(Parameters())
     assert policy.schedule.control(100_000) == pytest.approx(48.55, abs=0.005)
-    partners = [Partner(name, Worth(1, 0)) for name in "xy"]
+    partners = [PartnerOption(name, Worth(1, 0)) for name in "xy"]
     (budget,) = policy.notices(10, partners, 2)
     assert "5,342 trainings" in budget
     assert "exceeds the horizon" in CbmrInd(Parameters(f_max=200)).notices(10, partners, 4)[1]

@@ -9,11 +9,21 @@ from benchmarks.intervals import Fixed, World
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.lift import lift
-from cbmr.evaluation.replay.runner import Candidate, moments, replay
+from cbmr.evaluation.replay.runner import Candidate, replay, replayed_requests
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.registry import make_policy
 from cbmr.learning.slate import Arm
-from cbmr.protocol.decision_log import Asked, Decision, Header, ItemChange, Log, Order, Slot, Standing, in_time
+from cbmr.protocol.decision_log import (
+    ItemChange,
+    Log,
+    LoggedDecision,
+    LoggedOrder,
+    LoggedRequest,
+    LoggedSale,
+    LoggedSlot,
+    LogHeader,
+    in_time,
+)
 
 
 def candidate(name, **settings):
@@ -23,19 +33,19 @@ def candidate(name, **settings):
 def decision(at, *shown, arrives=None, catalog=0, shopper=None, **asked):
     """Each slot is an item, its probability, and what it earned in cents."""
     slots = [
-        Slot(slot=number, item=item, item_id=item, probability=probability, reward=cents, seen_at=at)
+        LoggedSlot(slot=number, item=item, item_id=item, probability=probability, reward=cents, seen_at=at)
         for number, (item, probability, cents) in enumerate(shown)
     ]
     for slot in slots:
         if cents := int(slot.reward):
-            slot.sales = [Standing(at=arrives or at + 1, order_id="1", quantity=1, paid=cents, earned=cents)]
-    request = Asked(slots=len(slots), **asked)
-    return Decision(at=at, id=str(at), policy="x", catalog=catalog, shopper=shopper, request=request, slots=slots)
+            slot.sales = [LoggedSale(at=arrives or at + 1, order_id="1", quantity=1, paid=cents, earned=cents)]
+    request = LoggedRequest(slots=len(slots), **asked)
+    return LoggedDecision(at=at, id=str(at), policy="x", catalog=catalog, shopper=shopper, request=request, slots=slots)
 
 
 def log_of(*records, items="ab", **header):
     catalog = [ItemChange(at=0, catalog=0, id=item, price=100) for item in items]
-    header = Header(**{"currency": "USD", "as_of": 10**6} | header)
+    header = LogHeader(**{"currency": "USD", "as_of": 10**6} | header)
     return Log("test", header, iter(sorted([*catalog, *records], key=in_time)), len(records))
 
 
@@ -99,18 +109,19 @@ def test_the_catalog_and_filters_of_the_moment():
     made = [(4, 0, {}), (6, 1, {}), (8, 2, {}), (9, 1, {}), (10, 2, {"exclude_own": ["c"]}), (11, 2, {"only": ["c"]})]
     log = log_of(*changes, *(decision(at, ("a", 0.5, 0), catalog=version, **asked) for at, version, asked in made))
     eligible = [
-        "".join(each.request.shelf.ids[place] for place in each.request.eligible) for each in moments(log, [], 0)
+        "".join(each.request.shelf.ids[place] for place in each.request.eligible)
+        for each in replayed_requests(log, [], 0)
     ]
     assert (eligible, log.left_out.total()) == (["ab", "abc", "ac", "abc", "a"], 1)
 
 
 @pytest.mark.parametrize("name", ["cbmr-ind", "bestseller"])
 def test_a_purchase_teaches_only_once_it_has_arrived(name):
-    order = Order(at=50, id="1", items=["b"], whole=False)
+    order = LoggedOrder(at=50, id="1", items=["b"], whole=False)
     seen = [decision(1, ("b", 0.5, 100), arrives=50), decision(2, ("a", 0.5, 0))]
     log = log_of(*seen, order, *(decision(at, ("a", 0.5, 0)) for at in (49, 51)))
     learner = Learner(candidate(name, control_scale=1e-6).policy, 45, log, 0)
-    chosen = [learner.follow(moment).slates[0] for moment in moments(log, [learner], 0)]
+    chosen = [learner.follow(moment).slates[0] for moment in replayed_requests(log, [learner], 0)]
     assert chosen[2:] == [[Arm(0)], [Arm(1)]]
 
 

@@ -9,8 +9,8 @@ from sqlalchemy import event
 from cbmr import limits
 from cbmr.api import app
 from cbmr.catalog.items import put
-from cbmr.feedback import service as feedback
 from cbmr.feedback.schemas import Event
+from cbmr.feedback.service import report_event
 from cbmr.protocol.items import StoredItem
 from cbmr.recommendations.query import recommend
 from cbmr.recommendations.schemas import RecommendRequest
@@ -29,7 +29,7 @@ def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_o
 
             def report(event_id, kind, order, ref):
                 body = Event(event_id=event_id, type=kind, order_id=order, items=[{"ref": ref}])
-                return feedback.report(seller, body, from_browser=False)
+                return report_event(seller, body, from_browser=False)
 
             for size in (1, 40):
                 slates = await asyncio.gather(*(recommend(seller, RecommendRequest()) for _ in range(size)))
@@ -83,5 +83,5 @@ def test_the_short_way_answers_as_fastapi_does(sqlite_shops, monkeypatch, path):
         return [(each.status_code, each.headers["content-type"], each.json().get("detail")) for each in answered]
 
     direct = answers(sqlite_shops())
-    monkeypatch.setattr(app, "Direct", lambda inner, routes: inner)
+    monkeypatch.setattr(app, "FastPath", lambda inner, routes: inner)
     assert direct == answers(sqlite_shops())

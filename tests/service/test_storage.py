@@ -10,8 +10,8 @@ from sqlalchemy import exc, text
 
 from cbmr import times
 from cbmr.errors import Conflict, Invalid
-from cbmr.history.retention import forget_some
-from cbmr.runtime import jobs as upkeep
+from cbmr.history.retention import delete_some_old_rows
+from cbmr.runtime.jobs import checkpoint
 from cbmr.runtime.services import opened
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database
@@ -61,7 +61,7 @@ def test_the_ledger_cannot_be_changed_and_outlives_the_log(shops):
         # A log of one day still keeps a ref through its 30 days, and 30 more for late reports.
         for days, left in ((59, 1), (61, 0)):
             with database.write(times.now() + days * DAY) as tx:
-                forget_some(tx, days=1)
+                delete_some_old_rows(tx, days=1)
             assert shop.sql("SELECT COUNT(*) FROM decisions") == [(left,)]
         database.close()
     owner.report("refund", "1", {"ref": ref})
@@ -80,7 +80,7 @@ def test_workers_add_up_through_lessons_and_checkpoints(new_database):
             for round in range(4):
                 await asyncio.gather(*(each.writer.run(partial(teach, "row")) for each in (one, two) * 5))
                 await one.writer.run(partial(teach, f"row{round}"))
-                await upkeep.checkpoint(two if round % 2 else one)
+                await checkpoint(two if round % 2 else one)
             await two.writer.run(partial(teach, "row"))
             assert await one.read(lambda db: db.execute(text("SELECT MIN(position) FROM lessons")).scalar()) > 1
             async with opened(settings) as fresh:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from cbmr.learning import lessons
-from cbmr.learning.lessons import Outcome
-from cbmr.learning.requests import Partner, Request, Worth
+from cbmr.learning.lessons import SaleOutcome
+from cbmr.learning.requests import PartnerOption, PolicyRequest, Worth
 from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import fill
 from cbmr.protocol.context import Context
@@ -22,12 +22,12 @@ def shelf_of(ids, price=100):
 
 
 def request_of(shelf, slots=2, partners=(), room=None, eligible=None, path=(), **context):
-    return Request(
+    return PolicyRequest(
         shelf=shelf,
         eligible=shelf.everything if eligible is None else eligible,
         context=Context(**context),
         slots=slots,
-        partners=[Partner(name, Worth(50, 0)) for name in partners],
+        partners=[PartnerOption(name, Worth(50, 0)) for name in partners],
         partner_slots=slots if room is None else room,
         path=path,
     )
@@ -48,6 +48,6 @@ def visit(policy, request, counters, rng, chances, now=0):
         adds += lessons.of_showing(trace)
         if rng.random() < chances.get(name_of(request, slot.arm), 0):
             earned = slot.price if slot.arm.partner is None else 50
-            adds += lessons.of_sale(trace, Outcome(), Outcome(1, slot.price, earned))
+            adds += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, slot.price, earned))
     counters.apply(now, adds)
     return choice

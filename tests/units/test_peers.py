@@ -52,9 +52,9 @@ def test_a_call_dials_only_the_public_addresses_of_a_name(monkeypatch, found, di
         return found
 
     network = Network()
-    monkeypatch.setattr(calls, "Network", lambda: network)
+    monkeypatch.setattr(calls, "AsyncioBackend", lambda: network)
     monkeypatch.setattr(calls, "PublicOnly", lambda inner: PublicOnly(inner, resolve))
-    peers = calls.Peers(allow_private=False)
+    peers = calls.Transport(allow_private=False)
     callee = calls.Callee("shop", "https://shop.example", Signer(new_private_key()))
     with pytest.raises(PartnerFailed, match=cause):
         asyncio.run(peers.call(callee, "/peer-messages", Delivery(messages=[]), DeliveryReply, 30))
@@ -78,7 +78,7 @@ def call(peers, url, seconds=30):
 
 def test_calls_cut_off_at_any_point_leave_the_way_open(mock):
     async def run():
-        peers = calls.Peers(allow_private=True)
+        peers = calls.Transport(allow_private=True)
         for turns in list(range(12)) * 3:
             started = [asyncio.create_task(call(peers, mock.url)) for _ in range(20)]
             for _ in range(turns):
@@ -105,7 +105,7 @@ def test_a_call_over_tls_needs_a_trusted_certificate_for_that_name(mock, monkeyp
     mock.server.get_request = lambda: (context.wrap_socket(accept()[0], server_side=True), ("127.0.0.1", 0))
 
     async def twice(host):
-        peers = calls.Peers(allow_private=True)
+        peers = calls.Transport(allow_private=True)
         return [(await call(peers, f"https://{host}:{mock.server.server_port}")).refusals for _ in range(2)]
 
     with pytest.raises(PartnerFailed, match="certificate verify failed"):

@@ -8,7 +8,7 @@ from cbmr import limits, times
 from cbmr.accounting import sealed_sales, vouchers
 from cbmr.errors import Conflict, Invalid
 from cbmr.learning import lessons
-from cbmr.learning.lessons import Outcome
+from cbmr.learning.lessons import SaleOutcome
 from cbmr.ledger.commission import after_refunds, commission_on
 from cbmr.ledger.postings import Side, transfer
 from cbmr.protocol.messages import Booking, BookingKind, ClaimStatus, SaleName, Totals, Verdict, Vouchers, fitting
@@ -21,7 +21,7 @@ from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
 from cbmr.times import DAY_MS
 from cbmr.tracking import tallies
-from cbmr.tracking.showings import count_as_shown
+from cbmr.tracking.showings import record_showing_once
 
 
 def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
@@ -34,7 +34,7 @@ def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
 
 def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool = False) -> None:
     """At the owner, after any report or claim has changed: books the difference, if there is one."""
-    new = _standing(tx, sale)
+    new = _current_totals(tx, sale)
     sales.save(tx, sale)
     # More than once only after a restore, when later bookings that were taken back waited for this number.
     while new != sale.totals or even_if_equal:
@@ -55,10 +55,10 @@ def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool
         )
         if sales.add_booking(tx, booking):
             _apply(tx, sale, booking)
-        catch_up(tx, sale)
+        apply_waiting_bookings(tx, sale)
 
 
-def mirror(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
+def take_booking(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
     """Stores a supplier's booking, and applies it once those before it have come."""
     sealed_sales.check(tx.rows, booking, supplier)
     agreed = _commission(booking.totals, supplier)
@@ -67,11 +67,11 @@ def mirror(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None
     sales.save(tx, sale)
     booked_at = times.plausible(booking.booked_at or tx.now, sale.showing.at, tx.now)
     if not sales.add_booking(tx, booking.model_copy(update={"booked_at": booked_at})) and not same_booking(tx, booking):
-        _dispute(tx, sale, booking, supplier)
-    catch_up(tx, sale)
+        _handle_conflict(tx, sale, booking, supplier)
+    apply_waiting_bookings(tx, sale)
 
 
-def catch_up(tx: Transaction, sale: Sale) -> None:
+def apply_waiting_bookings(tx: Transaction, sale: Sale) -> None:
     while (following := sales.find_booking(tx.rows, sale.name, sale.revision + 1)) is not None:
         _apply(tx, sale, following)
 
@@ -82,14 +82,14 @@ def same_booking(tx: Transaction, booking: Booking) -> bool:
     return stored is not None and stored.totals == booking.totals and booking.booked_at in (None, stored.booked_at)
 
 
-def passed_on(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> Booking:
+def booking_for_asker(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> Booking:
     """A booking as the seller that asked for the offer gets it."""
     showing = sale.showing
     changes: dict[str, object] = {
         "commission": _commission(booking.totals, asker),
         "request_voucher": asker.voucher,
         # A relay needs none: it gets its bookings again from its supplier.
-        "voucher": None if showing.supplier else vouchers.for_booking(rows, sale, booking, asker),
+        "voucher": None if showing.supplier else vouchers.booking_voucher(rows, sale, booking, asker),
     }
     if asker.regulator is not None:
         totals = sealed_sales.totals_for(booking.totals, asker)
@@ -99,24 +99,26 @@ def passed_on(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> Booking:
     return booking.model_copy(update=changes)
 
 
-def returned(connection: Connection, name: SaleName, revision: int) -> Iterator[Vouchers]:
+def vouchers_to_return(connection: Connection, name: SaleName, revision: int) -> Iterator[Vouchers]:
     """The owner's vouchers from that revision on, if any were kept."""
     if kept := [each.voucher for each in sales.bookings_from(connection, name, revision) if each.voucher]:
         yield Vouchers(vouchers=fitting(kept))
 
 
-def _dispute(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
+def _handle_conflict(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
     """The first booking under a revision stands. An owner that sends another was restored, and gets its own back."""
     stored = sales.find_booking(tx.rows, sale.name, booking.revision)
     assert stored is not None
     if stored.voucher is not None:
-        for message in returned(tx.connection, sale.name, booking.revision):
+        for message in vouchers_to_return(tx.connection, sale.name, booking.revision):
             tx.send(supplier.partner, message)
     elif stored.totals != booking.totals and booking.revision >= sale.revision:
         raise Conflict(f"revision: {booking.revision} of this sale was booked with other totals")
 
 
-def rule(tx: Transaction, sale: Sale, claim: StoredClaim, status: ClaimStatus, reason: str | None) -> StoredClaim:
+def set_claim_status(
+    tx: Transaction, sale: Sale, claim: StoredClaim, status: ClaimStatus, reason: str | None
+) -> StoredClaim:
     """Sets a claim's status, and passes that toward the showing shop."""
     claim = claim._replace(status=status, reason=reason)
     claims.save(tx, claim)
@@ -125,55 +127,59 @@ def rule(tx: Transaction, sale: Sale, claim: StoredClaim, status: ClaimStatus, r
     return claim
 
 
-def _standing(tx: Transaction, sale: Sale) -> Totals:
+def _current_totals(tx: Transaction, sale: Sale) -> Totals:
     """The owner's own report stands, for the purchase and for refunds. Approved claims fill what it lacks."""
     report = sale.report
-    quantity, paid, returned, refunded = report.quantity, report.paid, report.returned, report.refunded
-    reported = {"purchase": quantity > 0, "refund": returned + refunded > 0}
+    quantity, paid, vouchers_to_return, refunded = report.quantity, report.paid, report.returned, report.refunded
+    reported = {"purchase": quantity > 0, "refund": vouchers_to_return + refunded > 0}
     claimed = claims.of_sale(tx.rows, sale.name.id) if sale.showing.asker else []
     rests_on_claim = False
     for claim in sorted(claimed, key=lambda claim: claim.kind):
         if reported[claim.kind]:
             if claim.status != "confirmed":
-                rule(tx, sale, claim, "confirmed", "the owner's own report stands")
+                set_claim_status(tx, sale, claim, "confirmed", "the owner's own report stands")
         elif report.denied and not reported["purchase"]:
             if claim.status != "overruled":
-                rule(tx, sale, claim, "overruled", "by the owner's own report, this ref did not lead to this sale")
+                set_claim_status(
+                    tx, sale, claim, "overruled", "by the owner's own report, this ref did not lead to this sale"
+                )
         elif claim.kind == "purchase":
             if claim.status == "approved":
                 quantity, paid, rests_on_claim = claim.quantity, claim.amount, True
         else:
             if claim.status == "pending" and rests_on_claim:
                 # A shop needs nobody's word to lower its own claim.
-                claim = rule(tx, sale, claim, "approved", None)
+                claim = set_claim_status(tx, sale, claim, "approved", None)
             if claim.status == "approved":
-                returned += claim.quantity
+                vouchers_to_return += claim.quantity
                 refunded += claim.amount
-    return after_refunds(quantity, min(paid, limits.MINOR_UNITS), returned, refunded)
+    return after_refunds(quantity, min(paid, limits.MINOR_UNITS), vouchers_to_return, refunded)
 
 
 def _commission(totals: Totals, hop: Hop | None) -> int:
     return 0 if hop is None else commission_on(totals, hop.rates)
 
 
-def outcome_of(showing: Showing, totals: Totals) -> Outcome:
+def outcome_of(showing: Showing, totals: Totals) -> SaleOutcome:
     income = totals.net if showing.supplier is None else _commission(totals, showing.supplier)
     earned = income - _commission(totals, showing.asker)
     if totals.sealed is not None and showing.supplier is not None:
         return sealed_sales.outcome(totals.quantity, totals.sealed, showing.supplier, earned)
-    return Outcome.of(totals, earned)
+    return SaleOutcome.of(totals, earned)
 
 
 def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
     showing, old, new = sale.showing, sale.totals, booking.totals
     _post(tx, sale, booking)
     if showing.asker is not None:
-        tx.send(showing.asker.partner, passed_on(tx.rows, sale, booking, showing.asker))
+        tx.send(showing.asker.partner, booking_for_asker(tx.rows, sale, booking, showing.asker))
     if not sale.revision:
-        count_as_shown(tx, showing)
+        record_showing_once(tx, showing)
     before, after = outcome_of(showing, old), outcome_of(showing, new)
     tx.teach(lessons.of_sale(showing.trace, before, after))
-    tallies.sold(tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned))
+    tallies.count_sale(
+        tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned)
+    )
     sale.revision, sale.totals = booking.revision, new
     sales.save(tx, sale)
 

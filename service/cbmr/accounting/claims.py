@@ -3,14 +3,14 @@
 from typing import Literal, get_args
 
 from cbmr import limits
-from cbmr.accounting.bookings import rebook, rule
+from cbmr.accounting.bookings import rebook, set_claim_status
 from cbmr.errors import Conflict, NotFound
 from cbmr.protocol.messages import Claim, ClaimStatus, Verdict
 from cbmr.store import claims, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
-from cbmr.tracking.showings import count_as_shown
+from cbmr.tracking.showings import record_showing_once
 
 # A status only moves along this list, so verdicts may arrive in any order.
 _PROGRESS: tuple[ClaimStatus, ...] = get_args(ClaimStatus)
@@ -33,7 +33,7 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
     if (earlier := claims.find(tx.connection, claim.id)) is not None:
         if earlier.status != "pending" and showing.asker is not None:
             # A shop repeats a claim when it has lost the verdict.
-            rule(tx, sale, earlier, earlier.status, earlier.reason)
+            set_claim_status(tx, sale, earlier, earlier.status, earlier.reason)
         elif earlier.message is not None and showing.supplier is not None and showing.asker is not None:
             tx.send(showing.supplier.partner, Claim.model_validate_json(earlier.message))
         return (earlier.quantity, earlier.amount) == (stored.quantity, stored.amount)
@@ -41,14 +41,14 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
     onward = claim.model_copy(update={"trusted": trusted})
     sales.save(tx, sale)
     claims.save(tx, stored if showing.supplier is None else stored._replace(message=onward.model_dump_json()))
-    count_as_shown(tx, showing)
+    record_showing_once(tx, showing)
     if showing.supplier is not None:
         tx.send(showing.supplier.partner, onward)
         return True
     if stored.kind == "purchase" and not showing.attributes(claim.occurred_at):
-        rule(tx, sale, stored, "declined", "outside the attribution window")
+        set_claim_status(tx, sale, stored, "declined", "outside the attribution window")
     elif trusted:
-        rule(tx, sale, stored, "approved", "the contract trusts reports")
+        set_claim_status(tx, sale, stored, "approved", "the contract trusts reports")
     rebook(tx, sale, claim.occurred_at)
     return True
 
@@ -66,7 +66,7 @@ def decide_claim(tx: Transaction, claim_id: str, status: Literal["approved", "de
     if sale.showing.supplier is not None:
         raise Conflict(f"id: only the item's owner, {sale.showing.seller}, decides this claim")
     if _PROGRESS.index(claim.status) < _PROGRESS.index(status):
-        claim = rule(tx, sale, claim, status, None)
+        claim = set_claim_status(tx, sale, claim, status, None)
         rebook(tx, sale, claim.occurred_at)
     elif claim.status != status and (claim.status, status) != ("confirmed", "approved"):
         raise Conflict(f"id: this claim is already {claim.status}; report a purchase or refund to change the sale")
@@ -75,4 +75,4 @@ def decide_claim(tx: Transaction, claim_id: str, status: Literal["approved", "de
 
 def take_verdict(tx: Transaction, claim: StoredClaim, sale: Sale, verdict: Verdict) -> None:
     if _PROGRESS.index(claim.status) < _PROGRESS.index(verdict.status):
-        rule(tx, sale, claim, verdict.status, verdict.reason)
+        set_claim_status(tx, sale, claim, verdict.status, verdict.reason)

@@ -9,7 +9,7 @@ from cbmr.protocol.messages import SaleName
 from cbmr.protocol.regulation import WITNESS_PATH, Countersignatures, Witnessed, WitnessRequest
 
 
-async def witness(side: Side, url: str, partner: str, bookings: list[Witnessed]) -> list[str]:
+async def get_countersignatures(side: Side, url: str, partner: str, bookings: list[Witnessed]) -> list[str]:
     request = WitnessRequest(payee=partner, bookings=bookings)
     signed = (await side.call_regulator(url, WITNESS_PATH, request, Countersignatures)).countersignatures
     if len(signed) != len(bookings):
@@ -23,7 +23,7 @@ async def countersign(side: Side, partner: str, messages: Sequence[dict[str, Any
     for url in {message["regulator"] for message in messages if "regulator" in message}:
         places = [place for place, message in enumerate(messages) if message.get("regulator") == url]
         try:
-            signed = await witness(side, url, partner, [_witnessed(messages[place]) for place in places])
+            signed = await get_countersignatures(side, url, partner, [_witnessed(messages[place]) for place in places])
         except PartnerFailed as error:
             waiting |= dict.fromkeys(places, f"it waits for the regulator {url}: {error}")
         else:

@@ -7,8 +7,8 @@ from itertools import islice
 from sqlalchemy import Connection
 
 from cbmr import limits
-from cbmr.accounting import payments as settling
-from cbmr.accounting.bookings import passed_on, returned
+from cbmr.accounting.bookings import booking_for_asker, vouchers_to_return
+from cbmr.accounting.payments import payment_message
 from cbmr.protocol.messages import MESSAGE, AnyMessage, fitting
 from cbmr.protocol.reconciliation import Entries, Entry, Resent
 from cbmr.protocol.regulation import Commissions
@@ -18,8 +18,8 @@ from cbmr.store.rows import Rows
 from cbmr.store.transaction import Transaction
 
 
-def page(connection: Connection, partner: str, after: str | None) -> Entries:
-    found = entries(connection, partner, after or "", None, limits.PAGE_ROWS + 1)
+def entry_page(connection: Connection, partner: str, after: str | None) -> Entries:
+    found = find_entries(connection, partner, after or "", None, limits.PAGE_ROWS + 1)
     contract = directory.last_agreed(connection, partner)
     return Entries(
         entries=found[: limits.PAGE_ROWS],
@@ -39,7 +39,7 @@ def sealed_totals(connection: Connection, partner: str) -> dict[str, Commissions
     return {url: Commissions(earned=each.earned, owed=each.owed) for url, each in balances.items()}
 
 
-def entries(connection: Connection, partner: str, after: str, ids: Sequence[str] | None, most: int) -> list[Entry]:
+def find_entries(connection: Connection, partner: str, after: str, ids: Sequence[str] | None, most: int) -> list[Entry]:
     """A sale's amount is summed from the ledger itself, so that a fault in posting shows too."""
     found = [
         Entry(id=row.sale_id, kind="sale", revision=row.revision, amount=int(row.amount), at=row.at)
@@ -55,12 +55,12 @@ def _payment_entry(payment: StoredPayment) -> Entry:
     return Entry(id=payment.id, kind="payment", revision=revision, amount=amount, at=payment.at)
 
 
-def resend(connection: Connection, partner: str, revisions: Mapping[str, int]) -> Resent:
+def messages_to_resend(connection: Connection, partner: str, revisions: Mapping[str, int]) -> Resent:
     """`revisions` are the partner's. It gets only what it has a part in, and as much as one call can carry."""
     messages = islice(_missing(connection, partner, revisions), limits.MESSAGES_PER_CALL)
     return Resent(
         messages=fitting([message.model_dump(mode="json") for message in messages]),
-        entries=entries(connection, partner, "", list(revisions), limits.MESSAGES_PER_CALL),
+        entries=find_entries(connection, partner, "", list(revisions), limits.MESSAGES_PER_CALL),
     )
 
 
@@ -68,13 +68,13 @@ def _missing(connection: Connection, partner: str, revisions: Mapping[str, int])
     for entry_id, revision in revisions.items():
         if (sale := sales.find(connection, entry_id)) is None:
             if (payment := payments.find(connection, entry_id)) is not None and payment.partner == partner:
-                yield settling.message_for(connection, payment)
+                yield payment_message(connection, payment)
         elif (asker := sale.showing.asker) is not None and asker.partner == partner:
             for booking in sales.bookings_from(connection, sale.name, min(revision, sale.revision)):
                 if booking.revision <= sale.revision:
-                    yield passed_on(Rows(connection), sale, booking, asker)
+                    yield booking_for_asker(Rows(connection), sale, booking, asker)
         elif (supplier := sale.showing.supplier) is not None and supplier.partner == partner:
-            yield from returned(connection, sale.name, revision)
+            yield from vouchers_to_return(connection, sale.name, revision)
 
 
 def repeat_claims(tx: Transaction, partner: str) -> None:

@@ -12,7 +12,7 @@ from cbmr.errors import Conflict, Forbidden, NotFound
 from cbmr.ledger.money import Currency
 from cbmr.ledger.postings import payment as payment_postings
 from cbmr.protocol.fields import Amount, Id, Input
-from cbmr.protocol.messages import Payment, Word
+from cbmr.protocol.messages import Payment, PaymentAnswer
 from cbmr.store import directory, payments, postings
 from cbmr.store.payments import StoredPayment
 from cbmr.store.transaction import Transaction
@@ -41,21 +41,21 @@ class Payments(BaseModel):
     payments: list[PaymentView]
 
 
-def settle(tx: Transaction, currency: Currency, given: Settlement) -> tuple[StoredPayment, bool]:
+def record_payment(tx: Transaction, currency: Currency, given: Settlement) -> tuple[StoredPayment, bool]:
     """With whether our word is new. If the partner has recorded the same payment, this confirms it."""
     directory.require_partner(tx.connection, given.partner)
     amount = currency.minor(given.amount, "amount")
     new = StoredPayment("", given.partner, amount if given.direction == "received" else -amount, given.reference)
-    new = new._replace(id=message_for(tx.connection, new).id)
+    new = new._replace(id=payment_message(tx.connection, new).id)
     stored = payments.find(tx.connection, new.id)
-    return _say(tx, stored or new, "confirmed"), stored is None or stored.our_word != "confirmed"
+    return _give_answer(tx, stored or new, "confirmed"), stored is None or stored.our_word != "confirmed"
 
 
-def answer(tx: Transaction, payment_id: str, word: Word) -> StoredPayment:
+def answer_payment(tx: Transaction, payment_id: str, word: PaymentAnswer) -> StoredPayment:
     payment = payments.find(tx.connection, payment_id)
     if payment is None:
         raise NotFound("id: no such payment")
-    return _say(tx, payment, word)
+    return _give_answer(tx, payment, word)
 
 
 def take_payment(tx: Transaction, partner: str, message: Payment) -> None:
@@ -74,7 +74,7 @@ def take_payment(tx: Transaction, partner: str, message: Payment) -> None:
     _save(tx, old, new)
 
 
-def message_for(connection: Connection, payment: StoredPayment) -> Payment:
+def payment_message(connection: Connection, payment: StoredPayment) -> Payment:
     own = directory.me(connection).seller
     payer, payee = (payment.partner, own) if payment.received > 0 else (own, payment.partner)
     voucher = None
@@ -93,7 +93,7 @@ def message_for(connection: Connection, payment: StoredPayment) -> Payment:
     )
 
 
-def view(currency: Currency, payment: StoredPayment) -> PaymentView:
+def payment_view(currency: Currency, payment: StoredPayment) -> PaymentView:
     words = payment.our_word, payment.their_word
     waiting = "awaiting_us" if payment.our_word is None else "awaiting_partner"
     return PaymentView.model_validate(
@@ -109,13 +109,15 @@ def view(currency: Currency, payment: StoredPayment) -> PaymentView:
     )
 
 
-def listing(connection: Connection, currency: Currency, partner: str | None, skip: int, most: int) -> Payments:
+def payment_page(connection: Connection, currency: Currency, partner: str | None, skip: int, most: int) -> Payments:
     if partner is not None:
         directory.require_partner(connection, partner)
-    return Payments(payments=[view(currency, each) for each in payments.newest(connection, partner, skip, most)])
+    return Payments(
+        payments=[payment_view(currency, each) for each in payments.newest(connection, partner, skip, most)]
+    )
 
 
-def _say(tx: Transaction, old: StoredPayment, word: Word) -> StoredPayment:
+def _give_answer(tx: Transaction, old: StoredPayment, word: PaymentAnswer) -> StoredPayment:
     """A word is final. Otherwise a mistake that was declined could be confirmed years later."""
     if word == "confirmed" and "declined" in (old.our_word, old.their_word):
         raise Conflict("reference: this payment was declined; record it again under another reference")
@@ -136,7 +138,7 @@ def _say(tx: Transaction, old: StoredPayment, word: Word) -> StoredPayment:
             )
     new = old._replace(our_word=word, our_word_at=tx.now)
     _save(tx, old, new)
-    tx.send(new.partner, message_for(tx.connection, new))
+    tx.send(new.partner, payment_message(tx.connection, new))
     return new
 
 

@@ -1,6 +1,6 @@
 """An owner takes back its own bookings from the partner that kept them, after a restore from an older backup."""
 
-from cbmr.accounting.bookings import catch_up, find_sale, rebook, same_booking
+from cbmr.accounting.bookings import apply_waiting_bookings, find_sale, rebook, same_booking
 from cbmr.accounting.vouchers import BookingNote, own_vouchers, with_known_contracts
 from cbmr.errors import Invalid
 from cbmr.protocol.messages import Vouchers
@@ -9,7 +9,7 @@ from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
 
 
-def take_back(tx: Transaction, partner: str, message: Vouchers) -> None:
+def restore_bookings(tx: Transaction, partner: str, message: Vouchers) -> None:
     """Adds the reports that were lost, and the bookings with their own dates. What is known already changes nothing."""
     vouchers = own_vouchers(tx.connection)
     notes = [vouchers.read(partner, "booking", each, BookingNote) for each in message.vouchers]
@@ -23,7 +23,7 @@ def take_back(tx: Transaction, partner: str, message: Vouchers) -> None:
         _merge_reports(tx, sale, note)
         if not sales.add_booking(tx, note.booking) and not same_booking(tx, note.booking):
             disputed.add(note.booking.revision)
-    catch_up(tx, sale)
+    apply_waiting_bookings(tx, sale)
     # Since the restore we may have used a revision's number again. Only a later one then reaches the partner's books.
     rebook(tx, sale, tx.now, even_if_equal=sale.revision in disputed)
 

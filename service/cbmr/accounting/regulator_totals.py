@@ -85,4 +85,4 @@ async def _witness_again(side: Side, partner: str, url: str) -> None:
     while after is not None:
         after, owed = await side.read(partial(page, after=after))
         if owed:
-            await countersignatures.witness(side, url, partner, owed)
+            await countersignatures.get_countersignatures(side, url, partner, owed)

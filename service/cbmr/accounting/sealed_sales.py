@@ -1,7 +1,7 @@
 """A sale under a sealed contract, as sellers other than its owner know it: its units and commissions, not its price."""
 
 from cbmr.errors import Invalid
-from cbmr.learning.lessons import Outcome
+from cbmr.learning.lessons import SaleOutcome
 from cbmr.ledger.commission import commission_on
 from cbmr.ledger.money import share_of
 from cbmr.peers.sealing import require_countersigned
@@ -48,8 +48,8 @@ def check(rows: Rows, booking: Booking, supplier: Hop) -> None:
     require_countersigned(booking.countersignature, regulator.public_key, said)
 
 
-def outcome(quantity: int, sealed: SealedTotals, supplier: Hop, earned: int) -> Outcome:
+def outcome(quantity: int, sealed: SealedTotals, supplier: Hop, earned: int) -> SaleOutcome:
     """A percentage tells about what was paid. Two digits of that are enough for the learner, so no more are kept."""
     share = supplier.rates[0].per_million / MILLION
     paid = float(f"{sealed.commissions[0] / share:.2g}") if share else 0.0
-    return Outcome(quantity * (1 - sealed.refunded_per_mille / PER_MILLE), paid, earned)
+    return SaleOutcome(quantity * (1 - sealed.refunded_per_mille / PER_MILLE), paid, earned)

@@ -7,8 +7,8 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from cbmr import limits
-from cbmr.peers.vouchers import Vouchers
-from cbmr.protocol.messages import Booking, Word, digest
+from cbmr.peers.vouchers import VoucherCipher
+from cbmr.protocol.messages import Booking, PaymentAnswer, digest
 from cbmr.store import claims, decisions, directory, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
@@ -44,23 +44,23 @@ class PaymentNote(BaseModel):
     """We said this of a payment."""
 
     id: str
-    word: Word
+    word: PaymentAnswer
     at: int
 
 
-def vouchers_of(identity: Identity) -> Vouchers:
-    return Vouchers(identity.voucher_secret or identity.private_key)
+def vouchers_of(identity: Identity) -> VoucherCipher:
+    return VoucherCipher(identity.voucher_secret or identity.private_key)
 
 
-def own_vouchers(source: Source) -> Vouchers:
+def own_vouchers(source: Source) -> VoucherCipher:
     return vouchers_of(directory.me(source))
 
 
-def mark(ref: str) -> str:
+def ref_digest(ref: str) -> str:
     return digest(ref)[:12]
 
 
-def for_booking(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str | None:
+def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str | None:
     note = BookingNote(
         booking=booking,
         showing=replace(sale.showing, trace=[]),
@@ -81,7 +81,7 @@ def lost_showing(connection: Connection, partner: str, booking: Booking) -> Show
         return None
     note = own_vouchers(connection).read(partner, "request", booking.request_voucher, RequestNote)
     # If the decision is there, the offer came too late or was left out, and nobody saw it.
-    if mark(booking.sale.ref) not in note.refs or decisions.is_logged(connection, note.decision):
+    if ref_digest(booking.sale.ref) not in note.refs or decisions.is_logged(connection, note.decision):
         return None
     showing = Showing(
         ref=booking.sale.ref,

@@ -26,8 +26,8 @@ from cbmr.api import (
     shoppers,
     storefront,
 )
-from cbmr.api.fast_path import Direct
-from cbmr.api.request_log import Observing
+from cbmr.api.fast_path import FastPath
+from cbmr.api.request_log import RequestLog
 from cbmr.runtime.jobs import keep_up
 from cbmr.runtime.services import Seller, opened
 from cbmr.settings import Settings, load_settings
@@ -63,7 +63,7 @@ def create_app(settings: Settings | None = None, *, rng: np.random.Generator | N
         swagger_ui_parameters={"validatorUrl": None},
     )
     problems.install(app)
-    app.add_middleware(Direct, routes=[*storefront.router.routes, *partners.offers.routes])
+    app.add_middleware(FastPath, routes=[*storefront.router.routes, *partners.offers.routes])
     if settings.allowed_origins:
         # Without credentials, so no page can read the dashboard with an operator's cookie.
         app.add_middleware(
@@ -74,7 +74,7 @@ def create_app(settings: Settings | None = None, *, rng: np.random.Generator | N
             expose_headers=["Retry-After"],
             max_age=7200,
         )
-    app.add_middleware(Observing)
+    app.add_middleware(RequestLog)
     for router in (
         storefront.router,
         partners.offers,

@@ -7,8 +7,7 @@ from pydantic import BaseModel, Field
 
 from cbmr import limits
 from cbmr.api import guards
-from cbmr.partners import blocklist, contracts, keys, lifecycle
-from cbmr.partners import contract_views as views
+from cbmr.partners import blocklist, contract_views, contracts, keys, lifecycle
 from cbmr.partners.contract_views import ContractView
 from cbmr.partners.contracts import Invitation
 from cbmr.protocol.contracts import Terms
@@ -60,7 +59,9 @@ async def accept(request: Request, body: InviteText) -> ContractView:
 @router.get("/contracts")
 async def list_contracts(request: Request) -> Contracts:
     seller = guards.seller_of(request)
-    return Contracts(contracts=await seller.read(lambda connection: views.listing(connection, seller.currency)))
+    return Contracts(
+        contracts=await seller.read(lambda connection: contract_views.listing(connection, seller.currency))
+    )
 
 
 @router.post("/contracts/{id}/amend", status_code=201)
@@ -121,4 +122,4 @@ async def unblock(request: Request, item: ItemName) -> Blocked:
 
 async def _changed(request: Request, change: Callable[[Transaction], Contract]) -> ContractView:
     seller = guards.seller_of(request)
-    return await seller.write(lambda tx: views.one(tx.connection, change(tx), seller.currency))
+    return await seller.write(lambda tx: contract_views.one(tx.connection, change(tx), seller.currency))

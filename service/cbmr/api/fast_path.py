@@ -16,7 +16,7 @@ from cbmr import errors, limits
 from cbmr.api import guards, problems
 
 
-class _Route:
+class _FastRoute:
     """One whose function takes the request and a body."""
 
     def __init__(self, route: guards.Guarded) -> None:
@@ -37,10 +37,10 @@ class _Route:
         return to_json(await self.route.endpoint(request, body))
 
 
-class Direct:
+class FastPath:
     def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute]) -> None:
         self._app = app
-        self._routes = {route.path: _Route(route) for route in routes if isinstance(route, guards.Guarded)}
+        self._routes = {route.path: _FastRoute(route) for route in routes if isinstance(route, guards.Guarded)}
         self._open = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -58,7 +58,7 @@ class Direct:
             await send({"type": "http.response.start", "status": 200, "headers": headers})
             await send({"type": "http.response.body", "body": body})
 
-    async def _answer(self, found: _Route, request: Request) -> bytes:
+    async def _answer(self, found: _FastRoute, request: Request) -> bytes:
         # Counted once the body is in, so that callers who never finish sending cannot take the places.
         content = await found.route.admit(request)
         if self._open >= limits.OPEN_REQUESTS:

@@ -72,7 +72,7 @@ async def load_orders(seller: Seller, content: bytes, query: FileQuery) -> Order
     half_life = seller.settings.half_life_days
     async with seller.uploads:
         read = await asyncio.to_thread(parse_orders, content, await seller.read(ItemFinder), query.options())
-        plan = await seller.read(lambda connection: orders.lessons_of(connection, read, times.now(), half_life))
+        plan = await seller.read(lambda connection: orders.plan_import(connection, read, times.now(), half_life))
         return await seller.write(lambda tx: orders.import_orders(tx, read, plan, half_life))
 
 

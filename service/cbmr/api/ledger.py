@@ -6,10 +6,17 @@ from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
 from cbmr import times
-from cbmr.accounting import payments as settling
 from cbmr.accounting import reports, statements
 from cbmr.accounting.claims import decide_claim
-from cbmr.accounting.payments import Payments, PaymentView, Settlement
+from cbmr.accounting.payments import (
+    Payments,
+    PaymentView,
+    Settlement,
+    answer_payment,
+    payment_page,
+    payment_view,
+    record_payment,
+)
 from cbmr.accounting.reports import Balances, Claims, ClaimView, Revenue
 from cbmr.accounting.statements import Period, Statement
 from cbmr.api import guards
@@ -17,7 +24,7 @@ from cbmr.api.paging import Limit
 from cbmr.messaging import reconciliation
 from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, Input
-from cbmr.protocol.messages import ClaimStatus, Word
+from cbmr.protocol.messages import ClaimStatus, PaymentAnswer
 
 router = guards.router(guards.Admin, "ledger")
 
@@ -93,8 +100,8 @@ async def statement(
 async def settle(request: Request, body: Settlement) -> PaymentView:
     """Records a payment made outside. It counts once the partner confirms it. Safe to repeat."""
     seller = guards.seller_of(request)
-    payment, _ = await seller.write(lambda tx: settling.settle(tx, seller.currency, body))
-    return settling.view(seller.currency, payment)
+    payment, _ = await seller.write(lambda tx: record_payment(tx, seller.currency, body))
+    return payment_view(seller.currency, payment)
 
 
 @router.get("/ledger/payments")
@@ -103,7 +110,7 @@ async def payments(
 ) -> Payments:
     """Newest first."""
     seller = guards.seller_of(request)
-    return await seller.read(lambda connection: settling.listing(connection, seller.currency, partner, skip, limit))
+    return await seller.read(lambda connection: payment_page(connection, seller.currency, partner, skip, limit))
 
 
 @router.post("/ledger/payments/{id}/confirm")
@@ -118,9 +125,9 @@ async def decline_payment(request: Request, id: Id) -> PaymentView:
     return await _answer(request, id, "declined")
 
 
-async def _answer(request: Request, payment_id: str, word: Word) -> PaymentView:
+async def _answer(request: Request, payment_id: str, word: PaymentAnswer) -> PaymentView:
     seller = guards.seller_of(request)
-    return settling.view(seller.currency, await seller.write(lambda tx: settling.answer(tx, payment_id, word)))
+    return payment_view(seller.currency, await seller.write(lambda tx: answer_payment(tx, payment_id, word)))
 
 
 @router.post("/ledger/reconcile")

@@ -17,7 +17,7 @@ _HEADER = b"x-request-id"
 _USABLE = re.compile(rb"[\w.:-]{1,100}")
 
 
-class Observing:
+class RequestLog:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

@@ -39,7 +39,7 @@ File = Annotated[
 ]
 
 
-def account(done: CatalogImport, *, loaded: bool) -> list[str]:
+def summary_lines(done: CatalogImport, *, loaded: bool) -> list[str]:
     lines = [f"{'Loaded' if loaded else 'Read'} {counted(done.items, 'item')} from {found_in_words(done)}."]
     if loaded:
         lines[0] += f" New or changed: {done.changed:,}." + f" Retired: {done.retired:,}." * bool(done.retired)
@@ -74,7 +74,7 @@ def import_(
         database, _ = open_database(settings)
         with closing(database), database.write(times.now()) as tx:
             done = catalog.import_catalog(tx, read, replace=replace)
-    print(done.model_dump_json() if json else "\n".join(account(done, loaded=True)))
+    print(done.model_dump_json() if json else "\n".join(summary_lines(done, loaded=True)))
 
 
 @app.command()
@@ -99,4 +99,4 @@ def check(
         read = read_catalog(file, currency, options)
     for item in read.items if json else ():
         print(from_stored(item, currency).model_dump_json())
-    (note if json else print)("\n".join(account(catalog.summary(read), loaded=False)))
+    (note if json else print)("\n".join(summary_lines(catalog.summarize(read), loaded=False)))

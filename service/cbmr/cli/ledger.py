@@ -7,16 +7,15 @@ from typing import Annotated
 import typer
 
 from cbmr import times
-from cbmr.accounting import payments as settling
 from cbmr.accounting import reports, statements
-from cbmr.accounting.payments import PaymentView, Settlement
+from cbmr.accounting.payments import PaymentView, Settlement, answer_payment, payment_page, payment_view, record_payment
 from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
 from cbmr.errors import Conflict, Invalid, PartnerFailed, validated
 from cbmr.ledger.money import Currency
 from cbmr.messaging import reconciliation
 from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, printable
-from cbmr.protocol.messages import Word
+from cbmr.protocol.messages import PaymentAnswer
 from cbmr.runtime.services import Seller
 from cbmr.store import directory, payments, postings
 from cbmr.store.transaction import Transaction
@@ -120,8 +119,8 @@ def settle(
             direction, amount = "received" if payable > 0 else "paid", currency.text(abs(payable))
         given = {"partner": partner, "direction": direction, "amount": amount}
         named = f"{datetime.now(UTC):%Y-%m-%d}" if reference is None else reference
-        payment, new = settling.settle(tx, currency, validated(Settlement, given | {"reference": named}))
-        return settling.view(currency, payment), new
+        payment, new = record_payment(tx, currency, validated(Settlement, given | {"reference": named}))
+        return payment_view(currency, payment), new
 
     payment, new = writing(job)
     _print_payment(payment, json)
@@ -153,7 +152,7 @@ def list_payments(
 
     Example: cbmr ledger payments teashop
     """
-    found = reading(lambda connection, currency: settling.listing(connection, currency, partner, 0, limit))
+    found = reading(lambda connection, currency: payment_page(connection, currency, partner, 0, limit))
     rows = [
         (each.id, each.partner, printable(each.reference), each.status.replace("_", " "), each.direction, each.amount)
         for each in found.payments
@@ -184,8 +183,8 @@ def decline(id: PaymentId, json: Json = False) -> None:
     _answer(id, "declined", json)
 
 
-def _answer(payment_id: str, word: Word, json: bool) -> None:
-    _print_payment(writing(lambda tx, currency: settling.view(currency, settling.answer(tx, payment_id, word))), json)
+def _answer(payment_id: str, word: PaymentAnswer, json: bool) -> None:
+    _print_payment(writing(lambda tx, currency: payment_view(currency, answer_payment(tx, payment_id, word))), json)
 
 
 def _print_payment(payment: PaymentView, json: bool) -> None:

@@ -10,7 +10,7 @@ from cbmr.cli.common import Json, console, group, note, table
 from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_of
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay import lift
-from cbmr.evaluation.replay import rebuild as relearning
+from cbmr.evaluation.replay.rebuild import adopt, learn
 from cbmr.evaluation.replay.runner import nothing_left
 from cbmr.experiments.results import LEAST_BUYERS
 from cbmr.files.logs import exports
@@ -85,14 +85,14 @@ def rebuild(
         print(f"{parameters.policy} needs no rebuilding: what orders teach is kept under every policy.")
         return
     with opened_log(None, settings, None, None) as log:
-        learned, count = relearning.learn(log, parameters, wait_of(wait))
+        learned, count = learn(log, parameters, wait_of(wait))
     if not count:
         raise Invalid(nothing_left(log.left_out))
 
-    async def adopt() -> None:
+    async def run() -> None:
         async with opened(settings) as seller:
-            await relearning.adopt(seller, learned)
+            await adopt(seller, learned)
 
-    asyncio.run(adopt())
+    asyncio.run(run())
     print(f"Decisions that {parameters.policy} has learned from: {count:,}. {left_out_in_words(log.left_out)}")
     note(f"To use it, start the service with CBMR_POLICY={parameters.policy} and the same settings.")

@@ -17,7 +17,7 @@ from cbmr.errors import Invalid, validated
 from cbmr.files.logs.detect import read_log, starts_with
 from cbmr.history.export import read_history
 from cbmr.learning.parameters import Parameters
-from cbmr.protocol.decision_log import Decision, Log, Record
+from cbmr.protocol.decision_log import Log, LoggedDecision, Record
 from cbmr.settings import Settings
 from cbmr.state.identity import require_seller
 
@@ -95,7 +95,7 @@ def opened_log(
 def _within(log: Log, records: Iterator[Record], first: int, end: int | None, bar: Progress) -> Iterator[Record]:
     task, done = bar.add_task("Decisions", total=log.decisions), 0
     for record in records:
-        if isinstance(record, Decision):
+        if isinstance(record, LoggedDecision):
             if not (done := done + 1) % 200:
                 bar.update(task, completed=done)
             if record.at < first or (end is not None and record.at >= end):

@@ -22,7 +22,7 @@ from cbmr.cli.file_options import (
 )
 from cbmr.files.orders.detect import parse_orders
 from cbmr.files.text import named_errors, read_bytes
-from cbmr.imports.orders import import_orders, lessons_of
+from cbmr.imports.orders import import_orders, plan_import
 from cbmr.settings import load_settings
 from cbmr.state.identity import open_database
 
@@ -54,7 +54,7 @@ def import_(
         with named_errors(file):
             read = parse_orders(data, finder, options)
         with database.read() as connection:
-            plan = lessons_of(connection, read, times.now(), settings.half_life_days)
+            plan = plan_import(connection, read, times.now(), settings.half_life_days)
         with database.write(times.now()) as tx:
             done = import_orders(tx, read, plan, settings.half_life_days)
     found = f"Read {counted(done.orders_in_file, 'order')} from {found_in_words(done)}."

@@ -21,8 +21,7 @@ from cbmr.cli.common import (
 )
 from cbmr.errors import Invalid, NotFound, validated
 from cbmr.ledger.money import Currency
-from cbmr.partners import contract_views as views
-from cbmr.partners import contracts, keys, lifecycle
+from cbmr.partners import contract_views, contracts, keys, lifecycle
 from cbmr.partners.contract_views import ContractView
 from cbmr.protocol.contracts import Commission, Terms
 from cbmr.protocol.fields import Address, Id, PublicKey, printable
@@ -166,7 +165,7 @@ def list_(json: Json = False) -> None:
 
     Example: cbmr partner list
     """
-    found = reading(views.listing)
+    found = reading(contract_views.listing)
     if json:
         for each in found:
             print(each.model_dump_json())
@@ -206,7 +205,9 @@ def resume(contract: Named, json: Json = False) -> None:
 
 def _pause(named: str, paused: bool, json: bool) -> None:
     found = _find(named, "active", "paused")
-    view = writing(lambda tx, currency: views.one(tx.connection, lifecycle.pause(tx, found.id, paused), currency))
+    view = writing(
+        lambda tx, currency: contract_views.one(tx.connection, lifecycle.pause(tx, found.id, paused), currency)
+    )
     _print_status(view, json)
 
 
@@ -246,7 +247,7 @@ def _find(named: str, *statuses: str) -> ContractView:
     """By its id, or the partner's latest with one of these statuses."""
 
     def query(connection: Connection, currency: Currency) -> ContractView:
-        for each in reversed(views.listing(connection, currency)):
+        for each in reversed(contract_views.listing(connection, currency)):
             if named == each.id or (named == each.partner and each.status in statuses):
                 return each
         raise NotFound(

@@ -14,7 +14,7 @@ from cbmr.evaluation.replay import report as reports
 from cbmr.evaluation.replay import runner
 from cbmr.evaluation.replay.report import figure
 from cbmr.evaluation.replay.runner import Candidate, Replay
-from cbmr.evaluation.replay.traffic import Sent, Staging
+from cbmr.evaluation.replay.traffic import Sent, TrafficSender
 from cbmr.evaluation.replay.verdicts import ESTIMATORS
 from cbmr.learning.registry import make_policy
 from cbmr.protocol.fields import Address, printable
@@ -87,7 +87,7 @@ def replay(
         if (key := key or settings.storefront_key) is None:
             raise Invalid("--to needs that service's storefront key: give --key, or set CBMR_STOREFRONT_KEY")
         with opened_log(log, settings, start, until, skip_bad_rows=skip_bad_rows) as source:
-            sent = asyncio.run(Staging(source, to, key).send(rate, limit, same_name))
+            sent = asyncio.run(TrafficSender(source, to, key).send(rate, limit, same_name))
         print(sent.model_dump_json()) if json else _print_sent(sent)
         raise typer.Exit(bool(sent.errors))
 

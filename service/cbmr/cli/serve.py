@@ -14,12 +14,12 @@ from typing import Annotated, Any
 import typer
 import uvicorn
 
-from cbmr.cli.catalog import account
+from cbmr.cli.catalog import summary_lines
 from cbmr.cli.common import with_seller
 from cbmr.cli.file_options import Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
 from cbmr.errors import Invalid
 from cbmr.files.catalogs.detect import CatalogFile, read_catalog
-from cbmr.imports import catalog as importing
+from cbmr.imports.catalog import import_catalog
 from cbmr.ledger.money import Currency
 from cbmr.partners import policy_limits
 from cbmr.runtime import log_config
@@ -110,7 +110,7 @@ def require_free(host: str, port: int) -> None:
 
 async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) -> None:
     if catalog is not None:
-        for line in account(await seller.write(partial(importing.import_catalog, read=catalog)), loaded=True):
+        for line in summary_lines(await seller.write(partial(import_catalog, read=catalog)), loaded=True):
             log.info(line)
     memory = seller.memory
     for notice in policy_limits.notices(seller):

@@ -19,13 +19,13 @@ from cbmr.store.rows import Rows
 from cbmr.store.sales import Refund, Sale
 from cbmr.store.shoppers import ERASED
 from cbmr.store.transaction import Transaction
-from cbmr.tracking.showings import count_as_shown
+from cbmr.tracking.showings import record_showing_once
 
 _UNKNOWN_REF = "unknown ref"
 _REPORTED_BEFORE = "this sale was reported before with another quantity or price, and the first report stands"
 
 
-async def report(seller: Seller, event: Event, *, from_browser: bool) -> Outcome:
+async def report_event(seller: Seller, event: Event, *, from_browser: bool) -> Outcome:
     def expect(rows: Rows) -> None:
         events.expect(rows, event.event_id, event.order_id)
         for line in event.items:
@@ -35,13 +35,13 @@ async def report(seller: Seller, event: Event, *, from_browser: bool) -> Outcome
                 decisions.expect(rows, line.ref)
                 sales.expect(rows, sale_id(line.ref, event.order_id, line.line_id))
 
-    take = _record_from_browser if from_browser else record
+    take = _record_from_browser if from_browser else record_event
     return await seller.writer.run(
         lambda tx: take(tx, seller.memory.catalog, seller.currency, event), brief=True, expect=expect
     )
 
 
-def record(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
+def record_event(tx: Transaction, catalog: Catalog, currency: Currency, event: Event) -> Outcome:
     if event.currency is not None and event.currency.upper() != currency.code:
         raise Invalid(f"currency: this seller keeps its books in {currency.code}")
     body = event.model_dump_json(exclude_none=True)
@@ -187,7 +187,7 @@ class _Recording:
             return _UNKNOWN_REF
         if self._at > showing.expires_at:
             return "expired attribution"
-        count_as_shown(self._tx, showing)
+        record_showing_once(self._tx, showing)
         decisions.sight(self._tx, showing, "click" if self._event.type == "click" else "view")
         return None
 
@@ -206,17 +206,20 @@ class _Recording:
                 trusted=True,
             )
             return None if file_claim(self._tx, sale, claim) else _REPORTED_BEFORE
-        report = sale.report
+        report_event = sale.report
         if refund:
             sales.add_refund(self._tx, sale, Refund(refund_id, lines.quantity, lines.amount), sale.revision + 1)
-        elif not report.quantity:
-            report.quantity, report.paid = lines.quantity, lines.paid
-        elif (report.quantity, report.paid) != (lines.quantity, lines.paid):
+        elif not report_event.quantity:
+            report_event.quantity, report_event.paid = lines.quantity, lines.paid
+        elif (report_event.quantity, report_event.paid) != (lines.quantity, lines.paid):
             return _REPORTED_BEFORE
         rebook(self._tx, sale, self._at)
         if not sale.totals.quantity:
             return "the refund waits for its purchase"
-        if refund_asked(sale.totals.quantity, sale.totals.paid, report.returned, report.refunded) > sale.totals.paid:
+        if (
+            refund_asked(sale.totals.quantity, sale.totals.paid, report_event.returned, report_event.refunded)
+            > sale.totals.paid
+        ):
             return f"refunds are capped at the {self._currency.text(sale.totals.paid)} that was paid"
         return None
 

@@ -54,7 +54,7 @@ def _order(
         if len(set(readings.get(cell, ()))) == 2
     )
     raise Invalid(
-        f"{table.account.noun} {line}: {name}: {cell!r} could have the day or the month first; "
+        f"{table.report.noun} {line}: {name}: {cell!r} could have the day or the month first; "
         "say which with --dates day-first or --dates month-first"
     )
 

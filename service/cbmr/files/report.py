@@ -16,7 +16,7 @@ class LeftOut(BaseModel):
     lines: list[int] = Field(default_factory=list, description="The first few.")
 
 
-class Account:
+class RowReport:
     def __init__(self, skip_bad_rows: bool) -> None:
         self._skip = skip_bad_rows
         self.noun = "line"

@@ -9,7 +9,7 @@ import iso4217
 
 from cbmr.errors import Invalid
 from cbmr.files.options import Options
-from cbmr.files.report import Account, Reading
+from cbmr.files.report import Reading, RowReport
 
 LINES_ABOVE_HEADER = 30
 # Starts a number that came typed, from a workbook or JSON, and so has a decimal point whatever its column has.
@@ -45,14 +45,14 @@ class Table:
     encoding: str | None
     lines: list[int]
     columns: dict[str, Sequence[str]]
-    account: Account
+    report: RowReport
     broken_rows: int = 0
     """Those that were skipped before they could be split into cells."""
     broken_cells: set[str] = field(default_factory=set)
     """Any of them may be an id."""
 
     def drop(self, line: int, cells: Sequence[str], cause: str) -> None:
-        self.account.bad(line, cause)
+        self.report.bad(line, cause)
         self.broken_rows += 1
         self.broken_cells.update(cell.strip() for cell in cells)
 
@@ -68,7 +68,7 @@ class Table:
         if causes:
             for line, cell in zip(self.lines, self[name], strict=True):
                 if cell in causes:
-                    self.account.bad(line, f"{name}: {causes[cell]}")
+                    self.report.bad(line, f"{name}: {causes[cell]}")
 
     def reading(self) -> Reading:
         return Reading(
@@ -81,8 +81,8 @@ class Table:
                 if cell.strip() and place not in self.header.places.values()
             ],
             rows=len(self.lines) + self.broken_rows,
-            numbered_by=self.account.noun,
-            left_out=self.account.left_out,
+            numbered_by=self.report.noun,
+            left_out=self.report.left_out,
         )
 
 

@@ -181,6 +181,6 @@ def _decimal_mark(table: Table, names: Sequence[str], numbers: dict[str, str]) -
         return max(votes, key=votes.__getitem__, default="point")
     name = next(name for name in names if unclear in table[name])
     raise Invalid(
-        f"{table.account.noun} {table.lines[table[name].index(unclear)]}: {name}: the mark in {numbers[unclear]!r} "
+        f"{table.report.noun} {table.lines[table[name].index(unclear)]}: {name}: the mark in {numbers[unclear]!r} "
         "could set off thousands or decimals; say which with --decimal point or --decimal comma"
     )

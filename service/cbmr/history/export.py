@@ -13,11 +13,11 @@ from sqlalchemy import Connection, Row
 
 from cbmr import limits, times
 from cbmr.accounting.bookings import outcome_of
-from cbmr.protocol.decision_log import Decision, Header, ItemChange, Log, Order, in_time
+from cbmr.protocol.decision_log import ItemChange, Log, LoggedDecision, LoggedOrder, LogHeader, in_time
 from cbmr.store import directory, history
 from cbmr.store.database import Database
 from cbmr.store.decisions import SHOWING
-from cbmr.store.history import Rows
+from cbmr.store.history import RowPage
 from cbmr.store.sales import totals_in
 
 _SALES_SAMPLED = 5000
@@ -37,7 +37,7 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             as_of = min(now, history.last_activity(connection) + _SILENCE_MS)
             start, end = start or 0, min(end or now + 1, now + 1)
             count = history.count(connection, start, end)
-            header = Header(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=_delay(connection))
+            header = LogHeader(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=_delay(connection))
         secret = (me.voucher_secret or me.private_key).encode()
         items = (
             ItemChange(catalog=row.version, id=row.item_id, **row._asdict())
@@ -45,7 +45,7 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             for row in rows
         )
         orders = (
-            Order(at=row.received_at, id=row.id, items=from_json(row.item_ids), whole=row.whole)
+            LoggedOrder(at=row.received_at, id=row.id, items=from_json(row.item_ids), whole=row.whole)
             for rows in _pages(database, partial(history.orders, end=end))
             for row in rows
         )
@@ -63,7 +63,7 @@ def _delay(connection: Connection) -> int:
     return delays[int(_USUAL_SHARE * (len(delays) - 1))] if delays else 0
 
 
-def _pages(database: Database, query: Callable[[Connection, Row[Any] | None], Rows]) -> Iterator[Rows]:
+def _pages(database: Database, query: Callable[[Connection, Row[Any] | None], RowPage]) -> Iterator[RowPage]:
     last = None
     while True:
         with database.read() as connection:
@@ -74,7 +74,7 @@ def _pages(database: Database, query: Callable[[Connection, Row[Any] | None], Ro
         last = rows[-1]
 
 
-def _joined(database: Database, rows: Rows, as_of: int, secret: bytes) -> Iterator[Decision]:
+def _joined(database: Database, rows: RowPage, as_of: int, secret: bytes) -> Iterator[LoggedDecision]:
     showings = [from_json(row.showings) for row in rows]
     refs = [showing["ref"] for each in showings for showing in each]
     booked = defaultdict(list)
@@ -98,7 +98,9 @@ def _joined(database: Database, rows: Rows, as_of: int, secret: bytes) -> Iterat
         # Erasure cannot reach an export, so it holds no user_id.
         shopper = row.user_id and hmac.digest(secret, f"shopper {row.user_id}".encode(), "sha256").hex()[:24]
         fields = {name: getattr(row, name) for name in ("at", "id", "policy", "catalog", "asker")}
-        yield Decision.model_validate(fields | {"shopper": shopper, "request": from_json(row.request), "slots": slots})
+        yield LoggedDecision.model_validate(
+            fields | {"shopper": shopper, "request": from_json(row.request), "slots": slots}
+        )
 
 
 def _outcomes(stored: dict[str, Any], bookings: list[Row[Any]]) -> dict[str, Any]:

@@ -14,13 +14,13 @@ LATE_REPORT_DAYS = 30
 _FORGET_AT_ONCE = 500
 
 
-async def forget_old(seller: Seller) -> None:
+async def delete_old_rows(seller: Seller) -> None:
     await seller.write(tallies.forget)
-    while await seller.write(partial(forget_some, days=seller.settings.log_days)):
+    while await seller.write(partial(delete_some_old_rows, days=seller.settings.log_days)):
         pass
 
 
-def forget_some(tx: Transaction, days: int) -> int:
+def delete_some_old_rows(tx: Transaction, days: int) -> int:
     """Never touches the books, or a ref that can still count."""
     before = tx.now - days * DAY_MS
     refusals.forget(tx, tx.now - LATE_REPORT_DAYS * DAY_MS)

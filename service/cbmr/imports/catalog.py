@@ -20,7 +20,7 @@ class CatalogImport(Reading):
     retired: int
 
 
-def summary(
+def summarize(
     read: CatalogFile, given: list[StoredItem] | None = None, changed: int = 0, retired: int = 0
 ) -> CatalogImport:
     return CatalogImport(
@@ -63,4 +63,4 @@ def import_catalog(tx: Transaction, read: CatalogFile, *, replace: bool = False)
         retired = [item._replace(deleted=True) for item in old.values() if not item.deleted and item.id not in kept]
         retired = [item for item in retired if read.skipped.isdisjoint(item.aliases)]
     changed = put(tx, [*given, *retired], old)
-    return summary(read, given, changed - len(retired), len(retired))
+    return summarize(read, given, changed - len(retired), len(retired))

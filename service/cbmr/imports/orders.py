@@ -22,7 +22,7 @@ class OrdersImport(Reading):
 
 
 @dataclass(slots=True)
-class Lessons:
+class ImportPlan:
     """What a file would teach, given the orders known. It is worked out before the write, which it would hold up."""
 
     known: dict[str, Order]
@@ -30,7 +30,7 @@ class Lessons:
     adds: list[Add] = field(default_factory=list)
 
 
-def _known(connection: Connection, read: OrderFile) -> dict[str, Order]:
+def _known_orders(connection: Connection, read: OrderFile) -> dict[str, Order]:
     """Shopify's export writes #1001 for the order that a storefront may have reported as 1001."""
     return events.find_orders(
         connection, [mark + each.id.removeprefix("#") for each in read.orders for mark in ("", "#")]
@@ -38,8 +38,8 @@ def _known(connection: Connection, read: OrderFile) -> dict[str, Order]:
 
 
 @in_bulk()
-def lessons_of(connection: Connection, read: OrderFile, now: int, half_life_days: float) -> Lessons:
-    plan = Lessons(_known(connection, read))
+def plan_import(connection: Connection, read: OrderFile, now: int, half_life_days: float) -> ImportPlan:
+    plan = ImportPlan(_known_orders(connection, read))
     # Ages count from the newest order, so that an old file is not taken for no file.
     dated = [each.at for each in read.orders if each.at is not None]
     newest = min(max(events.newest_order_at(connection), *dated, 0) or now, now)
@@ -63,9 +63,9 @@ def lessons_of(connection: Connection, read: OrderFile, now: int, half_life_days
     return plan
 
 
-def import_orders(tx: Transaction, read: OrderFile, plan: Lessons, half_life_days: float) -> OrdersImport:
-    if _known(tx.connection, read) != plan.known:
-        plan = lessons_of(tx.connection, read, tx.now, half_life_days)
+def import_orders(tx: Transaction, read: OrderFile, plan: ImportPlan, half_life_days: float) -> OrdersImport:
+    if _known_orders(tx.connection, read) != plan.known:
+        plan = plan_import(tx.connection, read, tx.now, half_life_days)
     events.save_orders(tx, plan.rows)
     tx.teach(plan.adds)
     learned = len(plan.rows)

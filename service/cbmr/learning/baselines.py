@@ -8,7 +8,7 @@ import numpy as np
 from cbmr.learning import orders, uniform
 from cbmr.learning.counters import Counters
 from cbmr.learning.policy import Odds, Policy, best_first
-from cbmr.learning.requests import Request
+from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm, Choice, Pick, Teach, teach_nothing
 
 
@@ -17,13 +17,13 @@ class Random(Policy):
 
     name = "random"
 
-    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         arms = uniform.draw(request, rng)
         picks = [Pick(arm, "explore", uniform.probability(request, arm, slot)) for slot, arm in enumerate(arms)]
         return Choice(picks, lambda: rng.permutation(request.eligible), teach_nothing)
 
     def follow(
-        self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+        self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
     ) -> tuple[Odds, Teach]:
         return Odds([], 1.0), teach_nothing
 
@@ -34,7 +34,7 @@ class Bestseller(Policy):
     name = "bestseller"
     reads_orders = True
 
-    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         request = replace(request, partners=())
         sold, _ = counters.table([orders.SOLD], request.shelf.numbers(counters)[request.eligible])
         ranking = best_first(request, sold[0])

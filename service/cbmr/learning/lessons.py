@@ -20,7 +20,7 @@ Step = tuple[str | list[str], str, float | list[float], Measure]
 Trace = Sequence[Step]
 
 
-class Outcome(NamedTuple):
+class SaleOutcome(NamedTuple):
     """A sale as a learner sees it, net of refunds."""
 
     units: float = 0.0
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     earned: float = 0.0
 
     @classmethod
-    def of(cls, totals: Totals, earned: int) -> "Outcome":
+    def of(cls, totals: Totals, earned: int) -> "SaleOutcome":
         return cls(totals.quantity * totals.net / totals.paid if totals.paid else 0.0, totals.net, earned)
 
     def measures(self) -> dict[Measure, float]:
@@ -47,7 +47,7 @@ def of_showing(trace: Trace) -> list[Add]:
     return [(row, arm, 0.0, expected) for row, arm, expected, _ in trace if expected]
 
 
-def of_sale(trace: Trace, before: Outcome, after: Outcome) -> list[Add]:
+def of_sale(trace: Trace, before: SaleOutcome, after: SaleOutcome) -> list[Add]:
     """A purchase, or with a smaller `after`, a refund."""
     old, new = before.measures(), after.measures()
     return [(row, arm, new[kind] - old[kind], 0.0) for row, arm, _, kind in trace if new[kind] != old[kind]]

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from cbmr.learning.counters import Counters, Floats, Ints
-from cbmr.learning.requests import Partner, Request
+from cbmr.learning.requests import PartnerOption, PolicyRequest
 from cbmr.learning.slate import Arm, Choice, Teach, teach_nothing
 
 
@@ -27,7 +27,7 @@ class Odds(NamedTuple):
     uniform_share: float = 0.0
 
 
-def best_first(request: Request, scores: Floats) -> Ints:
+def best_first(request: PolicyRequest, scores: Floats) -> Ints:
     return request.eligible[np.argsort(-scores, kind="stable")]
 
 
@@ -37,34 +37,34 @@ class Policy(ABC):
     name: ClassVar[str]
     reads_orders: ClassVar[bool] = False
 
-    def notices(self, items: int, partners: Sequence[Partner], slots: int) -> list[str]:
+    def notices(self, items: int, partners: Sequence[PartnerOption], slots: int) -> list[str]:
         """What an operator should know when the policy starts."""
         return []
 
-    def decide(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def decide(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         if not request.slots:
             return Choice([], lambda: request.eligible, teach_nothing)
         return (self.offer if request.path else self.choose)(request, counters, rng)
 
     def follow(
-        self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+        self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
     ) -> tuple[Odds, Teach]:
         """For replay: how this policy would choose, and how it learns from the arms that were logged instead."""
         slate = [pick.arm for pick in self.decide(request, counters, rng).picks]
         return Odds([slate]), self.teacher(request, counters, logged) if logged else teach_nothing
 
-    def explain(self, request: Request, counters: Counters, arm: Arm) -> Explanation | None:
+    def explain(self, request: PolicyRequest, counters: Counters, arm: Arm) -> Explanation | None:
         """For a policy that has more to say than an arm's phase."""
         return None
 
-    def teacher(self, request: Request, counters: Counters, arms: Sequence[Arm]) -> Teach:
+    def teacher(self, request: PolicyRequest, counters: Counters, arms: Sequence[Arm]) -> Teach:
         """As if it had chosen these arms itself."""
         return teach_nothing
 
     @abstractmethod
-    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         """A slate for an own shopper. A partner's arms come in order: its first offer stands before its second."""
 
-    def offer(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def offer(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         """Offers for a partner's shopper."""
         return self.choose(request, counters, rng)

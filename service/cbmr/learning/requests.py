@@ -29,20 +29,20 @@ class Worth(NamedTuple):
 FULL_PRICE = Worth(0, 1)
 
 
-class Partner(NamedTuple):
+class PartnerOption(NamedTuple):
     name: str
     worth: Worth
     relays: bool = False
 
 
 @dataclass(slots=True)
-class Request:
+class PolicyRequest:
     shelf: Shelf
     eligible: Ints
     """The places of the own items that pass every filter, ascending."""
     context: Context
     slots: int
-    partners: Sequence[Partner] = ()
+    partners: Sequence[PartnerOption] = ()
     partner_slots: int = 0
     """The most slots that partners may fill together."""
     worth: Worth = FULL_PRICE

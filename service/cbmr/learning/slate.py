@@ -38,7 +38,7 @@ class Pick(NamedTuple):
     """With which this arm was drawn for this slot."""
 
 
-class Filled(NamedTuple):
+class FilledSlot(NamedTuple):
     """A slot as the shopper gets it."""
 
     pick: int
@@ -56,7 +56,7 @@ class Teaching(NamedTuple):
     """What the decision teaches whether or not anybody sees it."""
 
 
-Teach = Callable[[Sequence[Filled], frozenset[str]], Teaching]
+Teach = Callable[[Sequence[FilledSlot], frozenset[str]], Teaching]
 
 
 @dataclass(slots=True)
@@ -84,11 +84,11 @@ class Choice:
         return {name: count for name, count in counts.items() if name != partner}
 
 
-def teach_nothing(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
+def teach_nothing(filled: Sequence[FilledSlot], failed: frozenset[str]) -> Teaching:
     return Teaching([()] * len(filled))
 
 
-def fill(shelf: Shelf, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[Filled]:
+def fill(shelf: Shelf, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[FilledSlot]:
     """An offer that is missing, or already in the slate by another path, gives way to the best own item left."""
     filled = []
     shown: list[tuple[str, Offered]] = []
@@ -98,7 +98,7 @@ def fill(shelf: Shelf, choice: Choice, offers: Mapping[str, Sequence[Offered]]) 
             given = offers.get(arm.partner, ())
             if arm.place < len(given) and not _may_repeat(arm.partner, offer := given[arm.place], shown):
                 shown.append((arm.partner, offer))
-                filled.append(Filled(number, arm, offer.price, offer.title))
+                filled.append(FilledSlot(number, arm, offer.price, offer.title))
                 continue
             if spares is None:
                 picked = {pick.arm for pick in choice.picks}
@@ -107,7 +107,7 @@ def fill(shelf: Shelf, choice: Choice, offers: Mapping[str, Sequence[Offered]]) 
             if not spares:
                 continue
             arm = spares.pop()
-        filled.append(Filled(number, arm, int(shelf.prices[arm.place])))
+        filled.append(FilledSlot(number, arm, int(shelf.prices[arm.place])))
     return filled
 
 

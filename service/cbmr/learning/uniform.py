@@ -10,11 +10,11 @@ from math import comb
 
 import numpy as np
 
-from cbmr.learning.requests import Request
+from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm
 
 
-def draw(request: Request, rng: np.random.Generator) -> list[Arm]:
+def draw(request: PolicyRequest, rng: np.random.Generator) -> list[Arm]:
     own, room = len(request.eligible), request.partner_slots
     entered = rng.choice(room * len(request.partners), room, replace=False).tolist() if room else []
     taken: Counter[str] = Counter()
@@ -29,7 +29,7 @@ def draw(request: Request, rng: np.random.Generator) -> list[Arm]:
     return arms
 
 
-def probability(request: Request, arm: Arm, slot: int) -> float:
+def probability(request: PolicyRequest, arm: Arm, slot: int) -> float:
     if arm.partner is None:
         return 1 / (len(request.eligible) + request.partner_slots)
     return _offer_probability(len(request.eligible), request.partner_slots, len(request.partners), arm.place, slot)

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cbmr.accounting import claims as claiming
 from cbmr.accounting import payments, recovery
-from cbmr.accounting.bookings import find_sale, mirror
+from cbmr.accounting.bookings import find_sale, take_booking
+from cbmr.accounting.claims import file_claim, take_verdict
 from cbmr.accounting.vouchers import lost_showing
 from cbmr.errors import CbmrError, Forbidden, describe
 from cbmr.partners import keys, lifecycle, proposals
@@ -19,7 +19,7 @@ from cbmr.store import claims, decisions, refusals, sales
 from cbmr.store.decisions import Hop
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
-from cbmr.tracking.showings import count_as_shown
+from cbmr.tracking.showings import record_showing_once
 
 log = logging.getLogger(__name__)
 
@@ -50,21 +50,21 @@ def _take(tx: Transaction, partner: str, message: AnyMessage, allow_private: boo
                 showing = decisions.find_showing(tx.rows, ref)
                 # An unknown ref is passed over: no money hangs on a receipt, and a retry would not help.
                 if showing is not None and _is(showing.asker, partner):
-                    count_as_shown(tx, showing)
+                    record_showing_once(tx, showing)
         case Claim():
             sale, _ = _theirs(find_sale(tx, message.sale), partner, "asker")
-            claiming.file_claim(tx, sale, message)
+            file_claim(tx, sale, message)
         case Booking():
             sale, hop = _theirs(find_sale(tx, message.sale) or _lost(tx, partner, message), partner, "supplier")
-            mirror(tx, sale, message, hop)
+            take_booking(tx, sale, message, hop)
         case Verdict():
             # Likewise: the money follows in a booking.
             claim = claims.find(tx.connection, message.claim)
             claimed = claim and sales.find(tx.connection, claim.sale_id)
             if claim and claimed and _is(claimed.showing.supplier, partner):
-                claiming.take_verdict(tx, claim, claimed, message)
+                take_verdict(tx, claim, claimed, message)
         case Vouchers():
-            recovery.take_back(tx, partner, message)
+            recovery.restore_bookings(tx, partner, message)
         case Payment():
             payments.take_payment(tx, partner, message)
         case Proposal():

@@ -90,7 +90,7 @@ def acknowledge(tx: Transaction, partner: str, sent: Sequence[Waiting], refusals
             keys.new_key_taken(tx, partner, NewKey.model_validate(waiting.message))
 
 
-class Couriers:
+class OutboxSender:
     """One task for each partner with messages due, so that one that is away holds up no other."""
 
     def __init__(self, seller: Seller, tasks: asyncio.TaskGroup) -> None:

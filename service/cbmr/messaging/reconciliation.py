@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from cbmr import limits
 from cbmr.accounting import countersignatures, regulator_totals
-from cbmr.accounting import entries as comparing
+from cbmr.accounting.entries import entry_page, find_entries, messages_to_resend, repeat_claims
 from cbmr.accounting.ports import Side
 from cbmr.accounting.regulator_totals import Witness
 from cbmr.errors import PartnerErred, PartnerFailed
@@ -55,12 +55,12 @@ async def reconcile(side: Side, partner: str) -> Reconciliation:
 
 async def answer(side: Side, partner: str, request: EntriesRequest) -> Entries:
     if request.after is None:
-        await side.write(partial(comparing.repeat_claims, partner=partner))
-    return await side.read(partial(comparing.page, partner=partner, after=request.after))
+        await side.write(partial(repeat_claims, partner=partner))
+    return await side.read(partial(entry_page, partner=partner, after=request.after))
 
 
 async def resend(side: Side, partner: str, request: ResendRequest) -> Resent:
-    resent = await side.read(partial(comparing.resend, partner=partner, revisions=request.revisions))
+    resent = await side.read(partial(messages_to_resend, partner=partner, revisions=request.revisions))
     return resent.model_copy(update={"messages": await countersignatures.ready_to_send(side, partner, resent.messages)})
 
 
@@ -83,11 +83,11 @@ class _Run:
 
     async def run(self) -> Reconciliation:
         side, partner = self._side, self._partner
-        await side.write(partial(comparing.repeat_claims, partner=partner))
+        await side.write(partial(repeat_claims, partner=partner))
         after, compared, complete = None, 0, False
         while not complete and len(self._differences) < limits.DIFFERENCES:
             far = await side.call(partner, ENTRIES_PATH, EntriesRequest(after=after), Entries)
-            near = await side.read(partial(comparing.page, partner=partner, after=after))
+            near = await side.read(partial(entry_page, partner=partner, after=after))
             if any(entry.id <= (after or "") for entry in far.entries) or (far.more and not far.entries):
                 raise PartnerFailed("malformed reply: entries: not those after the one asked for")
             # Both pages are complete only up to the end of the shorter.
@@ -157,7 +157,7 @@ class _Run:
         def revisions(entries: dict[str, Entry]) -> dict[str, int]:
             return {each: entries[each].revision if each in entries else 0 for each in ids}
 
-        sent = await side.read(partial(comparing.resend, partner=partner, revisions=revisions(far)))
+        sent = await side.read(partial(messages_to_resend, partner=partner, revisions=revisions(far)))
         if messages := await countersignatures.ready_to_send(side, partner, sent.messages):
             reply = await side.call(partner, MESSAGES_PATH, Delivery(messages=messages), DeliveryReply)
             for refusal in filter(None, reply.refusals):
@@ -165,7 +165,7 @@ class _Run:
         got = await side.call(partner, RESEND_PATH, ResendRequest(revisions=revisions(near)), Resent)
         for refusal in filter(None, await side.write(partial(inbox.receive, partner=partner, messages=got.messages))):
             self._note(f"We refused an entry: {refusal}")
-        near |= _by_id(await side.read(partial(comparing.entries, partner=partner, after="", ids=ids, most=len(ids))))
+        near |= _by_id(await side.read(partial(find_entries, partner=partner, after="", ids=ids, most=len(ids))))
         far |= _by_id([entry for entry in got.entries if entry.id in ids], theirs=True)
 
     def _amount(self, entry: Entry | None) -> str | None:

@@ -10,7 +10,7 @@ from cbmr import times
 from cbmr.ledger.money import Currency
 from cbmr.protocol.contracts import Party, Terms
 from cbmr.store import directory
-from cbmr.store.directory import Contract, Partner
+from cbmr.store.directory import Contract, StoredPartner
 
 
 class ContractView(Terms):
@@ -32,7 +32,7 @@ class ContractView(Terms):
     ended_at: datetime | None = None
 
 
-def view(contract: Contract, partner: Party | Partner | None, currency: Currency) -> ContractView:
+def view(contract: Contract, partner: Party | StoredPartner | None, currency: Currency) -> ContractView:
     moments = {name: getattr(contract, name) for name in ("invite_expires_at", "accepted_at", "ended_at")}
     paused_by = ["us"] * contract.paused + ["partner"] * contract.partner_paused if contract.status == "active" else []
     fields = {

@@ -20,7 +20,7 @@ from cbmr.protocol.version import ACCEPT_PATH
 from cbmr.runtime.services import CALL_SECONDS, Seller
 from cbmr.state.identity import hashed
 from cbmr.store import directory
-from cbmr.store.directory import Contract, Key, Partner
+from cbmr.store.directory import Contract, Key, StoredPartner
 from cbmr.store.transaction import Transaction
 from cbmr.times import DAY_MS
 
@@ -155,7 +155,7 @@ def _activate(tx: Transaction, contract: Contract, party: Party) -> Contract:
         return contract
     known = directory.partners(tx.connection).get(party.seller)
     if known is None:
-        directory.save_partner(tx, Partner(party.seller, party.public_key, party.url))
+        directory.save_partner(tx, StoredPartner(party.seller, party.public_key, party.url))
         directory.save_partner_key(tx, party.public_key, Key(party.seller))
     elif contract.replaces is None:
         directory.save_partner(tx, known._replace(url=party.url))

@@ -11,7 +11,7 @@ from cbmr.peers.addresses import require_public
 from cbmr.protocol.notices import Move, NewKey, RetireKey
 from cbmr.state.identity import hashed, new_bearer_key
 from cbmr.store import directory
-from cbmr.store.directory import Key, Partner, Role
+from cbmr.store.directory import Key, Role, StoredPartner
 from cbmr.store.transaction import Transaction
 
 
@@ -100,7 +100,7 @@ def take_move(tx: Transaction, name: str, message: Move, allow_private: bool) ->
         directory.save_partner(tx, partner._replace(url=message.url, moved_at=message.at))
 
 
-def correct(tx: Transaction, name: str, url: str | None, public_key: str | None) -> Partner:
+def correct(tx: Transaction, name: str, url: str | None, public_key: str | None) -> StoredPartner:
     """On the operator's word, for a partner that could not say so itself. A key replaces all that it had."""
     partner = directory.require_partner(tx.connection, name)
     if url is None and public_key is None:

@@ -3,7 +3,7 @@
 import logging
 
 from cbmr.errors import Conflict
-from cbmr.learning.requests import Partner, Worth
+from cbmr.learning.requests import PartnerOption, Worth
 from cbmr.protocol.contracts import Terms
 from cbmr.runtime.services import Seller
 
@@ -15,7 +15,7 @@ def notices(seller: Seller, adding: Terms | None = None, partner: str = "") -> l
     terms = {name: deal.terms for name, deal in seller.memory.directory.deals.items()} | (
         {partner: adding} if adding else {}
     )
-    partners = [Partner(name, Worth(1, 0), each.relay) for name, each in terms.items() if each.earn is not None]
+    partners = [PartnerOption(name, Worth(1, 0), each.relay) for name, each in terms.items() if each.earn is not None]
     return seller.policy.notices(len(seller.memory.catalog.shelved), partners, seller.settings.slots)
 
 

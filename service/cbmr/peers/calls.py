@@ -10,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 from cbmr import limits
 from cbmr.errors import Invalid, PartnerErred, PartnerFailed, PartnerRefused, describe
 from cbmr.peers.addresses import PublicOnly, require_public
-from cbmr.peers.connection_pool import Lane
+from cbmr.peers.connection_pool import ConnectionPool
 from cbmr.peers.signing import Signer
-from cbmr.peers.sockets import Network
+from cbmr.peers.sockets import AsyncioBackend
 from cbmr.protocol.fields import printable
 
 Reply = TypeVar("Reply", bound=BaseModel)
@@ -33,11 +33,11 @@ class Callee(NamedTuple):
     """With the key by which it knows us."""
 
 
-class Peers:
+class Transport:
     def __init__(self, *, allow_private: bool) -> None:
         self._allow_private = allow_private
         self._tls = httpx.create_ssl_context()
-        self._lanes: dict[str, Lane] = {}
+        self._lanes: dict[str, ConnectionPool] = {}
 
     async def close(self) -> None:
         for lane in self._lanes.values():
@@ -75,12 +75,14 @@ class Peers:
                     raise PartnerFailed(f"the reply is larger than {limits.PARTNER_REPLY_BYTES} bytes")
         return response, bytes(body)
 
-    def _new_lane(self, url: str) -> Lane:
+    def _new_lane(self, url: str) -> ConnectionPool:
         if len(self._lanes) >= 4 * limits.PARTNERS:
             # A partner may name one address after another.
             del self._lanes[next(iter(self._lanes))]
-        network = Network()
-        lane = self._lanes[url] = Lane(url, self._tls, network if self._allow_private else PublicOnly(network))
+        network = AsyncioBackend()
+        lane = self._lanes[url] = ConnectionPool(
+            url, self._tls, network if self._allow_private else PublicOnly(network)
+        )
         return lane
 
 

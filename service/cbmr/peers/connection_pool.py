@@ -17,7 +17,7 @@ _CONNECTIONS = 16
 _IDLE_SECONDS = 4
 
 
-class Lane:
+class ConnectionPool:
     def __init__(self, url: str, tls: SSLContext, network: httpcore.AsyncNetworkBackend) -> None:
         address = httpx.URL(url)
         self._origin = httpcore.Origin(

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 _MOST_CALLERS = 50_000
 
 
-class Allowances:
+class RateLimiter:
     def __init__(self, per_second: float) -> None:
         self._rate = per_second
         self._buckets: dict[Hashable, tuple[float, float]] = {}

@@ -29,7 +29,7 @@ _BLOCK_BYTES = 1024
 _MALFORMED = (JoseError, ValueError, TypeError, KeyError, AttributeError, RecursionError)
 
 
-class Shopper(NamedTuple):
+class VouchedKey(NamedTuple):
     """A key that a regulator has vouched for."""
 
     token: str
@@ -68,7 +68,7 @@ def vouch(private_key: str, jwk: ShopperJwk, now: int) -> str:
     return _sign(private_key, _SHOPPER_KEY, to_json(Vouched(jwk=jwk, expires_at=now + SHOPPER_KEY_MS)))
 
 
-def shopper_of(token: str, regulator_keys: Collection[str], now: int) -> Shopper:
+def vouched_key(token: str, regulator_keys: Collection[str], now: int) -> VouchedKey:
     try:
         shopper = _shopper(token)
     except _MALFORMED:
@@ -81,13 +81,13 @@ def shopper_of(token: str, regulator_keys: Collection[str], now: int) -> Shopper
 
 
 @lru_cache(maxsize=1024)
-def _shopper(token: str) -> Shopper:
+def _shopper(token: str) -> VouchedKey:
     regulator_key, vouched = _read(token, _SHOPPER_KEY, Vouched)
     key = ECKey.import_key(vouched.jwk.model_dump())
-    return Shopper(token, key, key.thumbprint(), regulator_key, vouched.expires_at)
+    return VouchedKey(token, key, key.thumbprint(), regulator_key, vouched.expires_at)
 
 
-def seal(private_key: str, offer: Mapping[str, Any], shopper: Shopper) -> str:
+def seal(private_key: str, offer: Mapping[str, Any], shopper: VouchedKey) -> str:
     """Signed, then encrypted. The signature covers the shopper's key, so that it cannot be sealed anew for another."""
     payload = to_json({**offer, "shopper": shopper.thumbprint})
     signed = _sign(private_key, _OFFER, payload + b" " * (-len(payload) % _BLOCK_BYTES))

@@ -41,7 +41,7 @@ class _Stream(httpcore.AsyncNetworkStream):
         return self._reader.at_eof() or self._writer.is_closing() if info == "is_readable" else None
 
 
-class Network(httpcore.AsyncNetworkBackend):
+class AsyncioBackend(httpcore.AsyncNetworkBackend):
     async def connect_tcp(
         self,
         host: str,

@@ -17,7 +17,7 @@ Note = TypeVar("Note", bound=BaseModel)
 _NONCE_BYTES = 12
 
 
-class Vouchers:
+class VoucherCipher:
     def __init__(self, secret: str) -> None:
         self._cipher = AESGCMSIV(hashlib.sha256(f"cbmr vouchers\n{secret}".encode()).digest())
         self._naming = hashlib.sha256(f"cbmr pseudonyms\n{secret}".encode()).digest()

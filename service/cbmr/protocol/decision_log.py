@@ -24,7 +24,7 @@ class _Record(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
-class Header(_Record):
+class LogHeader(_Record):
     type: Literal["header"] = "header"
     format: str = FORMAT
     version: int = VERSION
@@ -45,7 +45,7 @@ class ItemChange(_Record):
     available: bool = True
 
 
-class Order(_Record):
+class LoggedOrder(_Record):
     type: Literal["order"] = "order"
     at: Millis
     id: str
@@ -53,7 +53,7 @@ class Order(_Record):
     whole: bool
 
 
-class Standing(_Record):
+class LoggedSale(_Record):
     """A sale as it stood once a booking had arrived."""
 
     at: Millis
@@ -67,7 +67,7 @@ class Standing(_Record):
     """Of a sealed sale, net of refunds."""
 
 
-class Slot(_Record):
+class LoggedSlot(_Record):
     slot: _Place
     item: str | None = None
     partner: str | None = None
@@ -83,7 +83,7 @@ class Slot(_Record):
     seen_at: Millis | None = None
     clicked_at: Millis | None = None
     reward: float = Field(0, ge=-1e15, le=1e15)
-    sales: list[Standing] = Field(default_factory=list)
+    sales: list[LoggedSale] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _one_arm(self) -> Self:
@@ -94,12 +94,12 @@ class Slot(_Record):
         return self
 
 
-class Supplier(_Record):
+class LoggedPartner(_Record):
     earn: Rate
     relays: bool = False
 
 
-class Asked(_Record):
+class LoggedRequest(_Record):
     context: Context = Context()
     slots: int = Field(ge=1, le=limits.SLOTS)
     partner_slots: int = Field(0, ge=0, le=limits.SLOTS)
@@ -108,7 +108,7 @@ class Asked(_Record):
     only: list[str] | None = None
     category: str | None = None
     deferred: bool = False
-    partners: dict[str, Supplier] = Field(default_factory=dict)
+    partners: dict[str, LoggedPartner] = Field(default_factory=dict)
     path: list[str] = Field(default_factory=list)
     upstream: list[Rate] = Field(default_factory=list)
     capped: list[Rate] = Field(default_factory=list)
@@ -118,7 +118,7 @@ class Asked(_Record):
     erased: bool = False
 
 
-class Decision(_Record):
+class LoggedDecision(_Record):
     type: Literal["decision"] = "decision"
     at: Millis
     id: str
@@ -126,27 +126,29 @@ class Decision(_Record):
     catalog: int = 0
     asker: str | None = None
     shopper: str | None = None
-    request: Asked
-    slots: list[Slot]
+    request: LoggedRequest
+    slots: list[LoggedSlot]
 
 
-class End(_Record):
+class LogEnd(_Record):
     type: Literal["end"] = "end"
 
 
-Record = ItemChange | Order | Decision
-LINE: TypeAdapter[Header | Record | End] = TypeAdapter(Annotated[Header | Record | End, Field(discriminator="type")])
+Record = ItemChange | LoggedOrder | LoggedDecision
+LINE: TypeAdapter[LogHeader | Record | LogEnd] = TypeAdapter(
+    Annotated[LogHeader | Record | LogEnd, Field(discriminator="type")]
+)
 
 
 def in_time(record: Record) -> tuple[int, int]:
     """In one millisecond the catalog comes first, and an order last: it may be that decision's outcome."""
-    return record.at, 0 if isinstance(record, ItemChange) else 1 if isinstance(record, Decision) else 2
+    return record.at, 0 if isinstance(record, ItemChange) else 1 if isinstance(record, LoggedDecision) else 2
 
 
 @dataclass(slots=True)
 class Log:
     format: str
-    header: Header
+    header: LogHeader
     records: Iterator[Record]
     """In time order."""
     decisions: int

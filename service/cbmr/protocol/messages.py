@@ -32,7 +32,7 @@ from cbmr.protocol.version import Versioned
 
 ClaimStatus = Literal["pending", "declined", "approved", "overruled", "confirmed"]
 BookingKind = Literal["sale", "refund", "adjustment"]
-Word = Literal["declined", "confirmed"]
+PaymentAnswer = Literal["declined", "confirmed"]
 
 PER_MILLE = 1000
 
@@ -159,7 +159,7 @@ class Payment(Message):
     payee: SellerName
     amount: Annotated[MinorUnits, Field(ge=1)]
     reference: Id
-    word: Word | None
+    word: PaymentAnswer | None
     at: Millis = Field(description="When the sender gave its word.")
     voucher: Voucher | None = None
     your_voucher: Voucher | None = Field(None, description="The last that the receiver sent for this payment.")

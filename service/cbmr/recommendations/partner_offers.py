@@ -10,12 +10,12 @@ from typing import NamedTuple
 from cbmr import limits
 from cbmr.catalog.snapshot import same_category
 from cbmr.errors import PartnerErred, PartnerFailed
-from cbmr.peers.sealing import Shopper
+from cbmr.peers.sealing import VouchedKey
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest, Rate
 from cbmr.protocol.version import RECOMMEND_PATH
 from cbmr.runtime.services import Seller
-from cbmr.state.directory import Deal
+from cbmr.state.directory import ActiveContract
 
 log = logging.getLogger(__name__)
 
@@ -35,16 +35,16 @@ class Question:
     deadline_ms: int
     blocked: Sequence[ItemName] = ()
     """Excluded from every slate, and so not logged with each."""
-    shopper: Shopper | None = None
+    shopper: VouchedKey | None = None
     query_is_title: bool = False
     hide_prices: bool = False
 
-    def days_with(self, deal: Deal) -> int:
+    def days_with(self, deal: ActiveContract) -> int:
         return min(self.attribution_days, deal.terms.attribution_days)
 
 
 class Want(NamedTuple):
-    deal: Deal
+    deal: ActiveContract
     refs: list[str]
     """One for each offer."""
     vector: dict[str, int]
@@ -111,7 +111,7 @@ async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | 
     return reply.offers
 
 
-def _context_for(seller: Seller, question: Question, deal: Deal) -> Context:
+def _context_for(seller: Seller, question: Question, deal: ActiveContract) -> Context:
     """Under a sealed contract our own items stay ours: the viewed one goes by a name made up for that partner."""
     context = question.context.shared(deal.terms.share)
     if deal.terms.regulator is None or len(question.path) > 1:

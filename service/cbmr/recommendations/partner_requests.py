@@ -8,12 +8,12 @@ from sqlalchemy.exc import IntegrityError
 from cbmr import times
 from cbmr.errors import Conflict, Forbidden, Invalid
 from cbmr.peers import sealing
-from cbmr.peers.sealing import Shopper
+from cbmr.peers.sealing import VouchedKey
 from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate, link_with_ref
 from cbmr.recommendations.partner_offers import Question
 from cbmr.recommendations.service import OwnOffer, Visit, decide
 from cbmr.runtime.services import Seller
-from cbmr.state.directory import Deal
+from cbmr.state.directory import ActiveContract
 
 # A relay gives its own partners this share of its time, and keeps the rest to commit and reply.
 _DEADLINE_SHARE = 0.6
@@ -77,17 +77,17 @@ async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferRe
     return OfferReply.model_validate({"offers": offers})
 
 
-def _shopper(seller: Seller, deal: Deal, token: str | None) -> Shopper | None:
+def _shopper(seller: Seller, deal: ActiveContract, token: str | None) -> VouchedKey | None:
     if deal.terms.regulator is None:
         return None
     if token is None:
         raise Invalid("shopper_key: missing; this contract's offers are sealed, and never sent in the clear")
     regulator = seller.memory.directory.regulators.get(deal.terms.regulator)
     # A key that the showing shop took, by its clock, must not count as a failure of ours.
-    return sealing.shopper_of(token, [regulator.public_key] if regulator else [], times.now() - times.SKEW_MS)
+    return sealing.vouched_key(token, [regulator.public_key] if regulator else [], times.now() - times.SKEW_MS)
 
 
-def _sealed(seller: Seller, deal: Deal, offer: dict[str, Any], shopper: Shopper) -> dict[str, Any]:
+def _sealed(seller: Seller, deal: ActiveContract, offer: dict[str, Any], shopper: VouchedKey) -> dict[str, Any]:
     """Inside, it is as the shopper sees it."""
     inside = {name: offer[name] for name in ("ref", "seller", "item_id", "title", "image_url")} | {
         "price": offer["price"] and seller.currency.text(offer["price"]),

@@ -10,7 +10,7 @@ from cbmr.recommendations.service import request_of, suppliers_of
 from cbmr.runtime.services import Seller
 
 
-class Tried(NamedTuple):
+class PreviewSlot(NamedTuple):
     item: StoredItem | None
     partner: str | None
     offer: int
@@ -18,13 +18,13 @@ class Tried(NamedTuple):
     why: Explanation | None
 
 
-def try_context(seller: Seller, asked: RecommendRequest) -> list[Tried]:
+def try_context(seller: Seller, asked: RecommendRequest) -> list[PreviewSlot]:
     catalog, counters = seller.memory.catalog, seller.memory.counters
     visit = visit_of(seller, catalog, asked)
     request = request_of(catalog, visit, suppliers_of(seller, visit))
     picks = seller.policy.decide(request, counters, seller.rng).picks
     return [
-        Tried(
+        PreviewSlot(
             None if arm.partner else catalog.shelved[arm.place],
             arm.partner,
             arm.place,

@@ -63,7 +63,7 @@ def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Vis
     shopper = None
     if request.shopper_key:
         trusted = [each.public_key for each in seller.memory.directory.regulators.values()]
-        shopper = sealing.shopper_of(request.shopper_key, trusted, times.now())
+        shopper = sealing.vouched_key(request.shopper_key, trusted, times.now())
     question = Question(
         context=request.context.model_copy(update={"item": item, "query": query}),
         exclude=foreign,

@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 from cbmr import limits, times
 from cbmr.accounting import vouchers
 from cbmr.catalog.snapshot import Catalog
-from cbmr.learning.requests import FULL_PRICE, Partner, Request, Worth
-from cbmr.learning.slate import Choice, Filled, fill
+from cbmr.learning.requests import FULL_PRICE, PartnerOption, PolicyRequest, Worth
+from cbmr.learning.slate import Choice, FilledSlot, fill
 from cbmr.protocol.offers import Offer, Rate
 from cbmr.recommendations.partner_offers import Question, Want, ask_partners
 from cbmr.recommendations.schemas import Reason
 from cbmr.runtime.services import Seller
-from cbmr.state.directory import Deal
+from cbmr.state.directory import ActiveContract
 from cbmr.store import decisions
-from cbmr.store.decisions import Decision, Hop, Showing
+from cbmr.store.decisions import Hop, Showing, StoredDecision
 from cbmr.store.transaction import Transaction
 from cbmr.times import DAY_MS
 from cbmr.tracking import tallies
-from cbmr.tracking.showings import take_as_shown
+from cbmr.tracking.showings import record_showing
 
 
 @dataclass(slots=True)
@@ -119,7 +119,7 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
                 title=place.title,
             )
         )
-    decision = Decision(
+    decision = StoredDecision(
         id=decision_id,
         at=now,
         policy=policy.name,
@@ -131,17 +131,17 @@ async def decide(seller: Seller, catalog: Catalog, visit: Visit) -> tuple[str, l
         showings=showings,
         voucher=visit.asker.voucher if visit.asker else None,
     )
-    entry, reasons = decisions.entry_of(decision), [slot.reason for slot in slots]
+    entry, reasons = decisions.row_of(decision), [slot.reason for slot in slots]
 
     def commit(tx: Transaction) -> None:
         decisions.log(tx, entry)
         tx.teach(teaching.adds)
-        tallies.calls(tx, seconds)
+        tallies.count_partner_calls(tx, seconds)
         if visit.asker is None:
-            tallies.slate(tx, reasons)
+            tallies.count_slate(tx, reasons)
         if not visit.deferred:
             for showing in showings:
-                take_as_shown(tx, showing)
+                record_showing(tx, showing)
 
     await seller.writer.run(commit, brief=True)
     return decision_id, slots
@@ -159,7 +159,7 @@ def _refs(visit: Visit, decision_id: str, used: Collection[str]) -> Iterator[str
     return (ref for ref in visit.refs if ref not in used)
 
 
-def suppliers_of(seller: Seller, visit: Visit) -> dict[str, Deal]:
+def suppliers_of(seller: Seller, visit: Visit) -> dict[str, ActiveContract]:
     if not visit.partner_slots:
         return {}
     now = time.monotonic()
@@ -187,15 +187,15 @@ def _sealing_fits(seller: Seller, visit: Visit, regulator: str | None) -> bool:
     )
 
 
-def request_of(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Request:
+def request_of(catalog: Catalog, visit: Visit, deals: Mapping[str, ActiveContract]) -> PolicyRequest:
     question = visit.question
     worth = FULL_PRICE if visit.asker is None else Worth.to_asker(question.upstream[0])
     partners = [
-        Partner(name, worth if visit.asker else Worth.of(deal.earn), deal.terms.relay and question.hops_left > 0)
+        PartnerOption(name, worth if visit.asker else Worth.of(deal.earn), deal.terms.relay and question.hops_left > 0)
         for name, deal in deals.items()
         if deal.earn is not None
     ]
-    return Request(
+    return PolicyRequest(
         shelf=catalog.shelf,
         eligible=catalog.shelf.eligible(
             visit.exclude_own, visit.only, question.category, question.upstream, visit.capped
@@ -210,17 +210,19 @@ def request_of(catalog: Catalog, visit: Visit, deals: Mapping[str, Deal]) -> Req
     )
 
 
-def _hop(visit: Visit, deal: Deal) -> Hop:
+def _hop(visit: Visit, deal: ActiveContract) -> Hop:
     assert deal.earn is not None
     return deal.hop(visit.question.upstream, deal.earn)
 
 
-def _voucher(seller: Seller, visit: Visit, deal: Deal, decision_id: str, now: int, refs: Sequence[str]) -> str | None:
+def _voucher(
+    seller: Seller, visit: Visit, deal: ActiveContract, decision_id: str, now: int, refs: Sequence[str]
+) -> str | None:
     note = vouchers.RequestNote(
         decision=decision_id,
         at=now,
         days=visit.question.days_with(deal),
-        refs=list(map(vouchers.mark, refs)),
+        refs=list(map(vouchers.ref_digest, refs)),
         supplier=_hop(visit, deal),
         asker=visit.asker,
     )
@@ -229,7 +231,7 @@ def _voucher(seller: Seller, visit: Visit, deal: Deal, decision_id: str, now: in
     return voucher if len(voucher) <= limits.REQUEST_VOUCHER_CHARS else None
 
 
-def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, ref: str) -> OwnOffer:
+def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: FilledSlot, ref: str) -> OwnOffer:
     item = catalog.shelved[place.arm.place]
     return OwnOffer(
         ref, seller.name, item.id, item.title, item.price, item.url, item.image_url, item.category, visit.own_days
@@ -237,7 +239,7 @@ def _own_offer(seller: Seller, catalog: Catalog, visit: Visit, place: Filled, re
 
 
 def _logged_request(
-    visit: Visit, partners: Sequence[Partner], deals: Mapping[str, Deal], holdout: float
+    visit: Visit, partners: Sequence[PartnerOption], deals: Mapping[str, ActiveContract], holdout: float
 ) -> dict[str, Any]:
     question = visit.question
     return {
@@ -262,7 +264,7 @@ def _logged_request(
 
 
 def _logged_picks(
-    catalog: Catalog, choice: Choice, filled: Sequence[Filled], offers: Mapping[str, Sequence[Offer]]
+    catalog: Catalog, choice: Choice, filled: Sequence[FilledSlot], offers: Mapping[str, Sequence[Offer]]
 ) -> list[dict[str, Any]]:
     kept = {place.pick for place in filled if place.arm == choice.picks[place.pick].arm}
     logged = []

@@ -13,7 +13,7 @@ from cbmr import __version__, times
 from cbmr.api import guards, problems
 from cbmr.errors import NotFound, TooFrequent, Unauthorized
 from cbmr.peers import sealing, signing
-from cbmr.peers.rate_limit import Allowances
+from cbmr.peers.rate_limit import RateLimiter
 from cbmr.protocol import regulation
 from cbmr.protocol.fields import SellerName
 from cbmr.protocol.regulation import (
@@ -45,15 +45,15 @@ _FRAME_HEADERS = {
 }
 
 
-class Regulator(NamedTuple):
+class _Parts(NamedTuple):
     registry: Registry
     url: str
-    browsers: Allowances
-    sellers: Allowances
+    browsers: RateLimiter
+    sellers: RateLimiter
 
 
-def _regulator(request: Request) -> Regulator:
-    regulator: Regulator = request.app.state.regulator
+def _regulator(request: Request) -> _Parts:
+    regulator: _Parts = request.app.state.regulator
     return regulator
 
 
@@ -148,7 +148,7 @@ def create_app(registry: Registry, url: str, settings: Settings) -> FastAPI:
     app = FastAPIOffline(
         title="cbmr regulator", version=__version__, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
     )
-    app.state.regulator = Regulator(registry, url, Allowances(settings.browser_rate), Allowances(settings.peer_rate))
+    app.state.regulator = _Parts(registry, url, RateLimiter(settings.browser_rate), RateLimiter(settings.peer_rate))
     problems.install(app)
     for router in (newcomers, sellers, browsers, public):
         app.include_router(router)

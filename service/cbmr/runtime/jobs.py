@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from cbmr.errors import Unavailable
-from cbmr.history.retention import forget_old
-from cbmr.messaging.outbox import Couriers
+from cbmr.history.retention import delete_old_rows
+from cbmr.messaging.outbox import OutboxSender
 from cbmr.partners import regulators
 from cbmr.partners.policy_limits import Watch
 from cbmr.runtime.services import Seller
@@ -21,11 +21,11 @@ async def keep_up(seller: Seller) -> None:
     """Runs until it is cancelled."""
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(_every(0.2, seller.writer.refresh))
-        tasks.create_task(_every(0.1, Couriers(seller, tasks).dispatch))
+        tasks.create_task(_every(0.1, OutboxSender(seller, tasks).dispatch))
         tasks.create_task(_every(1, Watch(seller).look))
         tasks.create_task(_every(1, regulators.Watch(seller).look))
         tasks.create_task(_every(30, partial(checkpoint, seller)))
-        tasks.create_task(_every(3600, partial(forget_old, seller)))
+        tasks.create_task(_every(3600, partial(delete_old_rows, seller)))
 
 
 async def checkpoint(seller: Seller) -> None:

@@ -17,7 +17,7 @@ _DUTY = 0.05
 _PAGE_WAITS = 0.3
 
 
-class LiftWatch:
+class LiftMonitor:
     def __init__(self, database_url: str) -> None:
         self._url = database_url
         self._task: asyncio.Task[None] | None = None

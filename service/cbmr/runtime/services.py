@@ -17,13 +17,13 @@ from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
 from cbmr.partners import keys
 from cbmr.peers.breaker import Breaker
-from cbmr.peers.calls import Callee, Peers
-from cbmr.peers.rate_limit import Allowances
+from cbmr.peers.calls import Callee, Transport
+from cbmr.peers.rate_limit import RateLimiter
 from cbmr.peers.signing import signer
 from cbmr.protocol.regulation import REGULATOR
-from cbmr.runtime.lift import LiftWatch
+from cbmr.runtime.lift import LiftMonitor
 from cbmr.settings import Settings
-from cbmr.state.cache import Memory
+from cbmr.state.cache import Cache
 from cbmr.state.identity import open_database
 from cbmr.state.storage import Writer
 from cbmr.store.transaction import Transaction, read_clock
@@ -46,15 +46,15 @@ class Seller:
         self.rng = np.random.default_rng(rng)
         with self.database.read() as connection:
             half_life = settings.half_life_days if learns else None
-            self.memory = Memory(connection, read_clock(connection), identity, half_life)
+            self.memory = Cache(connection, read_clock(connection), identity, half_life)
         self.writer = Writer(self.database, self.memory)
-        self.peers = Peers(allow_private=settings.allow_private_peers)
+        self.peers = Transport(allow_private=settings.allow_private_peers)
         self.breakers: defaultdict[str, Breaker] = defaultdict(Breaker)
         self.regulators_away: dict[str, str] = {}
         """By address, each with the cause."""
-        self.partner_allowances = Allowances(settings.peer_rate)
-        self.browser_allowances = Allowances(settings.browser_rate)
-        self.lift = LiftWatch(settings.database_url)
+        self.partner_allowances = RateLimiter(settings.peer_rate)
+        self.browser_allowances = RateLimiter(settings.browser_rate)
+        self.lift = LiftMonitor(settings.database_url)
         # One file at a time, since each is held in memory.
         self.uploads = asyncio.Lock()
         self.metrics = Metrics()

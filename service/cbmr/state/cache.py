@@ -17,7 +17,7 @@ from cbmr.store.transaction import Clock
 
 
 @dataclass(slots=True)
-class News:
+class CacheUpdate:
     """What a memory lacks. It is read on the database's thread, and taken in on the event loop."""
 
     clock: Clock
@@ -33,7 +33,7 @@ class News:
             self.catalog, self.changed_items = self.catalog.updated(self.clock.catalog, self.changed_items), None
 
 
-class Memory:
+class Cache:
     def __init__(self, connection: Connection, clock: Clock, identity: Identity, half_life_days: float | None) -> None:
         """Without `half_life_days` nothing learned is loaded, for commands that make no recommendations."""
         self._identity, self._half_life_days = identity, half_life_days
@@ -45,8 +45,8 @@ class Memory:
             self.counters = learned.rebuild(connection, clock, Counters(half_life_days))
         self.take(self.news(connection, clock))
 
-    def news(self, connection: Connection, clock: Clock) -> News:
-        news = News(clock, self.catalog, self.directory, self.counters, [])
+    def news(self, connection: Connection, clock: Clock) -> CacheUpdate:
+        news = CacheUpdate(clock, self.catalog, self.directory, self.counters, [])
         if clock.catalog != self.catalog.version:
             # A lower version means that the database was restored from a backup.
             if clock.catalog < self.catalog.version:
@@ -63,7 +63,7 @@ class Memory:
                 news.lessons = []
         return news
 
-    def take(self, news: News) -> None:
+    def take(self, news: CacheUpdate) -> None:
         news.build_catalog()
         self.clock, self.catalog, self.directory, self.counters = (
             news.clock,

@@ -15,14 +15,14 @@ from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import Rate
 from cbmr.store import directory, regulators
 from cbmr.store.decisions import Hop
-from cbmr.store.directory import Identity, Partner
+from cbmr.store.directory import Identity, StoredPartner
 
 
-class Deal(NamedTuple):
+class ActiveContract(NamedTuple):
     """An active contract that nobody has paused, ready for use."""
 
     id: str
-    partner: Partner
+    partner: StoredPartner
     terms: Terms
     earn: Rate | None
     pay: Rate | None
@@ -50,13 +50,13 @@ class Directory:
         self.regulators = regulators.every(connection)
         self.private_key, self.signer = identity.private_key, signer(identity.private_key)
         self.vouchers = vouchers_of(identity)
-        self.deals: dict[str, Deal] = {}
+        self.deals: dict[str, ActiveContract] = {}
         for contract in directory.contracts(connection).values():
             paused = contract.paused or contract.partner_paused
             if contract.status == "active" and contract.partner is not None and not paused:
                 sides = (contract.terms.earn, contract.terms.pay)
                 earn, pay = (None if side is None else rate_of(side, currency, "terms") for side in sides)
-                self.deals[contract.partner] = Deal(
+                self.deals[contract.partner] = ActiveContract(
                     contract.id, self.partners[contract.partner], contract.terms, earn, pay
                 )
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from cbmr import limits, times
 from cbmr.errors import Unavailable
-from cbmr.state.cache import Memory, News
+from cbmr.state.cache import Cache, CacheUpdate
 from cbmr.store.database import Database
 from cbmr.store.learned import Lesson
 from cbmr.store.rows import Rows
@@ -31,7 +31,7 @@ class _Waiting(NamedTuple):
 
 
 class Writer:
-    def __init__(self, database: Database, memory: Memory) -> None:
+    def __init__(self, database: Database, memory: Cache) -> None:
         self._database, self._memory = database, memory
         self._thread = ThreadPoolExecutor(1, "cbmr-writer")
         # Held from reading news until memory has taken it, so that no lesson is taken twice.
@@ -112,7 +112,7 @@ class Writer:
                 if not each.future.done():
                     each.future.set_result(result)
 
-    async def _take(self, news: News) -> None:
+    async def _take(self, news: CacheUpdate) -> None:
         if news.changed_items is not None:
             await asyncio.get_running_loop().run_in_executor(self._thread, news.build_catalog)
         self._memory.take(news)
@@ -132,7 +132,7 @@ class Writer:
         waiting, self._waiting = self._waiting, []
         _fail(waiting, Unavailable("the database does not answer"))
 
-    def _commit(self, batch: list[_Waiting]) -> tuple[list[Any], News]:
+    def _commit(self, batch: list[_Waiting]) -> tuple[list[Any], CacheUpdate]:
         with self._database.write(times.now(), brief=all(each.brief for each in batch)) as tx:
             for each in batch:
                 if each.expect is not None:
@@ -144,7 +144,7 @@ class Writer:
             news.lessons = [*news.lessons, Lesson(tx.now, tx.adds)]
         return results, news
 
-    def _read_news(self) -> News:
+    def _read_news(self) -> CacheUpdate:
         with self._database.read() as connection:
             return self._memory.news(connection, read_clock(connection))
 

@@ -79,7 +79,7 @@ _REQUIRED = [field.name for field in fields(Showing) if field.default is MISSING
 _required_of = attrgetter(*_REQUIRED)
 
 
-class Decision(NamedTuple):
+class StoredDecision(NamedTuple):
     id: str
     at: int
     policy: str
@@ -108,19 +108,19 @@ def new_refs(decision_id: str) -> Iterator[str]:
             yield decision_id + lots[start : start + _SECRET_CHARS]
 
 
-class Entry(NamedTuple):
+class DecisionRow(NamedTuple):
     """A decision, made ready before the database is locked."""
 
     row: Row
     partner_refs: list[str]
 
 
-def entry_of(decision: Decision) -> Entry:
+def row_of(decision: StoredDecision) -> DecisionRow:
     row = decision._asdict()
     row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
     row["request"], row["picks"] = json_text(decision.request), json_text(decision.picks)
     row["showings"] = json_text([_stored(showing) for showing in decision.showings])
-    return Entry(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
+    return DecisionRow(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
 
 
 def _stored(showing: Showing) -> dict[str, Any]:
@@ -134,7 +134,7 @@ def _stored(showing: Showing) -> dict[str, Any]:
     return stored
 
 
-def log(tx: Transaction, entry: Entry) -> None:
+def log(tx: Transaction, entry: DecisionRow) -> None:
     tx.append(tables.decisions, entry.row)
     for ref in entry.partner_refs:
         tx.append(tables.partner_refs, {"ref": ref, "decision_id": entry.row["id"]})

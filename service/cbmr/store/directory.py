@@ -38,7 +38,7 @@ class Key(NamedTuple):
         return Key(self.holder, at if self.expires_at is None else min(at, self.expires_at))
 
 
-class Partner(NamedTuple):
+class StoredPartner(NamedTuple):
     seller: str
     public_key: str
     url: str
@@ -108,18 +108,18 @@ def replace_key(tx: Transaction, role: Role, key_hash: str, overlap_ms: int = 0,
     tx.directory_changed()
 
 
-def partners(connection: Connection) -> dict[str, Partner]:
-    return {row.seller: Partner(*row) for row in connection.execute(select(tables.partners))}
+def partners(connection: Connection) -> dict[str, StoredPartner]:
+    return {row.seller: StoredPartner(*row) for row in connection.execute(select(tables.partners))}
 
 
-def require_partner(connection: Connection, name: str) -> Partner:
+def require_partner(connection: Connection, name: str) -> StoredPartner:
     row = connection.execute(select(tables.partners).where(tables.partners.c.seller == name)).first()
     if row is None:
         raise NotFound(f"partner: {name!r} has never been a partner of this seller")
-    return Partner(*row)
+    return StoredPartner(*row)
 
 
-def save_partner(tx: Transaction, partner: Partner) -> None:
+def save_partner(tx: Transaction, partner: StoredPartner) -> None:
     upsert(tx.connection, tables.partners, [partner._asdict()])
     tx.directory_changed()
 

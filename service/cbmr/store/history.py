@@ -11,7 +11,7 @@ from cbmr.store.decisions import first_id
 _ROWS = 400
 _DECISIONS, _SALES, _BOOKINGS = tables.decisions, tables.sales, tables.bookings
 _RECEIVED = func.coalesce(_BOOKINGS.c.received_at, _BOOKINGS.c.at)
-Rows = Sequence[Any]
+RowPage = Sequence[Any]
 
 
 def count(connection: Connection, start: int, end: int) -> int:
@@ -30,24 +30,24 @@ def last_activity(connection: Connection) -> int:
     return max(connection.execute(statement).scalar() or 0 for statement in latest)
 
 
-def recent_sales(connection: Connection, most: int) -> Rows:
+def recent_sales(connection: Connection, most: int) -> RowPage:
     """Each with its showing, and when it arrived."""
     first = select(_SALES.c.showing, _RECEIVED.label("received")).join(_BOOKINGS).where(_BOOKINGS.c.revision == 1)
     return connection.execute(first.order_by(_RECEIVED.desc()).limit(most)).all()
 
 
-def decisions(connection: Connection, after: Row[Any] | None, start: int, end: int) -> Rows:
+def decisions(connection: Connection, after: Row[Any] | None, start: int, end: int) -> RowPage:
     later = _DECISIONS.c.id > (first_id(start) if after is None else after.id)
     statement = select(_DECISIONS).where(later, _DECISIONS.c.id < first_id(end))
     return connection.execute(statement.order_by(_DECISIONS.c.id).limit(_ROWS)).all()
 
 
-def sightings(connection: Connection, ids: Sequence[str], as_of: int) -> Rows:
+def sightings(connection: Connection, ids: Sequence[str], as_of: int) -> RowPage:
     table = tables.sightings
     return connection.execute(select(table).where(table.c.decision_id.in_(ids), table.c.at <= as_of)).all()
 
 
-def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> Rows:
+def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> RowPage:
     """Those that have taken effect, each sale's in order."""
     statement = select(
         *_SALES.c["ref", "order_id", "line_id", "role"],
@@ -58,7 +58,7 @@ def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> Rows:
     return connection.execute(statement.where(*applied).order_by(_BOOKINGS.c.sale_id, _BOOKINGS.c.revision)).all()
 
 
-def item_changes(connection: Connection, after: Row[Any] | None, end: int) -> Rows:
+def item_changes(connection: Connection, after: Row[Any] | None, end: int) -> RowPage:
     table = tables.item_changes
     statement = select(table).where(table.c.at < end).order_by(table.c.version, table.c.item_id).limit(10 * _ROWS)
     if after is not None:
@@ -66,7 +66,7 @@ def item_changes(connection: Connection, after: Row[Any] | None, end: int) -> Ro
     return connection.execute(statement).all()
 
 
-def orders(connection: Connection, after: Row[Any] | None, end: int) -> Rows:
+def orders(connection: Connection, after: Row[Any] | None, end: int) -> RowPage:
     table = tables.orders
     statement = select(table).where(table.c.received_at < end).order_by(table.c.received_at, table.c.id).limit(_ROWS)
     if after is not None:

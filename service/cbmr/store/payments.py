@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, case, select
 
-from cbmr.protocol.messages import Word
+from cbmr.protocol.messages import PaymentAnswer
 from cbmr.store import tables
 from cbmr.store.sql import upsert
 from cbmr.store.transaction import Transaction
@@ -19,9 +19,9 @@ class StoredPayment(NamedTuple):
     received: int
     """Negative when we paid."""
     reference: str
-    our_word: Word | None = None
+    our_word: PaymentAnswer | None = None
     our_word_at: int = 0
-    their_word: Word | None = None
+    their_word: PaymentAnswer | None = None
     their_word_at: int = 0
     voucher: str | None = None
     """The partner's."""

@@ -7,14 +7,14 @@ from cbmr.store.transaction import Transaction
 from cbmr.tracking import tallies
 
 
-def take_as_shown(tx: Transaction, showing: Showing) -> None:
+def record_showing(tx: Transaction, showing: Showing) -> None:
     tx.teach(lessons.of_showing(showing.trace))
-    tallies.shown(tx, showing)
+    tallies.count_showing(tx, showing)
     if showing.supplier is not None:
         tx.send_receipt(showing.supplier.partner, showing.ref)
 
 
-def count_as_shown(tx: Transaction, showing: Showing) -> None:
+def record_showing_once(tx: Transaction, showing: Showing) -> None:
     """Once, whichever comes first of a receipt, a view, a click and a sale."""
     if not showing.counted and decisions.sight(tx, showing, "shown"):
-        take_as_shown(tx, showing)
+        record_showing(tx, showing)

@@ -14,19 +14,19 @@ FAILED = "failed"
 SOURCES = {"own": "own", "shower": "commission", "relay": "commission", "owner": "through"}
 
 
-def slate(tx: Transaction, reasons: Sequence[str]) -> None:
+def count_slate(tx: Transaction, reasons: Sequence[str]) -> None:
     tx.tally(tallies.SLATES, "")
     for reason in set(reasons):
         tx.tally(tallies.SLOTS, reason, reasons.count(reason))
 
 
-def calls(tx: Transaction, seconds: Mapping[str, float | None]) -> None:
+def count_partner_calls(tx: Transaction, seconds: Mapping[str, float | None]) -> None:
     for partner, taken in seconds.items():
         name = FAILED if taken is None else str(LATENCY_MS[bisect_left(LATENCY_MS[:-1], 1000 * taken)])
         tx.tally(tallies.CALLS + partner, name, spans=(MINUTE,))
 
 
-def shown(tx: Transaction, showing: Showing) -> None:
+def count_showing(tx: Transaction, showing: Showing) -> None:
     tx.tally(tallies.SHOWN, SOURCES[showing.role])
     if showing.item_id is None:
         return
@@ -37,7 +37,7 @@ def shown(tx: Transaction, showing: Showing) -> None:
         tx.tally(tallies.OFFERS + showing.supplier.partner, name, spans=(DAY,))
 
 
-def sold(tx: Transaction, showing: Showing, *, first: bool, paid: int, earned: int) -> None:
+def count_sale(tx: Transaction, showing: Showing, *, first: bool, paid: int, earned: int) -> None:
     """`paid` and `earned` are changes, and negative for a refund."""
     tx.tally(tallies.REVENUE, SOURCES[showing.role], first, earned)
     if showing.supplier is None and showing.item_id is not None:

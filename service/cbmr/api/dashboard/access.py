@@ -35,7 +35,7 @@ def _wanted(request: Request) -> str:
     return page if request.method == "GET" else ""
 
 
-class Door(guards.Guarded):
+class OpenPage(guards.Guarded):
     """Open to all. Its errors are pages."""
 
     takes_json = False
@@ -59,7 +59,7 @@ class Door(guards.Guarded):
         return as_page
 
 
-class Page(Door):
+class AdminPage(OpenPage):
     async def admit(self, request: Request) -> bytes:
         seller = guards.seller_of(request)
         scheme, _, key = request.headers.get("authorization", "").partition(" ")
@@ -88,11 +88,11 @@ class Page(Door):
                 raise Forbidden("This form is out of date, or came from another site. Load the page again.")
 
 
-class UploadPage(Page):
+class UploadPage(AdminPage):
     most_bytes = limits.UPLOAD_BYTES
 
 
-def router(guard: type[Door] = Page) -> APIRouter:
+def router(guard: type[OpenPage] = AdminPage) -> APIRouter:
     return APIRouter(route_class=guard, prefix="/dashboard", include_in_schema=False)
 
 

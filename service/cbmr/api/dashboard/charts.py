@@ -13,7 +13,7 @@ from cbmr.store.transaction import DAY, MINUTE
 PeriodName = Literal["minutes", "hour", "day", "month", "quarter"]
 
 
-class Period(NamedTuple):
+class ChartPeriod(NamedTuple):
     label: str
     bars: int
     width: int
@@ -28,12 +28,12 @@ class Period(NamedTuple):
         return tallies.over_time(connection, kind, DAY if self.width >= DAY else MINUTE, self.since)
 
 
-PERIODS: dict[PeriodName, Period] = {
-    "minutes": Period("15 min", 15, MINUTE, "%H:%M"),
-    "hour": Period("Hour", 30, 2 * MINUTE, "%H:%M"),
-    "day": Period("Day", 24, 60 * MINUTE, "%H:%M"),
-    "month": Period("30 days", 30, DAY, "%b %d"),
-    "quarter": Period("90 days", 90, DAY, "%b %d"),
+PERIODS: dict[PeriodName, ChartPeriod] = {
+    "minutes": ChartPeriod("15 min", 15, MINUTE, "%H:%M"),
+    "hour": ChartPeriod("Hour", 30, 2 * MINUTE, "%H:%M"),
+    "day": ChartPeriod("Day", 24, 60 * MINUTE, "%H:%M"),
+    "month": ChartPeriod("30 days", 30, DAY, "%b %d"),
+    "quarter": ChartPeriod("90 days", 90, DAY, "%b %d"),
 }
 
 
@@ -66,7 +66,7 @@ class Chart(NamedTuple):
 
 
 def stacked(
-    period: Period,
+    period: ChartPeriod,
     rows: Sequence[Row[Any]],
     series: Mapping[str, str],
     value: Callable[[Row[Any]], float],

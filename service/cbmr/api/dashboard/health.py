@@ -8,12 +8,12 @@ from cbmr import limits, times
 from cbmr.runtime.services import Seller
 from cbmr.store import claims, directory, payments, tallies
 from cbmr.store.transaction import DAY, MINUTE
-from cbmr.tracking import tallies as counting
+from cbmr.tracking.tallies import FAILED, LATENCY_MS
 
 _LATELY_MS = 10 * MINUTE
 
 
-class Health(NamedTuple):
+class PartnerStatus(NamedTuple):
     state: str
     calls: int
     failed: int
@@ -22,26 +22,22 @@ class Health(NamedTuple):
     """Both are upper bounds."""
 
 
-def health_of(seller: Seller, connection: Connection, partner: str) -> Health:
+def status_of(seller: Seller, connection: Connection, partner: str) -> PartnerStatus:
     day, lately = (
         tallies.totals(connection, tallies.CALLS + partner, MINUTE, times.now() - age) for age in (DAY, _LATELY_MS)
     )
     judged = lately or day
-    share = judged.get(counting.FAILED, 0) / max(sum(judged.values()), 1)
+    share = judged.get(FAILED, 0) / max(sum(judged.values()), 1)
     state = "not asked" if not judged else "failing" if share > 0.5 else "unsteady" if share > 0.05 else "healthy"
     if (deal := seller.memory.directory.deals.get(partner)) and deal.terms.regulator in seller.regulators_away:
         state = "regulator away"
-    answered = [day.get(str(edge), 0) for edge in counting.LATENCY_MS]
+    answered = [day.get(str(edge), 0) for edge in LATENCY_MS]
 
     def within(share: float) -> int | None:
-        edges = (
-            edge
-            for place, edge in enumerate(counting.LATENCY_MS)
-            if sum(answered[: place + 1]) >= share * sum(answered)
-        )
+        edges = (edge for place, edge in enumerate(LATENCY_MS) if sum(answered[: place + 1]) >= share * sum(answered))
         return next(edges) if any(answered) else None
 
-    return Health(state, sum(day.values()), day.get(counting.FAILED, 0), within(0.5), within(0.95))
+    return PartnerStatus(state, sum(day.values()), day.get(FAILED, 0), within(0.5), within(0.95))
 
 
 def partners_waiting(connection: Connection) -> list[str]:

@@ -15,7 +15,7 @@ from cbmr.errors import Unauthorized
 from cbmr.state.identity import hashed
 from cbmr.store import sessions
 
-door, router, elsewhere = access.router(access.Door), access.router(), access.router()
+door, router, elsewhere = access.router(access.OpenPage), access.router(), access.router()
 
 _SESSION_SECONDS = 12 * 3600
 

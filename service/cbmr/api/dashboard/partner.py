@@ -11,11 +11,10 @@ from cbmr.accounting import payments, reports, statements
 from cbmr.accounting.claims import decide_claim
 from cbmr.api import guards
 from cbmr.api.dashboard import access
-from cbmr.api.dashboard.health import health_of
+from cbmr.api.dashboard.health import status_of
 from cbmr.api.dashboard.pages import HEADERS, go_to, render
 from cbmr.errors import validated
-from cbmr.partners import blocklist, contracts, lifecycle
-from cbmr.partners import contract_views as views
+from cbmr.partners import blocklist, contract_views, contracts, lifecycle
 from cbmr.protocol.fields import Id, Message, Text
 from cbmr.protocol.offers import ItemName
 from cbmr.store import claims, directory, outbox, postings, sales, tallies
@@ -55,7 +54,7 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
 
     def figures(connection: Connection) -> dict[str, Any]:
         directory.require_partner(connection, name)
-        listed = [each for each in views.listing(connection, seller.currency) if each.partner == name]
+        listed = [each for each in contract_views.listing(connection, seller.currency) if each.partner == name]
         entries = postings.latest(connection, name, order.strip() or None, _ROWS)
         offers = tallies.totals(connection, tallies.OFFERS + name, DAY, times.now() - 30 * DAY, _ROWS)
         theirs = [
@@ -70,19 +69,19 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
             for owner, item, title in [json.loads(text)]
         ]
         return {
-            "contract": max((each for each in listed if each.accepted_at), key=views.precedence),
+            "contract": max((each for each in listed if each.accepted_at), key=contract_views.precedence),
             "proposals": [each for each in listed if each.status in ("invited", "proposed")],
             "balance": next(
                 each for each in reports.balances(connection, seller.currency).partners if each.seller == name
             ),
-            "health": health_of(seller, connection, name),
+            "health": status_of(seller, connection, name),
             "stuck": next(
                 (row.last_refusal for row in outbox.page(connection, name, 0, 100) if row.last_refusal), None
             ),
             "entries": [(row, row.showing and SHOWING.validate_json(row.showing)) for row in entries],
             "payments": [
                 each
-                for each in payments.listing(connection, seller.currency, name, 0, 50).payments
+                for each in payments.payment_page(connection, seller.currency, name, 0, 50).payments
                 if each.status.startswith("awaiting")
             ],
             "claims": [
@@ -144,7 +143,9 @@ async def change(request: Request) -> Response:
             await seller.write(lambda tx: lifecycle.pause(tx, asked.id, asked.change == "pause"))
         case "confirm payment" | "decline payment":
             await seller.write(
-                lambda tx: payments.answer(tx, asked.id, "declined" if "decline" in asked.change else "confirmed")
+                lambda tx: payments.answer_payment(
+                    tx, asked.id, "declined" if "decline" in asked.change else "confirmed"
+                )
             )
         case _:
             await seller.write(
@@ -157,7 +158,7 @@ async def change(request: Request) -> Response:
 async def settle(request: Request) -> Response:
     seller, form = guards.seller_of(request), await request.form()
     given = validated(payments.Settlement, {name: form.get(name) for name in payments.Settlement.model_fields})
-    await seller.write(lambda tx: payments.settle(tx, seller.currency, given))
+    await seller.write(lambda tx: payments.record_payment(tx, seller.currency, given))
     return go_to(request, "partner", name=given.partner)
 
 

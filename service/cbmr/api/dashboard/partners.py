@@ -8,11 +8,10 @@ from sqlalchemy import Connection
 from cbmr.accounting import reports
 from cbmr.api import guards
 from cbmr.api.dashboard import access
-from cbmr.api.dashboard.health import health_of, partners_waiting
+from cbmr.api.dashboard.health import partners_waiting, status_of
 from cbmr.api.dashboard.pages import go_to, render
 from cbmr.errors import CbmrError, validated
-from cbmr.partners import contract_views as views
-from cbmr.partners import contracts
+from cbmr.partners import contract_views, contracts
 from cbmr.protocol.contracts import Terms
 
 router = access.router()
@@ -22,14 +21,16 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
     seller = guards.seller_of(request)
 
     def figures(connection: Connection) -> dict[str, Any]:
-        listed = views.listing(connection, seller.currency)
+        listed = contract_views.listing(connection, seller.currency)
         balances = {each.seller: each for each in reports.balances(connection, seller.currency).partners}
         return {
-            "current": {each.partner: each for each in sorted(listed, key=views.precedence) if each.accepted_at},
+            "current": {
+                each.partner: each for each in sorted(listed, key=contract_views.precedence) if each.accepted_at
+            },
             "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,
-            "health": {name: health_of(seller, connection, name) for name in balances},
+            "health": {name: status_of(seller, connection, name) for name in balances},
         }
 
     return render(request, "partners", error, form, **await seller.read(figures))

@@ -16,7 +16,7 @@ import typer
 from rich.live import Live
 
 from cbmr.catalog.items import from_stored
-from cbmr.cli.catalog import account
+from cbmr.cli.catalog import summary_lines
 from cbmr.cli.common import console, note
 from cbmr.cli.demo import storefronts
 from cbmr.cli.demo.books import Books
@@ -27,7 +27,7 @@ from cbmr.cli.demo.shops import invented
 from cbmr.cli.serve import require_free
 from cbmr.errors import Conflict, Invalid, Unavailable
 from cbmr.files.catalogs.detect import read_catalog
-from cbmr.imports import catalog as importing
+from cbmr.imports.catalog import summarize
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
 from cbmr.protocol.regulation import REGULATOR
@@ -111,7 +111,7 @@ def _catalogs(files: Sequence[Path], currency: Currency) -> dict[str, list[Item]
         read = read_catalog(file, currency)
         name = re.sub(r"[^a-z0-9]+", "-", file.name.partition(".")[0].lower()).strip("-")[:40] or "shop"
         name = f"{name}-{number}" if name in (*chosen, *shops, REGULATOR) else name
-        note(f"{name}: {account(importing.summary(read), loaded=False)[0]}")
+        note(f"{name}: {summary_lines(summarize(read), loaded=False)[0]}")
         chosen[name] = [from_stored(item, currency) for item in read.items]
     return chosen | dict(list(shops.items())[len(files) :])
 

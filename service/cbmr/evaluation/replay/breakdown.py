@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel, Field
 
 from cbmr.evaluation.replay.estimators import Lumps
-from cbmr.protocol.decision_log import Decision
+from cbmr.protocol.decision_log import LoggedDecision
 
 _MOST_STEPS = 80
 OWN = "own items"
@@ -51,7 +51,7 @@ class Breakdown:
         # Sums and sums of squares, of gains and of losses; and of prices, for a log without any reward.
         self._sizes = [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]
 
-    def add(self, decision: Decision, estimates: Sequence[float]) -> None:
+    def add(self, decision: LoggedDecision, estimates: Sequence[float]) -> None:
         if self.first_at is None:
             self.first_at = decision.at
         self.policies[decision.policy] += 1

@@ -6,12 +6,12 @@ from itertools import count
 
 import numpy as np
 
-from cbmr.evaluation.replay.requests import Moment
+from cbmr.evaluation.replay.requests import ReplayedRequest
 from cbmr.learning import lessons, orders
 from cbmr.learning.counters import Add, Counters
-from cbmr.learning.lessons import Outcome, Trace
+from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.policy import Odds, Policy
-from cbmr.protocol.decision_log import Log, Order, Slot
+from cbmr.protocol.decision_log import Log, LoggedOrder, LoggedSlot
 from cbmr.protocol.messages import Totals
 
 
@@ -34,21 +34,21 @@ class Learner:
             self.wait_until(at)
             self.counters.apply(at, adds)
 
-    def take_order(self, order: Order) -> None:
+    def take_order(self, order: LoggedOrder) -> None:
         self._whole_orders += order.whole
         if self.policy.reads_orders:
             self.wait_until(order.at)
             self.counters.apply(order.at, orders.of_order(order.items, whole=order.whole))
 
-    def follow(self, moment: Moment) -> Odds:
+    def follow(self, replayed: ReplayedRequest) -> Odds:
         """What the policy would have chosen. Then it is taught what was logged."""
-        decision = moment.decision
+        decision = replayed.decision
         self.wait_until(decision.at)
-        odds, teach = self.policy.follow(moment.request, self.counters, self._rng, moment.arms)
+        odds, teach = self.policy.follow(replayed.request, self.counters, self._rng, replayed.arms)
         failed = frozenset(slot.partner for slot in decision.slots if slot.partner and slot.fallback == "failed")
-        traces, adds = teach(moment.filled, failed)
+        traces, adds = teach(replayed.filled, failed)
         now = list(adds)
-        for filled, trace in zip(moment.filled, traces, strict=True):
+        for filled, trace in zip(replayed.filled, traces, strict=True):
             for at, later in self._lessons(decision.slots[filled.pick], trace):
                 if at <= decision.at:
                     now += later
@@ -58,7 +58,7 @@ class Learner:
             self.counters.apply(decision.at, now)
         return odds
 
-    def _lessons(self, slot: Slot, trace: Trace) -> Iterator[tuple[int, list[Add]]]:
+    def _lessons(self, slot: LoggedSlot, trace: Trace) -> Iterator[tuple[int, list[Add]]]:
         if slot.seen_at is not None:
             yield slot.seen_at, lessons.of_showing(trace)
         if self._scale is not None:
@@ -66,13 +66,13 @@ class Learner:
             least, greatest = self._scale
             if slot.reward > least:
                 share = (slot.reward - least) / (greatest - least)
-                yield 0, lessons.of_sale(trace, Outcome(), Outcome(share, share, share))
+                yield 0, lessons.of_sale(trace, SaleOutcome(), SaleOutcome(share, share, share))
                 yield 0, orders.of_order([slot.item or ""], whole=False, sign=share)
-        stood: dict[tuple[str, str | None], Outcome] = {}
+        stood: dict[tuple[str, str | None], SaleOutcome] = {}
         for sale in slot.sales:
             totals = Totals.model_construct(quantity=sale.quantity, paid=sale.paid, refunded=sale.refunded)
-            outcome, key = Outcome.of(totals, sale.earned), (sale.order_id, sale.line_id)
+            outcome, key = SaleOutcome.of(totals, sale.earned), (sale.order_id, sale.line_id)
             if sale.units is not None:
                 outcome = outcome._replace(units=sale.units)
-            yield sale.at, lessons.of_sale(trace, stood.get(key, Outcome()), outcome)
+            yield sale.at, lessons.of_sale(trace, stood.get(key, SaleOutcome()), outcome)
             stood[key] = outcome

@@ -10,7 +10,7 @@ from cbmr.evaluation.replay.estimators import Z
 from cbmr.evaluation.replay.runner import TOO_RECENT, nothing_left
 from cbmr.experiments.results import LEAST_BUYERS, Group, Interval, Lift
 from cbmr.ledger.money import Currency
-from cbmr.protocol.decision_log import Decision, Log
+from cbmr.protocol.decision_log import Log, LoggedDecision
 
 
 def lift(log: Log, wait: int | None) -> Lift:
@@ -18,7 +18,7 @@ def lift(log: Log, wait: int | None) -> Lift:
     share, decisions = None, 0
     groups: tuple[defaultdict[str, float], ...] = ()
     for record in log.records:
-        if not isinstance(record, Decision) or record.asker is not None:
+        if not isinstance(record, LoggedDecision) or record.asker is not None:
             continue
         if record.at > log.header.as_of - wait:
             log.left_out[TOO_RECENT] += 1

@@ -5,7 +5,7 @@ from itertools import islice
 
 from cbmr import times
 from cbmr.evaluation.replay.learner import Learner
-from cbmr.evaluation.replay.runner import moments
+from cbmr.evaluation.replay.runner import replayed_requests
 from cbmr.learning import orders
 from cbmr.learning.counters import Add, Counters
 from cbmr.learning.parameters import Parameters
@@ -21,8 +21,10 @@ def learn(log: Log, parameters: Parameters, wait: int | None) -> tuple[Counters,
     learner = Learner(make_policy(parameters), parameters.half_life_days, log, 0)
     count = 0
     # The policy's own showings will bring it their later purchases. Those of another policy will not.
-    for moment in moments(log, [learner], log.header.purchase_delay if wait is None else wait, parameters.policy):
-        learner.follow(moment)
+    for replayed in replayed_requests(
+        log, [learner], log.header.purchase_delay if wait is None else wait, parameters.policy
+    ):
+        learner.follow(replayed)
         count += 1
     learner.wait_until(times.now())
     return learner.counters, count

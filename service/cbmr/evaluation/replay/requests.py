@@ -2,24 +2,24 @@
 
 from typing import NamedTuple
 
-from cbmr.learning.requests import FULL_PRICE, Partner, Request, Worth
+from cbmr.learning.requests import FULL_PRICE, PartnerOption, PolicyRequest, Worth
 from cbmr.learning.shelf import Shelf
-from cbmr.learning.slate import Arm, Filled
-from cbmr.protocol.decision_log import Decision, ItemChange, Slot
+from cbmr.learning.slate import Arm, FilledSlot
+from cbmr.protocol.decision_log import ItemChange, LoggedDecision, LoggedSlot
 
 # Workers may lag a few changes behind each other.
 _VERSIONS_KEPT = 8
 
 
-class Moment(NamedTuple):
-    decision: Decision
-    request: Request
+class ReplayedRequest(NamedTuple):
+    decision: LoggedDecision
+    request: PolicyRequest
     arms: list[Arm]
     """One for each of the decision's slots."""
-    filled: list[Filled]
+    filled: list[FilledSlot]
 
 
-class Catalogs:
+class CatalogHistory:
     def __init__(self) -> None:
         self._changes: dict[str, list[ItemChange]] = {}
         self._shelves: dict[int, Shelf] = {}
@@ -48,17 +48,17 @@ class Catalogs:
             )
         return self._shelves[version]
 
-    def moment(self, decision: Decision) -> Moment | None:
+    def replayed(self, decision: LoggedDecision) -> ReplayedRequest | None:
         """None if a logged arm could not have been chosen, as when the log lacks its item."""
         asked, shelf = decision.request, self.shelf(decision.catalog)
         worth = Worth.to_asker(asked.upstream[0]) if asked.path and asked.upstream else FULL_PRICE
-        request = Request(
+        request = PolicyRequest(
             shelf=shelf,
             eligible=shelf.eligible(asked.exclude_own, asked.only, asked.category, asked.upstream, asked.capped),
             context=asked.context,
             slots=asked.slots,
             partners=[
-                Partner(name, worth if asked.path else Worth.of(each.earn), each.relays)
+                PartnerOption(name, worth if asked.path else Worth.of(each.earn), each.relays)
                 for name, each in asked.partners.items()
             ],
             partner_slots=asked.partner_slots,
@@ -73,17 +73,17 @@ class Catalogs:
             arms.append(arm)
             shown = arm if slot.fallback is None else _own(request, slot.item_id)
             if (slot.item_id or slot.seller) is not None and shown is not None:
-                filled.append(Filled(number, shown, slot.price, slot.title))
-        return Moment(decision, request, arms, filled) if len(set(arms)) == len(arms) else None
+                filled.append(FilledSlot(number, shown, slot.price, slot.title))
+        return ReplayedRequest(decision, request, arms, filled) if len(set(arms)) == len(arms) else None
 
 
-def _own(request: Request, item_id: str | None) -> Arm | None:
+def _own(request: PolicyRequest, item_id: str | None) -> Arm | None:
     place = request.shelf.places.get(item_id or "", -1)
     column = request.eligible.searchsorted(place)
     return Arm(place) if column < len(request.eligible) and request.eligible[column] == place else None
 
 
-def _arm(request: Request, slot: Slot) -> Arm | None:
+def _arm(request: PolicyRequest, slot: LoggedSlot) -> Arm | None:
     if slot.partner is None or slot.offer is None:
         return _own(request, slot.item)
     offered = slot.offer < request.partner_slots and any(each.name == slot.partner for each in request.partners)

@@ -5,7 +5,7 @@ A poor model costs precision and adds no bias, as long as it never sees the deci
 
 import numpy as np
 
-from cbmr.evaluation.replay.requests import Moment
+from cbmr.evaluation.replay.requests import ReplayedRequest
 from cbmr.learning import uniform
 from cbmr.learning.counters import Counters
 from cbmr.learning.policy import Odds
@@ -18,9 +18,9 @@ _ALL = "all"
 class Forecast:
     """For one request."""
 
-    def __init__(self, moment: Moment, sums: Counters) -> None:
-        self._moment, self._sums = moment, sums
-        self._request = request = moment.request
+    def __init__(self, replayed: ReplayedRequest, sums: Counters) -> None:
+        self._replayed, self._sums = replayed, sums
+        self._request = request = replayed.request
         self._row = "offers" if request.path else "slates"
         earned, shown = sums.get(self._row, _ALL)
         # Starting from zero keeps the first few rewards from being taken for the rule.
@@ -53,8 +53,8 @@ class Forecast:
 
     def learn(self) -> None:
         """Last, since it changes what the other methods would say."""
-        slots = self._moment.decision.slots
+        slots = self._replayed.decision.slots
         adds = [
-            (self._row, self._name(arm), slot.reward, 1.0) for arm, slot in zip(self._moment.arms, slots, strict=True)
+            (self._row, self._name(arm), slot.reward, 1.0) for arm, slot in zip(self._replayed.arms, slots, strict=True)
         ]
         self._sums.apply(0, [*adds, (self._row, _ALL, sum(slot.reward for slot in slots), len(slots))])

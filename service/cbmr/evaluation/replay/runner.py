@@ -12,7 +12,7 @@ from cbmr.errors import Conflict, Invalid
 from cbmr.evaluation.replay.breakdown import Breakdown, Part, Step
 from cbmr.evaluation.replay.estimators import Scored, Sums
 from cbmr.evaluation.replay.learner import Learner
-from cbmr.evaluation.replay.requests import Catalogs, Moment
+from cbmr.evaluation.replay.requests import CatalogHistory, ReplayedRequest
 from cbmr.evaluation.replay.rewards import Forecast
 from cbmr.evaluation.replay.verdicts import PolicyResult, judge, unsupported
 from cbmr.experiments.results import Interval
@@ -20,7 +20,7 @@ from cbmr.learning import uniform
 from cbmr.learning.counters import HALF_LIFE_DAYS, Counters
 from cbmr.learning.policy import Odds, Policy
 from cbmr.ledger.money import Currency
-from cbmr.protocol.decision_log import ItemChange, Log, Order
+from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder
 
 TOO_RECENT = "too recent"
 ASSUMPTIONS = [
@@ -62,18 +62,20 @@ class Replay(BaseModel):
     over_time: list[Step]
 
 
-def moments(log: Log, learners: Sequence[Learner], wait: int, spared: str | None = None) -> Iterator[Moment]:
+def replayed_requests(
+    log: Log, learners: Sequence[Learner], wait: int, spared: str | None = None
+) -> Iterator[ReplayedRequest]:
     """The decisions that can be used. Meanwhile the learners get the catalog's changes and the orders.
 
     Decisions of the `spared` policy are never too recent.
     """
-    catalogs = Catalogs()
+    catalogs = CatalogHistory()
     for record in log.records:
         if isinstance(record, ItemChange):
             if catalogs.take(record):
                 for learner in learners:
                     learner.take_new_item(record.id, record.at)
-        elif isinstance(record, Order):
+        elif isinstance(record, LoggedOrder):
             for learner in learners:
                 learner.take_order(record)
         elif record.at > log.header.as_of - wait and record.policy != spared:
@@ -82,10 +84,10 @@ def moments(log: Log, learners: Sequence[Learner], wait: int, spared: str | None
             log.left_out["in the holdout"] += 1
         elif record.request.erased:
             log.left_out["of an erased shopper"] += 1
-        elif (moment := catalogs.moment(record)) is None:
+        elif (replayed := catalogs.replayed(record)) is None:
             log.left_out["with an arm that their catalog or filters rule out"] += 1
         else:
-            yield moment
+            yield replayed
 
 
 def replay(
@@ -98,13 +100,13 @@ def replay(
     sums, as_logged = [Sums(clip, seed) for _ in candidates], Sums(None, seed)
     failures: dict[int, str] = {}
     rewards, breakdown = Counters(), Breakdown(1 / per_unit)
-    for moment in moments(log, learners, wait):
-        forecast, estimates = Forecast(moment, rewards), [0.0] * len(learners)
+    for replayed in replayed_requests(log, learners, wait):
+        forecast, estimates = Forecast(replayed, rewards), [0.0] * len(learners)
         for number, learner in enumerate(learners):
             if number in failures:
                 continue
             try:
-                scored = _scored(moment, learner.follow(moment), forecast, per_unit, log.sequential)
+                scored = _scored(replayed, learner.follow(replayed), forecast, per_unit, log.sequential)
             except Conflict as error:
                 failures[number] = f"{error}."
                 continue
@@ -113,8 +115,8 @@ def replay(
                 each.forecast_of_policy + min(each.weight, clip or each.weight) * (each.reward - each.forecast_of_arm)
                 for each in scored
             )
-        as_logged.add([Scored(True, slot.reward / per_unit, 1, 0, 0, 0) for slot in moment.decision.slots])
-        breakdown.add(moment.decision, estimates)
+        as_logged.add([Scored(True, slot.reward / per_unit, 1, 0, 0, 0) for slot in replayed.decision.slots])
+        breakdown.add(replayed.decision, estimates)
         forecast.learn()
     if breakdown.first_at is None:
         raise Invalid(nothing_left(log.left_out))
@@ -164,22 +166,22 @@ def nothing_left(left_out: Counter[str]) -> str:
     return f"no decision is left ({reasons})" + "; --wait 0 includes the recent ones" * (TOO_RECENT in left_out)
 
 
-def _scored(moment: Moment, odds: Odds, forecast: Forecast, per_unit: int, sequential: bool) -> list[Scored]:
+def _scored(replayed: ReplayedRequest, odds: Odds, forecast: Forecast, per_unit: int, sequential: bool) -> list[Scored]:
     scored = []
-    for slot, arm in zip(moment.decision.slots, moment.arms, strict=True):
+    for slot, arm in zip(replayed.decision.slots, replayed.arms, strict=True):
         place = slot.slot
         drawn = [slate[place] for slate in odds.slates if place < len(slate)]
         chance = (1 - odds.uniform_share) * drawn.count(arm) / max(len(odds.slates), 1)
         if odds.uniform_share:
-            chance += odds.uniform_share * uniform.probability(moment.request, arm, place)
+            chance += odds.uniform_share * uniform.probability(replayed.request, arm, place)
         if sequential and place:
-            first = moment.arms[: place + 1]
+            first = replayed.arms[: place + 1]
             chance = (
                 (1 - odds.uniform_share)
                 * sum(list(slate[: place + 1]) == first for slate in odds.slates)
                 / max(len(odds.slates), 1)
             )
-            chance += odds.uniform_share / math.perm(len(moment.request.eligible), place + 1)
+            chance += odds.uniform_share / math.perm(len(replayed.request.eligible), place + 1)
         filled = bool(drawn or odds.uniform_share)
         scored.append(
             Scored(

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from cbmr.errors import Invalid, Unavailable
 from cbmr.ledger.money import Currency
-from cbmr.protocol.decision_log import Decision, Log, Order, Slot
+from cbmr.protocol.decision_log import Log, LoggedDecision, LoggedOrder, LoggedSlot
 from cbmr.protocol.fields import printable
 
 _CONNECTIONS = 16
@@ -42,7 +42,7 @@ class Sent(BaseModel):
     notes: list[str]
 
 
-class Staging:
+class TrafficSender:
     def __init__(self, log: Log, url: str, key: str) -> None:
         self._log, self._url, self._key = log, url, key
         self._currency = log.header.currency and Currency.named(log.header.currency)
@@ -76,9 +76,9 @@ class Staging:
                     if self._failures_in_a_row >= _GIVE_UP_AFTER:
                         self._log.notes.append(f"It stopped after {_GIVE_UP_AFTER} failures in a row.")
                         break
-                    work = self._visit(record) if isinstance(record, Decision) else self._order(record)
+                    work = self._visit(record) if isinstance(record, LoggedDecision) else self._order(record)
                     tasks.create_task(work).add_done_callback(lambda _: room.release())
-                    events += isinstance(record, Decision)
+                    events += isinstance(record, LoggedDecision)
                     if events == limit:
                         break
         if not events:
@@ -94,22 +94,22 @@ class Staging:
             notes=self._log.notes,
         )
 
-    def _sendable(self) -> Iterator[Decision | Order]:
+    def _sendable(self) -> Iterator[LoggedDecision | LoggedOrder]:
         begun = False
         for record in self._log.records:
-            if isinstance(record, Decision):
+            if isinstance(record, LoggedDecision):
                 if record.asker is None:
                     begun = True
                     yield record
                 else:
                     self._log.left_out["partners' requests, which only they can sign"] += 1
-            elif isinstance(record, Order) and record.whole:
+            elif isinstance(record, LoggedOrder) and record.whole:
                 if begun:
                     yield record
                 else:
                     self._log.left_out["orders from before the first request"] += 1
 
-    async def _visit(self, decision: Decision) -> None:
+    async def _visit(self, decision: LoggedDecision) -> None:
         asked = decision.request
         body = asked.model_dump(mode="json", include={"context", "slots", "only", "category", "deferred"})
         body |= {"user_id": decision.shopper, "max_partner_slots": asked.partner_slots}
@@ -121,7 +121,7 @@ class Staging:
             for event in self._feedback(slot, slate.get(slot.item_id), asked.deferred):
                 await self._report(event | {"user_id": decision.shopper})
 
-    def _feedback(self, slot: Slot, ref: str | None, deferred: bool) -> Iterator[dict[str, Any]]:
+    def _feedback(self, slot: LoggedSlot, ref: str | None, deferred: bool) -> Iterator[dict[str, Any]]:
         """The service may have shown other items. An own item that it left out was then bought without a ref."""
         if ref and deferred and slot.seen_at is not None:
             yield {"type": "view", "items": [{"ref": ref}]}
@@ -138,7 +138,7 @@ class Staging:
                     refunded = line | {"amount": self._currency.text(sale.refunded)}
                     yield {"type": "refund", "order_id": self._own_id(sale.order_id), "items": [refunded]}
 
-    async def _order(self, order: Order) -> None:
+    async def _order(self, order: LoggedOrder) -> None:
         items = [{"item_id": item_id} for item_id in order.items]
         await self._report({"type": "purchase", "order_id": self._own_id(order.id), "items": items})
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.simulation.network import Network, Product
+from cbmr.evaluation.simulation.network import Product, SimulatedNetwork
 from cbmr.evaluation.simulation.scenarios import full_mesh
 from cbmr.files.orders.detect import OrderLine
 from cbmr.learning.parameters import Parameters
@@ -93,7 +93,7 @@ def run(world: Baskets, trade: Trade, settings: Mapping[str, Any], seed: int) ->
     owners = {product.id: name for name, products in catalogs.items() for product in products}
     titles = {product.id: product.title for product in world.products}
     links = [] if trade.commission is None else full_mesh(names, trade.commission)
-    network = Network(catalogs, links, world.parameters(settings), seed)
+    network = SimulatedNetwork(catalogs, links, world.parameters(settings), seed)
     storefronts = 0
     kept = dict.fromkeys(names, 0)
     for basket, viewed in world.visits(seed):

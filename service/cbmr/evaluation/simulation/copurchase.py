@@ -8,7 +8,7 @@ import numpy as np
 from cbmr.errors import Invalid
 from cbmr.evaluation.simulation.network import Product
 from cbmr.evaluation.simulation.scenarios import GOOD, HALF, POOR, full_mesh
-from cbmr.evaluation.simulation.worlds import SHOP, UNIT, Shopper, World
+from cbmr.evaluation.simulation.worlds import SHOP, UNIT, SimulatedShopper, World
 from cbmr.protocol.context import Context
 
 CONTEXTS = 20
@@ -43,7 +43,7 @@ def build(bought_with: Mapping[str, Sequence[str]], rng: np.random.Generator, sh
     for viewed, others in bought_with.items():
         chances = {item: GOOD if item in others else POOR for item in ids}
         rewards = sorted(chances[item] * (1 if item in own else HALF.fixed / UNIT) for item in ids if item != viewed)
-        kinds.append(Shopper(Context(item=viewed), chances, sum(rewards[-2:])))
+        kinds.append(SimulatedShopper(Context(item=viewed), chances, sum(rewards[-2:])))
     # Each context as often as any other, so that there is one oracle for all seeds.
     order = rng.permutation(np.arange(shoppers) % len(kinds)).tolist()
     f_max = max(map(len, catalogs.values()))

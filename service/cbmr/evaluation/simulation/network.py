@@ -7,10 +7,10 @@ import numpy as np
 
 from cbmr.learning import lessons, orders
 from cbmr.learning.counters import Add, Counters, Ints
-from cbmr.learning.lessons import Outcome, Trace
+from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.registry import make_policy
-from cbmr.learning.requests import FULL_PRICE, Partner, Request, Worth
+from cbmr.learning.requests import FULL_PRICE, PartnerOption, PolicyRequest, Worth
 from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import fill
 from cbmr.ledger.commission import commission_on, covers_commission
@@ -43,7 +43,7 @@ class Shown(NamedTuple):
     """The partner that this slot was meant to train."""
     rates: tuple[Rate, ...]
     """The commission of each hop, the showing shop's first."""
-    traces: tuple[tuple["_Shop", Trace], ...]
+    traces: tuple[tuple["_SimulatedSeller", Trace], ...]
     """One for each seller on the path, the showing shop's first."""
 
     def earnings(self) -> list[int]:
@@ -53,7 +53,7 @@ class Shown(NamedTuple):
         return [passed[hop + 1] - passed[hop] for hop in range(len(self.traces))]
 
 
-class _Shop:
+class _SimulatedSeller:
     def __init__(self, name: str, products: Sequence[Product], parameters: Parameters) -> None:
         self.name, self.products = name, products
         self.shelf = Shelf(
@@ -70,16 +70,16 @@ class _Setup(NamedTuple):
     """What depends only on the path that a request took."""
 
     eligible: Ints
-    partners: list[Partner]
+    partners: list[PartnerOption]
     worth: Worth
     rates: tuple[Rate, ...]
 
 
-class Network:
+class SimulatedNetwork:
     def __init__(
         self, catalogs: Mapping[str, Sequence[Product]], links: Iterable[Link], parameters: Parameters, seed: int
     ) -> None:
-        self._shops = {name: _Shop(name, products, parameters) for name, products in catalogs.items()}
+        self._shops = {name: _SimulatedSeller(name, products, parameters) for name, products in catalogs.items()}
         for link in links:
             self._shops[link.one].links[link.other] = self._shops[link.other].links[link.one] = link
         self._max_hops = parameters.max_hops
@@ -94,7 +94,7 @@ class Network:
 
     def buy(self, shown: Shown) -> None:
         for (shop, trace), earned in zip(shown.traces, shown.earnings(), strict=True):
-            shop.pending += lessons.of_sale(trace, Outcome(), Outcome(1, shown.price, earned))
+            shop.pending += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, shown.price, earned))
 
     def order(self, seller: str, item_ids: Collection[str], *, whole: bool) -> None:
         self._shops[seller].pending += orders.of_order(item_ids, whole=whole)
@@ -106,12 +106,12 @@ class Network:
                 shop.pending = []
 
     def _decide(
-        self, shop: _Shop, path: tuple[str, ...], context: Context, slots: int, vector: Mapping[str, int]
+        self, shop: _SimulatedSeller, path: tuple[str, ...], context: Context, slots: int, vector: Mapping[str, int]
     ) -> list[Shown]:
         eligible, partners, worth, rates = shop.setups.get(path) or self._set_up(shop, path)
         if not path and (viewed := shop.shelf.places.get(context.item or "")) is not None:
             eligible = eligible[eligible != viewed]
-        request = Request(shop.shelf, eligible, context, slots, partners, slots, worth, path, vector)
+        request = PolicyRequest(shop.shelf, eligible, context, slots, partners, slots, worth, path, vector)
         choice = shop.policy.decide(request, shop.counters, self._rng)
         offers = {}
         for name, count in choice.wanted().items():
@@ -131,13 +131,13 @@ class Network:
                 slate.append(Shown(*offer[:4], trains, offer.rates, ((shop, trace), *offer.traces)))
         return slate
 
-    def _set_up(self, shop: _Shop, path: tuple[str, ...]) -> _Setup:
+    def _set_up(self, shop: _SimulatedSeller, path: tuple[str, ...]) -> _Setup:
         links = [self._shops[one].links[other] for one, other in zip(path, (*path[1:], shop.name), strict=False)]
         rates = tuple(link.rate for link in links)
         worth = Worth.to_asker(rates[0]) if path else FULL_PRICE
         hops_left = self._max_hops - len(path)
         partners = [
-            Partner(name, worth if path else Worth.of(link.rate), link.relay and hops_left > 1)
+            PartnerOption(name, worth if path else Worth.of(link.rate), link.relay and hops_left > 1)
             for name, link in shop.links.items()
             if name not in path and (not path or (link.relay and links[-1].relay and hops_left > 0))
         ]

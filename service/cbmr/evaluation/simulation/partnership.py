@@ -9,11 +9,11 @@ from pydantic import BaseModel
 from cbmr.evaluation.simulation import baskets
 from cbmr.evaluation.simulation.baskets import Baskets, Takings, Trade
 from cbmr.learning.registry import make_policy
-from cbmr.learning.requests import Partner, Worth
+from cbmr.learning.requests import PartnerOption, Worth
 from cbmr.ledger.money import Currency
 
 
-class Result(BaseModel):
+class PartnershipResult(BaseModel):
     """In the major unit per visit, with one entry for each seed."""
 
     policy: str
@@ -27,7 +27,7 @@ class Result(BaseModel):
 def notices(world: Baskets, trade: Trade, policies: Sequence[str], settings: Mapping[str, Any]) -> list[str]:
     """The policies' training budgets. It raises before any run if one cannot serve the largest seller."""
     items = -(-len(world.products) // trade.sellers)
-    partners = [Partner(str(number), Worth(1, 0)) for number in range(2, trade.sellers + 1)]
+    partners = [PartnerOption(str(number), Worth(1, 0)) for number in range(2, trade.sellers + 1)]
     made = (make_policy(world.parameters({**settings, "policy": policy})) for policy in policies)
     return [notice for policy in made for notice in policy.notices(items, partners, trade.slots)]
 
@@ -40,7 +40,7 @@ def compare(
     seeds: int,
     currency: Currency,
     execute: Callable[[list[Callable[[], Takings]]], Iterable[Takings]],
-) -> list[Result]:
+) -> list[PartnershipResult]:
     """Several sellers are run twice: alone, and under contract."""
     trades = [trade._replace(commission=None)] + [trade] * (trade.sellers > 1)
     cells = [(policy, each) for policy in policies for each in trades]
@@ -55,7 +55,7 @@ def compare(
         return float(round(minor / 10**currency.decimals, 4))
 
     return [
-        Result(
+        PartnershipResult(
             policy=policy,
             sellers=each.sellers,
             together=each.commission is not None,

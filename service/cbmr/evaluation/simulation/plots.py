@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.simulation.regret import Result
+from cbmr.evaluation.simulation.regret import RegretResult
 
 _COLUMNS = 3
 
@@ -20,7 +20,7 @@ def check(path: Path) -> None:
         raise Invalid(f"--plot: there is no folder {path.parent}")
 
 
-def draw(results: Sequence[Result], path: Path) -> None:
+def draw(results: Sequence[RegretResult], path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter
 

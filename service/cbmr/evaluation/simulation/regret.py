@@ -17,7 +17,7 @@ class Regret(BaseModel):
     per_shopper: list[float]
 
 
-class Result(BaseModel):
+class RegretResult(BaseModel):
     """Lists have one entry for each seed, except the regret's, which is a mean over seeds."""
 
     scenario: str
@@ -41,7 +41,7 @@ def compare(
     shoppers: int,
     seeds: int,
     execute: Callable[[list[Callable[[], Run]]], Iterable[Run]],
-) -> list[Result]:
+) -> list[RegretResult]:
     cells = [(name, policy) for name in scenarios for policy in policies]
     jobs: list[Callable[[], Run]] = [
         partial(_run, scenarios[name], {**settings, "policy": policy}, shoppers, seed)
@@ -57,12 +57,12 @@ def compare(
     ]
 
 
-def _summary(scenario: str, policy: str, runs: Sequence[Run], published: Mapping[str, int]) -> Result:
+def _summary(scenario: str, policy: str, runs: Sequence[Run], published: Mapping[str, int]) -> RegretResult:
     shoppers = runs[0].shoppers
     rewards, oracles = np.array([run.rewards for run in runs]), np.array([run.oracle for run in runs])
     start = int(np.searchsorted(shoppers, 0.75 * shoppers[-1]))
     late = (rewards[:, -1] - rewards[:, start]) / (oracles[:, -1] - oracles[:, start])
-    return Result(
+    return RegretResult(
         scenario=scenario,
         policy=policy,
         oracle=round(float(oracles[:, -1].mean()), 1),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbmr.evaluation.simulation.network import Link, Product
-from cbmr.evaluation.simulation.worlds import SHOP, UNIT, Shopper, World
+from cbmr.evaluation.simulation.worlds import SHOP, UNIT, SimulatedShopper, World
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
 
@@ -37,10 +37,10 @@ def _catalogs(sellers: str) -> dict[str, list[Product]]:
     return {seller: [Product(f"{seller}-{number}", UNIT) for number in range(_ITEMS)] for seller in sellers}
 
 
-def _shopper(catalogs: Mapping[str, Sequence[Product]], good: Sequence[str], commission: int) -> Shopper:
+def _shopper(catalogs: Mapping[str, Sequence[Product]], good: Sequence[str], commission: int) -> SimulatedShopper:
     chances = {each.id: GOOD if each.id in good else POOR for products in catalogs.values() for each in products}
     rewards = [chance * (1 if item.startswith(SHOP) else commission / UNIT) for item, chance in chances.items()]
-    return Shopper(_CONTEXT, chances, sum(sorted(rewards)[-2:]))
+    return SimulatedShopper(_CONTEXT, chances, sum(sorted(rewards)[-2:]))
 
 
 def _good_at(owners: str, rng: np.random.Generator) -> list[str]:
@@ -82,7 +82,7 @@ def _prices(rate: Rate, rng: np.random.Generator, shoppers: int) -> World:
     catalogs["3"] = [each._replace(price=4 * UNIT) if each.id == dear else each for each in catalogs["3"]]
     chances = {**_shopper(catalogs, [own, cheap], 0).chances, dear: GOOD / 2}
     # Half the price: 0.05 × 2 from the dear item. Fixed at 0.5: 0.1 × 0.5 from the cheap one.
-    shopper = Shopper(_CONTEXT, chances, GOOD + (GOOD if rate.per_million else GOOD / 2))
+    shopper = SimulatedShopper(_CONTEXT, chances, GOOD + (GOOD if rate.per_million else GOOD / 2))
     return World(catalogs, full_mesh("123", rate), lambda _: shopper)
 
 
@@ -107,11 +107,11 @@ def _smooth(rng: np.random.Generator, shoppers: int) -> World:
     centres, points = fixed.random((len(ids), 2)), fixed.random((shoppers, 2))
     worths = np.array([1 if item.startswith(SHOP) else HALF.fixed / UNIT for item in ids])
 
-    def shopper(number: int) -> Shopper:
+    def shopper(number: int) -> SimulatedShopper:
         x, y = points[number].tolist()
         chances = POOR + 0.3 * np.maximum(1 - np.hypot(*(centres - points[number]).T) / 0.4, 0)
         context = Context.model_construct(item=None, query=None, features={"x": x, "y": y})
-        return Shopper(
+        return SimulatedShopper(
             context, dict(zip(ids, chances.tolist(), strict=True)), sum(sorted((chances * worths).tolist())[-2:])
         )
 

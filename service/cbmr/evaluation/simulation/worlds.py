@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbmr.evaluation.simulation.network import Link, Network, Product, Shown
+from cbmr.evaluation.simulation.network import Link, Product, Shown, SimulatedNetwork
 from cbmr.learning.parameters import Parameters
 from cbmr.protocol.context import Context
 
@@ -18,7 +18,7 @@ _SHOPPER_EVERY_MS = 60_000
 _CURVE_POINTS = 100
 
 
-class Shopper(NamedTuple):
+class SimulatedShopper(NamedTuple):
     context: Context
     chances: Mapping[str, float]
     """By item id, which is unique across the world's sellers."""
@@ -32,7 +32,7 @@ class World:
 
     catalogs: Mapping[str, Sequence[Product]]
     links: Sequence[Link]
-    shopper: Callable[[int], Shopper]
+    shopper: Callable[[int], SimulatedShopper]
     slots: int = 2
     together: Callable[[list[float]], list[float]] | None = None
     """How the items of one slate change each other's chances."""
@@ -51,7 +51,7 @@ class Run(NamedTuple):
 
 def run(world: World, settings: Mapping[str, Any], shoppers: int, seed: int) -> Run:
     parameters = Parameters.model_validate({"horizon": max(shoppers, 2), **world.parameters, **settings})
-    network = Network(world.catalogs, world.links, parameters, seed)
+    network = SimulatedNetwork(world.catalogs, world.links, parameters, seed)
     luck = np.random.default_rng([seed, 1])
     marks = {-(-shoppers * point // _CURVE_POINTS) for point in range(1, _CURVE_POINTS + 1)}
     result = Run([], [], [], 0)

@@ -43,10 +43,10 @@ def read_catalog(path: Path, currency: Currency, options: Options | None = None)
 def parse_catalog(data: bytes, currency: Currency, options: Options) -> CatalogFile:
     table = read_table(data, [layout for layout, _ in _FORMATS], options)
     products = next(reader for layout, reader in _FORMATS if layout is table.header.layout)
-    items = checked(products(Source(table, currency, options, time.time_ns() // 10**6)), table.account)
+    items = checked(products(Source(table, currency, options, time.time_ns() // 10**6)), table.report)
     if not items:
-        first = table.account.left_out[0]
-        raise Invalid(f"every row was left out; the first is {table.account.noun} {first.lines[0]}: {first.reason}")
+        first = table.report.left_out[0]
+        raise Invalid(f"every row was left out; the first is {table.report.noun} {first.lines[0]}: {first.reason}")
     if len(items) > limits.CATALOG_ITEMS:
         raise Invalid(f"a catalog holds at most {limits.CATALOG_ITEMS} items")
     silent = [
@@ -56,7 +56,7 @@ def parse_catalog(data: bytes, currency: Currency, options: Options) -> CatalogF
         silent.append("aliases")
     if table.columns.keys().isdisjoint(["available", "status", "visible", "hidden", "stock"]):
         silent.append("available")
-    bad = table.account.bad_lines
+    bad = table.report.bad_lines
     skipped = (
         {cell for name in ("id", "group") for line, cell in zip(table.lines, table[name], strict=True) if line in bad}
         if bad

@@ -3,7 +3,7 @@
 import re
 from urllib.parse import quote
 
-from cbmr.files.catalogs.products import Entry, Source, distinct, first_of, fold
+from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
 from cbmr.files.table import Layout
 from cbmr.files.values import flags
 
@@ -33,7 +33,7 @@ LAYOUT = Layout(
 )
 
 
-def products(source: Source) -> list[Entry]:
+def products(source: Source) -> list[ProductRow]:
     table = source.table
     if "sale_price" in table.columns:
         # A bundle's special price is a percentage, of a price that its parts make up.
@@ -47,7 +47,7 @@ def products(source: Source) -> list[Entry]:
     rows, listed = {}, []
     for row, line in enumerate(table.lines):
         if views[row] and skus[row] in general:
-            table.account.leave_out(line, "one store view's version of a product")
+            table.report.leave_out(line, "one store view's version of a product")
             continue
         rows[line] = row
         # Magento makes a missing URL key from the name.
@@ -58,11 +58,11 @@ def products(source: Source) -> list[Entry]:
             image = source.page(f"media/catalog/product/{quote(image.lstrip('/'))}")
         category = first_of(categories[row]).removeprefix("Default Category").strip("/") or None
         listed.append(
-            Entry(
+            ProductRow(
                 line, skus[row], titles[row] or None, current[row], url, image, category, online[row] and stocked[row]
             )
         )
-    entries = distinct(listed, table.account)
+    entries = distinct(listed, table.report)
     named = {each.id: each for each in entries}
     variants = {each.line: re.findall(r"(?:^|[|,])\s*sku=([^,|]+)", variations[rows[each.line]]) for each in entries}
     folded = {sku for own in variants.values() for sku in own}

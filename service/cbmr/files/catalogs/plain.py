@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import repeat
 
-from cbmr.files.catalogs.products import Entry, Source, distinct, first_of, fold
+from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
 from cbmr.files.table import MEMBER, Layout
 from cbmr.files.values import flags, is_in, positive
 
@@ -46,8 +46,8 @@ GOOGLE = Layout(
 )
 
 
-def products(source: Source) -> list[Entry]:
-    table, account = source.table, source.table.account
+def products(source: Source) -> list[ProductRow]:
+    table, report = source.table, source.table.report
     code = source.currency.code
     foreign = {cell for cell in set(table["currency"]) if cell and not is_in(cell, source.currency)}
     table.refuse("currency", dict.fromkeys(foreign, f"not {code}; CBMR_CURRENCY sets the seller's currency"))
@@ -64,7 +64,7 @@ def products(source: Source) -> list[Entry]:
     if None in current:
         for line, name, price in zip(table.lines, table["id"], current, strict=True):
             if price is None and (not name or name not in groups):
-                account.bad(line, "price: empty")
+                report.bad(line, "price: empty")
     checks = [flags(table, name) for name in ("available", "status", "visible") if name in table.columns]
     checks += [positive(table, "stock"), [not hidden for hidden in flags(table, "hidden", blank=False)]]
     available = map(all, zip(*checks, strict=True))
@@ -73,7 +73,7 @@ def products(source: Source) -> list[Entry]:
     }
     categories = {cell: first_of(cell) for cell in set(table["category"]) if MEMBER in cell}
     entries = map(
-        Entry,
+        ProductRow,
         table.lines,
         table["id"],
         [cell or None for cell in table["title"]],
@@ -84,7 +84,7 @@ def products(source: Source) -> list[Entry]:
         available,
         map(_aliases, table["id"], table["sku"], table["aliases"]) if _has_aliases(source) else repeat(()),
     )
-    found = distinct(entries, account)
+    found = distinct(entries, report)
     return _grouped(found, dict(zip(table.lines, parents, strict=True))) if any(groups) else found
 
 
@@ -102,14 +102,14 @@ def _aliases(item_id: str, sku: str, listed: str) -> list[str]:
     return [name for name in dict.fromkeys(names) if name and name != item_id]
 
 
-def _grouped(entries: list[Entry], groups: dict[int, str]) -> list[Entry]:
-    members: defaultdict[str | int, list[Entry]] = defaultdict(list)
+def _grouped(entries: list[ProductRow], groups: dict[int, str]) -> list[ProductRow]:
+    members: defaultdict[str | int, list[ProductRow]] = defaultdict(list)
     for entry in entries:
         members[groups[entry.line] or entry.id or entry.line].append(entry)
     found = []
     for name, rows in members.items():
         variants = [each for each in rows if groups[each.line]]
-        blank = Entry(rows[0].line, str(name), None, None, None, None, None, True)
+        blank = ProductRow(rows[0].line, str(name), None, None, None, None, None, True)
         product = next((each for each in rows if not groups[each.line]), blank)
         found.append(fold(product, variants) if variants else product)
     return found

@@ -13,7 +13,7 @@ from cbmr import limits
 from cbmr.errors import describe
 from cbmr.files import dates
 from cbmr.files.options import Options
-from cbmr.files.report import Account
+from cbmr.files.report import RowReport
 from cbmr.files.table import MEMBER, Table
 from cbmr.files.values import DAMAGED_ID, prices
 from cbmr.ledger.money import Currency
@@ -77,7 +77,7 @@ class Source:
         ]
 
 
-class Entry(NamedTuple):
+class ProductRow(NamedTuple):
     """A product or one of its variants."""
 
     line: int
@@ -97,7 +97,7 @@ def first_of(cell: str, separator: str = ",") -> str:
     return parts[0].replace("\\,", ",").strip()
 
 
-def fold(product: Entry, variants: Sequence[Entry], *, aliases: bool = True) -> Entry:
+def fold(product: ProductRow, variants: Sequence[ProductRow], *, aliases: bool = True) -> ProductRow:
     """At the lowest price among the variants that can be bought. The product's own fields come first."""
     priced = [each for each in variants if each.price is not None]
     on_sale = [each for each in priced if each.available]
@@ -123,27 +123,27 @@ def _shared_title(titles: list[str]) -> str | None:
     return shared if 2 * len(shared) >= len(titles[0]) - 3 else titles[0]
 
 
-def distinct(entries: Iterable[Entry], account: Account) -> list[Entry]:
+def distinct(entries: Iterable[ProductRow], report: RowReport) -> list[ProductRow]:
     """Without bad rows, and with one entry for each id. Rows without an id are all kept."""
-    found: dict[str | int, Entry] = {}
-    bad = account.bad_lines
+    found: dict[str | int, ProductRow] = {}
+    bad = report.bad_lines
     for entry in entries:
         if entry.line in bad or (first := found.setdefault(entry.id or entry.line, entry)) is entry:
             continue
         if first.price != entry.price:
-            account.bad(
+            report.bad(
                 entry.line,
-                f"id: {entry.id!r} is also on {account.noun} {first.line}, with another price "
+                f"id: {entry.id!r} is also on {report.noun} {first.line}, with another price "
                 "(variants need --column group=HEADER)",
             )
         else:
-            account.leave_out(entry.line, "repeats an id at the same price")
+            report.leave_out(entry.line, "repeats an id at the same price")
             aliases = list(dict.fromkeys([*first.aliases, *entry.aliases]))
             found[entry.id] = first._replace(available=first.available or entry.available, aliases=aliases)
     return list(found.values())
 
 
-def checked(entries: Iterable[Entry], account: Account) -> list[StoredItem]:
+def checked(entries: Iterable[ProductRow], report: RowReport) -> list[StoredItem]:
     """A product that its shop has given no price is kept as unavailable."""
     items = []
     for line, name, title, price, url, image, category, available, aliases in entries:
@@ -161,7 +161,7 @@ def checked(entries: Iterable[Entry], account: Account) -> list[StoredItem]:
         if usual or (fault := _fault(item)) is None:
             items.append(item)
         else:
-            account.bad(line, fault)
+            report.bad(line, fault)
     return items
 
 

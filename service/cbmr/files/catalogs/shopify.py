@@ -3,7 +3,7 @@
 from collections import defaultdict
 from urllib.parse import quote
 
-from cbmr.files.catalogs.products import Entry, Source, fold
+from cbmr.files.catalogs.products import ProductRow, Source, fold
 from cbmr.files.table import Layout
 from cbmr.files.values import DAMAGED_ID, flags, positive
 
@@ -27,7 +27,7 @@ LAYOUT = Layout(
 )
 
 
-def products(source: Source) -> list[Entry]:
+def products(source: Source) -> list[ProductRow]:
     table = source.table
     table.refuse("id", {"": "the handle is empty"})
     damaged = "a spreadsheet has rounded it; export the column as text"
@@ -45,20 +45,22 @@ def products(source: Source) -> list[Entry]:
     found = []
     for handle, rows in handles.items():
         first = next((row for row in rows if titles[row]), rows[0])
-        sound = [row for row in rows if table.lines[row] not in table.account.bad_lines]
+        sound = [row for row in rows if table.lines[row] not in table.report.bad_lines]
         variants = [
-            Entry(table.lines[row], skus[row], None, current[row], None, None, None, stocked[row] or not limited[row])
+            ProductRow(
+                table.lines[row], skus[row], None, current[row], None, None, None, stocked[row] or not limited[row]
+            )
             for row in sound
             if current[row] is not None
         ]
         # A row that could not be split may have been the one that says "draft".
         if (not variants and len(sound) < len(rows)) or handle in table.broken_cells:
             for row in sound:
-                table.account.bad(table.lines[row], "another row of its product is bad")
+                table.report.bad(table.lines[row], "another row of its product is bad")
             continue
         image = next((images[row] for row in rows if images[row]), "")
         url = source.page(f"products/{quote(handle)}")
-        product = Entry(
+        product = ProductRow(
             table.lines[first],
             handle,
             titles[first] or None,

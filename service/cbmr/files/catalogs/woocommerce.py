@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from cbmr.files.catalogs.products import Entry, Source, distinct, first_of, fold
+from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
 from cbmr.files.table import Layout
 from cbmr.files.values import flags
 
@@ -30,7 +30,7 @@ LAYOUT = Layout(
 )
 
 
-def products(source: Source) -> list[Entry]:
+def products(source: Source) -> list[ProductRow]:
     table = source.table
     current = source.current_prices()
     # Private is 0, a draft -1, and pending review 2.
@@ -40,7 +40,7 @@ def products(source: Source) -> list[Entry]:
     )
     entries = distinct(
         (
-            Entry(
+            ProductRow(
                 line,
                 sku or number,
                 title or None,
@@ -54,7 +54,7 @@ def products(source: Source) -> list[Entry]:
                 columns, current, states, strict=True
             )
         ),
-        table.account,
+        table.report,
     )
     rows = {line: row for row, line in enumerate(table.lines)}
     numbers, kinds, parents, members = (table[name] for name in ("number", "type", "group", "members"))
@@ -65,7 +65,7 @@ def products(source: Source) -> list[Entry]:
         if "variation" not in kinds[row].casefold():
             found[entry.line] = entry
         elif (parent := named.get(parents[row])) is None:
-            table.account.bad(entry.line, f"group: the variation's parent {parents[row][:60]!r} is not in the file")
+            table.report.bad(entry.line, f"group: the variation's parent {parents[row][:60]!r} is not in the file")
         else:
             variants[parent.line].append(entry)
     found |= {line: fold(found[line], own) for line, own in variants.items() if line in found}

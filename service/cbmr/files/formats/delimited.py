@@ -10,7 +10,7 @@ from typing import Any
 
 from cbmr.errors import Invalid
 from cbmr.files.options import Options
-from cbmr.files.report import Account
+from cbmr.files.report import RowReport
 from cbmr.files.table import HeaderFinder, Table
 from cbmr.files.text import Decoded
 
@@ -29,7 +29,7 @@ def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
         if (found := finder.find(head)) is None:
             continue
         above, header = found
-        table = Table(header, container, decoded.encoding, [], {}, Account(options.skip_bad_rows))
+        table = Table(header, container, decoded.encoding, [], {}, RowReport(options.skip_bad_rows))
         lines, quoting = _lines(text, delimiter, options.progress), _quoting(text, delimiter)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting)
         _fill(table, reader, above, unfinished=not text.endswith(("\n", "\r")))
@@ -85,7 +85,7 @@ def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
     except csv.Error as error:
         raise Invalid(f"line {end + 1}: a quote is unclosed or misplaced, or the file is cut off ({error})") from None
     if unfinished and size <= max(header.places.values()) and table.lines[-1:] == [end]:
-        table.account.bad(end, "fewer cells than the header has, and no line ending: the file looks cut off")
+        table.report.bad(end, "fewer cells than the header has, and no line ending: the file looks cut off")
     _extend(columns, rows)
     table.columns = dict(columns)
 

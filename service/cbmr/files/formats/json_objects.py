@@ -8,7 +8,7 @@ from pydantic_core import from_json
 from cbmr.errors import Invalid
 from cbmr.files.formats.typed_cells import table_of_objects
 from cbmr.files.options import Options
-from cbmr.files.report import Account
+from cbmr.files.report import RowReport
 from cbmr.files.table import HeaderFinder, Table
 from cbmr.files.text import Decoded
 
@@ -28,10 +28,10 @@ def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
     if isinstance(whole, dict) and finder.match(list(whole)) is None:
         lists = [value for value in whole.values() if isinstance(value, list) and _holds_objects(value)]
         whole = whole["items"] if isinstance(whole.get("items"), list) else lists[0] if len(lists) == 1 else whole
-    account = Account(options.skip_bad_rows)
-    account.noun = "entry"
+    report = RowReport(options.skip_bad_rows)
+    report.noun = "entry"
     return _table(
-        list(enumerate(whole if isinstance(whole, list) else [whole], 1)), "JSON", decoded, finder, options, account
+        list(enumerate(whole if isinstance(whole, list) else [whole], 1)), "JSON", decoded, finder, options, report
     )
 
 
@@ -40,14 +40,14 @@ def _holds_objects(values: list[Any]) -> bool:
 
 
 def _read_lines(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
-    account, values = Account(options.skip_bad_rows), []
+    report, values = RowReport(options.skip_bad_rows), []
     for number, line in enumerate(re.split(r"\r\n?|\n", decoded.text), 1):
         try:
             if line.strip():
                 values.append((number, from_json(line, allow_inf_nan=False)))
         except ValueError as error:
-            account.bad(number, f"not valid JSON: {str(error).replace('line 1 ', '')}")
-    return _table(values, "JSON Lines", decoded, finder, options, account)
+            report.bad(number, f"not valid JSON: {str(error).replace('line 1 ', '')}")
+    return _table(values, "JSON Lines", decoded, finder, options, report)
 
 
 def _table(
@@ -56,13 +56,13 @@ def _table(
     decoded: Decoded,
     finder: HeaderFinder,
     options: Options,
-    account: Account,
+    report: RowReport,
 ) -> Table:
     for number, value in values:
         if not isinstance(value, dict):
-            account.bad(number, "not a JSON object")
+            report.bad(number, "not a JSON object")
     if not (objects := [(number, value) for number, value in values if isinstance(value, dict)]):
         raise Invalid("the file has no entries")
     table = table_of_objects(objects, finder, container, decoded.encoding, options)
-    table.account, table.broken_rows = account, len(account.bad_lines)
+    table.report, table.broken_rows = report, len(report.bad_lines)
     return table

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from cbmr.files.options import Options
-from cbmr.files.report import Account
+from cbmr.files.report import RowReport
 from cbmr.files.table import AMOUNTS, EXACT, MEMBER, Header, HeaderFinder, Table
 
 
@@ -41,7 +41,7 @@ def table_of(
         name: [cell(row[place], amount=name in AMOUNTS) for _, row in numbered] for name, place in header.places.items()
     }
     lines = [number for number, _ in numbered]
-    return Table(header, container, encoding, lines, columns, Account(options.skip_bad_rows))
+    return Table(header, container, encoding, lines, columns, RowReport(options.skip_bad_rows))
 
 
 def table_of_objects(

@@ -53,11 +53,11 @@ def read(data: bytes, finder: HeaderFinder, options: Options) -> Table:
         if row != rows[above] and any(map(cell, row))
     ]
     table = table_of(header, numbered, f"workbook, sheet {name}", None, options)
-    table.account.noun = "row"
+    table.report.noun = "row"
     for field in filter(header.places.__contains__, ("id", "sku", "item")):
         for number, row in numbered:
             if isinstance(row[header.places[field]], date):
-                table.account.bad(
+                table.report.bad(
                     number, f"{field}: the spreadsheet has turned it into a date; format the column as text"
                 )
     return table

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cbmr.errors import Invalid
 from cbmr.files.logs import dsjson, exports, open_bandit, parquet
-from cbmr.files.logs.lines import Account, read_lines
+from cbmr.files.logs.lines import LineReport, read_lines
 from cbmr.protocol.decision_log import FORMAT, Log
 
 _LINES_ABOVE_HEADER = 10
@@ -27,7 +27,7 @@ def read_log(path: Path, *, skip_bad_rows: bool = False, progress: Callable[[flo
     """Every line is checked before the first record is given."""
     is_parquet = starts_with(path, parquet.MAGIC)
     try:
-        log = _read(path, is_parquet, Account(skip_bad_rows), progress)
+        log = _read(path, is_parquet, LineReport(skip_bad_rows), progress)
         if not log.decisions:
             raise Invalid(" ".join(["the log holds no decisions.", *log.notes]).removesuffix("."))
     except Invalid as error:
@@ -35,7 +35,7 @@ def read_log(path: Path, *, skip_bad_rows: bool = False, progress: Callable[[flo
     return log
 
 
-def _read(path: Path, is_parquet: bool, account: Account, progress: Callable[[float], None]) -> Log:
+def _read(path: Path, is_parquet: bool, report: LineReport, progress: Callable[[float], None]) -> Log:
     lines = (parquet.read_lines if is_parquet else read_lines)(path, progress)
     if (first := next(lines, None)) is None:
         raise Invalid("the log is empty")
@@ -43,13 +43,13 @@ def _read(path: Path, is_parquet: bool, account: Account, progress: Callable[[fl
         raise Invalid("a database or a Parquet file must be unpacked first, and cannot come through a pipe")
     if first.text.lstrip().startswith("{"):
         if f'"{FORMAT}"' in first.text[:1000]:
-            return exports.read(first, lines, account, "cbmr export, " + ("Parquet" if is_parquet else "JSON Lines"))
+            return exports.read(first, lines, report, "cbmr export, " + ("Parquet" if is_parquet else "JSON Lines"))
         if any(f'"{name}"' in first.text for name in ("_label_cost", "_multi", "RewardValue", "_label_probability")):
-            return dsjson.read(chain([first], lines), account)
+            return dsjson.read(chain([first], lines), report)
     else:
         for line in chain([first], islice(lines, _LINES_ABOVE_HEADER)):
             if open_bandit.is_header(line.text):
-                return open_bandit.read(line, lines, account)
+                return open_bandit.read(line, lines, report)
     raise Invalid(
         f"line {first.number}: {first.text.strip()[:60]!r} starts neither a cbmr export, an Open Bandit CSV nor a "
         "Vowpal Wabbit dsjson log"

@@ -8,37 +8,37 @@ from pydantic_core import from_json
 
 from cbmr import limits
 from cbmr.files.logs import foreign
-from cbmr.files.logs.lines import Account, LeftOut, Line, Malformed
+from cbmr.files.logs.lines import LineReport, LogLine, Malformed, NoDecision
 from cbmr.protocol.context import Context
-from cbmr.protocol.decision_log import Asked, Decision, Log, Slot
+from cbmr.protocol.decision_log import Log, LoggedDecision, LoggedRequest, LoggedSlot
 
 _SAMPLED = "Some events have a pdrop. The values are for the events that were kept, and do not correct for it."
 
 
-def read(lines: Iterable[Line], account: Account) -> Log:
-    def decision(text: str) -> Decision:
+def read(lines: Iterable[LogLine], report: LineReport) -> Log:
+    def decision(text: str) -> LoggedDecision:
         try:
             event = from_json(text)
         except ValueError as error:
             raise Malformed(f"not valid JSON: {error}") from None
         try:
-            if event.get("pdrop") and _SAMPLED not in account.notes:
-                account.notes.append(_SAMPLED)
+            if event.get("pdrop") and _SAMPLED not in report.notes:
+                report.notes.append(_SAMPLED)
             return _decision(event)
         except (AttributeError, TypeError, IndexError, KeyError):
             raise ValueError("not in the shape of a dsjson event") from None
 
-    numbered = ((line.number, account.parse(line, decision)) for line in lines)
-    log = foreign.assemble("Vowpal Wabbit dsjson", ((number, each) for number, each in numbered if each), account)
+    numbered = ((line.number, report.parse(line, decision)) for line in lines)
+    log = foreign.assemble("Vowpal Wabbit dsjson", ((number, each) for number, each in numbered if each), report)
     log.sequential = True
     return log
 
 
-def _decision(event: dict[str, Any]) -> Decision:
+def _decision(event: dict[str, Any]) -> LoggedDecision:
     if "RewardValue" in event:
-        raise LeftOut("rewards without a decision")
+        raise NoDecision("rewards without a decision")
     if event.get("_skipLearn"):
-        raise LeftOut("never activated")
+        raise NoDecision("never activated")
     shared = event.get("c") or {}
     actions = _actions(shared.get("_multi") or [{}] * len(event.get("a") or ()))
     at = foreign.millis(event["Timestamp"], "Timestamp") if "Timestamp" in event else 0
@@ -52,7 +52,7 @@ def _decision(event: dict[str, Any]) -> Decision:
     if not chosen or any(index not in range(len(actions)) for index, _, _ in chosen):
         raise ValueError(f"the chosen action is not among the {len(actions)} in c._multi")
     slots = [
-        Slot(
+        LoggedSlot(
             slot=place,
             item=actions[int(index)],
             item_id=actions[int(index)],
@@ -66,8 +66,8 @@ def _decision(event: dict[str, Any]) -> Decision:
     for earlier, slot in pairwise(slots):
         slot.probability *= earlier.probability
     context = Context(features=dict(islice(_features(shared, ""), limits.FEATURES)))
-    request = Asked(context=context, slots=len(slots), only=actions)
-    return Decision(at=at, id=str(event.get("EventId", "")), policy="logged", request=request, slots=slots)
+    request = LoggedRequest(context=context, slots=len(slots), only=actions)
+    return LoggedDecision(at=at, id=str(event.get("EventId", "")), policy="logged", request=request, slots=slots)
 
 
 def _actions(listed: list[dict[str, Any]]) -> list[str]:

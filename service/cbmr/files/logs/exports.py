@@ -10,9 +10,9 @@ from typing import Literal
 
 from cbmr.errors import Conflict, Invalid
 from cbmr.files.logs import parquet
-from cbmr.files.logs.lines import Account, Line
+from cbmr.files.logs.lines import LineReport, LogLine
 from cbmr.files.logs.sorting import Sorted
-from cbmr.protocol.decision_log import LINE, VERSION, End, Header, Log, Record
+from cbmr.protocol.decision_log import LINE, VERSION, Log, LogEnd, LogHeader, Record
 
 Format = Literal["jsonl", "parquet"]
 
@@ -41,17 +41,17 @@ def _is_export(path: Path) -> bool:
 
 def _write_lines(log: Log, path: Path) -> None:
     with gzip.open(path, "wb", compresslevel=3) if path.suffix.lower() == ".gz" else path.open("wb") as file:
-        for record in chain([log.header], log.records, [End()]):
+        for record in chain([log.header], log.records, [LogEnd()]):
             file.write(record.model_dump_json(exclude_none=True).encode() + b"\n")
 
 
-def read(first: Line, lines: Iterable[Line], account: Account, format: str) -> Log:
+def read(first: LogLine, lines: Iterable[LogLine], report: LineReport, format: str) -> Log:
     try:
         if (version := json.loads(first.text).get("version")) != VERSION:
             raise Invalid(f"line {first.number}: this release reads log version {VERSION}, not {version!r:.20}")
     except (ValueError, RecursionError):
         raise Invalid(f"line {first.number}: the header is cut off or damaged") from None
-    header = Account(skip_bad_rows=False).parse(first, Header.model_validate_json)
+    header = LineReport(skip_bad_rows=False).parse(first, LogHeader.model_validate_json)
     if header is None or header.currency is None:
         raise Invalid(f"line {first.number}: currency: missing")
     ended = False
@@ -59,15 +59,15 @@ def read(first: Line, lines: Iterable[Line], account: Account, format: str) -> L
     def records() -> Iterator[tuple[int, Record]]:
         nonlocal ended
         for line in lines:
-            record = account.parse(line, LINE.validate_json)
-            if isinstance(record, Header):
+            record = report.parse(line, LINE.validate_json)
+            if isinstance(record, LogHeader):
                 raise Invalid(f"line {line.number}: a second export starts here; export the whole period as one file")
-            if isinstance(record, End):
+            if isinstance(record, LogEnd):
                 ended = True
             elif record is not None:
                 yield line.number, record
 
-    ordered = Sorted(records(), account)
+    ordered = Sorted(records(), report)
     if not ended:
-        account.notes.append("The export has no end record, so it was cut off: later decisions are missing.")
-    return Log(format, header, iter(ordered), ordered.decisions, left_out=account.left_out, notes=account.notes)
+        report.notes.append("The export has no end record, so it was cut off: later decisions are missing.")
+    return Log(format, header, iter(ordered), ordered.decisions, left_out=report.left_out, notes=report.notes)

@@ -8,9 +8,9 @@ from itertools import chain
 
 from cbmr import limits
 from cbmr.errors import Invalid
-from cbmr.files.logs.lines import Account
+from cbmr.files.logs.lines import LineReport
 from cbmr.files.logs.sorting import Sorted
-from cbmr.protocol.decision_log import Decision, Header, ItemChange, Log, Record
+from cbmr.protocol.decision_log import ItemChange, Log, LoggedDecision, LogHeader, Record
 
 
 def number(value: object, name: str) -> float:
@@ -40,7 +40,9 @@ def millis(value: object, name: str) -> int:
     return math.floor((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1000)
 
 
-def assemble(format: str, numbered: Iterable[tuple[int, Decision]], account: Account, known: Iterable[str] = ()) -> Log:
+def assemble(
+    format: str, numbered: Iterable[tuple[int, LoggedDecision]], report: LineReport, known: Iterable[str] = ()
+) -> Log:
     items = dict.fromkeys(known)
     least, greatest, slots = math.inf, -math.inf, 1
 
@@ -54,19 +56,19 @@ def assemble(format: str, numbered: Iterable[tuple[int, Decision]], account: Acc
             least, greatest, slots = min(least, *rewards), max(greatest, *rewards), max(slots, decision.request.slots)
             yield line, decision
 
-    ordered = Sorted(surveyed(), account)
+    ordered = Sorted(surveyed(), report)
 
     if ordered.decisions and not ordered.last_at:
-        account.notes.append("The log has no times, so its rows were taken in their order.")
+        report.notes.append("The log has no times, so its rows were taken in their order.")
 
     def widened() -> Iterator[Record]:
         for record in ordered:
-            if isinstance(record, Decision) and record.request.only is None:
+            if isinstance(record, LoggedDecision) and record.request.only is None:
                 # A row that is one position of a slate does not say how long the slate was.
                 record.request.slots = slots
             yield record
 
     catalog = (ItemChange(at=0, catalog=0, id=item, price=1) for item in items)
-    header = Header(as_of=ordered.last_at)
+    header = LogHeader(as_of=ordered.last_at)
     records = chain(catalog, widened())
-    return Log(format, header, records, ordered.decisions, (least, greatest), account.left_out, account.notes)
+    return Log(format, header, records, ordered.decisions, (least, greatest), report.left_out, report.notes)

@@ -19,7 +19,7 @@ Parsed = TypeVar("Parsed")
 _LINES_NAMED = 5
 
 
-class Line(NamedTuple):
+class LogLine(NamedTuple):
     number: int
     text: str
 
@@ -32,11 +32,11 @@ class Malformed(ValueError):
     """Not a whole record. As a file's unfinished last line, it was cut off."""
 
 
-class LeftOut(Exception):
+class NoDecision(Exception):
     """A sound line that holds no decision to evaluate."""
 
 
-def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[Line]:
+def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[LogLine]:
     """Those that are not blank."""
     number = 0
     try:
@@ -53,23 +53,23 @@ def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[Line]:
                 if size and not number % 2000:
                     progress(file.tell() / size)
                 if line.strip("\ufeff\x1a \t\n"):
-                    yield Line(number, line.removeprefix("\ufeff"))
+                    yield LogLine(number, line.removeprefix("\ufeff"))
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise Invalid(f"line {number + 1}: the gzip file is damaged or cut off here") from None
     except OSError as error:
         raise Invalid(str(error.strerror)) from None
 
 
-class Account:
+class LineReport:
     def __init__(self, skip_bad_rows: bool) -> None:
         self._skip = skip_bad_rows
         self.left_out: Counter[str] = Counter()
         self.notes: list[str] = []
 
-    def parse(self, line: Line, parse: Callable[[str], Parsed]) -> Parsed | None:
+    def parse(self, line: LogLine, parse: Callable[[str], Parsed]) -> Parsed | None:
         try:
             return parse(line.text)
-        except LeftOut as reason:
+        except NoDecision as reason:
             self.left_out[str(reason)] += 1
             return None
         except ValidationError as error:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cbmr.errors import Invalid
-from cbmr.files.logs.lines import Line
-from cbmr.protocol.decision_log import FORMAT, Decision, End, Log, Record
+from cbmr.files.logs.lines import LogLine
+from cbmr.protocol.decision_log import FORMAT, Log, LogEnd, LoggedDecision, Record
 
 MAGIC = b"PAR1"
 _ROWS_AT_ONCE = 5000
@@ -47,7 +47,7 @@ def _schema() -> Any:
 
 
 def _row(record: Record) -> dict[str, Any]:
-    if isinstance(record, Decision):
+    if isinstance(record, LoggedDecision):
         # Features differ in name and type from row to row.
         return record.model_dump(exclude={"request"}) | {"request": record.request.model_dump_json(exclude_none=True)}
     return record.model_dump()
@@ -64,7 +64,7 @@ def write(log: Log, path: Path) -> None:
             writer.write_table(pa.Table.from_pylist(rows, schema))
 
 
-def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[Line]:
+def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[LogLine]:
     """As the JSON Lines export would have them, numbered by row."""
     _require_pyarrow()
     import pyarrow as pa
@@ -75,7 +75,7 @@ def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[Line]:
         with pq.ParquetFile(path) as file:
             if (header := (file.schema_arrow.metadata or {}).get(FORMAT.encode())) is None:
                 raise Invalid("a Parquet file, but not one from `cbmr log export`")
-            yield Line(0, header.decode() + "\n")
+            yield LogLine(0, header.decode() + "\n")
             # One group at a time: the reader otherwise keeps what it has read.
             for group in range(file.num_row_groups):
                 progress(group / file.num_row_groups)
@@ -83,7 +83,7 @@ def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[Line]:
                     number += 1
                     if row.get("request"):
                         row["request"] = json.loads(row["request"])
-                    yield Line(number, json.dumps(row) + "\n")
+                    yield LogLine(number, json.dumps(row) + "\n")
     except (pa.ArrowException, OSError, ValueError, TypeError) as error:
         raise Invalid(f"row {number + 1}: the Parquet file is damaged or cut off ({str(error)[:100]})") from None
-    yield Line(number + 1, End().model_dump_json() + "\n")
+    yield LogLine(number + 1, LogEnd().model_dump_json() + "\n")

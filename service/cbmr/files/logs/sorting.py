@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 from pydantic import BaseModel
 
 from cbmr.errors import Unavailable
-from cbmr.files.logs.lines import Account
-from cbmr.protocol.decision_log import LINE, Decision, ItemChange, Order, Record, in_time
+from cbmr.files.logs.lines import LineReport
+from cbmr.protocol.decision_log import LINE, ItemChange, LoggedDecision, LoggedOrder, Record, in_time
 
 
 class Sorted:
-    def __init__(self, numbered: Iterable[tuple[int, Record]], account: Account) -> None:
+    def __init__(self, numbered: Iterable[tuple[int, Record]], report: LineReport) -> None:
         self.decisions = self.last_at = 0
-        self._account = account
+        self._report = report
         self._late = self._first_late = 0
         self._file = sqlite3.connect("")
         try:
@@ -23,13 +23,13 @@ class Sorted:
         except sqlite3.Error as error:
             raise Unavailable(f"cannot sort the log in the temporary folder ({error}); TMPDIR names another") from None
         if self._late:
-            account.notes.append(
+            report.notes.append(
                 f"Rows out of time order, and sorted: {self._late:,}. The first is line {self._first_late}."
             )
 
     def _rows(self, numbered: Iterable[tuple[int, Record]]) -> Iterator[tuple[int, int, bytes]]:
         for number, record in numbered:
-            if isinstance(record, Decision):
+            if isinstance(record, LoggedDecision):
                 self.decisions += 1
                 if record.at < self.last_at:
                     self._late += 1
@@ -42,12 +42,12 @@ class Sorted:
         try:
             for (text,) in self._file.execute("SELECT json FROM records ORDER BY at, rank, rowid"):
                 record = LINE.validate_json(text)
-                assert isinstance(record, ItemChange | Order | Decision)
+                assert isinstance(record, ItemChange | LoggedOrder | LoggedDecision)
                 if record.at != at:
                     at, seen = record.at, set()
                 if record.id and at and not isinstance(record, ItemChange):
                     if (record.type, record.id) in seen:
-                        self._account.left_out["repeated"] += 1
+                        self._report.left_out["repeated"] += 1
                         continue
                     seen.add((record.type, record.id))
                 yield record

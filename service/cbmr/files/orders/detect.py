@@ -102,8 +102,8 @@ def _times(table: Table, options: Options) -> dict[str, int]:
 
 
 def _sold(table: Table, paid: Sequence[bool], resolve: Resolver) -> Iterator[tuple[int, str]]:
-    """The rows that are sales of products, each with its item. The rest go into the account."""
-    account, names, codes = table.account, table["order"], table["item"]
+    """The rows that are sales of products, each with its item. The rest go into the report."""
+    report, names, codes = table.report, table["order"], table["item"]
     table.refuse("order", _id_faults(names))
     table.refuse("item", {code: fault for code, fault in _id_faults(codes).items() if code})
     kept = positive(table, "quantity")
@@ -111,16 +111,16 @@ def _sold(table: Table, paid: Sequence[bool], resolve: Resolver) -> Iterator[tup
     resolved: dict[tuple[str, str], str | None] = {}
     rows = zip(table.lines, zip(codes, table["title"], strict=True), kept, paid, strict=True)
     for row, (line, key, bought, priced) in enumerate(rows):
-        if line in account.bad_lines:
+        if line in report.bad_lines:
             continue
         if not bought or row in undone:
-            account.leave_out(line, "cancelled or returned")
+            report.leave_out(line, "cancelled or returned")
         elif not priced:
-            account.leave_out(line, "without a price")
+            report.leave_out(line, "without a price")
         elif item_id := resolved[key] if key in resolved else resolved.setdefault(key, resolve(*key)):
             yield row, item_id
         else:
-            account.leave_out(line, "not a product" if _NOT_A_PRODUCT(key[0] or key[1]) else "not in the catalog")
+            report.leave_out(line, "not a product" if _NOT_A_PRODUCT(key[0] or key[1]) else "not in the catalog")
 
 
 def _undone(table: Table, bought: Sequence[bool]) -> set[int]:

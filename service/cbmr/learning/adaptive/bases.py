@@ -7,8 +7,8 @@ import numpy as np
 from cbmr.learning import orders
 from cbmr.learning.counters import BRIEF, FADING, Add, Counters, Floats, row_name
 from cbmr.learning.lessons import Step
-from cbmr.learning.requests import Partner, Request
-from cbmr.learning.slate import Filled
+from cbmr.learning.requests import PartnerOption, PolicyRequest
+from cbmr.learning.slate import FilledSlot
 from cbmr.learning.titles import EDGES
 
 # k: how many purchases' worth of belief says that a factor is 1.
@@ -31,18 +31,18 @@ def _bucket_factors(counters: Counters, row: str, prefix: str) -> Floats:
     return np.array([guess * (PRIOR + bought) / (PRIOR + expected) for guess, (bought, expected) in pairs])
 
 
-def shop_row_of(request: Request) -> str:
+def shop_row_of(request: PolicyRequest) -> str:
     return row_name(FADING + "shop", request.source)
 
 
-def match_factors(request: Request, counters: Counters) -> Floats:
+def match_factors(request: PolicyRequest, counters: Counters) -> Floats:
     return counters.memo(_bucket_factors, shop_row_of(request), "similar")
 
 
 class ItemBase:
     """From the shop's overall rate, past orders, and how well the title matches the query."""
 
-    def __init__(self, request: Request, counters: Counters, shop_row: str) -> None:
+    def __init__(self, request: PolicyRequest, counters: Counters, shop_row: str) -> None:
         self._shop_row = shop_row
         bought, expected = counters.get(shop_row, "base")
         self._base = _FIRST_GUESS * (1 + bought) / (1 + expected)
@@ -78,7 +78,7 @@ class OfferBase:
     An offer is unknown until it has been asked for, but one look at its title says more than many showings.
     """
 
-    def __init__(self, request: Request, counters: Counters, shop_row: str) -> None:
+    def __init__(self, request: PolicyRequest, counters: Counters, shop_row: str) -> None:
         self._request, self._counters, self._shop_row = request, counters, shop_row
         self.first: dict[str, int] = {}
         self.arms: list[str] = []
@@ -109,7 +109,7 @@ class OfferBase:
             rate *= self._factors[bisect_left(EDGES, total / count) if count else _UNASKED_BUCKET]
         self.rates.append(rate)
 
-    def _unit_value(self, partner: Partner) -> float:
+    def _unit_value(self, partner: PartnerOption) -> float:
         per_unit, share = partner.worth
         if not share:
             return max(per_unit, 1e-6)
@@ -120,7 +120,7 @@ class OfferBase:
         units, _ = self._counters.get(_PRICE_ROW, "units:" + partner.name)
         return per_unit + share * (guess + paid) / (1 + units)
 
-    def trace(self, index: int, offer: Filled, exposure: float, adds: list[Add]) -> list[Step]:
+    def trace(self, index: int, offer: FilledSlot, exposure: float, adds: list[Add]) -> list[Step]:
         """Also appends to `adds` what the offer teaches by being made."""
         arm, partner = self.arms[index], offer.arm.partner
         if offer.price:

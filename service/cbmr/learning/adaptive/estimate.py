@@ -18,8 +18,8 @@ from cbmr.learning.adaptive.features import Cells
 from cbmr.learning.counters import FADING, RECENT, Add, Counters, Floats, row_name
 from cbmr.learning.lessons import Step, Trace
 from cbmr.learning.policy import Explanation
-from cbmr.learning.requests import Request
-from cbmr.learning.slate import Arm, Filled
+from cbmr.learning.requests import PolicyRequest
+from cbmr.learning.slate import Arm, FilledSlot
 
 _ARM_ROW = RECENT + "arm"
 # Tastes differ less between viewed items than a few sales suggest.
@@ -29,19 +29,19 @@ _SLOT_ROW = FADING + "slot"
 _SLOT_PRIOR = 100.0
 
 
-def item_rows(request: Request) -> list[str]:
+def item_rows(request: PolicyRequest) -> list[str]:
     """The rows that do not depend on the context."""
     return [_ARM_ROW, row_name(RECENT + "for", request.source)] if request.path else [_ARM_ROW]
 
 
-def viewing_row(request: Request) -> str:
+def viewing_row(request: PolicyRequest) -> str:
     return row_name(RECENT + "viewing", request.source, request.context.item or "")
 
 
 class Estimate:
     """One request's arms, as columns: the eligible own items, then each partner's offers in order."""
 
-    def __init__(self, request: Request, counters: Counters, shopper: Cells) -> None:
+    def __init__(self, request: PolicyRequest, counters: Counters, shopper: Cells) -> None:
         self.request, self._counters = request, counters
         self._own = own = len(request.eligible)
         self._shop_row = shop_row_of(request)
@@ -106,7 +106,7 @@ class Estimate:
         ]
         return Explanation(steps[-1], float(self.rewards[column]), factors)
 
-    def teach(self, filled: Sequence[Filled]) -> tuple[list[Trace], list[Add]]:
+    def teach(self, filled: Sequence[FilledSlot]) -> tuple[list[Trace], list[Add]]:
         traces: list[Trace] = []
         adds = list(self._shopper.tallies)
         # An owner is not told the slots.

@@ -15,8 +15,8 @@ from cbmr.learning.adaptive.estimate import Estimate
 from cbmr.learning.counters import Counters, Floats, Ints
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Explanation, Odds, Policy, best_first
-from cbmr.learning.requests import Request
-from cbmr.learning.slate import Arm, Choice, Filled, Phase, Pick, Teach, Teaching, teach_nothing
+from cbmr.learning.requests import PolicyRequest
+from cbmr.learning.slate import Arm, Choice, FilledSlot, Phase, Pick, Teach, Teaching, teach_nothing
 
 # τ. The luckiest of many noisy scores is far out, so with more than about 50 arms it falls as 2 / ln(arms).
 _BOLDNESS = 0.5
@@ -41,7 +41,7 @@ class Adaptive(Policy):
     def __init__(self, parameters: Parameters) -> None:
         self._uniform_share = parameters.uniform_share
 
-    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         estimate, trainees = _estimate(request, counters), _behind_in_training(request, counters)
         slates = _draw(request, estimate, trainees, rng)
         if by_lot := rng.random() < self._uniform_share:
@@ -71,11 +71,11 @@ class Adaptive(Policy):
         teach = _teacher(estimate, arms, trainees, in_doubt=by_lot)
         return Choice(picks, lambda: best_first(scored, estimate.rewards[: len(scored.eligible)]), teach)
 
-    def explain(self, request: Request, counters: Counters, arm: Arm) -> Explanation:
+    def explain(self, request: PolicyRequest, counters: Counters, arm: Arm) -> Explanation:
         return _estimate(request, counters).covering([arm]).explain(arm)
 
     def follow(
-        self, request: Request, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+        self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
     ) -> tuple[Odds, Teach]:
         if not request.slots:
             return Odds([]), teach_nothing
@@ -86,12 +86,12 @@ class Adaptive(Policy):
         return Odds(slates, self._uniform_share), _teacher(estimate, logged, trainees, in_doubt=True)
 
 
-def _estimate(request: Request, counters: Counters) -> Estimate:
+def _estimate(request: PolicyRequest, counters: Counters) -> Estimate:
     shopper = features.cells_of(request.context.features, counters)
     return Estimate(shortlist.narrowed(request, counters, shopper.rows, 2 * _boldness(request)), counters, shopper)
 
 
-def _boldness(request: Request) -> float:
+def _boldness(request: PolicyRequest) -> float:
     arms = len(request.eligible) + len(request.partners) * request.partner_slots
     return min(_BOLDNESS, _CROWDING / math.log(arms + 1))
 
@@ -100,7 +100,7 @@ def _teacher(estimate: Estimate, arms: Sequence[Arm], trainees: list[Arm], *, in
     """`in_doubt`: the slots may hold items that the estimate lacks."""
     request = estimate.request
 
-    def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
+    def teach(filled: Sequence[FilledSlot], failed: frozenset[str]) -> Teaching:
         traces, adds = (estimate.covering([each.arm for each in filled]) if in_doubt else estimate).teach(filled)
         if not request.partners:
             return Teaching(traces, adds)
@@ -115,7 +115,7 @@ def _teacher(estimate: Estimate, arms: Sequence[Arm], trainees: list[Arm], *, in
     return teach
 
 
-def _trained(request: Request) -> list[tuple[Arm, str]]:
+def _trained(request: PolicyRequest) -> list[tuple[Arm, str]]:
     """Each partner's first offer, with its tally. Behind a relay, other sellers are reached only by asking for more."""
     return [
         (Arm(place, partner.name), f"{place}:{partner.name}")
@@ -124,7 +124,7 @@ def _trained(request: Request) -> list[tuple[Arm, str]]:
     ]
 
 
-def _behind_in_training(request: Request, counters: Counters) -> list[Arm]:
+def _behind_in_training(request: PolicyRequest, counters: Counters) -> list[Arm]:
     """The offers furthest below the floor, until half the slots are taken."""
     behind = []
     turn = 0.0
@@ -150,7 +150,7 @@ def _training_cost(rewards: Floats, column: int, slots: int) -> float:
     return max(float((best[0] - rewards[column]) / best[-1]), _CHEAPEST_TRAINING)
 
 
-def _draw(request: Request, estimate: Estimate, trained: list[Arm], rng: np.random.Generator) -> list[list[int]]:
+def _draw(request: PolicyRequest, estimate: Estimate, trained: list[Arm], rng: np.random.Generator) -> list[list[int]]:
     """The columns of each drawn slate, and last those of the slate without noise."""
     own, trainees = len(estimate.request.eligible), [estimate.column(arm) for arm in trained]
     means = np.log(estimate.rewards)
@@ -175,7 +175,7 @@ def _draw(request: Request, estimate: Estimate, trained: list[Arm], rng: np.rand
     return (slates if columns is None else columns.take(slates)).tolist()  # type: ignore[no-any-return]
 
 
-def _cheapest(request: Request, costs: Floats, own: int, trainees: list[int]) -> Ints:
+def _cheapest(request: PolicyRequest, costs: Floats, own: int, trainees: list[int]) -> Ints:
     room = request.partner_slots
     if not room and own > _RUNNERS_UP:
         # Twice as quick as a stable sort, which only partners' offers need.

@@ -15,7 +15,7 @@ from cbmr.learning.adaptive import bases, estimate
 from cbmr.learning.adaptive.bases import PRIOR
 from cbmr.learning.adaptive.factors import Factors
 from cbmr.learning.counters import Counters, Floats, Ints
-from cbmr.learning.requests import Request
+from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.shelf import Shelf
 
 # Up to here, scoring every item is about as quick as making a list.
@@ -38,7 +38,7 @@ _MOST_ROWS = 2000
 class _Ranking:
     """Every item's promise, apart from any context. It is too slow to work out for each request."""
 
-    def __init__(self, request: Request, counters: Counters, boldness: float) -> None:
+    def __init__(self, request: PolicyRequest, counters: Counters, boldness: float) -> None:
         shelf = request.shelf
         self.additions, self.orders = counters.additions, counters.get(orders.POPULAR, orders.ALL)[1]
         rows = estimate.item_rows(request)
@@ -59,7 +59,7 @@ class _Ranking:
 _rankings: WeakKeyDictionary[Shelf, WeakKeyDictionary[Counters, dict[object, _Ranking]]] = WeakKeyDictionary()
 
 
-def _ranking(request: Request, counters: Counters, boldness: float) -> _Ranking:
+def _ranking(request: PolicyRequest, counters: Counters, boldness: float) -> _Ranking:
     kept = _rankings.setdefault(request.shelf, WeakKeyDictionary()).setdefault(counters, {})
     ranking = kept.pop(key := (request.source, request.worth), None)
     if ranking is None or ranking.is_stale(counters):
@@ -70,7 +70,7 @@ def _ranking(request: Request, counters: Counters, boldness: float) -> _Ranking:
     return ranking
 
 
-def narrowed(request: Request, counters: Counters, feature_rows: list[str], boldness: float) -> Request:
+def narrowed(request: PolicyRequest, counters: Counters, feature_rows: list[str], boldness: float) -> PolicyRequest:
     """The request with only the shortlist eligible. `boldness` is how far little evidence raises an item."""
     shelf, eligible, context = request.shelf, request.eligible, request.context
     if len(eligible) <= MOST_SCORED:

@@ -23,8 +23,8 @@ from cbmr.learning.paper.actions import DueActions, placement
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy, best_first
-from cbmr.learning.requests import Partner, Request
-from cbmr.learning.slate import Arm, Choice, Filled, Phase, Pick, Teach, Teaching, teach_nothing
+from cbmr.learning.requests import PartnerOption, PolicyRequest
+from cbmr.learning.slate import Arm, Choice, FilledSlot, Phase, Pick, Teach, Teaching, teach_nothing
 
 
 class CbmrD(Policy):
@@ -33,7 +33,7 @@ class CbmrD(Policy):
     def __init__(self, parameters: Parameters) -> None:
         self.schedule = Schedule(self.name, parameters)
 
-    def notices(self, items: int, partners: Sequence[Partner], slots: int) -> list[str]:
+    def notices(self, items: int, partners: Sequence[PartnerOption], slots: int) -> list[str]:
         room = slots if partners else 0
         slots = min(slots, items + room)
         size = _require_small(items, len(partners), slots, room)
@@ -45,18 +45,18 @@ class CbmrD(Policy):
         ]
         return self.schedule.budget(size, trained)
 
-    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         """Also the answer to a partner, which differs in its rows and in having no training unless it relays."""
         return self._choose(request, counters, rng)
 
-    def teacher(self, request: Request, counters: Counters, arms: Sequence[Arm]) -> Teach:
+    def teacher(self, request: PolicyRequest, counters: Counters, arms: Sequence[Arm]) -> Teach:
         # It learns whole actions, so a part of a slate teaches nothing.
         if len(arms) != request.slots:
             return teach_nothing
         return self._choose(request, counters, None, arms).teach
 
     def _choose(
-        self, request: Request, counters: Counters, rng: np.random.Generator | None, logged: Sequence[Arm] = ()
+        self, request: PolicyRequest, counters: Counters, rng: np.random.Generator | None, logged: Sequence[Arm] = ()
     ) -> Choice:
         _require_small(len(request.eligible), len(request.partners), request.slots, request.partner_slots)
         ids = tuple(map(request.shelf.ids.__getitem__, request.eligible.tolist()))
@@ -87,7 +87,7 @@ class CbmrD(Policy):
             action = int(candidates[rng.integers(len(candidates))] if len(candidates) > 1 else candidates[0])
             picks = actions.picks(request, action, candidates, phase, rng)
 
-        def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
+        def teach(filled: Sequence[FilledSlot], failed: frozenset[str]) -> Teaching:
             # A fallback is no part of the action, and an action that a partner broke says nothing of that action.
             kept = [not failed and slot.arm == picks[slot.pick].arm for slot in filled]
             share = 1 / max(sum(kept), 1)
@@ -142,7 +142,7 @@ def _bundles(partners: int, room: int) -> Iterator[tuple[int, ...]]:
             yield size, *rest
 
 
-def _sets(schedule: Schedule, partners: Sequence[Partner], bundles: Sequence[int]) -> float:
+def _sets(schedule: Schedule, partners: Sequence[PartnerOption], bundles: Sequence[int]) -> float:
     """An action is trained as long as its most demanding partner needs; one without partners, never."""
     pairs = zip(partners, bundles, strict=True)
     return max((schedule.sets(partner, size) for partner, size in pairs if size), default=0.0)
@@ -150,7 +150,7 @@ def _sets(schedule: Schedule, partners: Sequence[Partner], bundles: Sequence[int
 
 class _Actions:
     def __init__(
-        self, schedule: Schedule, ids: Sequence[str], partners: Sequence[Partner], slots: int, room: int
+        self, schedule: Schedule, ids: Sequence[str], partners: Sequence[PartnerOption], slots: int, room: int
     ) -> None:
         names = [partner.name for partner in partners]
         listed = [
@@ -174,7 +174,7 @@ class _Actions:
         return self._numbers[counters]
 
     def picks(
-        self, request: Request, action: int, candidates: Ints, phase: Phase, rng: np.random.Generator
+        self, request: PolicyRequest, action: int, candidates: Ints, phase: Phase, rng: np.random.Generator
     ) -> list[Pick]:
         """The action's arms in random order. Each candidate was as likely as this action."""
         entries = [(column, False) for column in self.members[action].tolist() if column >= 0]
@@ -194,7 +194,7 @@ class _Actions:
             picks.append(Pick(arm, phase, ways / len(candidates)))
         return picks
 
-    def ranking(self, request: Request, means: Floats) -> Ints:
+    def ranking(self, request: PolicyRequest, means: Floats) -> Ints:
         """Own items by the best action that each is part of."""
         best = np.zeros(len(request.eligible) + 1)
         np.maximum.at(best, self.members, means[:, None])

@@ -17,8 +17,8 @@ from cbmr.learning.paper.actions import DueActions
 from cbmr.learning.paper.schedule import Schedule
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy, best_first
-from cbmr.learning.requests import Partner, Request
-from cbmr.learning.slate import Arm, Choice, Filled, Phase, Pick, Teach, Teaching
+from cbmr.learning.requests import PartnerOption, PolicyRequest
+from cbmr.learning.slate import Arm, Choice, FilledSlot, Phase, Pick, Teach, Teaching
 
 
 class _Bundle(NamedTuple):
@@ -33,29 +33,29 @@ class CbmrInd(Policy):
     def __init__(self, parameters: Parameters) -> None:
         self.schedule = Schedule(self.name, parameters)
 
-    def notices(self, items: int, partners: Sequence[Partner], slots: int) -> list[str]:
+    def notices(self, items: int, partners: Sequence[PartnerOption], slots: int) -> list[str]:
         trained = [self.schedule.sets(partner, size) for partner in partners for size in range(1, slots + 1)]
         return self.schedule.budget(items + len(trained), trained)
 
-    def choose(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         cell = _Cell(self.schedule, request, counters)
         return cell.choice(cell.random_action(rng) or cell.best_action())
 
-    def offer(self, request: Request, counters: Counters, rng: np.random.Generator) -> Choice:
+    def offer(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         if request.partners:
             # A relay has partners of its own to train, as it would for its own shopper.
             return self.choose(request, counters, rng)
         cell = _Cell(self.schedule, request, counters)
         return cell.choice(cell.due_items_first(rng))
 
-    def teacher(self, request: Request, counters: Counters, arms: Sequence[Arm]) -> Teach:
+    def teacher(self, request: PolicyRequest, counters: Counters, arms: Sequence[Arm]) -> Teach:
         return _Cell(self.schedule, request, counters).choice([Pick(arm, "explore", 1.0) for arm in arms]).teach
 
 
 class _Cell:
     """One context cell's counters, read for one decision."""
 
-    def __init__(self, schedule: Schedule, request: Request, counters: Counters) -> None:
+    def __init__(self, schedule: Schedule, request: PolicyRequest, counters: Counters) -> None:
         self._schedule, self._request, self._counters = schedule, request, counters
         self._row = schedule.cell(request)
         self._control = schedule.control_now(counters)
@@ -68,7 +68,7 @@ class _Cell:
             for partner in request.partners
         }
 
-    def _bundle(self, partner: Partner, size: int) -> _Bundle:
+    def _bundle(self, partner: PartnerOption, size: int) -> _Bundle:
         key = f"{size}:{partner.name}"
         _, trained = self._counters.get(self._row, "t" + key)
         if trained <= self._schedule.sets(partner, size) * self._control:
@@ -144,7 +144,7 @@ class _Cell:
         return picks + [Pick(Arm(place), "exploit", 1.0) for place in rest.tolist()]
 
     def choice(self, picks: list[Pick]) -> Choice:
-        def teach(filled: Sequence[Filled], failed: frozenset[str]) -> Teaching:
+        def teach(filled: Sequence[FilledSlot], failed: frozenset[str]) -> Teaching:
             wanted = choice.wanted()
             given = [slot.arm.partner for slot in filled]
             traces: list[Trace] = [

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from cbmr.learning.counters import Add, Counters, row_name
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.requests import Partner, Request
+from cbmr.learning.requests import PartnerOption, PolicyRequest
 
 
 class Schedule:
@@ -22,7 +22,7 @@ class Schedule:
         self.parts: int = math.ceil(round(parameters.horizon ** (1 / smoothness), 9))
         self.tick: Add = (policy, "decisions", 0.0, 1.0)
 
-    def cell(self, request: Request) -> str:
+    def cell(self, request: PolicyRequest) -> str:
         context = request.context
         parts = [self._policy, *(("", "") if context.item is None else (request.source, context.item))]
         parts += [repr(context.features.get(name)) for name in self._parameters.text_features]
@@ -42,7 +42,7 @@ class Schedule:
     def control_now(self, counters: Counters) -> float:
         return self.control(counters.get(self._policy, "decisions")[1] + 1)
 
-    def sets(self, partner: Partner, count: int) -> float:
+    def sets(self, partner: PartnerOption, count: int) -> float:
         """D_2(t) / D_1(t): the number of sets of `count` items that the partner may have to try."""
         parameters = self._parameters
         size = parameters.partner_sizes.get(partner.name)
