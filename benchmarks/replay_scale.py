@@ -10,6 +10,7 @@ from benchmarks.measuring import measure
 from cbmr import times
 from cbmr.accounting.bookings import rebook
 from cbmr.catalog.items import put
+from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.items import StoredItem
 from cbmr.protocol.messages import SaleName
 from cbmr.settings import Settings
@@ -59,7 +60,9 @@ def _decision(at: int, draw: random.Random) -> StoredDecision:
         Showing(ref, name, slot, "shop", item, 1000, at, at + 10**9, True, [])
         for slot, (item, ref) in enumerate(zip(shown, decisions.new_refs(name), strict=False))
     ]
-    return StoredDecision(name, at, "random", 1, None, None, {"context": context, "slots": SLOTS}, picks, showings)
+    return StoredDecision(
+        name, at, "random", 1, None, None, LoggedRequest(context=context, slots=SLOTS), picks, showings
+    )
 
 
 def main() -> None:

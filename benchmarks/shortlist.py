@@ -8,7 +8,6 @@ import random
 import sys
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 from benchmarks.retail import measure
 from benchmarks.verdicts import judge
@@ -17,13 +16,12 @@ from cbmr.evaluation.simulation import baskets
 from cbmr.evaluation.simulation.baskets import Baskets, Trade
 from cbmr.evaluation.simulation.network import Product
 from cbmr.files.orders.detect import read_order_lines
-from cbmr.learning.adaptive import shortlist
+from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.ledger.money import Currency
 
 
-def revenue(world, whole_orders, most_scored, seed):
-    with patch.object(shortlist, "MOST_SCORED", most_scored):
-        return baskets.run(world, Trade(whole_orders=whole_orders), {}, seed).revenue
+def revenue(world, whole_orders, options, seed):
+    return baskets.run(world, Trade(whole_orders=whole_orders), {}, seed, partial(Adaptive, **options)).revenue
 
 
 def padded(world, size):
@@ -46,8 +44,8 @@ def main():
     checks = []
     for world, whole_orders in ((real, False), (real, True), (padded(real, 30_000), True)):
         name = f"{len(world.products):,} items" + ", whole orders" * whole_orders
-        ways = {"shortlist": shortlist.MOST_SCORED, "all scored": limits.CATALOG_ITEMS}
-        runs = {f"{name}, {way}": partial(revenue, world, whole_orders, most) for way, most in ways.items()}
+        ways = {"shortlist": {}, "all scored": {"most_scored": limits.CATALOG_ITEMS}}
+        runs = {f"{name}, {way}": partial(revenue, world, whole_orders, options) for way, options in ways.items()}
         listed, every = measure(runs, range(arguments.seeds)).values()
         checks.append((f"{name}: shortlist / all scored", listed[0] / every[0], 0.99))
     return judge(checks)

@@ -10,9 +10,11 @@ from pydantic import BaseModel
 
 from benchmarks.faults.model import Shown
 from cbmr.accounting import entries, vouchers
+from cbmr.durations import DAY_MS
 from cbmr.ledger.money import Currency
 from cbmr.messaging import inbox, reconciliation
 from cbmr.protocol.contracts import Terms
+from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.messages import DeliveryReply
 from cbmr.protocol.offers import Rate
 from cbmr.protocol.version import ENTRIES_PATH, MESSAGES_PATH
@@ -22,7 +24,6 @@ from cbmr.store import decisions, directory
 from cbmr.store.decisions import Hop, Showing, StoredDecision
 from cbmr.store.directory import Contract, StoredPartner
 from cbmr.store.transaction import Transaction
-from cbmr.times import DAY_MS
 
 NAMES = ("a", "b", "c", "d")
 START = 1_800_000_000_000
@@ -67,7 +68,7 @@ class Node:
         if path == MESSAGES_PATH:
             answer = DeliveryReply(refusals=other.commit(lambda tx: inbox.receive(tx, self.name, message.messages)))
         elif path == ENTRIES_PATH:
-            answer = await reconciliation.answer(other, self.name, message)
+            answer = await reconciliation.answer_entries(other, self.name, message)
         else:
             answer = other.query(entries.messages_to_resend, self.name, message.revisions)
         return reply.model_validate_json(answer.model_dump_json())
@@ -119,7 +120,16 @@ class Network:
                 shown.ref, decision, 0, shown.path[-1], "item", shown.price, *times, not place, [], supplier, asker
             )
             made = StoredDecision(
-                decision, now, "random", 0, asker and asker.partner, None, {}, [], [showing], asker and asker.voucher
+                decision,
+                now,
+                "random",
+                0,
+                asker and asker.partner,
+                None,
+                LoggedRequest(slots=1),
+                [],
+                [showing],
+                asker and asker.voucher,
             )
             node.commit(lambda tx, made=made: decisions.log(tx, decisions.row_of(made)))
             decision, asker = decision[:-1] + str(place), next_asker

@@ -2,15 +2,16 @@
 
 import json
 import tomllib
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, field_validator
+from pydantic.fields import FieldInfo
 from pydantic_settings import (
     BaseSettings,
+    EnvSettingsSource,
     NoDecode,
     PydanticBaseSettingsSource,
     SettingsConfigDict,
-    SettingsError,
     TomlConfigSettingsSource,
 )
 
@@ -117,7 +118,15 @@ class Settings(BaseSettings, Parameters):
         dotenv_settings: PydanticBaseSettingsSource,
         file_secret_settings: PydanticBaseSettingsSource,
     ) -> tuple[PydanticBaseSettingsSource, ...]:
-        return init_settings, env_settings, _TomlFile(settings_cls)
+        return init_settings, _Environment(settings_cls), _TomlFile(settings_cls)
+
+
+class _Environment(EnvSettingsSource):
+    def decode_complex_value(self, field_name: str, field: FieldInfo, value: Any) -> Any:
+        try:
+            return super().decode_complex_value(field_name, field, value)
+        except ValueError:
+            raise Invalid(f"CBMR_{field_name.upper()}: a list or table must be given as JSON") from None
 
 
 class _TomlFile(TomlConfigSettingsSource):
@@ -138,8 +147,5 @@ def load_settings() -> Settings:
             for problem in error.errors()
         )
         raise Invalid(describe(named)) from None
-    except SettingsError as error:
-        name = str(error).split('"')[1].upper()
-        raise Invalid(f"CBMR_{name}: a list or table must be given as JSON") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, OSError) as error:
         raise Invalid(f"cbmr.toml: {error}") from None

@@ -5,7 +5,6 @@ from datetime import UTC, datetime, timedelta
 
 from cbmr.errors import Invalid
 
-DAY_MS = 86_400_000
 # How far two sellers' clocks may differ.
 SKEW_MS = 300_000
 

@@ -28,7 +28,7 @@ def start_sellers(start, contracts, settings):
     names = dict.fromkeys(name for one, other, _ in contracts for name in (one, other))
     shops = {name: start(name, app_options=options, **settings) for name in names}
     for name, shop in shops.items():
-        items = [{"id": id, "title": title, "price": f"{price / 100:.2f}"} for id, price, title in CATALOGS[name]]
+        items = [{"id": id, "title": title, "price": f"{price / 100:.2f}"} for id, price, title, *_ in CATALOGS[name]]
         shop.post("/items", {"items": items})
     relay = len(contracts) > 1
     for one, other, (terms, _) in contracts:
@@ -59,7 +59,7 @@ def test_one_seed_gives_the_same_slates_in_the_service_and_the_simulator(
         # Shoppers come to the ends of the chain. Two partners asked at once would draw in either order.
         seller = list(shops)[-1 if number % 4 == 3 else 0]
         viewed = CATALOGS[seller][luck.integers(len(CATALOGS[seller]))]
-        context = {"item": viewed.id, "query": viewed.title, "features": {"new": bool(number % 2)}}
+        context = {"item": viewed.id, "features": {"new": bool(number % 2)}}
 
         served = shops[seller].recommend(context=context, slots=SLOTS)
         simulated = network.recommend(seller, Context(**context), SLOTS)

@@ -11,13 +11,13 @@ from contextlib import closing
 import httpx
 import pytest
 
+from cbmr.durations import DAY_MS
 from cbmr.learning import orders
 from cbmr.learning.counters import Counters
 from cbmr.store import learned
 from cbmr.store.database import Database
 from cbmr.store.decisions import find_showing
 from cbmr.store.transaction import read_clock
-from cbmr.times import DAY_MS
 from tests.support.shops import agree, commission, wait_until
 
 KILLS = 20

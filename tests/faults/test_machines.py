@@ -11,9 +11,9 @@ import psycopg
 import pytest
 
 from cbmr.errors import Unavailable
-from cbmr.runtime.services import opened
+from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
-from cbmr.state import storage
+from cbmr.state.storage import Storage
 from tests.support.shops import wait_until
 
 
@@ -39,20 +39,21 @@ def test_503_while_the_database_is_away_and_recovery_without_a_restart(shops, po
     assert shop.report("purchase", "1", line, event_id="e")["status"] == "recorded"
 
 
-def test_requests_do_not_queue_behind_a_database_that_hangs(monkeypatch):
-    monkeypatch.setattr(storage, "_STALL_SECONDS", 0.05)
+def test_requests_do_not_queue_behind_a_database_that_hangs():
     started, freed = threading.Event(), threading.Event()
 
     async def run():
-        async with opened(Settings()) as seller:
-            hanging = asyncio.create_task(seller.write(lambda tx: started.set() or freed.wait(30)))
+        async with open_services(Settings()) as services:
+            storage = Storage(services.storage.database, services.cache, stall_seconds=0.05)
+            hanging = asyncio.create_task(storage.write(lambda tx: started.set() or freed.wait(30)))
             await asyncio.to_thread(started.wait, 30)
             for _ in range(2):
                 with pytest.raises(Unavailable, match="does not answer"):
-                    await seller.write(lambda tx: 1)
+                    await storage.write(lambda tx: 1)
             freed.set()
             assert await hanging
-            assert await seller.write(lambda tx: 1) == 1
+            assert await storage.write(lambda tx: 1) == 1
+            await storage.close()
 
     asyncio.run(run())
 

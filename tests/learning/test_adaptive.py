@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from cbmr.durations import DAY_MS
 from cbmr.learning import lessons
 from cbmr.learning.adaptive import features
 from cbmr.learning.adaptive.estimate import Estimate
@@ -11,7 +12,6 @@ from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.slate import Arm, FilledSlot
-from cbmr.times import DAY_MS
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
 POLICY = Adaptive(Parameters())

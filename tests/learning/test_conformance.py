@@ -9,11 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cbmr.learning import lessons
 from cbmr.learning.counters import Counters
+from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.learning.registry import make_policy
-from cbmr.learning.slate import fill
-from tests.support.worlds import name_of, request_of, shelf_of, visit
+from tests.support.worlds import Offer, name_of, request_of, shelf_of, visit
 
 CHANCES = {"a": 0.3, "b": 0.25, "c": 0.2, "x0": 0.5, "y0": 0.3}
 
@@ -54,11 +55,34 @@ def test_slates_are_full_and_obey_the_filters(policy, data):
             places = [arm.place for arm in arms if arm.partner == name]
             assert places == list(range(len(places)))
 
-        # With every partner away, own items fill what they can, and nothing is learned about the partners.
-        filled = fill(request.shelf, choice, {})
+        # With every partner away, own items fill what they can.
+        _, filled, teaching = choice.finish(request.shelf, {})
         assert len({slot.arm for slot in filled}) == len(filled) == min(slots, len(eligible))
         assert all(slot.arm.partner is None and slot.arm.place in eligible for slot in filled)
-        assert len(choice.teach(filled, frozenset(partners)).traces) == len(filled)
+        assert len(teaching.traces) == len(filled)
+
+
+def lessons_about(partner, slate):
+    """What showing the slate, and selling all of it, would add to the sums whose row or arm names that partner."""
+    adds = list(slate.teaching.adds)
+    for trace in slate.teaching.traces:
+        adds += lessons.of_showing(trace) + lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, 100, 50))
+    return [(row, arm, bought, expected) for row, arm, bought, expected in adds if partner in f"{row} {arm}"]
+
+
+def test_nothing_is_learned_about_a_partner_that_does_not_answer(policy):
+    counters, rng = Counters(), np.random.default_rng(5)
+    request = request_of(shelf_of("abcd"), 3, ["teashop"], item="page", query="a")
+    # adaptive counts the requests that could have gone to a partner, and here adds nothing to those that it answered.
+    missed_chance = ("training", "0:teashop", 0.0, 1.0)
+    taught_by_answers = 0
+    for _ in range(300):
+        if count := (plan := policy.plan(request, counters, rng)).wanted.get("teashop"):
+            assert [each for each in lessons_about("teashop", plan.finish({})) if each != missed_chance] == []
+            answered = plan.finish({"teashop": [Offer("teashop", str(number), 100) for number in range(count)]})
+            taught_by_answers += any(each != missed_chance for each in lessons_about("teashop", answered))
+        visit(policy, request, counters, rng, CHANCES | {"teashop0": 0.9})
+    assert (taught_by_answers > 10) == (policy.name not in ("bestseller", "random"))
 
 
 def test_the_same_seed_gives_the_same_run(policy):

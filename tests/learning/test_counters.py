@@ -1,8 +1,8 @@
 import pytest
 
+from cbmr.durations import DAY_MS
 from cbmr.learning import orders
 from cbmr.learning.counters import FADING, Counters
-from cbmr.times import DAY_MS
 
 
 def test_a_batch_equals_a_sequence():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from cbmr.durations import DAY_MS
 from cbmr.learning import orders
 from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.learning.counters import Counters
@@ -12,7 +13,6 @@ from cbmr.learning.parameters import Parameters
 from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import Arm
 from cbmr.learning.titles import Titles
-from cbmr.times import DAY_MS
 from tests.support.worlds import name_of, request_of, visit
 
 SIZE = 6000

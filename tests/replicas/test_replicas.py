@@ -15,12 +15,12 @@ import psycopg
 import pytest
 from pydantic_core import from_json
 
+from cbmr.durations import DAY_MS
 from cbmr.learning import orders
 from cbmr.learning.counters import Counters
 from cbmr.store import learned, leases
 from cbmr.store.database import Database
 from cbmr.store.transaction import read_clock
-from cbmr.times import DAY_MS
 from tests.support.shops import agree, commission, delivered, wait_until
 
 pytestmark = pytest.mark.parametrize("new_database", ["postgresql"], indirect=True)

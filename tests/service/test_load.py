@@ -1,20 +1,19 @@
 """What keeps the service quick under load, checked without a clock."""
 
 import asyncio
+import re
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
 from sqlalchemy import event
 
 from cbmr import limits
-from cbmr.api import app
+from cbmr.api.fast_path import FastPath
 from cbmr.catalog.items import put
 from cbmr.feedback.schemas import Event
 from cbmr.feedback.service import report_event
 from cbmr.protocol.items import StoredItem
-from cbmr.recommendations.query import recommend
 from cbmr.recommendations.schemas import RecommendRequest
-from cbmr.runtime.services import opened
+from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
 from tests.support.mock_partner import honest
 from tests.support.shops import wait_until
@@ -22,17 +21,19 @@ from tests.support.shops import wait_until
 
 def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_other(new_database):
     async def run():
-        async with opened(Settings(database_url=new_database())) as seller:
-            await seller.write(lambda tx: put(tx, [StoredItem("mug", None, 500, None, None, None, True, [])]))
+        async with open_services(Settings(database_url=new_database())) as services:
+            await services.storage.write(lambda tx: put(tx, [StoredItem("mug", None, 500, None, None, None, True, [])]))
             statements, counts = [], []
-            event.listen(seller.database.engine, "before_cursor_execute", lambda *_: statements.append(1))
+            event.listen(services.storage.database.engine, "before_cursor_execute", lambda *_: statements.append(1))
 
             def report(event_id, kind, order, ref):
                 body = Event(event_id=event_id, type=kind, order_id=order, items=[{"ref": ref}])
-                return report_event(seller, body, from_browser=False)
+                return report_event(services.storage, services.shop.currency, body, from_browser=False)
 
             for size in (1, 40):
-                slates = await asyncio.gather(*(recommend(seller, RecommendRequest()) for _ in range(size)))
+                slates = await asyncio.gather(
+                    *(services.recommender.recommend(RecommendRequest()) for _ in range(size))
+                )
                 refs = [slate["items"][0]["ref"] for slate in slates]
                 await asyncio.gather(*(report(ref, "purchase", ref, ref) for ref in refs))
                 counts.append(len(statements) - sum(counts))
@@ -42,7 +43,9 @@ def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_o
             outcomes = await asyncio.gather(*(report(name, kind, "together", refs[0]) for name, kind in events))
             assert [each.status for each in outcomes] == ["recorded", "duplicate", "recorded", "recorded"]
             query = "SELECT revision, paid, refunded FROM sales WHERE order_id = 'together'"
-            assert await seller.read(lambda connection: connection.exec_driver_sql(query).all()) == [(2, 500, 500)]
+            assert await services.storage.read(lambda connection: connection.exec_driver_sql(query).all()) == [
+                (2, 500, 500)
+            ]
 
     asyncio.run(run())
 
@@ -63,7 +66,7 @@ def test_past_the_limit_of_open_requests_more_are_refused_at_once(sqlite_shops, 
     assert shop.recommend()
 
 
-BODIES = [
+MALFORMED = [
     "",
     "null",
     "[]",
@@ -76,12 +79,48 @@ BODIES = [
 ]
 
 
-@pytest.mark.parametrize("path", ["/recommend", "/feedback"])
-def test_the_short_way_answers_as_fastapi_does(sqlite_shops, monkeypatch, path):
-    def answers(shop):
-        answered = (shop.http.post(path, content=body) for body in BODIES)
-        return [(each.status_code, each.headers["content-type"], each.json().get("detail")) for each in answered]
+def busy_routes_answers(shop, partner):
+    """What the three routes answer to good and bad bodies, with the refs and ids that differ between runs blanked."""
+    shop.stock({"mug": "12.50", "théière": "39.00", "spoon": "3.00"}, category="Kitchen")
+    partner.join(shop, pay={"percent": "10"})
+    slate = shop.http.post("/recommend", json={"context": {"item": "spoon"}, "slots": 2})
+    ref = slate.json()["items"][0]["ref"]
+    purchase = {"event_id": "1", "type": "purchase", "order_id": "1", "items": [{"ref": ref}, {"ref": "unknown"}]}
+    refund = {"event_id": "2", "type": "refund", "order_id": "1", "items": [{"ref": ref, "amount": "99.00"}]}
+    good = [
+        slate,
+        shop.http.post("/recommend"),
+        *(shop.http.post("/feedback", json=event) for event in (purchase, purchase, refund)),
+        partner.ask(shop, ["first-ref-of-the-partner", "second-ref-of-the-partner"]),
+        partner.ask(shop, ["third-ref-of-the-partner"], category="kitchen"),
+    ]
+    assert [each.status_code for each in good] == [200] * 7
+    assert [len(good[place].json()["offers"]) for place in (5, 6)] == [2, 1]
 
-    direct = answers(sqlite_shops())
-    monkeypatch.setattr(app, "FastPath", lambda inner, routes: inner)
-    assert direct == answers(sqlite_shops())
+    refused = [
+        shop.http.post("/feedback", json=purchase | {"order_id": "2"}),
+        partner.ask(shop, ["first-ref-of-the-partner"]),
+        partner.ask(shop, ["fourth-ref-of-the-partner"], contract="not-the-contract-agreed"),
+        *(shop.http.post(path, headers={"Authorization": ""}) for path in ("/recommend", "/peer-recommend")),
+    ]
+    assert [each.status_code for each in refused] == [409, 409, 403, 401, 401]
+    for body in map(str.encode, MALFORMED):
+        refused += [shop.http.post(path, content=body) for path in ("/recommend", "/feedback")]
+        signed = partner.headers(f"{shop.url}/peer-recommend", body)
+        refused.append(shop.http.post("/peer-recommend", content=body, headers=signed))
+
+    def headers(response):
+        return {name: value for name, value in response.headers.items() if name not in ("date", "x-request-id")}
+
+    made_up = re.compile(r"\b[0-9a-f]{28}[\w-]*")
+    return [(each.status_code, headers(each), made_up.sub("", each.text)) for each in good + refused]
+
+
+def test_the_fast_path_answers_as_fastapi_does(sqlite_shops, mock):
+    # The best-seller policy draws nothing, so both sellers choose the same slates.
+    fast, routed = (sqlite_shops(policy="bestseller", app_options={"fast_path": on}) for on in (True, False))
+    assert [FastPath in [each.cls for each in shop.server.config.app.user_middleware] for shop in (fast, routed)] == [
+        True,
+        False,
+    ]
+    assert busy_routes_answers(fast, mock) == busy_routes_answers(routed, mock)

@@ -11,8 +11,7 @@ from sqlalchemy import exc, text
 from cbmr import times
 from cbmr.errors import Conflict, Invalid
 from cbmr.history.retention import delete_some_old_rows
-from cbmr.runtime.jobs import checkpoint
-from cbmr.runtime.services import opened
+from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database
 from cbmr.store import tables
@@ -76,18 +75,18 @@ def test_workers_add_up_through_lessons_and_checkpoints(new_database):
     settings = Settings(database_url=new_database())
 
     async def run():
-        async with opened(settings) as one, opened(settings) as two, opened(settings) as asleep:
+        async with open_services(settings) as one, open_services(settings) as two, open_services(settings) as asleep:
             for round in range(4):
-                await asyncio.gather(*(each.writer.run(partial(teach, "row")) for each in (one, two) * 5))
-                await one.writer.run(partial(teach, f"row{round}"))
-                await checkpoint(two if round % 2 else one)
-            await two.writer.run(partial(teach, "row"))
-            assert await one.read(lambda db: db.execute(text("SELECT MIN(position) FROM lessons")).scalar()) > 1
-            async with opened(settings) as fresh:
+                await asyncio.gather(*(each.storage.write(partial(teach, "row")) for each in (one, two) * 5))
+                await one.storage.write(partial(teach, f"row{round}"))
+                await (two if round % 2 else one).storage.checkpoint()
+            await two.storage.write(partial(teach, "row"))
+            assert await one.storage.read(lambda db: db.execute(text("SELECT MIN(position) FROM lessons")).scalar()) > 1
+            async with open_services(settings) as fresh:
                 for each in (one, two, asleep, fresh):
-                    await each.writer.refresh()
-                    assert each.memory.counters.get("row", "arm") == (41, 10.25)
-                    assert [each.memory.counters.get(f"row{round}", "arm") for round in range(4)] == [(1, 0.25)] * 4
+                    await each.storage.refresh()
+                    assert each.cache.counters.get("row", "arm") == (41, 10.25)
+                    assert [each.cache.counters.get(f"row{round}", "arm") for round in range(4)] == [(1, 0.25)] * 4
 
     asyncio.run(run())
 
@@ -98,11 +97,11 @@ def test_a_failing_job_takes_no_other_with_it(new_database):
         raise Invalid("no")
 
     async def run():
-        async with opened(Settings(database_url=new_database())) as seller:
+        async with open_services(Settings(database_url=new_database())) as services:
             jobs = [partial(teach, "row")] * 3 + [fail] + [partial(teach, "row")] * 4
-            results = await asyncio.gather(*map(seller.writer.run, jobs), return_exceptions=True)
+            results = await asyncio.gather(*map(services.storage.write, jobs), return_exceptions=True)
             assert [isinstance(result, Invalid) for result in results] == [job is fail for job in jobs]
-            assert seller.memory.counters.get("row", "arm") == (7, 1.75)
+            assert services.cache.counters.get("row", "arm") == (7, 1.75)
 
     asyncio.run(run())
 

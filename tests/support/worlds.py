@@ -6,7 +6,6 @@ from cbmr.learning import lessons
 from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.requests import PartnerOption, PolicyRequest, Worth
 from cbmr.learning.shelf import Shelf
-from cbmr.learning.slate import fill
 from cbmr.protocol.context import Context
 
 
@@ -41,8 +40,7 @@ def visit(policy, request, counters, rng, chances, now=0):
     """One shopper, who buys each arm with its chance. Partners always answer in full."""
     choice = policy.decide(request, counters, rng)
     offers = {name: [Offer(name, str(n), 100) for n in range(count)] for name, count in choice.wanted().items()}
-    filled = fill(request.shelf, choice, offers)
-    traces, adds = choice.teach(filled, frozenset())
+    _, filled, (traces, adds) = choice.finish(request.shelf, offers)
     adds = list(adds)
     for slot, trace in zip(filled, traces, strict=True):
         adds += lessons.of_showing(trace)

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption,
 
 from cbmr.errors import Invalid, PartnerFailed
 from cbmr.peers import calls
-from cbmr.peers.addresses import PublicOnly, require_public
+from cbmr.peers.addresses import require_public
 from cbmr.peers.breaker import Breaker
 from cbmr.peers.signing import Signer, new_private_key
 from cbmr.protocol.messages import Delivery, DeliveryReply
@@ -47,14 +47,12 @@ def test_addresses_that_are_plainly_private(url):
         (["64:ff9b::7f00:1"], [], "CBMR_ALLOW_PRIVATE_PEERS"),
     ],
 )
-def test_a_call_dials_only_the_public_addresses_of_a_name(monkeypatch, found, dialled, cause):
+def test_a_call_dials_only_the_public_addresses_of_a_name(found, dialled, cause):
     async def resolve(host, port):
         return found
 
     network = Network()
-    monkeypatch.setattr(calls, "AsyncioBackend", lambda: network)
-    monkeypatch.setattr(calls, "PublicOnly", lambda inner: PublicOnly(inner, resolve))
-    peers = calls.Transport(allow_private=False)
+    peers = calls.Transport(allow_private=False, backend=network, resolve=resolve)
     callee = calls.Callee("shop", "https://shop.example", Signer(new_private_key()))
     with pytest.raises(PartnerFailed, match=cause):
         asyncio.run(peers.call(callee, "/peer-messages", Delivery(messages=[]), DeliveryReply, 30))

@@ -1,4 +1,4 @@
-"""The two ways to carry a call."""
+"""The blocking client and the asyncio one. They differ only in how they send a call and wait."""
 
 import asyncio
 import math
@@ -8,7 +8,7 @@ from typing import Any, Self
 import httpx
 
 from cbmr_client._calls import Answer, Call
-from cbmr_client._routes import Routes
+from cbmr_client._routes import AsyncRoutes, BlockingRoutes
 
 
 def _options(url: str, key: str, timeout: float) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def _options(url: str, key: str, timeout: float) -> dict[str, Any]:
     return {"base_url": url, "headers": {"Authorization": f"Bearer {key}"}, "timeout": timeout, "trust_env": not local}
 
 
-class Client(Routes):
+class Client(BlockingRoutes):
     """Answers are the service's JSON, as dictionaries. `timeout` bounds each wait of each attempt."""
 
     def __init__(self, url: str, key: str, *, timeout: float = 5.0, retries: int = 2) -> None:
@@ -53,7 +53,7 @@ class Client(Routes):
         self.close()
 
 
-class AsyncClient(Routes):
+class AsyncClient(AsyncRoutes):
     """The same methods, to be awaited under asyncio."""
 
     def __init__(self, url: str, key: str, *, timeout: float = 5.0, retries: int = 2) -> None:

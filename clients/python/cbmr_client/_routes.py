@@ -3,14 +3,11 @@
 import uuid
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from functools import wraps
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, Literal, ParamSpec, Unpack, overload
+from typing import Any, Concatenate, Generic, Literal, ParamSpec, Unpack, overload
 from urllib.parse import quote
 
 from cbmr_client import types
 from cbmr_client._calls import Answer, Call
-
-if TYPE_CHECKING:
-    from cbmr_client._client import AsyncClient, Client
 
 Arguments = ParamSpec("Arguments")
 
@@ -26,9 +23,9 @@ class _Route(Generic[Arguments, Answer]):
         self._method = method
 
     @overload
-    def __get__(self, client: "Client", owner: type) -> Callable[Arguments, Answer]: ...
+    def __get__(self, client: "BlockingRoutes", owner: type) -> Callable[Arguments, Answer]: ...
     @overload
-    def __get__(self, client: "AsyncClient", owner: type) -> Callable[Arguments, Coroutine[Any, Any, Answer]]: ...
+    def __get__(self, client: "AsyncRoutes", owner: type) -> Callable[Arguments, Coroutine[Any, Any, Answer]]: ...
     @overload
     def __get__(self, client: None, owner: type) -> Callable[..., Any]: ...
     def __get__(self, client: Any, owner: type) -> Any:
@@ -167,3 +164,11 @@ class Routes:
     def request(self, method: str, path: str, body: Mapping[str, Any] | None = None) -> Call[dict[str, Any]]:
         """Calls any route. Only a GET is repeated after a lost answer."""
         return Call(method, path, body, repeatable=method.upper() == "GET")
+
+
+class BlockingRoutes(Routes):
+    """Tells a type checker that each method gives its answer."""
+
+
+class AsyncRoutes(Routes):
+    """Tells a type checker that each method gives something to await."""

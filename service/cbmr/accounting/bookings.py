@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 
 from cbmr import limits, times
 from cbmr.accounting import sealed_sales, vouchers
+from cbmr.durations import DAY_MS
 from cbmr.errors import Conflict, Invalid
 from cbmr.learning import lessons
 from cbmr.learning.lessons import SaleOutcome
@@ -19,7 +20,6 @@ from cbmr.store.decisions import Hop, Showing
 from cbmr.store.rows import Rows
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
-from cbmr.times import DAY_MS
 from cbmr.tracking import tallies
 from cbmr.tracking.showings import record_showing_once
 

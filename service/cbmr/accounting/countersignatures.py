@@ -3,27 +3,29 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cbmr.accounting.ports import Side
+from cbmr.accounting.ports import ClientPort
 from cbmr.errors import PartnerFailed
 from cbmr.protocol.messages import SaleName
 from cbmr.protocol.regulation import WITNESS_PATH, Countersignatures, Witnessed, WitnessRequest
 
 
-async def get_countersignatures(side: Side, url: str, partner: str, bookings: list[Witnessed]) -> list[str]:
+async def get_countersignatures(client: ClientPort, url: str, partner: str, bookings: list[Witnessed]) -> list[str]:
     request = WitnessRequest(payee=partner, bookings=bookings)
-    signed = (await side.call_regulator(url, WITNESS_PATH, request, Countersignatures)).countersignatures
+    signed = (await client.call_regulator(url, WITNESS_PATH, request, Countersignatures)).countersignatures
     if len(signed) != len(bookings):
         raise PartnerFailed("malformed reply: countersignatures: not one for each booking")
     return signed
 
 
-async def countersign(side: Side, partner: str, messages: Sequence[dict[str, Any]]) -> dict[int, str]:
+async def countersign(client: ClientPort, partner: str, messages: Sequence[dict[str, Any]]) -> dict[int, str]:
     """Adds a countersignature to each message that needs one. Returns the places of those that must wait, and why."""
     waiting: dict[int, str] = {}
     for url in {message["regulator"] for message in messages if "regulator" in message}:
         places = [place for place, message in enumerate(messages) if message.get("regulator") == url]
         try:
-            signed = await get_countersignatures(side, url, partner, [_witnessed(messages[place]) for place in places])
+            signed = await get_countersignatures(
+                client, url, partner, [_witnessed(messages[place]) for place in places]
+            )
         except PartnerFailed as error:
             waiting |= dict.fromkeys(places, f"it waits for the regulator {url}: {error}")
         else:
@@ -32,8 +34,8 @@ async def countersign(side: Side, partner: str, messages: Sequence[dict[str, Any
     return waiting
 
 
-async def ready_to_send(side: Side, partner: str, messages: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    waiting = await countersign(side, partner, messages)
+async def ready_to_send(client: ClientPort, partner: str, messages: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    waiting = await countersign(client, partner, messages)
     return [message for place, message in enumerate(messages) if place not in waiting]
 
 

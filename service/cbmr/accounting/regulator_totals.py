@@ -1,4 +1,4 @@
-"""The regulator's totals, beside those of both sellers."""
+"""Compares the commission totals that a regulator has witnessed with those in both sellers' books."""
 
 from functools import partial
 
@@ -7,15 +7,16 @@ from sqlalchemy import Connection
 
 from cbmr import limits
 from cbmr.accounting import countersignatures, entries
-from cbmr.accounting.ports import Side
+from cbmr.accounting.ports import ClientPort, StoragePort
 from cbmr.errors import PartnerFailed
+from cbmr.ledger.money import Currency
 from cbmr.protocol.reconciliation import Entries, EntriesRequest
 from cbmr.protocol.regulation import TOTALS_PATH, Commissions, TotalsRequest, Witnessed
 from cbmr.protocol.version import ENTRIES_PATH
 from cbmr.store import postings, sales
 
-# Sales that are on their way make the three differ for a moment.
-_LOOKS = 4
+# Sales that are on their way make the three sets of figures differ for a moment, so they are compared several times.
+_ATTEMPTS = 4
 
 
 class Figures(BaseModel):
@@ -34,41 +35,43 @@ class Witness(BaseModel):
     agreed: bool = Field(description="Whether all the figures given are equal.")
 
 
-async def compare(side: Side, partner: str) -> list[Witness]:
+async def compare(storage: StoragePort, client: ClientPort, currency: Currency, partner: str) -> list[Witness]:
     found = []
-    for url in await side.read(partial(entries.sealed_totals, partner=partner)):
-        for look in range(_LOOKS):
-            witness = await _look(side, partner, url)
+    for url in await storage.read(partial(entries.sealed_totals, partner=partner)):
+        for attempt in range(_ATTEMPTS):
+            witness = await _compare_once(storage, client, currency, partner, url)
             if witness.agreed or witness.witnessed is None:
                 break
-            if look == 1 and witness.witnessed.owed != witness.ours.owed:
-                await _witness_again(side, partner, url)
+            if attempt == 1 and witness.witnessed.owed != witness.ours.owed:
+                await _witness_again(storage, client, partner, url)
         found.append(witness)
     return found
 
 
-async def _look(side: Side, partner: str, url: str) -> Witness:
+async def _compare_once(
+    storage: StoragePort, client: ClientPort, currency: Currency, partner: str, url: str
+) -> Witness:
     def figures(earned: int, owed: int) -> Figures:
-        return Figures(earned=side.currency.text(earned), owed=side.currency.text(owed))
+        return Figures(earned=currency.text(earned), owed=currency.text(owed))
 
     witnessed, error = None, None
     try:
-        seen = await side.call_regulator(url, TOTALS_PATH, TotalsRequest(partner=partner), Commissions)
+        seen = await client.call_regulator(url, TOTALS_PATH, TotalsRequest(partner=partner), Commissions)
         witnessed = figures(seen.earned, seen.owed)
     except PartnerFailed as failure:
         error = str(failure)
-    last_page = await side.call(partner, ENTRIES_PATH, EntriesRequest(after="f" * 32), Entries)
+    last_page = await client.call(partner, ENTRIES_PATH, EntriesRequest(after="f" * 32), Entries)
     far, near = (
         last_page.sealed.get(url, Commissions()),
-        (await side.read(partial(entries.sealed_totals, partner=partner)))[url],
+        (await storage.read(partial(entries.sealed_totals, partner=partner)))[url],
     )
     ours, theirs = figures(near.earned, near.owed), figures(far.owed, far.earned)
     agreed = ours == theirs and witnessed in (ours, None)
     return Witness(regulator=url, ours=ours, theirs=theirs, witnessed=witnessed, error=error, agreed=agreed)
 
 
-async def _witness_again(side: Side, partner: str, url: str) -> None:
-    """All that we owe, as for a regulator that was restored from a backup."""
+async def _witness_again(storage: StoragePort, client: ClientPort, partner: str, url: str) -> None:
+    """Sends the regulator every commission that we owe this partner, in case it was restored from a backup."""
 
     def page(connection: Connection, after: str) -> tuple[str | None, list[Witnessed]]:
         rows = postings.by_sale(connection, partner, after, None, limits.MESSAGES_PER_CALL)
@@ -83,6 +86,6 @@ async def _witness_again(side: Side, partner: str, url: str) -> None:
 
     after: str | None = ""
     while after is not None:
-        after, owed = await side.read(partial(page, after=after))
+        after, owed = await storage.read(partial(page, after=after))
         if owed:
-            await countersignatures.get_countersignatures(side, url, partner, owed)
+            await countersignatures.get_countersignatures(client, url, partner, owed)

@@ -7,15 +7,14 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from cbmr import limits
+from cbmr.durations import DAY_MS
 from cbmr.peers.vouchers import VoucherCipher
 from cbmr.protocol.messages import Booking, PaymentAnswer, digest
 from cbmr.store import claims, decisions, directory, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
-from cbmr.store.directory import Identity
 from cbmr.store.rows import Rows, Source
 from cbmr.store.sales import Refund, Sale
-from cbmr.times import DAY_MS
 
 
 class RequestNote(BaseModel):
@@ -48,12 +47,8 @@ class PaymentNote(BaseModel):
     at: int
 
 
-def vouchers_of(identity: Identity) -> VoucherCipher:
-    return VoucherCipher(identity.voucher_secret or identity.private_key)
-
-
 def own_vouchers(source: Source) -> VoucherCipher:
-    return vouchers_of(directory.me(source))
+    return VoucherCipher(directory.me(source).voucher_key)
 
 
 def ref_digest(ref: str) -> str:

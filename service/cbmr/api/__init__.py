@@ -1,1 +1,1 @@
-"""HTTP routes. A route checks the key, calls one function of `cbmr.seller` and returns."""
+"""HTTP routes. A route checks the key, calls one function of a feature's package, and returns."""

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import aclosing, asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,6 @@ from cbmr import __version__
 from cbmr.api import (
     assets,
     contracts,
-    dashboard,
     health,
     imports,
     items,
@@ -26,10 +25,14 @@ from cbmr.api import (
     shoppers,
     storefront,
 )
+from cbmr.api.dashboard.lift import LiftMonitor
+from cbmr.api.dashboard.routes import routers as dashboard_routers
 from cbmr.api.fast_path import FastPath
 from cbmr.api.request_log import RequestLog
-from cbmr.runtime.jobs import keep_up
-from cbmr.runtime.services import Seller, opened
+from cbmr.api.request_state import Throttles
+from cbmr.peers.rate_limit import RateLimiter
+from cbmr.runtime.jobs import run_jobs
+from cbmr.runtime.services import open_services
 from cbmr.settings import Settings, load_settings
 
 _DESCRIPTION = """\
@@ -40,18 +43,20 @@ Money is a decimal string in the major unit, times are RFC 3339, and errors are 
 
 
 @asynccontextmanager
-async def _lifespan(
-    settings: Settings, rng: np.random.Generator | None, app: FastAPI
-) -> AsyncIterator[dict[str, Seller]]:
-    async with opened(settings, rng=rng) as seller:
-        upkeep = asyncio.create_task(keep_up(seller))
-        yield {"seller": seller}
-        upkeep.cancel()
+async def _lifespan(settings: Settings, rng: np.random.Generator | None, app: FastAPI) -> AsyncIterator[dict[str, Any]]:
+    throttles = Throttles(partners=RateLimiter(settings.peer_rate), browsers=RateLimiter(settings.browser_rate))
+    async with open_services(settings, rng=rng) as services, aclosing(LiftMonitor(settings.database_url)) as lift:
+        jobs = asyncio.create_task(run_jobs(services))
+        yield {"services": services, "throttles": throttles, "lift": lift}
+        jobs.cancel()
         with suppress(asyncio.CancelledError):
-            await upkeep
+            await jobs
 
 
-def create_app(settings: Settings | None = None, *, rng: np.random.Generator | None = None) -> FastAPI:
+def create_app(
+    settings: Settings | None = None, *, rng: np.random.Generator | None = None, fast_path: bool = True
+) -> FastAPI:
+    """`rng` seeds the policy's draws. Without `fast_path` every request goes through FastAPI's routing."""
     settings = settings or load_settings()
     app = FastAPIOffline(
         title="cbmr",
@@ -63,7 +68,8 @@ def create_app(settings: Settings | None = None, *, rng: np.random.Generator | N
         swagger_ui_parameters={"validatorUrl": None},
     )
     problems.install(app)
-    app.add_middleware(FastPath, routes=[*storefront.router.routes, *partners.offers.routes])
+    if fast_path:
+        app.add_middleware(FastPath, routes=[*storefront.router.routes, *partners.offers.routes])
     if settings.allowed_origins:
         # Without credentials, so no page can read the dashboard with an operator's cookie.
         app.add_middleware(
@@ -89,7 +95,7 @@ def create_app(settings: Settings | None = None, *, rng: np.random.Generator | N
         health.router,
         health.public,
         assets.router,
-        *dashboard.routers,
+        *dashboard_routers,
     ):
         app.include_router(router)
     app.openapi = partial(_with_keys, app.openapi)  # type: ignore[method-assign]

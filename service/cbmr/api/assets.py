@@ -7,7 +7,7 @@ from statistics import mode
 from fastapi import APIRouter, Request, Response
 from pydantic_core import to_json
 
-from cbmr.api import guards
+from cbmr.api.request_state import services_of
 
 router = APIRouter(include_in_schema=False)
 
@@ -25,8 +25,10 @@ def _served(content: bytes, media_type: str) -> Response:
 @router.get("/widget.js")
 async def widget(request: Request) -> Response:
     """It names the regulator of most sealed partners, so that a page need not change when a contract is sealed."""
-    deals = guards.seller_of(request).memory.directory.deals.values()
-    regulator = mode([deal.terms.regulator for deal in deals if deal.terms.regulator and deal.earn] or [None])
+    contracts = services_of(request).cache.directory.contracts.values()
+    regulator = mode(
+        [contract.terms.regulator for contract in contracts if contract.terms.regulator and contract.earn] or [None]
+    )
     return _served(_content("widget.js").replace(b"/* regulator */ null", to_json(regulator)), "text/javascript")
 
 

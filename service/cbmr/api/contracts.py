@@ -7,7 +7,8 @@ from pydantic import BaseModel, Field
 
 from cbmr import limits
 from cbmr.api import guards
-from cbmr.partners import blocklist, contract_views, contracts, keys, lifecycle
+from cbmr.api.request_state import services_of
+from cbmr.partners import blocklist, contract_views, keys, lifecycle
 from cbmr.partners.contract_views import ContractView
 from cbmr.partners.contracts import Invitation
 from cbmr.protocol.contracts import Terms
@@ -41,39 +42,41 @@ class Contracts(BaseModel):
 @router.post("/contracts", status_code=201)
 async def invite(request: Request, terms: Terms) -> Invitation:
     """Makes an invite on these terms, for one other seller to accept."""
-    return await contracts.invite(guards.seller_of(request), terms)
+    return await services_of(request).contracts.invite(terms)
 
 
 @router.post("/contracts/preview")
 async def preview(request: Request, body: InviteText) -> ContractView:
     """Shows an invite's partner, and its terms from this seller's side. It binds nobody."""
-    return await contracts.preview(guards.seller_of(request), body.invite)
+    return await services_of(request).contracts.preview(body.invite)
 
 
 @router.post("/contracts/accept")
 async def accept(request: Request, body: InviteText) -> ContractView:
     """Makes the contract active at both sellers. Safe to repeat."""
-    return await contracts.accept(guards.seller_of(request), body.invite)
+    return await services_of(request).contracts.accept(body.invite)
 
 
 @router.get("/contracts")
 async def list_contracts(request: Request) -> Contracts:
-    seller = guards.seller_of(request)
+    services = services_of(request)
     return Contracts(
-        contracts=await seller.read(lambda connection: contract_views.listing(connection, seller.currency))
+        contracts=await services.storage.read(
+            lambda connection: contract_views.listing(connection, services.shop.currency)
+        )
     )
 
 
 @router.post("/contracts/{id}/amend", status_code=201)
 async def amend(request: Request, id: Id, terms: Terms) -> ContractView:
     """Proposes new terms, given in full. Once the partner approves them, they replace the contract under a new id."""
-    return await contracts.propose(guards.seller_of(request), id, terms)
+    return await services_of(request).contracts.propose(id, terms)
 
 
 @router.post("/contracts/{id}/approve")
 async def approve(request: Request, id: Id) -> ContractView:
     """Accepts new terms that the partner proposed. Safe to repeat."""
-    return await contracts.approve(guards.seller_of(request), id)
+    return await services_of(request).contracts.approve(id)
 
 
 @router.post("/contracts/{id}/pause")
@@ -97,29 +100,31 @@ async def end(request: Request, id: Id) -> ContractView:
 @router.post("/partners/update")
 async def update(request: Request, body: Whereabouts) -> Whereabouts:
     """Sets a partner's address or key by hand, when its service could not say so."""
-    seller = guards.seller_of(request)
+    services = services_of(request)
     if body.url is not None:
-        seller.peers.check_address(body.url)
-    made = await seller.write(lambda tx: keys.correct(tx, body.partner, body.url, body.public_key))
+        services.partner_client.check_address(body.url)
+    made = await services.storage.write(lambda tx: keys.correct(tx, body.partner, body.url, body.public_key))
     return Whereabouts(partner=made.seller, url=made.url, public_key=made.public_key)
 
 
 @router.get("/partners/blocked")
 async def blocked(request: Request) -> Blocked:
-    return Blocked(blocked=await guards.seller_of(request).read(directory.blocked))
+    return Blocked(blocked=await services_of(request).storage.read(directory.blocked))
 
 
 @router.post("/partners/block")
 async def block(request: Request, item: ItemName) -> Blocked:
     """Keeps another seller's item out of this seller's slates."""
-    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocklist.block(tx, item, True)))
+    return Blocked(blocked=await services_of(request).storage.write(lambda tx: blocklist.block(tx, item, True)))
 
 
 @router.post("/partners/unblock")
 async def unblock(request: Request, item: ItemName) -> Blocked:
-    return Blocked(blocked=await guards.seller_of(request).write(lambda tx: blocklist.block(tx, item, False)))
+    return Blocked(blocked=await services_of(request).storage.write(lambda tx: blocklist.block(tx, item, False)))
 
 
 async def _changed(request: Request, change: Callable[[Transaction], Contract]) -> ContractView:
-    seller = guards.seller_of(request)
-    return await seller.write(lambda tx: contract_views.one(tx.connection, change(tx), seller.currency))
+    services = services_of(request)
+    return await services.storage.write(
+        lambda tx: contract_views.one(tx.connection, change(tx), services.shop.currency)
+    )

@@ -1,6 +1,6 @@
 """Who may call a route. Each guard checks the caller before the body is parsed, and bounds the body as it reads."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
 from typing import Any, ClassVar
 
 from fastapi import APIRouter, Request, Response
@@ -9,15 +9,11 @@ from pydantic_core import from_json
 
 from cbmr import limits, times
 from cbmr.api import problems
+from cbmr.api.request_state import services_of, throttles_of
 from cbmr.errors import Forbidden, Invalid, TooFrequent, TooLarge, Unauthorized
 from cbmr.peers import signing
-from cbmr.runtime.services import Seller
+from cbmr.state.directory import Directory
 from cbmr.state.identity import hashed
-
-
-def seller_of(request: Request) -> Seller:
-    seller: Seller = request.scope["state"]["seller"]
-    return seller
 
 
 def _header(request: Request, name: bytes) -> str:
@@ -92,12 +88,20 @@ class Guarded(APIRoute):
         return bytes(body)
 
 
-def role_of(seller: Seller, key_hash: str) -> str:
-    known = seller.memory.directory.keys.get(key_hash)
+def bearer_key(request: Request) -> str | None:
+    scheme, _, key = _header(request, b"authorization").partition(" ")
+    return key.strip() if scheme.lower() == "bearer" else None
+
+
+def require_role(directory: Directory, key_hash: str, allowed: Collection[str]) -> str:
+    """Returns the key's role. Routes, the dashboard's pages and its sign-in all check a key here."""
+    known = directory.keys.get(key_hash)
     if known is None:
         raise Unauthorized("Authorization: not a key of this seller")
     if not known.holds(times.now()):
         raise Unauthorized("Authorization: this key has been replaced")
+    if known.holder not in allowed:
+        raise Forbidden("Authorization: this route needs the admin key")
     return known.holder
 
 
@@ -107,25 +111,22 @@ class Storefront(Guarded):
     roles: ClassVar[tuple[str, ...]] = ("publishable", "storefront", "admin")
 
     async def admit(self, request: Request) -> bytes:
-        scheme, _, key = _header(request, b"authorization").partition(" ")
-        if scheme.lower() != "bearer":
+        if (key := bearer_key(request)) is None:
             raise Unauthorized("Authorization: missing; send `Authorization: Bearer <key>`")
-        seller, key = seller_of(request), key.strip()
-        role = "publishable" if key == seller.memory.directory.publishable_key else role_of(seller, hashed(key))
-        if role not in self.roles:
-            raise Forbidden("Authorization: this route needs the admin key")
+        services = services_of(request)
+        role = require_role(services.cache.directory, hashed(key), self.roles)
         if role == "publishable":
-            if request.headers.get("origin") not in seller.settings.allowed_origins:
+            if request.headers.get("origin") not in services.settings.allowed_origins:
                 raise Forbidden("Origin: the publishable key works only on the sites in CBMR_ALLOWED_ORIGINS")
-            spend_browser_allowance(request)
+            limit_browser_rate(request)
         request.scope["state"].update(role=role, operator="storefront" not in self.roles)
         return await self.read(request)
 
 
-def spend_browser_allowance(request: Request) -> None:
-    seller = seller_of(request)
-    if not seller.browser_allowances.spend(request.client and request.client.host):
-        raise TooFrequent(f"more than {seller.settings.browser_rate} calls a second")
+def limit_browser_rate(request: Request) -> None:
+    services = services_of(request)
+    if not throttles_of(request).browsers.spend(request.client and request.client.host):
+        raise TooFrequent(f"more than {services.settings.browser_rate} calls a second")
 
 
 class Admin(Storefront):
@@ -148,16 +149,16 @@ class Signed(Guarded):
 
     async def admit(self, request: Request) -> bytes:
         body = await self.read_signed(request)
-        seller = seller_of(request)
-        known = seller.memory.directory
+        services = services_of(request)
+        known = services.cache.directory
         # Behind a proxy the address that the partner signed is not the one that we listen on.
         url = f"{known.public_url}{self.path}"
-        request.state.signer = signing.verify(request.method, url, request.headers, body, seller.name)
+        request.state.signer = signing.verify(request.method, url, request.headers, body, services.shop.name)
         key = known.signers.get(request.state.signer)
         request.state.partner = key.holder if key is not None and key.holds(times.now()) else None
-        # Strangers share one allowance, apart from every partner's.
-        if not seller.partner_allowances.spend((request.state.partner, self.path)):
-            raise TooFrequent(f"more than {seller.settings.peer_rate} calls a second")
+        # Strangers share one rate limit, apart from every partner's.
+        if not throttles_of(request).partners.spend((request.state.partner, self.path)):
+            raise TooFrequent(f"more than {services.settings.peer_rate} calls a second")
         return body
 
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from cbmr import __version__
 from cbmr.api import guards
+from cbmr.api.request_state import services_of
 from cbmr.errors import Unavailable
 from cbmr.tracking import metrics
 
@@ -28,14 +29,14 @@ class Health(BaseModel):
 @public.get("/healthz")
 async def healthz(request: Request) -> Health:
     """The process is alive. It does not ask the database, whose absence a restart would not mend."""
-    return Health(status="ok", seller=guards.seller_of(request).name, version=__version__)
+    return Health(status="ok", seller=services_of(request).shop.name, version=__version__)
 
 
 @public.get("/readyz")
 async def readyz(request: Request) -> Health:
     """503 while the database cannot be used."""
     try:
-        await _within(3, guards.seller_of(request).writer.check())
+        await _within(3, services_of(request).storage.check())
     except Unavailable as error:
         # The cause may name hosts, and this route is open to all.
         raise Unavailable("the database cannot be used") from error
@@ -45,12 +46,14 @@ async def readyz(request: Request) -> Health:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def prometheus(request: Request) -> Response:
     """Prometheus text, summed over this service's workers."""
-    seller = guards.seller_of(request)
+    services = services_of(request)
     try:
-        gauges = await _within(8, seller.read(lambda connection: list(metrics.stored(connection, seller.currency))))
+        gauges = await _within(
+            8, services.storage.read(lambda connection: list(metrics.stored(connection, services.shop.currency)))
+        )
     except Unavailable:
         gauges = [metrics.database_up(False)]
-    return Response(seller.metrics.text(gauges), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(services.metrics.text(gauges), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 async def _within(seconds: float, work: Awaitable[Result]) -> Result:

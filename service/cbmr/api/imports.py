@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from cbmr import times
 from cbmr.api import guards
+from cbmr.api.request_state import services_of, throttles_of
 from cbmr.catalog.lookup import ItemFinder
 from cbmr.errors import Invalid
 from cbmr.files.catalogs.detect import parse_catalog
@@ -17,7 +18,6 @@ from cbmr.imports import catalog, orders
 from cbmr.imports.catalog import CatalogImport
 from cbmr.imports.orders import OrdersImport
 from cbmr.protocol.fields import Link, Text
-from cbmr.runtime.services import Seller
 
 router = guards.router(guards.AdminFile, "items")
 
@@ -53,27 +53,31 @@ class CatalogQuery(FileQuery):
 @router.post("/items/import", openapi_extra=_FILE)
 async def import_items(request: Request, query: Annotated[CatalogQuery, Query()]) -> CatalogImport:
     """Loads a catalog file, all or nothing, as `cbmr catalog import` does."""
-    return await load_catalog(guards.seller_of(request), await _file(request), query)
+    return await load_catalog(request, await _file(request), query)
 
 
 @router.post("/orders/import", openapi_extra=_FILE)
 async def import_orders(request: Request, query: Annotated[FileQuery, Query()]) -> OrdersImport:
     """Learns from a file of past orders, as `cbmr orders import` does."""
-    return await load_orders(guards.seller_of(request), await _file(request), query)
+    return await load_orders(request, await _file(request), query)
 
 
-async def load_catalog(seller: Seller, content: bytes, query: CatalogQuery) -> CatalogImport:
-    async with seller.uploads:
-        read = await asyncio.to_thread(parse_catalog, content, seller.currency, query.options())
-        return await seller.write(lambda tx: catalog.import_catalog(tx, read, replace=query.replace))
+async def load_catalog(request: Request, content: bytes, query: CatalogQuery) -> CatalogImport:
+    services = services_of(request)
+    async with throttles_of(request).uploads:
+        read = await asyncio.to_thread(parse_catalog, content, services.shop.currency, query.options())
+        return await services.storage.write(lambda tx: catalog.import_catalog(tx, read, replace=query.replace))
 
 
-async def load_orders(seller: Seller, content: bytes, query: FileQuery) -> OrdersImport:
-    half_life = seller.settings.half_life_days
-    async with seller.uploads:
-        read = await asyncio.to_thread(parse_orders, content, await seller.read(ItemFinder), query.options())
-        plan = await seller.read(lambda connection: orders.plan_import(connection, read, times.now(), half_life))
-        return await seller.write(lambda tx: orders.import_orders(tx, read, plan, half_life))
+async def load_orders(request: Request, content: bytes, query: FileQuery) -> OrdersImport:
+    services = services_of(request)
+    half_life = services.settings.half_life_days
+    async with throttles_of(request).uploads:
+        read = await asyncio.to_thread(parse_orders, content, await services.storage.read(ItemFinder), query.options())
+        plan = await services.storage.read(
+            lambda connection: orders.plan_import(connection, read, times.now(), half_life)
+        )
+        return await services.storage.write(lambda tx: orders.import_orders(tx, read, plan, half_life))
 
 
 async def _file(request: Request) -> bytes:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 from cbmr import limits
 from cbmr.api import guards
 from cbmr.api.paging import Limit
+from cbmr.api.request_state import services_of
 from cbmr.catalog.items import delete, from_stored, put, to_stored
 from cbmr.protocol.fields import Id, Input
 from cbmr.protocol.items import Item
@@ -39,24 +40,24 @@ class Page(BaseModel):
 @router.post("/items")
 async def put_items(request: Request, body: Items) -> Stored:
     """Inserts or replaces items, all or nothing."""
-    seller = guards.seller_of(request)
-    items = to_stored(body.items, seller.currency)
-    return Stored(stored=len(items), changed=await seller.write(lambda tx: put(tx, items)))
+    services = services_of(request)
+    items = to_stored(body.items, services.shop.currency)
+    return Stored(stored=len(items), changed=await services.storage.write(lambda tx: put(tx, items)))
 
 
 @router.get("/items")
 async def list_items(request: Request, after: Id | None = None, limit: Limit = 100) -> Page:
     """Items in the order of their ids."""
-    seller = guards.seller_of(request)
-    await seller.writer.refresh()
-    current = seller.memory.catalog
+    services = services_of(request)
+    await services.storage.refresh()
+    current = services.cache.catalog
     found = current.page(after, limit + 1)
-    items = [from_stored(item, seller.currency) for item in found[:limit]]
+    items = [from_stored(item, services.shop.currency) for item in found[:limit]]
     return Page(items=items, total=len(current), next=items[-1].id if len(found) > limit else None)
 
 
 @router.post("/items/delete")
 async def delete_items(request: Request, body: Ids) -> Deleted:
     """Unknown ids are passed over. Sales of items already shown still count."""
-    seller = guards.seller_of(request)
-    return Deleted(deleted=await seller.write(lambda tx: delete(tx, seller.memory.catalog, body.ids)))
+    services = services_of(request)
+    return Deleted(deleted=await services.storage.write(lambda tx: delete(tx, services.cache.catalog, body.ids)))

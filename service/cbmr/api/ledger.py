@@ -21,6 +21,7 @@ from cbmr.accounting.reports import Balances, Claims, ClaimView, Revenue
 from cbmr.accounting.statements import Period, Statement
 from cbmr.api import guards
 from cbmr.api.paging import Limit
+from cbmr.api.request_state import services_of
 from cbmr.messaging import reconciliation
 from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, Input
@@ -36,15 +37,15 @@ class Partner(Input):
 @router.get("/ledger/balances")
 async def balances(request: Request) -> Balances:
     """Lifetime commissions with each partner, net of refunds."""
-    seller = guards.seller_of(request)
-    return await seller.read(lambda connection: reports.balances(connection, seller.currency))
+    services = services_of(request)
+    return await services.storage.read(lambda connection: reports.balances(connection, services.shop.currency))
 
 
 @router.get("/ledger/revenue")
 async def revenue(request: Request) -> Revenue:
     """What recommendations have brought in."""
-    seller = guards.seller_of(request)
-    return await seller.read(lambda connection: reports.revenue(connection, seller.currency))
+    services = services_of(request)
+    return await services.storage.read(lambda connection: reports.revenue(connection, services.shop.currency))
 
 
 @router.get("/ledger/claims")
@@ -55,22 +56,28 @@ async def claims(
     limit: Limit = 100,
 ) -> Claims:
     """Sales that only the showing shop reported, oldest first. `status=confirmed` lists those that both reported."""
-    seller = guards.seller_of(request)
-    return await seller.read(lambda connection: reports.claim_page(connection, seller.currency, status, after, limit))
+    services = services_of(request)
+    return await services.storage.read(
+        lambda connection: reports.claim_page(connection, services.shop.currency, status, after, limit)
+    )
 
 
 @router.post("/ledger/claims/{id}/approve")
 async def approve(request: Request, id: Id) -> ClaimView:
     """At the item's owner: books the claim at both sellers."""
-    seller = guards.seller_of(request)
-    return reports.claim_view(seller.currency, *await seller.write(lambda tx: decide_claim(tx, id, "approved")))
+    services = services_of(request)
+    return reports.claim_view(
+        services.shop.currency, *await services.storage.write(lambda tx: decide_claim(tx, id, "approved"))
+    )
 
 
 @router.post("/ledger/claims/{id}/decline")
 async def decline(request: Request, id: Id) -> ClaimView:
     """At the item's owner. A declined claim can still be approved later."""
-    seller = guards.seller_of(request)
-    return reports.claim_view(seller.currency, *await seller.write(lambda tx: decide_claim(tx, id, "declined")))
+    services = services_of(request)
+    return reports.claim_view(
+        services.shop.currency, *await services.storage.write(lambda tx: decide_claim(tx, id, "declined"))
+    )
 
 
 @router.get("/ledger/statement", response_model=Statement, responses={200: {"content": {"text/csv": {}}}})
@@ -83,25 +90,25 @@ async def statement(
     format: Literal["json", "csv"] = "json",
 ) -> Response:
     """Every entry with one partner in a period, by default all time."""
-    seller = guards.seller_of(request)
+    services = services_of(request)
     period = Period.of(month, start, end, now := times.now())
 
     def respond(connection: Connection) -> Response:
-        made = statements.statement(connection, seller.currency, partner, period, now)
+        made = statements.statement(connection, services.shop.currency, partner, period, now)
         if format == "json":
             return Response(made.model_dump_json(), media_type="application/json")
         download = {"Content-Disposition": 'attachment; filename="statement.csv"'}
         return Response(statements.as_csv(made), media_type="text/csv", headers=download)
 
-    return await seller.read(respond)
+    return await services.storage.read(respond)
 
 
 @router.post("/ledger/payments")
 async def settle(request: Request, body: Settlement) -> PaymentView:
     """Records a payment made outside. It counts once the partner confirms it. Safe to repeat."""
-    seller = guards.seller_of(request)
-    payment, _ = await seller.write(lambda tx: record_payment(tx, seller.currency, body))
-    return payment_view(seller.currency, payment)
+    services = services_of(request)
+    payment, _ = await services.storage.write(lambda tx: record_payment(tx, services.shop.currency, body))
+    return payment_view(services.shop.currency, payment)
 
 
 @router.get("/ledger/payments")
@@ -109,8 +116,10 @@ async def payments(
     request: Request, partner: Id | None = None, skip: Annotated[int, Query(ge=0, le=10**9)] = 0, limit: Limit = 100
 ) -> Payments:
     """Newest first."""
-    seller = guards.seller_of(request)
-    return await seller.read(lambda connection: payment_page(connection, seller.currency, partner, skip, limit))
+    services = services_of(request)
+    return await services.storage.read(
+        lambda connection: payment_page(connection, services.shop.currency, partner, skip, limit)
+    )
 
 
 @router.post("/ledger/payments/{id}/confirm")
@@ -126,11 +135,16 @@ async def decline_payment(request: Request, id: Id) -> PaymentView:
 
 
 async def _answer(request: Request, payment_id: str, word: PaymentAnswer) -> PaymentView:
-    seller = guards.seller_of(request)
-    return payment_view(seller.currency, await seller.write(lambda tx: answer_payment(tx, payment_id, word)))
+    services = services_of(request)
+    return payment_view(
+        services.shop.currency, await services.storage.write(lambda tx: answer_payment(tx, payment_id, word))
+    )
 
 
 @router.post("/ledger/reconcile")
 async def reconcile(request: Request, body: Partner) -> Reconciliation:
     """Compares the books with a partner's, lists what differs, and exchanges what is missing."""
-    return await reconciliation.reconcile(guards.seller_of(request), body.partner)
+    services = services_of(request)
+    return await reconciliation.reconcile(
+        services.storage, services.partner_client, services.shop.currency, body.partner
+    )

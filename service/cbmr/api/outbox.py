@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from cbmr.api import guards
 from cbmr.api.paging import Limit
+from cbmr.api.request_state import services_of
 from cbmr.messaging import failures
 from cbmr.messaging.failures import Outbox, Refusals
 from cbmr.protocol.fields import Id
@@ -25,7 +26,7 @@ async def undelivered(
     request: Request, partner: Id | None = None, after: Annotated[int, Query(ge=0, le=_LAST_ID)] = 0, limit: Limit = 100
 ) -> Outbox:
     """Messages that have yet to reach a partner, oldest first, and why."""
-    return await guards.seller_of(request).read(
+    return await services_of(request).storage.read(
         lambda connection: failures.undelivered(connection, partner, after, limit)
     )
 
@@ -33,17 +34,17 @@ async def undelivered(
 @router.post("/outbox/retry")
 async def retry(request: Request, partner: Id | None = None) -> Count:
     """Sends refused messages again now, rather than after their wait."""
-    return Count(messages=await guards.seller_of(request).write(lambda tx: failures.retry(tx, partner)))
+    return Count(messages=await services_of(request).storage.write(lambda tx: failures.retry(tx, partner)))
 
 
 @router.post("/outbox/{id}/discard")
 async def discard(request: Request, id: Annotated[int, Path(ge=0, le=_LAST_ID)]) -> Count:
     """Gives up on one message. The ledger does not change, and a reconciliation sends a booking or payment again."""
-    await guards.seller_of(request).write(lambda tx: failures.discard(tx, id))
+    await services_of(request).storage.write(lambda tx: failures.discard(tx, id))
     return Count(messages=1)
 
 
 @router.get("/refused")
 async def refused(request: Request, partner: Id | None = None, limit: Limit = 100) -> Refusals:
     """Partners' messages that this seller refused, newest first, and why."""
-    return await guards.seller_of(request).read(lambda connection: failures.refused(connection, partner, limit))
+    return await services_of(request).storage.read(lambda connection: failures.refused(connection, partner, limit))

@@ -3,14 +3,13 @@
 from fastapi import Request
 
 from cbmr.api import guards
+from cbmr.api.request_state import services_of
 from cbmr.messaging import inbox, reconciliation
-from cbmr.partners import contracts
 from cbmr.protocol.contracts import Acceptance, Accepted
 from cbmr.protocol.messages import Delivery, DeliveryReply
 from cbmr.protocol.offers import OfferReply, OfferRequest
 from cbmr.protocol.reconciliation import Entries, EntriesRequest, ResendRequest, Resent
 from cbmr.protocol.version import ACCEPT_PATH, ENTRIES_PATH, MESSAGES_PATH, RECOMMEND_PATH, RESEND_PATH
-from cbmr.recommendations import partner_requests
 
 offers, router = (guards.router(guards.SignedByPartner, "partners") for _ in range(2))
 newcomers = guards.router(guards.Signed, "partners")
@@ -19,33 +18,34 @@ newcomers = guards.router(guards.Signed, "partners")
 @offers.post(RECOMMEND_PATH)
 async def peer_recommend(request: Request, body: OfferRequest) -> OfferReply:
     """Offers for a partner's shopper."""
-    return await partner_requests.answer(guards.seller_of(request), request.state.partner, body)
+    return await services_of(request).recommender.offer(request.state.partner, body)
 
 
 @router.post(MESSAGES_PATH)
 async def peer_messages(request: Request, body: Delivery) -> DeliveryReply:
     """Receipts, claims, bookings, payments, and changes of contract, address or key."""
-    seller, partner = guards.seller_of(request), request.state.partner
-    allow_private = seller.settings.allow_private_peers
+    services, partner = services_of(request), request.state.partner
+    allow_private = services.settings.allow_private_peers
     return DeliveryReply(
-        refusals=await seller.write(lambda tx: inbox.receive(tx, partner, body.messages, allow_private))
+        refusals=await services.storage.write(lambda tx: inbox.receive(tx, partner, body.messages, allow_private))
     )
 
 
 @router.post(ENTRIES_PATH)
 async def peer_entries(request: Request, body: EntriesRequest) -> Entries:
     """A page of this seller's entries with the caller."""
-    return await reconciliation.answer(guards.seller_of(request), request.state.partner, body)
+    return await reconciliation.answer_entries(services_of(request).storage, request.state.partner, body)
 
 
 @router.post(RESEND_PATH)
 async def peer_resend(request: Request, body: ResendRequest) -> Resent:
     """The messages that would bring the caller's entries up to this seller's."""
-    return await reconciliation.resend(guards.seller_of(request), request.state.partner, body)
+    services = services_of(request)
+    return await reconciliation.answer_resend(services.storage, services.partner_client, request.state.partner, body)
 
 
 @newcomers.post(ACCEPT_PATH)
 async def peer_accept(request: Request, body: Acceptance) -> Accepted:
     """Accepts an invite that this seller made."""
-    seller = guards.seller_of(request)
-    return await seller.write(lambda tx: contracts.take_acceptance(tx, seller, request.state.signer, body))
+    services = services_of(request)
+    return await services.storage.write(lambda tx: services.contracts.take_acceptance(tx, request.state.signer, body))

@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cbmr.api import problems
 from cbmr.runtime import log_config
-from cbmr.runtime.services import Seller
+from cbmr.runtime.services import Services
 
 log = logging.getLogger(__name__)
 
@@ -47,14 +47,14 @@ class RequestLog:
 
 def _record(scope: Scope, status: int, seconds: float) -> None:
     state = scope["state"]
-    seller: Seller = state["seller"]
+    services: Services = state["services"]
     # The route's pattern, since a path is the caller's to choose.
     route = getattr(scope.get("route"), "path", "other")
-    seller.metrics.requests(route, status).inc()
-    seller.metrics.seconds(route).observe(seconds)
+    services.metrics.requests(route, status).inc()
+    services.metrics.seconds(route).observe(seconds)
     changes = state.get("operator") and scope["method"] != "GET"
     # A flood of calls past a limit would flood the log too.
-    if seller.settings.access_log or changes or (status >= 400 and status != 429 and "shed" not in state):
+    if services.settings.access_log or changes or (status >= 400 and status != 429 and "shed" not in state):
         fields = {"method": scope["method"], "route": route, "status": status, "ms": round(seconds * 1000, 1)}
         fields |= {"partner": state.get("partner"), "cause": state.get("cause")}
         level = logging.ERROR if status >= 500 else logging.INFO

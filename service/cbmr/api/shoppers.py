@@ -3,6 +3,7 @@
 from fastapi import Request
 
 from cbmr.api import guards
+from cbmr.api.request_state import services_of
 from cbmr.history import privacy
 from cbmr.history.privacy import Erased, ShopperData
 from cbmr.protocol.fields import Id, Input
@@ -17,10 +18,10 @@ class Shopper(Input):
 @router.post("/shoppers/export")
 async def export(request: Request, body: Shopper) -> ShopperData:
     """All that is stored under this id."""
-    return await guards.seller_of(request).read(lambda connection: privacy.export(connection, body.user_id))
+    return await services_of(request).storage.read(lambda connection: privacy.export(connection, body.user_id))
 
 
 @router.post("/shoppers/erase")
 async def erase(request: Request, body: Shopper) -> Erased:
     """Removes the id, and the shopper's contexts and events. The books stay as they are."""
-    return await privacy.erase(guards.seller_of(request), body.user_id)
+    return await privacy.erase(services_of(request).storage, body.user_id)

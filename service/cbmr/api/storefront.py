@@ -3,9 +3,9 @@
 from fastapi import Request
 
 from cbmr.api import guards
+from cbmr.api.request_state import services_of
 from cbmr.feedback.schemas import Event, Outcome
 from cbmr.feedback.service import report_event
-from cbmr.recommendations import query
 from cbmr.recommendations.schemas import Recommendation, RecommendRequest
 
 router = guards.router(guards.Storefront, "storefront")
@@ -15,15 +15,20 @@ router = guards.router(guards.Storefront, "storefront")
 async def recommend(request: Request, body: RecommendRequest = RecommendRequest()) -> Recommendation:  # noqa: B008
     """A slate for one shopper, from this seller's items and its partners'."""
     if request.state.role == "publishable":
-        # Crawlers ask too, and see nothing.
+        # Crawlers ask too, so a slate for a browser counts as shown only once the widget reports a view.
         body = body.model_copy(update={"deferred": True})
-    return await query.recommend(guards.seller_of(request), body)
+    services = services_of(request)
+    slate = await services.recommender.recommend(body)
+    for item in slate["items"]:
+        services.metrics.slots(item["reason"]).inc()
+    return slate
 
 
 @router.post("/feedback")
 async def feedback(request: Request, event: Event) -> Outcome:
     """Reports a purchase, refund, click or view. Safe to repeat under the same `event_id`."""
-    seller = guards.seller_of(request)
-    outcome = await report_event(seller, event, from_browser=request.state.role == "publishable")
-    seller.metrics.events(event.type, outcome.status).inc()
+    services = services_of(request)
+    from_browser = request.state.role == "publishable"
+    outcome = await report_event(services.storage, services.shop.currency, event, from_browser=from_browser)
+    services.metrics.events(event.type, outcome.status).inc()
     return outcome

@@ -8,17 +8,31 @@ from cbmr.protocol.items import StoredItem
 from cbmr.store import items
 
 
+def ids_by_alias(known: Iterable[StoredItem]) -> dict[str, str | None]:
+    return _ids_by_name((alias, item) for item in known for alias in item.aliases)
+
+
+def _ids_by_name(pairs: Iterable[tuple[str, StoredItem]]) -> dict[str, str | None]:
+    """A name that two current items share finds neither. Deleted items must come last, and yield to current ones."""
+    found: dict[str, str | None] = {}
+    for name, item in pairs:
+        if found.setdefault(name, item.id) != item.id and not item.deleted:
+            found[name] = None
+    return found
+
+
 class ItemFinder:
-    """By id or alias. Shopify's lines often have no SKU, and are then found by "Title" or "Title - Variant"."""
+    """Finds the item of an imported order line by its id or alias, or else by "Title" or "Title - Variant".
+
+    Shopify's lines often have no SKU, and so need the titles.
+    """
 
     def __init__(self, connection: Connection) -> None:
         # Retired items are products too, and may return.
         known = sorted(items.changed_since(connection, 0), key=lambda item: item.deleted)
         self.empty = not known
-        self._codes = _unique((alias, item) for item in known for alias in item.aliases) | {
-            item.id: item.id for item in known
-        }
-        self._titles = _unique((item.title.casefold(), item) for item in known if item.title)
+        self._codes = ids_by_alias(known) | {item.id: item.id for item in known}
+        self._titles = _ids_by_name((item.title.casefold(), item) for item in known if item.title)
 
     def __call__(self, code: str, title: str) -> str | None:
         # A spreadsheet or pandas may have turned 17850 into 17850.0.
@@ -32,12 +46,3 @@ class ItemFinder:
         while title and title not in self._titles:
             title = title.rpartition(" - ")[0]
         return self._titles.get(title)
-
-
-def _unique(pairs: Iterable[tuple[str, StoredItem]]) -> dict[str, str | None]:
-    """A name that two current items share names neither."""
-    found: dict[str, str | None] = {}
-    for name, item in pairs:
-        if found.setdefault(name, item.id) != item.id and not item.deleted:
-            found[name] = None
-    return found

@@ -1,36 +1,22 @@
-"""The seller's own items: a snapshot in memory, and the writes that make the next one."""
+"""One version of the seller's own items, as a worker holds it in memory."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 
-from cbmr.learning.shelf import Shelf
+from cbmr.catalog.lookup import ids_by_alias
+from cbmr.learning.shelf import Shelf, shelve
 from cbmr.protocol.items import StoredItem
 
 
-def same_category(one: str | None, other: str) -> bool:
-    return one is not None and one.casefold() == other.casefold()
-
-
 class Catalog:
-    """Never changes, so a request sees one version throughout."""
+    """It never changes, so a request sees one version throughout. A change makes a new `Catalog`."""
 
     def __init__(self, version: int, by_id: Mapping[str, StoredItem], earlier: Shelf | None = None) -> None:
         self.version = version
         self._by_id = by_id
         self._ids = sorted(by_id)
-        self.shelved = [item for item in map(by_id.__getitem__, self._ids) if item.available and item.price > 0]
-        self.shelf = Shelf(
-            [item.id for item in self.shelved],
-            (item.title or "" for item in self.shelved),
-            [item.price for item in self.shelved],
-            (item.category for item in self.shelved),
-            earlier,
-        )
-        # An alias that two items share names neither.
-        self._aliases: dict[str, StoredItem | None] = {}
-        for item in by_id.values():
-            for alias in item.aliases:
-                self._aliases[alias] = item if self._aliases.get(alias, item) is item else None
+        self.shelved, self.shelf = shelve(map(by_id.__getitem__, self._ids), earlier)
+        self._aliases = ids_by_alias(by_id.values())
 
     def __len__(self) -> int:
         return len(self._ids)
@@ -45,7 +31,7 @@ class Catalog:
         return Catalog(version, merged, self.shelf)
 
     def find(self, id_or_alias: str) -> StoredItem | None:
-        return self._by_id.get(id_or_alias) or self._aliases.get(id_or_alias)
+        return self._by_id.get(id_or_alias) or self._by_id.get(self._aliases.get(id_or_alias) or "")
 
     def page(self, after: str | None, most: int) -> list[StoredItem]:
         start = 0 if after is None else bisect_right(self._ids, after)
@@ -63,5 +49,5 @@ class Catalog:
         return found
 
     def ids(self, names: Iterable[str]) -> list[str]:
-        """Of the items that these ids or aliases name."""
+        """The ids of the items that these ids or aliases name. Unknown names are left out."""
         return [item.id for item in map(self.find, names) if item is not None]

@@ -16,7 +16,7 @@ from sqlalchemy import Connection
 
 from cbmr.errors import Invalid, describe
 from cbmr.ledger.money import Currency
-from cbmr.runtime.services import Seller, opened
+from cbmr.runtime.services import Services, open_services
 from cbmr.settings import load_settings
 from cbmr.state.identity import require_seller
 from cbmr.store.transaction import Transaction
@@ -58,25 +58,27 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns
     return made
 
 
-def with_seller(work: Callable[[Seller], Awaitable[Result]], *, create: bool = False) -> Result:
+def with_services(work: Callable[[Services], Awaitable[Result]], *, create: bool = False) -> Result:
     """Works on the database itself, so it needs no key. A running service sees the change within a second."""
     settings = load_settings()
     if not create:
         require_seller(settings)
 
     async def run() -> Result:
-        async with opened(settings, learns=False) as seller:
-            return await work(seller)
+        async with open_services(settings, learns=False) as services:
+            return await work(services)
 
     return asyncio.run(run())
 
 
 def reading(query: Callable[[Connection, Currency], Result]) -> Result:
-    return with_seller(lambda seller: seller.read(lambda connection: query(connection, seller.currency)))
+    return with_services(
+        lambda services: services.storage.read(lambda connection: query(connection, services.shop.currency))
+    )
 
 
 def writing(job: Callable[[Transaction, Currency], Result]) -> Result:
-    return with_seller(lambda seller: seller.write(lambda tx: job(tx, seller.currency)))
+    return with_services(lambda services: services.storage.write(lambda tx: job(tx, services.shop.currency)))
 
 
 def checked(kind: Any) -> Callable[[typer.CallbackParam, Any], Any]:

@@ -9,14 +9,14 @@ import typer
 from cbmr import times
 from cbmr.accounting import reports, statements
 from cbmr.accounting.payments import PaymentView, Settlement, answer_payment, payment_page, payment_view, record_payment
-from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
+from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_services, writing
 from cbmr.errors import Conflict, Invalid, PartnerFailed, validated
 from cbmr.ledger.money import Currency
 from cbmr.messaging import reconciliation
 from cbmr.messaging.reconciliation import Reconciliation
 from cbmr.protocol.fields import Id, printable
 from cbmr.protocol.messages import PaymentAnswer
-from cbmr.runtime.services import Seller
+from cbmr.runtime.services import Services
 from cbmr.store import directory, payments, postings
 from cbmr.store.transaction import Transaction
 
@@ -200,14 +200,16 @@ def reconcile(partner: AnyPartner = None, json: Json = False) -> None:
     Example: cbmr ledger reconcile teashop
     """
 
-    async def work(seller: Seller) -> bool:
-        names = [partner] if partner else sorted(seller.memory.directory.partners)
+    async def work(services: Services) -> bool:
+        names = [partner] if partner else sorted(services.cache.directory.partners)
         if not names:
             note("No partners yet.")
         agreed = True
         for name in names:
             try:
-                result = await reconciliation.reconcile(seller, name)
+                result = await reconciliation.reconcile(
+                    services.storage, services.partner_client, services.shop.currency, name
+                )
             except PartnerFailed as error:
                 note(f"Error: {error}")
                 agreed = False
@@ -216,7 +218,7 @@ def reconcile(partner: AnyPartner = None, json: Json = False) -> None:
             print(result.model_dump_json()) if json else _print_reconciliation(result)
         return agreed
 
-    if not with_seller(work):
+    if not with_services(work):
         raise typer.Exit(1)
 
 

@@ -1,24 +1,19 @@
-"""`cbmr log`, `cbmr holdout` and `cbmr policy`"""
+"""`cbmr log` and `cbmr holdout`"""
 
-import asyncio
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cbmr.cli.common import Json, console, group, note, table
-from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_of
+from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, wait_of
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay import lift
-from cbmr.evaluation.replay.rebuild import adopt, learn
-from cbmr.evaluation.replay.runner import nothing_left
 from cbmr.experiments.results import LEAST_BUYERS
 from cbmr.files.logs import exports
-from cbmr.runtime.services import opened
 from cbmr.settings import load_settings
 
 app = group("The log of decisions.")
-policy_app = group("The learner's state.")
 
 
 @app.command()
@@ -68,31 +63,3 @@ def holdout(
         interval = f"95% interval {found.lift.low:+.1%} to {found.lift.high:+.1%}"
         print(f"Lift: {found.lift.value:+.1%} ({interval}). Verdict: {found.verdict}.")
     print(left_out_in_words(found.left_out))
-
-
-@policy_app.command()
-def rebuild(
-    policy: Annotated[str | None, typer.Option(metavar="NAME", help="By default, CBMR_POLICY.")] = None,
-    wait: Wait = None,
-) -> None:
-    """Build a policy's state from the retained log, before you switch to it. The service may keep running.
-
-    Example: cbmr policy rebuild --policy cbmr-ind
-    """
-    settings = load_settings()
-    parameters = parameters_of(policy or settings.policy, settings)
-    if parameters.policy in ("bestseller", "random"):
-        print(f"{parameters.policy} needs no rebuilding: what orders teach is kept under every policy.")
-        return
-    with opened_log(None, settings, None, None) as log:
-        learned, count = learn(log, parameters, wait_of(wait))
-    if not count:
-        raise Invalid(nothing_left(log.left_out))
-
-    async def run() -> None:
-        async with opened(settings) as seller:
-            await adopt(seller, learned)
-
-    asyncio.run(run())
-    print(f"Decisions that {parameters.policy} has learned from: {count:,}. {left_out_in_words(log.left_out)}")
-    note(f"To use it, start the service with CBMR_POLICY={parameters.policy} and the same settings.")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 from rich.progress import Progress
@@ -16,7 +16,7 @@ from cbmr.cli.common import progress_bar
 from cbmr.errors import Invalid, validated
 from cbmr.files.logs.detect import read_log, starts_with
 from cbmr.history.export import read_history
-from cbmr.learning.parameters import Parameters
+from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.protocol.decision_log import Log, LoggedDecision, Record
 from cbmr.settings import Settings
 from cbmr.state.identity import require_seller
@@ -63,7 +63,8 @@ def parameters_of(text: str, settings: Settings) -> Parameters:
     try:
         return validated(Parameters, settings.model_dump(include=set(Parameters.model_fields)) | given)
     except Invalid as error:
-        raise Invalid(f"--{error}" if str(error).startswith("policy:") else f"--policy: {error}") from None
+        # The policy's name is the field `policy`, so an error about it needs only the flag's dashes.
+        raise Invalid(f"--policy: {error}" if name in get_args(PolicyName) else f"--{error}") from None
 
 
 @contextmanager

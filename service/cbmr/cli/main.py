@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cbmr import __version__
-from cbmr.cli import catalog, ledger, log, operations, orders, partner, regulator, simulate
+from cbmr.cli import catalog, ledger, log, operations, orders, partner, policy, regulator, simulate
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
 from cbmr.cli.replay import replay
@@ -25,7 +25,7 @@ app.add_typer(regulator.app, name="regulator")
 app.command()(replay)
 app.command()(log.holdout)
 app.add_typer(log.app, name="log")
-app.add_typer(log.policy_app, name="policy")
+app.add_typer(policy.app, name="policy")
 app.add_typer(operations.outbox_app, name="outbox")
 app.add_typer(operations.keys_app, name="keys")
 app.add_typer(operations.shopper_app, name="shopper")

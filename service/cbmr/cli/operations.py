@@ -1,12 +1,11 @@
 """`cbmr backup`, `cbmr keys`, `cbmr outbox` and `cbmr shopper`"""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_seller, writing
+from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_services, writing
 from cbmr.errors import NotFound
 from cbmr.history import privacy
 from cbmr.messaging import failures
@@ -145,5 +144,5 @@ def erase(user_id: UserId) -> None:
 
     Example: cbmr shopper erase u-17
     """
-    erased = with_seller(partial(privacy.erase, user_id=user_id))
+    erased = with_services(lambda services: privacy.erase(services.storage, user_id))
     print(f"Erased. Recommendations: {erased.recommendations}. Events: {erased.events}.")

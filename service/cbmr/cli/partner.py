@@ -16,16 +16,16 @@ from cbmr.cli.common import (
     note,
     reading,
     table,
-    with_seller,
+    with_services,
     writing,
 )
 from cbmr.errors import Invalid, NotFound, validated
 from cbmr.ledger.money import Currency
-from cbmr.partners import contract_views, contracts, keys, lifecycle
+from cbmr.partners import contract_views, keys, lifecycle
 from cbmr.partners.contract_views import ContractView
 from cbmr.protocol.contracts import Commission, Terms
 from cbmr.protocol.fields import Address, Id, PublicKey, printable
-from cbmr.runtime.services import Seller
+from cbmr.runtime.services import Services
 
 app = group("Agree, change and end contracts with other sellers.")
 
@@ -87,20 +87,20 @@ def invite(
     """
     terms = _terms(context.params)
 
-    async def work(seller: Seller) -> None:
-        made = await contracts.invite(seller, terms)
+    async def work(services: Services) -> None:
+        made = await services.contracts.invite(terms)
         print(made.model_dump_json() if json else made.invite)
         for side, commission in (("earn", terms.earn), ("pay", terms.pay)):
-            note(f"You {side}: {_words(commission, seller.currency.code)}")
+            note(f"You {side}: {_words(commission, services.shop.currency.code)}")
         if terms.regulator:
             note(f"Offers are sealed, under the regulator {terms.regulator}")
         note(f"Send the invite privately. The partner runs `cbmr partner accept INVITE` by {made.expires_at:%Y-%m-%d}.")
         try:
-            seller.peers.check_address(seller.memory.directory.public_url or "")
+            services.partner_client.check_address(services.cache.directory.public_url or "")
         except Invalid as error:
             note(f"Warning: set CBMR_PUBLIC_URL to a public https address, or the partner will be told: {error}")
 
-    with_seller(work, create=True)
+    with_services(work, create=True)
 
 
 @app.command()
@@ -113,8 +113,8 @@ def accept(
 
     Example: cbmr partner accept cbmr1.eyJjb250cmFjdCI6...
     """
-    _ask(with_seller(lambda seller: contracts.preview(seller, invite), create=True), yes)
-    _print_status(with_seller(lambda seller: contracts.accept(seller, invite)), json)
+    _ask(with_services(lambda services: services.contracts.preview(invite), create=True), yes)
+    _print_status(with_services(lambda services: services.contracts.accept(invite)), json)
 
 
 @app.command()
@@ -138,7 +138,7 @@ def amend(
     Example: cbmr partner amend teashop --earn 25%
     """
     old = _find(contract, "active", "paused")
-    made = with_seller(lambda seller: contracts.propose(seller, old.id, _terms(context.params, old)))
+    made = with_services(lambda services: services.contracts.propose(old.id, _terms(context.params, old)))
     _show(made, old)
     print(made.model_dump_json() if json else f"New terms {made.id} are proposed to {made.partner}.")
     note(f"The partner runs `cbmr partner approve {made.id}` by {made.invite_expires_at:%Y-%m-%d}.")
@@ -156,7 +156,7 @@ def approve(
     """
     proposed = _find(contract, "proposed")
     _ask(proposed, yes)
-    _print_status(with_seller(lambda seller: contracts.approve(seller, proposed.id)), json)
+    _print_status(with_services(lambda services: services.contracts.approve(proposed.id)), json)
 
 
 @app.command("list")
@@ -234,13 +234,13 @@ def update(
     Example: cbmr partner update teashop --url https://cbmr.teashop.example
     """
 
-    async def work(seller: Seller) -> None:
+    async def work(services: Services) -> None:
         if url is not None:
-            seller.peers.check_address(url)
-        made = await seller.write(lambda tx: keys.correct(tx, partner, url, public_key))
+            services.partner_client.check_address(url)
+        made = await services.storage.write(lambda tx: keys.correct(tx, partner, url, public_key))
         print(f"{made.seller} is at {made.url}, with the key {made.public_key}.")
 
-    with_seller(work)
+    with_services(work)
 
 
 def _find(named: str, *statuses: str) -> ContractView:

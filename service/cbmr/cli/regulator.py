@@ -3,14 +3,13 @@
 import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 import uvicorn
 
-from cbmr.cli.common import checked, console, group, note, table, with_seller
+from cbmr.cli.common import checked, console, group, note, table, with_services
 from cbmr.cli.serve import Host, Port, StopWithStdin, begin_serving, server_options
 from cbmr.errors import NotFound
 from cbmr.partners import regulators
@@ -96,5 +95,9 @@ def enrol(url: Annotated[str, typer.Argument(callback=checked(Address), help="Th
 
     Example: cbmr regulator enrol https://regulator.example
     """
-    found = with_seller(partial(regulators.enrol, url=url, any_key=True))
+    found = with_services(
+        lambda services: regulators.enrol(
+            services.shop.name, services.storage, services.partner_client, url, any_key=True
+        )
+    )
     print(f"Enrolled with {found.url}, whose key is {found.public_key}.")

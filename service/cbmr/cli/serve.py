@@ -15,15 +15,14 @@ import typer
 import uvicorn
 
 from cbmr.cli.catalog import summary_lines
-from cbmr.cli.common import with_seller
+from cbmr.cli.common import with_services
 from cbmr.cli.file_options import Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
 from cbmr.errors import Invalid
 from cbmr.files.catalogs.detect import CatalogFile, read_catalog
 from cbmr.imports.catalog import import_catalog
 from cbmr.ledger.money import Currency
-from cbmr.partners import policy_limits
 from cbmr.runtime import log_config
-from cbmr.runtime.services import Seller
+from cbmr.runtime.services import Services
 from cbmr.settings import Settings, load_settings
 from cbmr.state.identity import open_database, prepare_to_serve
 from cbmr.tracking import metrics
@@ -62,7 +61,7 @@ def serve(
     if catalog is not None:
         with options_of(context.params) as options:
             read = read_catalog(catalog, Currency.named(identity.currency), options)
-    with_seller(partial(_prepare, catalog=read, listening=listening))
+    with_services(partial(_prepare, catalog=read, listening=listening))
     with tempfile.TemporaryDirectory(prefix="cbmr-metrics-") as folder:
         if workers > 1:
             os.environ[metrics.SHARED_FOLDER] = folder
@@ -108,21 +107,20 @@ def require_free(host: str, port: int) -> None:
         raise Invalid(f"cannot listen on {host}:{port} ({cause}); choose another with --port or --host") from None
 
 
-async def _prepare(seller: Seller, catalog: CatalogFile | None, listening: str) -> None:
+async def _prepare(services: Services, catalog: CatalogFile | None, listening: str) -> None:
     if catalog is not None:
-        for line in summary_lines(await seller.write(partial(import_catalog, read=catalog)), loaded=True):
+        for line in summary_lines(await services.storage.write(partial(import_catalog, read=catalog)), loaded=True):
             log.info(line)
-    memory = seller.memory
-    for notice in policy_limits.notices(seller):
+    for notice in services.policy_limits.notices():
         log.info(notice)
-    made = await seller.write(lambda tx: prepare_to_serve(tx, seller.settings, listening))
+    made = await services.storage.write(lambda tx: prepare_to_serve(tx, services.settings, listening))
     if made:
         log.info("These keys are shown only once. To replace one, run `cbmr keys rotate`.")
     for role, key in made.items():
         print(f"CBMR_{role.upper()}_KEY={key}", flush=True)
     log.info(
-        f"Seller {seller.name} is starting on {listening} with {len(memory.catalog)} items and the "
-        f"{seller.policy.name} policy. Dashboard: {listening}/dashboard  API docs: {listening}/docs"
+        f"Seller {services.shop.name} is starting on {listening} with {len(services.cache.catalog)} items and the "
+        f"{services.policy.name} policy. Dashboard: {listening}/dashboard  API docs: {listening}/docs"
     )
 
 

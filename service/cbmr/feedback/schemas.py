@@ -72,6 +72,12 @@ class Event(Input):
         return self
 
 
+# Reasons for ignoring a line. Storefronts may compare them, and stored answers hold them, so they never change.
+UNKNOWN_REF = "unknown ref"
+UNKNOWN_ITEM = "unknown item"
+EXPIRED_ATTRIBUTION = "expired attribution"
+
+
 class Remark(BaseModel):
     index: int
     reason: str

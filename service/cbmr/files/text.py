@@ -14,9 +14,9 @@ from typing import IO, NamedTuple
 
 from cbmr import limits
 from cbmr.errors import Invalid, TooLarge
+from cbmr.files.gzipped import is_gzipped
 
 ZIP = b"PK\x03\x04"
-_GZIP = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -100,9 +100,9 @@ def read_bytes(path: Path) -> bytes:
 
 
 def unpack(data: bytes) -> bytes:
-    """Of gzip, or of a zip archive that holds one file. A workbook stays as it is."""
+    """Unpacks gzip, or a zip archive that holds one file. A workbook stays as it is."""
     with damaged_archives():
-        if data.startswith(_GZIP):
+        if is_gzipped(data):
             # Deflate packs at most about 1,000 to 1. What could pass the limit is measured first, and not held.
             if 1100 * len(data) > limits.FILE_BYTES:
                 with gzip.GzipFile(fileobj=io.BytesIO(data)) as measured:

@@ -38,7 +38,7 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             start, end = start or 0, min(end or now + 1, now + 1)
             count = history.count(connection, start, end)
             header = LogHeader(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=_delay(connection))
-        secret = (me.voucher_secret or me.private_key).encode()
+        secret = me.voucher_key.encode()
         items = (
             ItemChange(catalog=row.version, id=row.item_id, **row._asdict())
             for rows in _pages(database, partial(history.item_changes, end=end))

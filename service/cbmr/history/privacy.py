@@ -10,11 +10,11 @@ from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from cbmr import times
-from cbmr.runtime.services import Seller
+from cbmr.protocol.decision_log import SHOPPER_FIELDS
+from cbmr.state.storage import Storage
 from cbmr.store import shoppers
 
 _AT_ONCE = 200
-_ASKED = ("context", "exclude_own", "exclude", "only", "category")
 
 
 class ShopperSlate(BaseModel):
@@ -56,7 +56,7 @@ def export(connection: Connection, user_id: str) -> ShopperData:
         ShopperSlate(
             recommendation_id=row.id,
             at=times.to_moment(row.at),
-            request={name: value for name, value in from_json(row.request).items() if name in _ASKED and value},
+            request={name: value for name, value in from_json(row.request).items() if name in SHOPPER_FIELDS and value},
             items=[{name: each[name] for name in ("ref", "seller", "item_id")} for each in from_json(row.showings)],
         )
         for row in sorted(shoppers.decisions_of(connection, user_id, data.reported_refs), key=lambda row: row.id)
@@ -64,9 +64,9 @@ def export(connection: Connection, user_id: str) -> ShopperData:
     return data
 
 
-async def erase(seller: Seller, user_id: str) -> Erased:
-    """In small steps, with the events last: they lead to the rest, so an erasure that was cut off can be repeated."""
-    data = await seller.read(partial(export, user_id=user_id))
+async def erase(storage: Storage, user_id: str) -> Erased:
+    """Erases in small steps. The events go last: they lead to the other rows, so a cut-off erasure can be repeated."""
+    data = await storage.read(partial(export, user_id=user_id))
     steps = (
         (shoppers.erase_decisions, [each.recommendation_id for each in data.recommendations]),
         (shoppers.erase_sales, data.reported_refs),
@@ -74,6 +74,6 @@ async def erase(seller: Seller, user_id: str) -> Erased:
     )
     for step, ids in steps:
         for start in range(0, len(ids), _AT_ONCE):
-            await seller.write(lambda tx, step=step, part=ids[start : start + _AT_ONCE]: step(tx, part))  # type: ignore[misc]
-    await asyncio.to_thread(seller.database.flush_journal)
+            await storage.write(lambda tx, step=step, part=ids[start : start + _AT_ONCE]: step(tx, part))  # type: ignore[misc]
+    await asyncio.to_thread(storage.database.flush_journal)
     return Erased(recommendations=len(data.recommendations), events=len(data.events))

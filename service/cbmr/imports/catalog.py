@@ -1,4 +1,4 @@
-"""Takes a seller's files into its database, each whole or not at all."""
+"""Merges a catalog file's items into the stored catalog, and can retire the items that the file lacks."""
 
 from pydantic import Field
 
@@ -7,6 +7,7 @@ from cbmr.errors import Conflict
 from cbmr.files.catalogs.detect import CatalogFile
 from cbmr.files.report import Reading
 from cbmr.files.text import in_bulk
+from cbmr.learning.shelf import can_be_shown
 from cbmr.protocol.items import StoredItem
 from cbmr.store import items
 from cbmr.store.transaction import Transaction
@@ -26,7 +27,7 @@ def summarize(
     return CatalogImport(
         **dict(read.reading),
         items=len(read.items),
-        unavailable=sum(not item.available or not item.price for item in read.items),
+        unavailable=sum(not can_be_shown(item) for item in read.items),
         without_link=sum(item.url is None for item in given or read.items),
         changed=changed,
         retired=retired,

@@ -10,8 +10,8 @@ from cbmr.files.report import Reading
 from cbmr.files.text import in_bulk
 from cbmr.learning import orders, past_orders
 from cbmr.learning.counters import Add
+from cbmr.learning.orders import Order
 from cbmr.store import events
-from cbmr.store.events import Order
 from cbmr.store.transaction import Transaction
 
 
@@ -46,18 +46,15 @@ def plan_import(connection: Connection, read: OrderFile, now: int, half_life_day
     current, baskets, weights = dict(plan.known), [], []
     for each in read.orders:
         name = each.id.removeprefix("#")
-        old = current.get(name) or current.get(f"#{name}") or Order(name, each.at or newest, frozenset(), False)
-        if (new := old._replace(item_ids=old.item_ids | each.item_ids, whole=True)) == old:
-            continue
-        current[new.id] = new
-        weight = past_orders.weight(newest - old.at, half_life_days)
-        baskets.append(new.item_ids)
-        weights.append(weight)
-        if old.whole:
-            baskets.append(old.item_ids)
-            weights.append(-weight)
-        elif old.item_ids:
-            plan.adds += orders.of_order(old.item_ids, whole=False, sign=-weight)
+        old = current.get(name) or current.get(f"#{name}") or Order(name, each.at or newest)
+        new = current[old.id] = old.grown(each.item_ids, whole=True)
+        for order, sign in orders.corrections(old, new):
+            weight = sign * past_orders.weight(newest - order.at, half_life_days)
+            if order.whole:
+                baskets.append(order.item_ids)
+                weights.append(weight)
+            else:
+                plan.adds += orders.of_order(order.item_ids, whole=False, sign=weight)
     plan.rows = [order for name, order in current.items() if order != plan.known.get(name)]
     plan.adds[:0] = past_orders.of_orders(baskets, weights)
     return plan

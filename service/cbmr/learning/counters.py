@@ -12,10 +12,11 @@ from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from cachetools import Cache
 from numpy.typing import NDArray
 
 from cbmr import limits
-from cbmr.times import DAY_MS
+from cbmr.durations import DAY_MS
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -94,7 +95,7 @@ class Counters:
         self._numbers: dict[str, int] = {}
         self._arms: list[str] = []
         self._columns = np.zeros(0, np.int32)
-        self._memo: dict[Hashable, Any] = {}
+        self._memo: Cache[Hashable, Any] = Cache(_MOST_MEMOS)
 
     def number(self, arm: str) -> int:
         """The arm's column for `table`. It holds for this object only, and is never stored."""
@@ -128,10 +129,11 @@ class Counters:
 
     def memo(self, work: Callable[..., Result], *arguments: Hashable) -> Result:
         """`work(self, *arguments)`, kept until the next lesson or a new arm. Under load many requests share it."""
-        if (result := self._memo.get(key := (work, arguments))) is None:
-            if len(self._memo) >= _MOST_MEMOS:
-                self._memo.clear()
-            result = self._memo[key] = work(self, *arguments)
+        result: Result
+        try:
+            result = self._memo[work, arguments]
+        except KeyError:
+            result = self._memo[work, arguments] = work(self, *arguments)
         return result
 
     def row(self, name: str) -> tuple[Ints, Floats, Floats]:

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from cbmr import limits
+from cbmr.durations import DAY_MS
 from cbmr.learning import orders
 from cbmr.learning.counters import Add, Floats, Ints
 from cbmr.learning.shelf import item_arm
-from cbmr.times import DAY_MS
 
 # A small shop's old orders are most of what it knows, so they never fade below this.
 _LEAST_WEIGHT = 0.1

@@ -1,14 +1,25 @@
-"""What a policy is asked, and what it answers."""
+"""The interface that every policy implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from cbmr.learning.counters import Counters, Floats, Ints
 from cbmr.learning.requests import PartnerOption, PolicyRequest
-from cbmr.learning.slate import Arm, Choice, Teach, teach_nothing
+from cbmr.learning.slate import Arm, Choice, Offers, Slate, Teach, teach_nothing
+
+
+class Plan(NamedTuple):
+    """A policy's first answer: whom to ask for offers, and how to finish the slate once they are in."""
+
+    wanted: Mapping[str, int]
+    """How many offers to ask each partner for."""
+    vector: Callable[[str, str], dict[str, int]]
+    """Takes this seller's name and a partner's, and gives the paper's recommendation vector for that partner."""
+    finish: Callable[[Offers], Slate]
 
 
 class Explanation(NamedTuple):
@@ -32,7 +43,29 @@ def best_first(request: PolicyRequest, scores: Floats) -> Ints:
 
 
 class Policy(ABC):
-    """Reads the counters and never changes them: what a decision teaches is logged first, then applied."""
+    """Chooses slates in two steps: `plan` says which partners to ask, and `Plan.finish` takes their offers.
+
+    A policy reads the counters and never changes them. What a slate teaches is committed first, and applied later.
+    The smallest policy names itself and implements `choose`:
+
+    >>> from cbmr.learning.shelf import Shelf
+    >>> from cbmr.learning.slate import Pick
+    >>> from cbmr.protocol.context import Context
+    >>> class HighestPrice(Policy):
+    ...     name = "highest-price"
+    ...
+    ...     def choose(self, request, counters, rng):
+    ...         ranking = best_first(request, request.values())
+    ...         picks = [Pick(Arm(int(place)), "exploit", probability=1.0) for place in ranking[: request.slots]]
+    ...         return Choice(picks, lambda: ranking, teach_nothing)
+    >>> shelf = Shelf(ids=["mug", "pot", "spoon"], titles=["Mug", "Teapot", "Spoon"], prices=[1250, 3900, 300])
+    >>> request = PolicyRequest(shelf, shelf.everything, Context(), slots=2)
+    >>> plan = HighestPrice().plan(request, Counters(), np.random.default_rng())
+    >>> plan.wanted
+    {}
+    >>> [shelf.ids[slot.arm.place] for slot in plan.finish({}).slots]
+    ['pot', 'mug']
+    """
 
     name: ClassVar[str]
     reads_orders: ClassVar[bool] = False
@@ -40,6 +73,14 @@ class Policy(ABC):
     def notices(self, items: int, partners: Sequence[PartnerOption], slots: int) -> list[str]:
         """What an operator should know when the policy starts."""
         return []
+
+    def plan(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Plan:
+        """Picks every slot now, and leaves the offers to fill the partners' slots.
+
+        The plan does not keep the request, whose list of eligible items is too large for many waiting slates to hold.
+        """
+        choice = self.decide(request, counters, rng)
+        return Plan(choice.wanted(), partial(choice.vector, request.vector), partial(choice.finish, request.shelf))
 
     def decide(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         if not request.slots:
@@ -54,11 +95,11 @@ class Policy(ABC):
         return Odds([slate]), self.teacher(request, counters, logged) if logged else teach_nothing
 
     def explain(self, request: PolicyRequest, counters: Counters, arm: Arm) -> Explanation | None:
-        """For a policy that has more to say than an arm's phase."""
+        """Why the arm ranks as it does, for the dashboard's preview. None if the policy cannot say."""
         return None
 
     def teacher(self, request: PolicyRequest, counters: Counters, arms: Sequence[Arm]) -> Teach:
-        """As if it had chosen these arms itself."""
+        """How this policy would learn from these arms, had it chosen them itself."""
         return teach_nothing
 
     @abstractmethod

@@ -1,17 +1,22 @@
-"""What a policy is asked."""
+"""What a policy is asked, and the one way to build that question.
 
-from collections.abc import Mapping, Sequence
+The service, the simulator and replay each describe a request as a `LoggedRequest`, and pass it to `policy_request`.
+So the log holds exactly what the policy saw, and a simulated seller is asked as a real one is.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cbmr.learning.counters import Floats, Ints
-from cbmr.learning.shelf import Shelf
+from cbmr.learning.shelf import Sellable, Shelf
 from cbmr.protocol.context import Context
+from cbmr.protocol.decision_log import LoggedPartner, LoggedRequest
 from cbmr.protocol.offers import MILLION, Rate
 
 
 class Worth(NamedTuple):
-    """What a sale is worth to the one that the slate is chosen for: so much a unit, plus a share of what was paid."""
+    """What a sale earns the seller that shows the slate: an amount for each unit, plus a share of what was paid."""
 
     per_unit: float
     share: float
@@ -30,6 +35,8 @@ FULL_PRICE = Worth(0, 1)
 
 
 class PartnerOption(NamedTuple):
+    """A partner that the policy may ask for offers."""
+
     name: str
     worth: Worth
     relays: bool = False
@@ -65,3 +72,45 @@ class PolicyRequest:
     def values(self) -> Floats:
         """What one unit of each eligible item is worth."""
         return self.shelf.values(*self.worth).take(self.eligible)
+
+
+def policy_request(shelf: Shelf, logged: LoggedRequest) -> PolicyRequest:
+    for_partner = bool(logged.path)
+    worth = Worth.to_asker(logged.upstream[0]) if for_partner and logged.upstream else FULL_PRICE
+    return PolicyRequest(
+        shelf=shelf,
+        eligible=shelf.eligible(logged.exclude_own, logged.only, logged.category, logged.upstream, logged.capped),
+        context=logged.context,
+        slots=logged.slots,
+        partners=[
+            PartnerOption(name, worth if for_partner else Worth.of(partner.earn), partner.relays)
+            for name, partner in logged.partners.items()
+        ],
+        partner_slots=logged.partner_slots,
+        worth=worth,
+        path=logged.path,
+        vector=logged.vector or {},
+    )
+
+
+def with_viewed_item(context: Context, viewed: Sellable) -> Context:
+    """Names the viewed item by its id. Without a query, its title stands for what the shopper is looking for."""
+    return context.model_copy(update={"item": viewed.id, "query": context.query or viewed.title})
+
+
+class Supplier(NamedTuple):
+    """A partner whose items this seller may show."""
+
+    name: str
+    earn: Rate
+    relay: bool
+    """Whether the contract lets offers be passed on."""
+
+
+def partners_in_reach(suppliers: Iterable[Supplier], path: Sequence[str], hops: int) -> dict[str, LoggedPartner]:
+    """The suppliers that may be asked about a request that came along `path`, and may cross `hops` more contracts."""
+    return {
+        name: LoggedPartner(earn=earn, relays=relay and hops > 1)
+        for name, earn, relay in suppliers
+        if hops > 0 and name not in path and (relay or not path)
+    }

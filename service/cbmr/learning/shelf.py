@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from cachetools import FIFOCache
 from numpy.typing import NDArray
 
 from cbmr.learning.counters import Counters, Floats, Ints
@@ -12,8 +14,43 @@ from cbmr.learning.titles import Titles
 from cbmr.ledger.commission import covers_commission
 from cbmr.protocol.offers import Rate
 
-# Partners choose the rates that these depend on.
-_MOST_KEPT = 32
+# Partners choose the commission rates, so the cache of which prices cover them needs a bound.
+_RATES_CACHED = 32
+
+
+class Sellable(Protocol):
+    """An item of the service's catalog, of a log or of a simulated world."""
+
+    @property
+    def id(self) -> str: ...
+    @property
+    def title(self) -> str | None: ...
+    @property
+    def price(self) -> int: ...
+    @property
+    def category(self) -> str | None: ...
+    @property
+    def available(self) -> bool: ...
+
+
+AnyItem = TypeVar("AnyItem", bound=Sellable)
+
+
+def can_be_shown(item: Sellable) -> bool:
+    return item.available and item.price > 0
+
+
+def shelve(items: Iterable[AnyItem], earlier: "Shelf | None" = None) -> tuple[list[AnyItem], "Shelf"]:
+    """Returns the items that can be shown, and their shelf. An item has the same place in both."""
+    shown = [item for item in items if can_be_shown(item)]
+    shelf = Shelf(
+        [item.id for item in shown],
+        (item.title or "" for item in shown),
+        [item.price for item in shown],
+        (item.category for item in shown),
+        earlier,
+    )
+    return shown, shelf
 
 
 def item_arm(item_id: str) -> str:
@@ -21,7 +58,7 @@ def item_arm(item_id: str) -> str:
 
 
 class Shelf:
-    """Never changes: a new catalog makes a new shelf. Prices are positive, in minor units."""
+    """The items that can be shown. It never changes: a new catalog makes a new shelf. Prices are in minor units."""
 
     def __init__(
         self,
@@ -41,7 +78,7 @@ class Shelf:
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._places_by_number: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._values: dict[tuple[float, float], Floats] = {}
-        self._covering: dict[tuple[Rate, ...], NDArray[np.bool_]] = {}
+        self._covering: FIFOCache[tuple[Rate, ...], NDArray[np.bool_]] = FIFOCache(_RATES_CACHED)
         self.titles: Titles = Titles(list(titles), earlier.titles if earlier else None)
         members = defaultdict(list)
         for place, category in enumerate(categories):
@@ -76,8 +113,6 @@ class Shelf:
 
     def _covers(self, rates: tuple[Rate, ...]) -> NDArray[np.bool_]:
         if (covers := self._covering.get(rates)) is None:
-            if len(self._covering) >= _MOST_KEPT:
-                self._covering.clear()
             covers = self._covering[rates] = covers_commission(self.prices, rates)
         return covers
 

@@ -1,4 +1,4 @@
-"""Fills a policy's picks with what the partners really offered."""
+"""A slate in the making: what a policy picks for each slot, and how partners' offers then fill those slots."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple, Protocol
 from cbmr.learning.counters import Add, Ints
 from cbmr.learning.lessons import Trace
 from cbmr.learning.shelf import Shelf
+
+Phase = Literal["train", "explore", "exploit"]
 
 
 class Offered(Protocol):
@@ -21,7 +23,8 @@ class Offered(Protocol):
     def title(self) -> str | None: ...
 
 
-Phase = Literal["train", "explore", "exploit"]
+Offers = Mapping[str, Sequence[Offered]]
+"""By partner, best first. A partner that was asked and did not answer is absent."""
 
 
 class Arm(NamedTuple):
@@ -35,23 +38,26 @@ class Pick(NamedTuple):
     arm: Arm
     phase: Phase
     probability: float
-    """With which this arm was drawn for this slot."""
+    """The chance that this arm was drawn for this slot."""
 
 
 class FilledSlot(NamedTuple):
     """A slot as the shopper gets it."""
 
     pick: int
+    """The number of the pick that it fills."""
     arm: Arm
     """The pick's arm, or the own item that replaced it."""
     price: int | None
     title: str | None = None
-    """Of a partner's offer."""
+    """Set for a partner's offer only."""
 
 
 class Teaching(NamedTuple):
+    """What the learner is to be told about a slate."""
+
     traces: Sequence[Trace]
-    """One for each filled slot."""
+    """For each filled slot, the sums to which its showing and its sales will add."""
     adds: Sequence[Add] = ()
     """What the decision teaches whether or not anybody sees it."""
 
@@ -59,8 +65,19 @@ class Teaching(NamedTuple):
 Teach = Callable[[Sequence[FilledSlot], frozenset[str]], Teaching]
 
 
+class Slate(NamedTuple):
+    """A finished slate, with what the log and the learner need of it."""
+
+    picks: Sequence[Pick]
+    slots: Sequence[FilledSlot]
+    """Fewer than the picks, if nothing could fill one."""
+    teaching: Teaching
+
+
 @dataclass(slots=True)
 class Choice:
+    """Every slot, as picked by a policy that chooses before it has seen any offer."""
+
     picks: Sequence[Pick]
     ranking: Callable[[], Ints]
     """The eligible own items, best first, for slots that a partner leaves empty."""
@@ -76,19 +93,24 @@ class Choice:
                 counts[pick.arm.partner] = counts.get(pick.arm.partner, 0) + 1
         return counts
 
-    def vector(self, own_name: str, partner: str, beside: Mapping[str, int]) -> dict[str, int]:
-        """The paper's recommendation vector for one partner: how many slots each other seller fills."""
+    def vector(self, earlier: Mapping[str, int], own_name: str, partner: str) -> dict[str, int]:
+        """How many slots each seller but this partner fills. `earlier` counts the sellers before us on the path."""
         if not self.sends_vector:
             return {}
-        counts = Counter(pick.arm.partner or own_name for pick in self.picks) + Counter(beside)
+        counts = Counter(pick.arm.partner or own_name for pick in self.picks) + Counter(earlier)
         return {name: count for name, count in counts.items() if name != partner}
+
+    def finish(self, shelf: Shelf, offers: Offers) -> Slate:
+        slots = _fill(shelf, self, offers)
+        failed = frozenset(self.wanted().keys() - offers.keys())
+        return Slate(self.picks, slots, self.teach(slots, failed))
 
 
 def teach_nothing(filled: Sequence[FilledSlot], failed: frozenset[str]) -> Teaching:
     return Teaching([()] * len(filled))
 
 
-def fill(shelf: Shelf, choice: Choice, offers: Mapping[str, Sequence[Offered]]) -> list[FilledSlot]:
+def _fill(shelf: Shelf, choice: Choice, offers: Offers) -> list[FilledSlot]:
     """An offer that is missing, or already in the slate by another path, gives way to the best own item left."""
     filled = []
     shown: list[tuple[str, Offered]] = []

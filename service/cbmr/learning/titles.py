@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Sequence
 
 import numpy as np
+from cachetools import FIFOCache
 from numpy.typing import NDArray
 
 from cbmr.learning.counters import Floats, Ints
@@ -46,7 +47,7 @@ class Titles:
         weights = np.log((self._size + 2) / (counts + 0.5)) ** 2
         self._lengths = np.sqrt(np.maximum(np.bincount(places, weights[words], self._size), 1e-9))
         self._common = max(self._size // 32, 1000)
-        self._buckets: dict[str, NDArray[np.int8]] = {}
+        self._buckets: FIFOCache[str, NDArray[np.int8]] = FIFOCache(_QUERIES_KEPT)
         self._marks: dict[str, NDArray[np.bool_]] = {}
 
     def _parse(self, title: str) -> bytes:
@@ -64,8 +65,6 @@ class Titles:
         if self._size > _FEW_TITLES:
             return self._bucketed(query, places)
         if (buckets := self._buckets.get(query)) is None:
-            if len(self._buckets) >= _QUERIES_KEPT:
-                del self._buckets[next(iter(self._buckets))]
             buckets = self._buckets[query] = self._bucketed(query, np.arange(self._size))
         return buckets.take(places)
 

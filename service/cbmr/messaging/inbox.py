@@ -11,7 +11,8 @@ from cbmr.accounting.bookings import find_sale, take_booking
 from cbmr.accounting.claims import file_claim, take_verdict
 from cbmr.accounting.vouchers import lost_showing
 from cbmr.errors import CbmrError, Forbidden, describe
-from cbmr.partners import keys, lifecycle, proposals
+from cbmr.partners import keys, lifecycle
+from cbmr.partners.lifecycle import take_proposal
 from cbmr.protocol.fields import printable
 from cbmr.protocol.messages import MESSAGE, AnyMessage, Booking, Claim, Payment, Receipt, Verdict, Vouchers
 from cbmr.protocol.notices import Ending, Move, NewKey, Pause, Proposal, RetireKey
@@ -23,6 +24,8 @@ from cbmr.tracking.showings import record_showing_once
 
 log = logging.getLogger(__name__)
 
+_UNKNOWN_KIND = "type: the receiver's release does not know this kind of message"
+
 
 def receive(
     tx: Transaction, partner: str, messages: Sequence[Mapping[str, Any]], allow_private: bool = False
@@ -33,8 +36,11 @@ def receive(
         try:
             _take(tx, partner, MESSAGE.validate_python(message), allow_private)
             reasons.append(None)
-        except (ValidationError, CbmrError) as error:
-            reasons.append(printable(describe(error.errors()) if isinstance(error, ValidationError) else str(error)))
+        except ValidationError as error:
+            unknown_kind = error.errors()[0]["type"] == "union_tag_invalid"
+            reasons.append(_UNKNOWN_KIND if unknown_kind else printable(describe(error.errors())))
+        except CbmrError as error:
+            reasons.append(printable(str(error)))
     for reason in set(reasons) - {None}:
         log.warning("Refused a message from %s: %s", partner, reason)
     refusals.update(tx, partner, messages, reasons)
@@ -49,26 +55,28 @@ def _take(tx: Transaction, partner: str, message: AnyMessage, allow_private: boo
             for ref in message.refs:
                 showing = decisions.find_showing(tx.rows, ref)
                 # An unknown ref is passed over: no money hangs on a receipt, and a retry would not help.
-                if showing is not None and _is(showing.asker, partner):
+                if showing is not None and _is_with(showing.asker, partner):
                     record_showing_once(tx, showing)
         case Claim():
-            sale, _ = _theirs(find_sale(tx, message.sale), partner, "asker")
+            sale, _ = _require_part(find_sale(tx, message.sale), partner, "asker")
             file_claim(tx, sale, message)
         case Booking():
-            sale, hop = _theirs(find_sale(tx, message.sale) or _lost(tx, partner, message), partner, "supplier")
+            sale, hop = _require_part(
+                find_sale(tx, message.sale) or _lost_sale(tx, partner, message), partner, "supplier"
+            )
             take_booking(tx, sale, message, hop)
         case Verdict():
-            # Likewise: the money follows in a booking.
+            # An unknown claim is passed over too, since the money follows in a booking.
             claim = claims.find(tx.connection, message.claim)
             claimed = claim and sales.find(tx.connection, claim.sale_id)
-            if claim and claimed and _is(claimed.showing.supplier, partner):
+            if claim and claimed and _is_with(claimed.showing.supplier, partner):
                 take_verdict(tx, claim, claimed, message)
         case Vouchers():
             recovery.restore_bookings(tx, partner, message)
         case Payment():
             payments.take_payment(tx, partner, message)
         case Proposal():
-            proposals.take_proposal(tx, partner, message)
+            take_proposal(tx, partner, message)
         case Pause():
             lifecycle.take_pause(tx, partner, message)
         case Ending():
@@ -81,16 +89,16 @@ def _take(tx: Transaction, partner: str, message: AnyMessage, allow_private: boo
             keys.take_retirement(tx, partner, message)
 
 
-def _is(hop: Hop | None, partner: str) -> bool:
+def _is_with(hop: Hop | None, partner: str) -> bool:
     return hop is not None and hop.partner == partner
 
 
-def _lost(tx: Transaction, partner: str, booking: Booking) -> Sale | None:
+def _lost_sale(tx: Transaction, partner: str, booking: Booking) -> Sale | None:
     showing = lost_showing(tx.connection, partner, booking)
     return None if showing is None else Sale(booking.sale, showing)
 
 
-def _theirs(sale: Sale | None, partner: str, part: str) -> tuple[Sale, Hop]:
-    if sale is None or not _is(hop := getattr(sale.showing, part), partner):
+def _require_part(sale: Sale | None, partner: str, part: str) -> tuple[Sale, Hop]:
+    if sale is None or not _is_with(hop := getattr(sale.showing, part), partner):
         raise Forbidden(f"sale.ref: not a showing for which {partner} is the {part}")
     return sale, hop

@@ -10,9 +10,10 @@ from sqlalchemy import Connection
 from cbmr import limits
 from cbmr.accounting import countersignatures, regulator_totals
 from cbmr.accounting.entries import entry_page, find_entries, messages_to_resend, repeat_claims
-from cbmr.accounting.ports import Side
+from cbmr.accounting.ports import ClientPort, StoragePort
 from cbmr.accounting.regulator_totals import Witness
 from cbmr.errors import PartnerErred, PartnerFailed
+from cbmr.ledger.money import Currency
 from cbmr.messaging import inbox
 from cbmr.protocol.fields import printable
 from cbmr.protocol.messages import Delivery, DeliveryReply
@@ -44,24 +45,26 @@ class Reconciliation(BaseModel):
     notes: list[str]
 
 
-async def reconcile(side: Side, partner: str) -> Reconciliation:
-    await side.read(lambda connection: directory.require_partner(connection, partner))
+async def reconcile(storage: StoragePort, client: ClientPort, currency: Currency, partner: str) -> Reconciliation:
+    await storage.read(lambda connection: directory.require_partner(connection, partner))
     try:
-        return await _Run(side, partner).run()
+        return await _Reconciler(storage, client, currency, partner).run()
     except PartnerFailed as error:
         old = isinstance(error, PartnerErred) and error.status == 404
         raise PartnerFailed(f"cannot reconcile with {partner}: {'its release is too old' if old else error}") from None
 
 
-async def answer(side: Side, partner: str, request: EntriesRequest) -> Entries:
+async def answer_entries(storage: StoragePort, partner: str, request: EntriesRequest) -> Entries:
     if request.after is None:
-        await side.write(partial(repeat_claims, partner=partner))
-    return await side.read(partial(entry_page, partner=partner, after=request.after))
+        await storage.write(partial(repeat_claims, partner=partner))
+    return await storage.read(partial(entry_page, partner=partner, after=request.after))
 
 
-async def resend(side: Side, partner: str, request: ResendRequest) -> Resent:
-    resent = await side.read(partial(messages_to_resend, partner=partner, revisions=request.revisions))
-    return resent.model_copy(update={"messages": await countersignatures.ready_to_send(side, partner, resent.messages)})
+async def answer_resend(storage: StoragePort, client: ClientPort, partner: str, request: ResendRequest) -> Resent:
+    resent = await storage.read(partial(messages_to_resend, partner=partner, revisions=request.revisions))
+    return resent.model_copy(
+        update={"messages": await countersignatures.ready_to_send(client, partner, resent.messages)}
+    )
 
 
 def _by_id(entries: Sequence[Entry], *, theirs: bool = False) -> dict[str, Entry]:
@@ -75,19 +78,19 @@ def _agree(ours: Entry | None, theirs: Entry | None) -> bool:
     return (ours.revision, ours.amount) == (theirs.revision, theirs.amount)
 
 
-class _Run:
-    def __init__(self, side: Side, partner: str) -> None:
-        self._side, self._partner = side, partner
+class _Reconciler:
+    def __init__(self, storage: StoragePort, client: ClientPort, currency: Currency, partner: str) -> None:
+        self._storage, self._client, self._currency, self._partner = storage, client, currency, partner
         self._differences: list[Difference] = []
         self._notes: dict[str, None] = {}
 
     async def run(self) -> Reconciliation:
-        side, partner = self._side, self._partner
-        await side.write(partial(repeat_claims, partner=partner))
+        storage, client, partner = self._storage, self._client, self._partner
+        await storage.write(partial(repeat_claims, partner=partner))
         after, compared, complete = None, 0, False
         while not complete and len(self._differences) < limits.DIFFERENCES:
-            far = await side.call(partner, ENTRIES_PATH, EntriesRequest(after=after), Entries)
-            near = await side.read(partial(entry_page, partner=partner, after=after))
+            far = await client.call(partner, ENTRIES_PATH, EntriesRequest(after=after), Entries)
+            near = await storage.read(partial(entry_page, partner=partner, after=after))
             if any(entry.id <= (after or "") for entry in far.entries) or (far.more and not far.entries):
                 raise PartnerFailed("malformed reply: entries: not those after the one asked for")
             # Both pages are complete only up to the end of the shorter.
@@ -107,7 +110,7 @@ class _Run:
                 f"The active contract is {near.contract or 'none'} here and {far.contract or 'none'} at {partner}. "
                 "If that lasts, end it at both sellers and agree a new one."
             )
-        witnesses = await regulator_totals.compare(side, partner)
+        witnesses = await regulator_totals.compare(storage, client, self._currency, partner)
         for each in witnesses:
             if each.witnessed is None:
                 self._note(f"The regulator {each.regulator} did not answer, so nothing is confirmed: {each.error}")
@@ -137,7 +140,7 @@ class _Run:
             old_ours, old_theirs, now = ours.get(each), theirs.get(each), near.get(each)
             if _agree(old_ours, old_theirs) and _agree(old_ours, now) and _agree(now, far.get(each)):
                 continue
-            order_id, reference = await self._side.read(partial(_names, entry_id=each))
+            order_id, reference = await self._storage.read(partial(_names, entry_id=each))
             difference = Difference(
                 id=each,
                 type=(old_ours or theirs[each]).kind,
@@ -152,24 +155,26 @@ class _Run:
 
     async def _exchange(self, ids: list[str], near: dict[str, Entry], far: dict[str, Entry]) -> None:
         """Sends ours, takes theirs, and updates both views."""
-        side, partner = self._side, self._partner
+        storage, client, partner = self._storage, self._client, self._partner
 
         def revisions(entries: dict[str, Entry]) -> dict[str, int]:
             return {each: entries[each].revision if each in entries else 0 for each in ids}
 
-        sent = await side.read(partial(messages_to_resend, partner=partner, revisions=revisions(far)))
-        if messages := await countersignatures.ready_to_send(side, partner, sent.messages):
-            reply = await side.call(partner, MESSAGES_PATH, Delivery(messages=messages), DeliveryReply)
+        sent = await storage.read(partial(messages_to_resend, partner=partner, revisions=revisions(far)))
+        if messages := await countersignatures.ready_to_send(client, partner, sent.messages):
+            reply = await client.call(partner, MESSAGES_PATH, Delivery(messages=messages), DeliveryReply)
             for refusal in filter(None, reply.refusals):
                 self._note(f"{partner} refused an entry: {printable(refusal)}")
-        got = await side.call(partner, RESEND_PATH, ResendRequest(revisions=revisions(near)), Resent)
-        for refusal in filter(None, await side.write(partial(inbox.receive, partner=partner, messages=got.messages))):
+        got = await client.call(partner, RESEND_PATH, ResendRequest(revisions=revisions(near)), Resent)
+        for refusal in filter(
+            None, await storage.write(partial(inbox.receive, partner=partner, messages=got.messages))
+        ):
             self._note(f"We refused an entry: {refusal}")
-        near |= _by_id(await side.read(partial(find_entries, partner=partner, after="", ids=ids, most=len(ids))))
+        near |= _by_id(await storage.read(partial(find_entries, partner=partner, after="", ids=ids, most=len(ids))))
         far |= _by_id([entry for entry in got.entries if entry.id in ids], theirs=True)
 
     def _amount(self, entry: Entry | None) -> str | None:
-        return None if entry is None else self._side.currency.text(entry.amount)
+        return None if entry is None else self._currency.text(entry.amount)
 
     def _note(self, text: str) -> None:
         if len(self._notes) < limits.MESSAGES_PER_CALL:

@@ -9,20 +9,22 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from cbmr import limits, times
+from cbmr.durations import DAY_MS
 from cbmr.errors import Conflict, Forbidden, Invalid, PartnerFailed, PartnerRefused, Unauthorized
 from cbmr.ledger.commission import priced
-from cbmr.partners import lifecycle, policy_limits, regulators
+from cbmr.partners import lifecycle, regulators
+from cbmr.partners.client import PartnerClient
 from cbmr.partners.contract_views import ContractView, view
+from cbmr.partners.policy_limits import PolicyLimits
 from cbmr.peers.calls import Callee
 from cbmr.protocol.contracts import Acceptance, Accepted, Invite, Party, Terms
 from cbmr.protocol.notices import Proposal
 from cbmr.protocol.version import ACCEPT_PATH
-from cbmr.runtime.services import CALL_SECONDS, Seller
-from cbmr.state.identity import hashed
+from cbmr.state.identity import Shop, hashed
+from cbmr.state.storage import Storage
 from cbmr.store import directory
 from cbmr.store.directory import Contract, Key, StoredPartner
 from cbmr.store.transaction import Transaction
-from cbmr.times import DAY_MS
 
 INVITE_DAYS = 7
 
@@ -33,121 +35,168 @@ class Invitation(BaseModel):
     expires_at: datetime
 
 
-async def invite(seller: Seller, terms: Terms) -> Invitation:
-    policy_limits.notices(seller, adding=terms)
-    made, contract = _draft(seller, terms, None)
-    await _enrol(seller, terms)
-    await seller.write(lambda tx: directory.save_contract(tx, contract))
-    return Invitation(id=made.contract, invite=made.encode(), expires_at=times.to_moment(made.expires_at))
+class ContractService:
+    def __init__(self, shop: Shop, storage: Storage, client: PartnerClient, policy_limits: PolicyLimits) -> None:
+        self._shop, self._storage, self._client, self._policy_limits = shop, storage, client, policy_limits
 
+    async def invite(self, terms: Terms) -> Invitation:
+        self._policy_limits.require_room_for(terms)
+        made, contract = self._draft(terms, None)
+        await self._enrol(terms)
+        await self._storage.write(lambda tx: directory.save_contract(tx, contract))
+        return Invitation(id=made.contract, invite=made.encode(), expires_at=times.to_moment(made.expires_at))
 
-async def propose(seller: Seller, contract_id: str, terms: Terms) -> ContractView:
-    """New terms are an invite that only this partner can accept, and that then replaces the contract at both."""
-    _, partner = await seller.read(lambda connection: lifecycle.require_active(connection, contract_id))
-    policy_limits.notices(seller, adding=terms, partner=partner)
-    made, contract = _draft(seller, terms, contract_id)
-    contract = contract._replace(partner=partner)
-    await _enrol(seller, terms)
+    async def propose(self, contract_id: str, terms: Terms) -> ContractView:
+        """New terms are an invite that only this partner can accept, and that then replaces the contract at both."""
+        _, partner = await self._storage.read(lambda connection: lifecycle.require_active(connection, contract_id))
+        self._policy_limits.require_room_for(terms, partner)
+        made, contract = self._draft(terms, contract_id)
+        contract = contract._replace(partner=partner)
+        await self._enrol(terms)
 
-    def job(tx: Transaction) -> None:
-        if lifecycle.require_active(tx.connection, contract_id)[0].terms == contract.terms:
-            raise Invalid("these are the contract's terms already")
-        lifecycle.withdraw_proposals(tx, partner)
-        directory.save_contract(tx, contract)
-        tx.send(partner, Proposal(invite=made.encode()))
+        def job(tx: Transaction) -> None:
+            if lifecycle.require_active(tx.connection, contract_id)[0].terms == contract.terms:
+                raise Invalid("these are the contract's terms already")
+            lifecycle.withdraw_proposals(tx, partner)
+            directory.save_contract(tx, contract)
+            tx.send(partner, Proposal(invite=made.encode()))
 
-    await seller.write(job)
-    return _view(seller, contract)
+        await self._storage.write(job)
+        return self._view(contract)
 
+    async def approve(self, contract_id: str) -> ContractView:
+        """Accepts new terms that the partner proposed. Safe to repeat."""
+        contract = await self._storage.read(lambda connection: lifecycle.require(connection, contract_id))
+        if contract.status == "active":
+            return self._view(contract)
+        if contract.invite is None:
+            raise Conflict("id: not new terms that await this seller's approval")
+        return await self.accept(contract.invite)
 
-async def approve(seller: Seller, contract_id: str) -> ContractView:
-    """Accepts new terms that the partner proposed. Safe to repeat."""
-    contract = await seller.read(lambda connection: lifecycle.require(connection, contract_id))
-    if contract.status == "active":
-        return _view(seller, contract)
-    if contract.invite is None:
-        raise Conflict("id: not new terms that await this seller's word")
-    return await accept(seller, contract.invite)
+    async def preview(self, text: str) -> ContractView:
+        received = Invite.decode(text)
+        contract = await self._storage.read(lambda connection: self._offered(connection, received))
+        return view(contract, received.inviter, self._shop.currency)
 
+    async def accept(self, text: str) -> ContractView:
+        received = Invite.decode(text)
+        inviter = received.inviter
+        contract = await self._storage.read(lambda connection: self._offered(connection, received))
+        if contract.status == "active":
+            return self._view(contract)
+        # The partner may have moved since it proposed.
+        callee = self._storage.cache.directory.callee(inviter.seller, None if received.replaces else inviter.url)
+        self._client.check_address(callee.url)
+        self._policy_limits.require_room_for(contract.terms, inviter.seller)
+        await self._enrol(contract.terms)
+        if received.replaces:
+            # Otherwise each might accept the other's terms at the same moment.
+            await self._storage.write(partial(lifecycle.withdraw_proposals, partner=inviter.seller))
+        acceptance = Acceptance(
+            contract=received.contract, secret=received.secret, acceptor=self._party(callee), terms=received.terms
+        )
+        try:
+            reply = await self._client.call_address(callee, ACCEPT_PATH, acceptance, Accepted)
+        except PartnerRefused as error:
+            refusal = Conflict if error.status == 409 else Invalid
+            raise refusal(f"invite: {inviter.seller} refused: {error}") from None
+        except PartnerFailed as error:
+            raise PartnerFailed(
+                f"invite: cannot reach {inviter.seller} at {callee.url}, so try again: {error}"
+            ) from None
+        if (reply.seller, reply.public_key) != (inviter.seller, inviter.public_key):
+            raise Invalid(f"invite: another seller than {inviter.seller} answers at {callee.url}")
 
-async def preview(seller: Seller, text: str) -> ContractView:
-    received = Invite.decode(text)
-    contract = await seller.read(lambda connection: _offered(seller, connection, received))
-    return view(contract, received.inviter, seller.currency)
+        def bind(tx: Transaction) -> Contract:
+            return _activate(tx, self._offered(tx.connection, received), inviter)
 
+        return self._view(await self._storage.write(bind))
 
-async def accept(seller: Seller, text: str) -> ContractView:
-    received = Invite.decode(text)
-    inviter = received.inviter
-    contract = await seller.read(lambda connection: _offered(seller, connection, received))
-    if contract.status == "active":
-        return _view(seller, contract)
-    # The partner may have moved since it proposed.
-    callee = seller.memory.directory.callee(inviter.seller, None if received.replaces else inviter.url)
-    seller.peers.check_address(callee.url)
-    policy_limits.notices(seller, adding=contract.terms, partner=inviter.seller)
-    await _enrol(seller, contract.terms)
-    if received.replaces:
-        # Otherwise each might accept the other's terms at the same moment.
-        await seller.write(partial(lifecycle.withdraw_proposals, partner=inviter.seller))
-    acceptance = Acceptance(
-        contract=received.contract, secret=received.secret, acceptor=_party(seller, callee), terms=received.terms
-    )
-    try:
-        reply = await seller.peers.call(callee, ACCEPT_PATH, acceptance, Accepted, CALL_SECONDS)
-    except PartnerRefused as error:
-        refusal = Conflict if error.status == 409 else Invalid
-        raise refusal(f"invite: {inviter.seller} refused: {error}") from None
-    except PartnerFailed as error:
-        raise PartnerFailed(f"invite: cannot reach {inviter.seller} at {callee.url}, so try again: {error}") from None
-    if (reply.seller, reply.public_key) != (inviter.seller, inviter.public_key):
-        raise Invalid(f"invite: another seller than {inviter.seller} answers at {callee.url}")
+    def take_acceptance(self, tx: Transaction, signer: str, acceptance: Acceptance) -> Accepted:
+        acceptor = acceptance.acceptor
+        if signer != acceptor.public_key:
+            raise Unauthorized("Signature: not made with acceptor.public_key")
+        contract = directory.contract(tx.connection, acceptance.contract)
+        if contract is None or not hmac.compare_digest(contract.secret_hash or "", hashed(acceptance.secret)):
+            raise Forbidden("no such invite was made here")
+        if contract.status == "ended":
+            raise Conflict("the invite was withdrawn, or its contract has ended")
+        if contract.partner not in (None, acceptor.seller):
+            raise Conflict("another seller has accepted this invite")
+        if contract.expired(tx.now):
+            raise Invalid("the invite has expired; ask for a new one")
+        if acceptance.terms != contract.terms:
+            raise Invalid("the invite's terms were altered")
+        self._client.check_address(acceptor.url)
+        self._check_partner(tx.connection, acceptor, contract.id, contract.replaces)
+        _activate(tx, contract, acceptor)
+        return Accepted(seller=self._shop.name, public_key=self._storage.cache.directory.signer.public_key)
 
-    def bind(tx: Transaction) -> Contract:
-        return _activate(tx, _offered(seller, tx.connection, received), inviter)
+    async def _enrol(self, terms: Terms) -> None:
+        """Each seller enrols before it is bound, so a contract shows that both own their names there."""
+        if terms.regulator is not None:
+            await regulators.enrol(self._shop.name, self._storage, self._client, terms.regulator)
 
-    return _view(seller, await seller.write(bind))
+    def _draft(self, terms: Terms, replaces: str | None) -> tuple[Invite, Contract]:
+        terms, now = priced(terms, self._shop.currency), times.now()
+        made = Invite(
+            contract=secrets.token_hex(12),
+            secret=secrets.token_urlsafe(24),
+            inviter=self._party(),
+            terms=terms,
+            expires_at=now + INVITE_DAYS * DAY_MS,
+            replaces=replaces,
+        )
+        contract = Contract(made.contract, None, "invited", terms, now, hashed(made.secret), made.expires_at)
+        return made, contract._replace(replaces=replaces)
 
+    def _offered(self, connection: Connection, received: Invite) -> Contract:
+        """The contract that an invite would make here, or has made. Expiry is the inviter's to judge."""
+        inviter = received.inviter
+        stored = directory.contract(connection, received.contract)
+        if stored is not None and stored.status == "ended":
+            raise Conflict("invite: it was withdrawn, or its contract has ended; ask for a new invite")
+        self._check_partner(connection, inviter, received.contract, received.replaces)
+        if stored is not None and (stored.partner != inviter.seller or stored.status == "invited"):
+            raise Conflict("invite: its id is that of another contract")
+        if stored is not None and stored.status == "active":
+            return stored
+        terms = priced(received.terms.mirrored(), self._shop.currency)
+        made = Contract(received.contract, inviter.seller, "invited", terms, times.now(), None, received.expires_at)
+        return made._replace(replaces=received.replaces)
 
-def take_acceptance(tx: Transaction, seller: Seller, signer: str, acceptance: Acceptance) -> Accepted:
-    acceptor = acceptance.acceptor
-    if signer != acceptor.public_key:
-        raise Unauthorized("Signature: not made with acceptor.public_key")
-    contract = directory.contract(tx.connection, acceptance.contract)
-    if contract is None or not hmac.compare_digest(contract.secret_hash or "", hashed(acceptance.secret)):
-        raise Forbidden("no such invite was made here")
-    if contract.status == "ended":
-        raise Conflict("the invite was withdrawn, or its contract has ended")
-    if contract.partner not in (None, acceptor.seller):
-        raise Conflict("another seller has accepted this invite")
-    if contract.expired(tx.now):
-        raise Invalid("the invite has expired; ask for a new one")
-    if acceptance.terms != contract.terms:
-        raise Invalid("the invite's terms were altered")
-    seller.peers.check_address(acceptor.url)
-    _check_partner(seller, tx.connection, acceptor, contract.id, contract.replaces)
-    _activate(tx, contract, acceptor)
-    return Accepted(seller=seller.name, public_key=seller.memory.directory.signer.public_key)
+    def _check_partner(self, connection: Connection, party: Party, contract_id: str, replaces: str | None) -> None:
+        if party.public_key == self._storage.cache.directory.signer.public_key:
+            raise Invalid("invite: it was made by this seller; the partner accepts it at its own service")
+        if party.seller == self._shop.name:
+            raise Conflict(f"both sellers are named {party.seller!r}; one needs another CBMR_SELLER_ID")
+        if party.currency != (own := self._shop.currency.code):
+            raise Invalid(f"{party.seller} keeps its books in {party.currency}, and {self._shop.name} in {own}")
+        key = directory.partner_keys(connection).get(party.public_key)
+        newcomer = key is None and party.seller not in directory.partners(connection)
+        if not newcomer and not (key and key.holder == party.seller and key.holds(times.now())):
+            raise Conflict(f"{self._shop.name} already has a partner with the name or the key of {party.seller!r}")
+        active = {each.id: each.partner for each in directory.contracts(connection).values() if each.status == "active"}
+        if contract_id in active:
+            return
+        if replaces is not None and active.pop(replaces, None) != party.seller:
+            raise Conflict("the contract that these terms were to replace is no longer active")
+        if party.seller in active.values():
+            raise Conflict(
+                f"{self._shop.name} and {party.seller} already have an active contract; amend it, or end it first"
+            )
+        if len(active) >= limits.PARTNERS:
+            raise Conflict(f"{self._shop.name} already has the most active contracts allowed, {limits.PARTNERS}")
 
+    def _party(self, callee: Callee | None = None) -> Party:
+        known = self._storage.cache.directory
+        if known.public_url is None:
+            raise Invalid("partners need this seller's address: set CBMR_PUBLIC_URL, or start `cbmr serve` first")
+        key = (callee.signer if callee else known.signer).public_key
+        return Party(seller=self._shop.name, url=known.public_url, public_key=key, currency=self._shop.currency.code)
 
-async def _enrol(seller: Seller, terms: Terms) -> None:
-    """Each seller does so before it is bound, so a contract shows that both names are truly theirs at the regulator."""
-    if terms.regulator is not None:
-        await regulators.enrol(seller, terms.regulator)
-
-
-def _draft(seller: Seller, terms: Terms, replaces: str | None) -> tuple[Invite, Contract]:
-    terms, now = priced(terms, seller.currency), times.now()
-    made = Invite(
-        contract=secrets.token_hex(12),
-        secret=secrets.token_urlsafe(24),
-        inviter=_party(seller),
-        terms=terms,
-        expires_at=now + INVITE_DAYS * DAY_MS,
-        replaces=replaces,
-    )
-    contract = Contract(made.contract, None, "invited", terms, now, hashed(made.secret), made.expires_at)
-    return made, contract._replace(replaces=replaces)
+    def _view(self, contract: Contract) -> ContractView:
+        return view(contract, self._storage.cache.directory.partners.get(contract.partner or ""), self._shop.currency)
 
 
 def _activate(tx: Transaction, contract: Contract, party: Party) -> Contract:
@@ -166,57 +215,3 @@ def _activate(tx: Transaction, contract: Contract, party: Party) -> Contract:
     contract = contract._replace(partner=party.seller, status="active", accepted_at=tx.now, invite=None)
     directory.save_contract(tx, contract)
     return contract
-
-
-def _offered(seller: Seller, connection: Connection, received: Invite) -> Contract:
-    """The contract that an invite would make here, or has made. Expiry is the inviter's to judge."""
-    inviter = received.inviter
-    stored = directory.contract(connection, received.contract)
-    if stored is not None and stored.status == "ended":
-        raise Conflict("invite: it was withdrawn, or its contract has ended; ask for a new invite")
-    _check_partner(seller, connection, inviter, received.contract, received.replaces)
-    if stored is not None and (stored.partner != inviter.seller or stored.status == "invited"):
-        raise Conflict("invite: its id is that of another contract")
-    if stored is not None and stored.status == "active":
-        return stored
-    terms = priced(received.terms.mirrored(), seller.currency)
-    made = Contract(received.contract, inviter.seller, "invited", terms, times.now(), None, received.expires_at)
-    return made._replace(replaces=received.replaces)
-
-
-def _check_partner(
-    seller: Seller, connection: Connection, party: Party, contract_id: str, replaces: str | None
-) -> None:
-    if party.public_key == seller.memory.directory.signer.public_key:
-        raise Invalid("invite: it was made by this seller; the partner accepts it at its own service")
-    if party.seller == seller.name:
-        raise Conflict(f"both sellers are named {party.seller!r}; one needs another CBMR_SELLER_ID")
-    if party.currency != seller.currency.code:
-        raise Invalid(
-            f"{party.seller} keeps its books in {party.currency}, and {seller.name} in {seller.currency.code}"
-        )
-    key = directory.partner_keys(connection).get(party.public_key)
-    newcomer = key is None and party.seller not in directory.partners(connection)
-    if not newcomer and not (key and key.holder == party.seller and key.holds(times.now())):
-        raise Conflict(f"{seller.name} already has a partner with the name or the key of {party.seller!r}")
-    active = {each.id: each.partner for each in directory.contracts(connection).values() if each.status == "active"}
-    if contract_id in active:
-        return
-    if replaces is not None and active.pop(replaces, None) != party.seller:
-        raise Conflict("the contract that these terms were to replace is no longer active")
-    if party.seller in active.values():
-        raise Conflict(f"{seller.name} and {party.seller} already have an active contract; amend it, or end it first")
-    if len(active) >= limits.PARTNERS:
-        raise Conflict(f"{seller.name} already has the most active contracts allowed, {limits.PARTNERS}")
-
-
-def _party(seller: Seller, callee: Callee | None = None) -> Party:
-    known = seller.memory.directory
-    if known.public_url is None:
-        raise Invalid("partners need this seller's address: set CBMR_PUBLIC_URL, or start `cbmr serve` first")
-    key = (callee.signer if callee else known.signer).public_key
-    return Party(seller=seller.name, url=known.public_url, public_key=key, currency=seller.currency.code)
-
-
-def _view(seller: Seller, contract: Contract) -> ContractView:
-    return view(contract, seller.memory.directory.partners.get(contract.partner or ""), seller.currency)

@@ -31,7 +31,7 @@ def rotate_signing(tx: Transaction, overlap_ms: int) -> Rotation:
     """Each partner is called with the key that it knows until it has taken the new one, however long it is away."""
     old = directory.me(tx.connection)
     # No overlap means a leak, and whoever holds the old key could forge vouchers with it.
-    secret = (old.voucher_secret or old.private_key) if overlap_ms else secrets.token_urlsafe(32)
+    secret = old.voucher_key if overlap_ms else secrets.token_urlsafe(32)
     new = old._replace(private_key=signing.new_private_key(), voucher_secret=secret)
     directory.save_identity(tx, new)
     signer = signing.signer(new.private_key)

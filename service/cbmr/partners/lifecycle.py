@@ -1,12 +1,17 @@
-"""An agreed contract's later life: pauses and its end. New terms replace it by another contract."""
+"""What happens to a contract once it is agreed: pauses, proposals of new terms, and its end."""
 
 from sqlalchemy import Connection
 
-from cbmr.errors import Conflict, NotFound
-from cbmr.protocol.notices import Ending, Pause
+from cbmr.errors import Conflict, Forbidden, NotFound
+from cbmr.ledger.commission import priced
+from cbmr.ledger.money import Currency
+from cbmr.protocol.contracts import Invite
+from cbmr.protocol.notices import Ending, Pause, Proposal
 from cbmr.store import directory
 from cbmr.store.directory import Contract
 from cbmr.store.transaction import Transaction
+
+_MOST_OPEN_PROPOSALS = 10
 
 
 def require(connection: Connection, contract_id: str) -> Contract:
@@ -17,7 +22,7 @@ def require(connection: Connection, contract_id: str) -> Contract:
 
 
 def require_active(connection: Connection, contract_id: str) -> tuple[Contract, str]:
-    """With its partner."""
+    """Returns the contract and its partner's name."""
     contract = require(connection, contract_id)
     if contract.status != "active" or contract.partner is None:
         raise Conflict(f"id: this contract is {contract.status}, not active")
@@ -89,3 +94,19 @@ def _successor(connection: Connection, partner: str, contract_id: str) -> Contra
     while contract is not None and contract.id in agreed:
         contract = agreed.pop(contract.id)
     return contract
+
+
+def take_proposal(tx: Transaction, partner: str, message: Proposal) -> None:
+    """Stores the new terms that a partner proposes. They bind nobody until the operator approves them."""
+    invite = Invite.decode(message.invite)
+    known = {each.id: each for each in directory.contracts_with(tx.connection, partner)}
+    replaced = known.get(invite.replaces or "")
+    if replaced is None or invite.inviter.seller != partner:
+        raise Forbidden("invite: it does not replace a contract with the caller")
+    if replaced.status == "ended" or directory.contract(tx.connection, invite.contract) is not None:
+        return
+    if sum(each.status == "proposed" and not each.expired(tx.now) for each in known.values()) >= _MOST_OPEN_PROPOSALS:
+        raise Conflict(f"invite: {_MOST_OPEN_PROPOSALS} proposals of the caller are open already")
+    terms = priced(invite.terms.mirrored(), Currency.named(directory.me(tx.connection).currency))
+    contract = Contract(invite.contract, partner, "proposed", terms, tx.now, invite_expires_at=invite.expires_at)
+    directory.save_contract(tx, contract._replace(replaces=replaced.id, invite=message.invite))

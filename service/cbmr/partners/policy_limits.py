@@ -1,44 +1,58 @@
-"""What the policy has to say about the catalog and the contracts: the paper's policies cost more as these grow."""
+"""Whether the policy can serve this catalog and these contracts. The paper's policies cost more as either grows."""
 
 import logging
 
 from cbmr.errors import Conflict
+from cbmr.learning.policy import Policy
 from cbmr.learning.requests import PartnerOption, Worth
 from cbmr.protocol.contracts import Terms
-from cbmr.runtime.services import Seller
+from cbmr.state.cache import Cache
 
 log = logging.getLogger(__name__)
 
 
-def notices(seller: Seller, adding: Terms | None = None, partner: str = "") -> list[str]:
-    """Raises if the policy cannot serve this seller, or could not with one more contract."""
-    terms = {name: deal.terms for name, deal in seller.memory.directory.deals.items()} | (
-        {partner: adding} if adding else {}
-    )
-    partners = [PartnerOption(name, Worth(1, 0), each.relay) for name, each in terms.items() if each.earn is not None]
-    return seller.policy.notices(len(seller.memory.catalog.shelved), partners, seller.settings.slots)
+class PolicyLimits:
+    def __init__(self, policy: Policy, slots: int, cache: Cache) -> None:
+        self._policy, self._slots, self._cache = policy, slots, cache
+
+    def notices(self) -> list[str]:
+        """What an operator should know. Raises if the policy cannot serve this seller."""
+        return self._notices(self._terms())
+
+    def require_room_for(self, terms: Terms, partner: str = "") -> None:
+        """Raises if the policy could not serve this seller with that contract, new or in place of the partner's."""
+        self._notices(self._terms() | {partner: terms})
+
+    def _terms(self) -> dict[str, Terms]:
+        return {name: contract.terms for name, contract in self._cache.directory.contracts.items()}
+
+    def _notices(self, terms: dict[str, Terms]) -> list[str]:
+        partners = [
+            PartnerOption(name, Worth(1, 0), each.relay) for name, each in terms.items() if each.earn is not None
+        ]
+        return self._policy.notices(len(self._cache.catalog.shelved), partners, self._slots)
 
 
-class Watch:
+class PolicyLimitsMonitor:
     """Logs the notices again when a change of catalog or contracts alters them."""
 
-    def __init__(self, seller: Seller) -> None:
-        self._seller = seller
-        self._versions = self._current()
-        self._said = self._lines()
+    def __init__(self, limits: PolicyLimits, cache: Cache) -> None:
+        self._limits, self._cache = limits, cache
+        self._checked_versions = self._versions()
+        self._logged = self._lines()
 
-    async def look(self) -> None:
-        if self._versions != self._current():
-            self._versions = self._current()
-            if (lines := self._lines()) != self._said:
-                self._said = lines
+    async def check(self) -> None:
+        if self._checked_versions != self._versions():
+            self._checked_versions = self._versions()
+            if (lines := self._lines()) != self._logged:
+                self._logged = lines
                 log.warning(" ".join(lines))
 
-    def _current(self) -> tuple[int, int]:
-        return self._seller.memory.clock.catalog, self._seller.memory.clock.directory
+    def _versions(self) -> tuple[int, int]:
+        return self._cache.clock.catalog, self._cache.clock.directory
 
     def _lines(self) -> list[str]:
         try:
-            return notices(self._seller)
+            return self._limits.notices()
         except Conflict as error:
             return [f"Requests are being refused: {error}"]

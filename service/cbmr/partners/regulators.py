@@ -1,4 +1,4 @@
-"""This seller's standing with its regulators: enrolled, under its current key, and whether they answer."""
+"""Enrols this seller with its regulators, under its current key, and watches whether they answer."""
 
 import asyncio
 import logging
@@ -6,33 +6,35 @@ from contextlib import suppress
 from functools import partial
 
 from cbmr.errors import Conflict, Invalid, PartnerFailed, PartnerRefused
+from cbmr.partners.client import PartnerClient
+from cbmr.partners.health import PartnerHealth
 from cbmr.peers.calls import Callee
 from cbmr.peers.signing import signer
 from cbmr.protocol.regulation import ENROL_PATH, REGULATOR, Enrolment, KeyOf
-from cbmr.runtime.services import CALL_SECONDS, Seller
+from cbmr.state.storage import Storage
 from cbmr.store import outbox, regulators
 from cbmr.store.regulators import Regulator
 
 log = logging.getLogger(__name__)
 
-_LOOK_SECONDS = 2
 
-
-async def enrol(seller: Seller, url: str, *, seconds: float = CALL_SECONDS, any_key: bool = False) -> Regulator:
+async def enrol(
+    name: str, storage: Storage, client: PartnerClient, url: str, *, seconds: float | None = None, any_key: bool = False
+) -> Regulator:
     """Safe to repeat. The regulator's key is kept from the first time, unless `any_key`."""
-    seller.peers.check_address(url)
-    known, current = seller.memory.directory.regulators.get(url), seller.memory.directory.private_key
+    client.check_address(url)
+    known, current = storage.cache.directory.regulators.get(url), storage.cache.directory.private_key
 
     async def call(key: str, **fields: str) -> KeyOf:
-        enrolment = Enrolment.model_validate({"seller": seller.name, **fields})
-        return await seller.peers.call(Callee(REGULATOR, url, signer(key)), ENROL_PATH, enrolment, KeyOf, seconds)
+        enrolment = Enrolment.model_validate({"seller": name, **fields})
+        return await client.call_address(Callee(REGULATOR, url, signer(key)), ENROL_PATH, enrolment, KeyOf, seconds)
 
     try:
         if known is not None and known.knows_us_by != current:
             new = signer(current)
             # Refused if it has the new key already.
             with suppress(PartnerRefused):
-                await call(known.knows_us_by, new_key=new.public_key, proof=new.prove(seller.name, REGULATOR))
+                await call(known.knows_us_by, new_key=new.public_key, proof=new.prove(name, REGULATOR))
         found = Regulator(url, (await call(current)).public_key, current)
     except PartnerRefused as error:
         raise Conflict(f"regulator: {url} refused: {error}") from None
@@ -41,35 +43,38 @@ async def enrol(seller: Seller, url: str, *, seconds: float = CALL_SECONDS, any_
     if known is not None and found.public_key != known.public_key and not any_key:
         raise Conflict(f"regulator: {url} has another key than before; to trust it, run `cbmr regulator enrol {url}`")
     if found != known:
-        await seller.write(partial(regulators.save, regulator=found))
+        await storage.write(partial(regulators.save, regulator=found))
     return found
 
 
-class Watch:
-    """While a regulator is away no browser can open an offer, so its partners are left out."""
+class RegulatorMonitor:
+    """While a regulator is down no browser can open an offer, so the partners sealed under it are left out."""
 
-    def __init__(self, seller: Seller) -> None:
-        self._seller = seller
+    def __init__(
+        self, name: str, storage: Storage, client: PartnerClient, health: PartnerHealth, *, timeout_seconds: float = 2
+    ) -> None:
+        self._enrol = partial(enrol, name, storage, client, seconds=timeout_seconds)
+        self._storage, self._down = storage, health.regulators_down
         self._answered: set[str] = set()
 
-    async def look(self) -> None:
-        urls = {deal.terms.regulator for deal in self._seller.memory.directory.deals.values()}
-        await asyncio.gather(*(self._look_at(url) for url in urls if url is not None))
+    async def check(self) -> None:
+        urls = {contract.terms.regulator for contract in self._storage.cache.directory.contracts.values()}
+        await asyncio.gather(*(self._check_one(url) for url in urls if url is not None))
 
-    async def _look_at(self, url: str) -> None:
-        seller = self._seller
+    async def _check_one(self, url: str) -> None:
         try:
-            await enrol(seller, url, seconds=_LOOK_SECONDS)
+            await self._enrol(url)
         except (PartnerFailed, Conflict, Invalid) as error:
-            if seller.regulators_away.get(url) != str(error):
+            if self._down.get(url) != str(error):
                 log.warning("Sealed partners are left out, and their sales wait: %s", error)
-            seller.regulators_away[url] = str(error)
+            self._down[url] = str(error)
             self._answered.discard(url)
             return
-        if seller.regulators_away.pop(url, None):
+        if self._down.pop(url, None):
             log.info("The regulator %s answers again", url)
         if url not in self._answered:
-            for name, deal in seller.memory.directory.deals.items():
-                if deal.terms.regulator == url:
-                    await seller.write(partial(outbox.retry, partner=name))
+            # Bookings that waited for its countersignature can go now.
+            for partner, contract in self._storage.cache.directory.contracts.items():
+                if contract.terms.regulator == url:
+                    await self._storage.write(partial(outbox.retry, partner=partner))
             self._answered.add(url)

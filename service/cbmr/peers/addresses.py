@@ -39,7 +39,7 @@ def require_public(url: str) -> None:
         raise Invalid(f"the address {url} is loopback or private; {_ADVICE}")
 
 
-async def _resolve(host: str, port: int) -> list[str]:
+async def resolve_host(host: str, port: int) -> list[str]:
     found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM)
     return [str(entry[4][0]) for entry in found]
 
@@ -47,7 +47,7 @@ async def _resolve(host: str, port: int) -> list[str]:
 class PublicOnly(httpcore.AsyncNetworkBackend):
     """Dials the very addresses that it checked, so a name cannot change in between."""
 
-    def __init__(self, network: httpcore.AsyncNetworkBackend, resolve: Resolver = _resolve) -> None:
+    def __init__(self, network: httpcore.AsyncNetworkBackend, resolve: Resolver = resolve_host) -> None:
         self._network, self._resolve = network, resolve
 
     async def connect_tcp(

@@ -1,38 +1,36 @@
 """Stops calls to a partner that keeps failing, and lets one through now and then."""
 
-_FAILURES = 5
-_FIRST_PAUSE = 0.5
-_LONGEST_PAUSE = 10.0
-
 
 class Breaker:
-    def __init__(self) -> None:
+    def __init__(self, *, opens_after: int = 5, first_pause: float = 0.5, longest_pause: float = 10.0) -> None:
+        """It opens after so many failures in a row. The pause between trial calls then doubles, in seconds."""
+        self._opens_after, self._first_pause, self._longest_pause = opens_after, first_pause, longest_pause
         self._failures = 0
-        self._pause = _FIRST_PAUSE
+        self._pause = self._first_pause
         self._retry_at = self._held_until = 0.0
 
     @property
     def open(self) -> bool:
-        return self._failures >= _FAILURES
+        return self._failures >= self._opens_after
 
     def allows(self, now: float) -> bool:
         return now >= self._held_until and (not self.open or now >= self._retry_at)
 
     def hold(self, until: float) -> None:
-        """As the partner asked with Retry-After."""
+        """Allows no call until then, as the partner asked with Retry-After."""
         self._held_until = until
 
     def calling(self, now: float) -> None:
         if self.open:
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._pause = min(2 * self._pause, self._longest_pause)
             self._retry_at = now + self._pause
 
     def succeeded(self) -> None:
-        self._failures, self._pause = 0, _FIRST_PAUSE
+        self._failures, self._pause = 0, self._first_pause
 
     def failed(self, now: float) -> bool:
         """True when this failure opens the breaker."""
         self._failures += 1
-        if self._failures == _FAILURES:
+        if self._failures == self._opens_after:
             self._retry_at = now + self._pause
-        return self._failures == _FAILURES
+        return self._failures == self._opens_after

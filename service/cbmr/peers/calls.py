@@ -5,11 +5,12 @@ from typing import NamedTuple, TypeVar
 
 import httpcore
 import httpx
+from cachetools import FIFOCache
 from pydantic import BaseModel, ValidationError
 
 from cbmr import limits
 from cbmr.errors import Invalid, PartnerErred, PartnerFailed, PartnerRefused, describe
-from cbmr.peers.addresses import PublicOnly, require_public
+from cbmr.peers.addresses import PublicOnly, Resolver, require_public, resolve_host
 from cbmr.peers.connection_pool import ConnectionPool
 from cbmr.peers.signing import Signer
 from cbmr.peers.sockets import AsyncioBackend
@@ -30,18 +31,27 @@ class Callee(NamedTuple):
     name: str
     url: str
     signer: Signer
-    """With the key by which it knows us."""
+    """It signs with the key by which that seller knows us."""
 
 
 class Transport:
-    def __init__(self, *, allow_private: bool) -> None:
+    def __init__(
+        self,
+        *,
+        allow_private: bool,
+        backend: httpcore.AsyncNetworkBackend | None = None,
+        resolve: Resolver = resolve_host,
+    ) -> None:
+        backend = backend or AsyncioBackend()
+        self._backend = backend if allow_private else PublicOnly(backend, resolve)
         self._allow_private = allow_private
         self._tls = httpx.create_ssl_context()
-        self._lanes: dict[str, ConnectionPool] = {}
+        # Bounded, since a partner may name one address after another.
+        self._pools: FIFOCache[str, ConnectionPool] = FIFOCache(4 * limits.PARTNERS)
 
     async def close(self) -> None:
-        for lane in self._lanes.values():
-            await lane.close()
+        for pool in self._pools.values():
+            await pool.close()
 
     def check_address(self, url: str) -> None:
         if not self._allow_private:
@@ -64,26 +74,17 @@ class Transport:
             raise PartnerFailed(f"malformed reply: {printable(describe(error.errors()))}") from None
 
     async def _post(self, callee: Callee, path: str, message: BaseModel) -> tuple[httpcore.Response, bytes]:
-        lane = self._lanes.get(callee.url) or self._new_lane(callee.url)
+        if (pool := self._pools.get(callee.url)) is None:
+            pool = self._pools[callee.url] = ConnectionPool(callee.url, self._tls, self._backend)
         content = message.model_dump_json().encode()
-        headers = _HEADERS | callee.signer.sign(lane.url + path, content, callee.name)
-        async with lane.post(path, headers, content) as response:
+        headers = _HEADERS | callee.signer.sign(pool.url + path, content, callee.name)
+        async with pool.post(path, headers, content) as response:
             body = bytearray()
             async for chunk in response.aiter_stream():
                 body += chunk
                 if len(body) > limits.PARTNER_REPLY_BYTES:
                     raise PartnerFailed(f"the reply is larger than {limits.PARTNER_REPLY_BYTES} bytes")
         return response, bytes(body)
-
-    def _new_lane(self, url: str) -> ConnectionPool:
-        if len(self._lanes) >= 4 * limits.PARTNERS:
-            # A partner may name one address after another.
-            del self._lanes[next(iter(self._lanes))]
-        network = AsyncioBackend()
-        lane = self._lanes[url] = ConnectionPool(
-            url, self._tls, network if self._allow_private else PublicOnly(network)
-        )
-        return lane
 
 
 def _error(response: httpcore.Response, body: bytes) -> PartnerErred:

@@ -12,23 +12,29 @@ from ssl import SSLContext
 import httpcore
 import httpx
 
-_CONNECTIONS = 16
-# Just under the five seconds after which uvicorn closes its end.
-_IDLE_SECONDS = 4
-
 
 class ConnectionPool:
-    def __init__(self, url: str, tls: SSLContext, network: httpcore.AsyncNetworkBackend) -> None:
+    def __init__(
+        self,
+        url: str,
+        tls: SSLContext,
+        network: httpcore.AsyncNetworkBackend,
+        *,
+        most_connections: int = 16,
+        idle_seconds: float = 4,
+    ) -> None:
+        """`idle_seconds` is just under the five after which uvicorn closes its end."""
         address = httpx.URL(url)
         self._origin = httpcore.Origin(
             address.raw_scheme, address.raw_host, address.port or (443 if address.scheme == "https" else 80)
         )
         self._host, self._prefix = address.netloc, address.raw_path.rstrip(b"/")
         self._tls, self._network = tls, network
-        self._turn = asyncio.Semaphore(_CONNECTIONS)
+        self._turn = asyncio.Semaphore(most_connections)
+        self._idle_seconds = idle_seconds
         self._idle: list[httpcore.AsyncHTTPConnection] = []
         self.url = f"{address.scheme}://{self._host.decode()}{self._prefix.decode()}"
-        """As it is signed."""
+        """The address in the spelling that is signed."""
 
     async def close(self) -> None:
         while self._idle:
@@ -60,5 +66,5 @@ class ConnectionPool:
                 return connection
             await connection.aclose()
         return httpcore.AsyncHTTPConnection(
-            self._origin, ssl_context=self._tls, keepalive_expiry=_IDLE_SECONDS, network_backend=self._network
+            self._origin, ssl_context=self._tls, keepalive_expiry=self._idle_seconds, network_backend=self._network
         )

@@ -3,18 +3,17 @@
 import time
 from collections.abc import Hashable
 
-_MOST_CALLERS = 50_000
+from cachetools import LRUCache
 
 
 class RateLimiter:
-    def __init__(self, per_second: float) -> None:
+    def __init__(self, per_second: float, *, most_callers: int = 50_000) -> None:
         self._rate = per_second
-        self._buckets: dict[Hashable, tuple[float, float]] = {}
+        self._buckets: LRUCache[Hashable, tuple[float, float]] = LRUCache(most_callers)
 
     def spend(self, caller: Hashable) -> bool:
+        """Counts one call. Returns False if the caller has none left."""
         now = time.monotonic()
-        if len(self._buckets) >= _MOST_CALLERS:
-            self._buckets.clear()
         left, at = self._buckets.get(caller, (self._rate, now))
         left = min(self._rate, left + (now - at) * self._rate)
         self._buckets[caller] = left - (left >= 1), now

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NotRequired, Self, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
@@ -64,7 +64,18 @@ class LoggedSale(_Record):
     refunded: MinorUnits = 0
     earned: int
     units: float | None = Field(None, ge=0, le=1e6)
-    """Of a sealed sale, net of refunds."""
+    """The units sold, net of refunds. It is set only for a sealed sale, whose price is not known here."""
+
+
+class LoggedPick(TypedDict):
+    """The fields of a `LoggedSlot` that are known, and stored, when the slate is chosen."""
+
+    phase: str
+    probability: float
+    item: NotRequired[str]
+    partner: NotRequired[str]
+    offer: NotRequired[int]
+    fallback: NotRequired[Literal["failed", "short", "repeat"]]
 
 
 class LoggedSlot(_Record):
@@ -95,27 +106,50 @@ class LoggedSlot(_Record):
 
 
 class LoggedPartner(_Record):
+    """A partner that the policy could have asked."""
+
     earn: Rate
     relays: bool = False
 
 
 class LoggedRequest(_Record):
+    """All that a policy's choice depends on, apart from the catalog and what has been learned."""
+
     context: Context = Context()
     slots: int = Field(ge=1, le=limits.SLOTS)
     partner_slots: int = Field(0, ge=0, le=limits.SLOTS)
     exclude_own: list[str] = Field(default_factory=list)
+    """Ids, as in `only`. Aliases are resolved first, since the log does not keep what an alias named."""
     exclude: list[ItemName] = Field(default_factory=list)
     only: list[str] | None = None
     category: str | None = None
     deferred: bool = False
     partners: dict[str, LoggedPartner] = Field(default_factory=dict)
     path: list[str] = Field(default_factory=list)
+    """The sellers that the request came through, the showing shop first. Empty for an own shopper."""
     upstream: list[Rate] = Field(default_factory=list)
+    """The commission of each contract on that path."""
     capped: list[Rate] = Field(default_factory=list)
+    """Further rates that an own item's price must cover, where a contract caps the upstream commissions."""
     vector: dict[str, int] | None = None
     holdout_share: float | None = None
+    """None for a request outside the holdout experiment."""
     holdout: bool = False
     erased: bool = False
+
+    def stored(self) -> str:
+        """As JSON for the database, without the fields that few requests use."""
+        rare = ("capped", "holdout_share", "holdout", "erased")
+        return self.model_dump_json(exclude={name for name in rare if not getattr(self, name)})
+
+    def without_shopper(self) -> Self:
+        """What is left of it once its shopper has been erased."""
+        blank = {name: type(self).model_fields[name].get_default(call_default_factory=True) for name in SHOPPER_FIELDS}
+        return self.model_copy(update=blank | {"erased": True})
+
+
+SHOPPER_FIELDS = ("context", "exclude_own", "exclude", "only", "category")
+"""The fields of a request that say something about its shopper."""
 
 
 class LoggedDecision(_Record):

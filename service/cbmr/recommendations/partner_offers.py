@@ -1,126 +1,159 @@
-"""Asks partners for offers: together, under one deadline, and trusting nothing in their replies."""
+"""Asks partners for offers: all at once, under one deadline, and trusting nothing in their replies."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 from cbmr import limits
-from cbmr.catalog.snapshot import same_category
+from cbmr.accounting.vouchers import RequestNote, ref_digest
 from cbmr.errors import PartnerErred, PartnerFailed
-from cbmr.peers.sealing import VouchedKey
+from cbmr.learning.policy import Plan
+from cbmr.learning.requests import Supplier, partners_in_reach
+from cbmr.partners.health import PartnerHealth
+from cbmr.peers.calls import Transport
 from cbmr.protocol.context import Context
-from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest, Rate
+from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest
 from cbmr.protocol.version import RECOMMEND_PATH
-from cbmr.runtime.services import Seller
-from cbmr.state.directory import ActiveContract
+from cbmr.recommendations.query import Query
+from cbmr.state.directory import Directory
+from cbmr.tracking.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(slots=True)
-class Question:
-    """What is the same for every partner asked about one shopper."""
-
-    context: Context
-    exclude: Sequence[ItemName]
-    category: str | None
-    path: Sequence[str]
-    """From the showing shop to this seller."""
-    upstream: Sequence[Rate]
-    hops_left: int
-    attribution_days: int
-    deadline_ms: int
-    blocked: Sequence[ItemName] = ()
-    """Excluded from every slate, and so not logged with each."""
-    shopper: VouchedKey | None = None
-    query_is_title: bool = False
-    hide_prices: bool = False
-
-    def days_with(self, deal: ActiveContract) -> int:
-        return min(self.attribution_days, deal.terms.attribution_days)
+class Replies(NamedTuple):
+    offers: dict[str, list[Offer]]
+    """By partner. One that failed is absent."""
+    seconds: dict[str, float | None]
+    """How long each partner that was asked took. None for one that failed."""
 
 
-class Want(NamedTuple):
-    deal: ActiveContract
-    refs: list[str]
-    """One for each offer."""
-    vector: dict[str, int]
-    voucher: str | None
+class OfferFetcher:
+    def __init__(self, own_name: str, transport: Transport, health: PartnerHealth, metrics: Metrics) -> None:
+        self._own_name, self._transport, self._health, self._metrics = own_name, transport, health, metrics
+
+    def with_available_partners(self, query: Query, directory: Directory) -> Query:
+        """The query, with the partners that the policy may ask."""
+        if not query.request.partner_slots or not directory.contracts:
+            return query
+        now = time.monotonic()
+        suppliers = (
+            Supplier(name, contract.earn, contract.terms.relay)
+            for name, contract in directory.contracts.items()
+            if contract.earn is not None
+            and self._sealing_fits(query, contract.terms.regulator, directory)
+            and self._health.breakers[name].allows(now)
+        )
+        partners = partners_in_reach(suppliers, query.request.path, query.partner_rules.hops)
+        return replace(
+            query,
+            request=query.request.model_copy(update={"partners": partners}),
+            contracts={name: directory.contracts[name] for name in partners},
+        )
+
+    async def fetch_offers(self, query: Query, plan: Plan, directory: Directory) -> Replies:
+        replies = Replies({}, dict.fromkeys(plan.wanted))
+        if not plan.wanted:
+            return replies
+        started, refs = time.monotonic(), query.refs()
+
+        async def ask(name: str, own_refs: list[str]) -> None:
+            offers = await self._ask(query, name, own_refs, plan.vector(self._own_name, name), directory)
+            seconds = time.monotonic() - started
+            self._metrics.partner_seconds(name, "failed" if offers is None else "answered").observe(seconds)
+            if offers is not None:
+                replies.offers[name], replies.seconds[name] = offers, seconds
+
+        calls = [ask(name, list(islice(refs, count))) for name, count in plan.wanted.items()]
+        # A lone call is spared the cost of a task.
+        await (calls[0] if len(calls) == 1 else asyncio.gather(*calls))
+        return replies
+
+    def _sealing_fits(self, query: Query, regulator: str | None, directory: Directory) -> bool:
+        """An offer is sealed under one regulator all along its path, or not at all."""
+        if query.asker is not None and query.asker.regulator != regulator:
+            return False
+        if regulator is None:
+            return True
+        key, enrolled = query.partner_rules.shopper_key, directory.regulators.get(regulator)
+        vouched_there = bool(key and enrolled and key.regulator_key == enrolled.public_key)
+        return vouched_there and regulator not in self._health.regulators_down
+
+    async def _ask(
+        self, query: Query, name: str, refs: list[str], vector: dict[str, int], directory: Directory
+    ) -> list[Offer] | None:
+        """Returns None if the partner failed."""
+        rules, contract = query.partner_rules, query.contracts[name]
+        hops_left = rules.hops - 1 if contract.terms.relay else 0
+        days = min(rules.attribution_days, contract.terms.attribution_days)
+        excluded = [item for item in (*rules.blocked, *query.request.exclude) if hops_left or item.seller == name]
+        request = OfferRequest.model_construct(
+            contract=contract.id,
+            refs=refs,
+            context=_shared_context(query, name, directory),
+            exclude=excluded[: limits.FILTER_ITEMS],
+            category=query.request.category,
+            path=[*query.request.path, self._own_name],
+            upstream=query.request.upstream,
+            hops_left=hops_left,
+            attribution_days=days,
+            deadline_ms=rules.deadline_ms,
+            vector=vector,
+            voucher=_voucher(query, name, refs, days, directory),
+            shopper_key=rules.shopper_key.token if rules.shopper_key and contract.terms.regulator else None,
+            hide_prices=rules.hide_prices,
+        )
+        breaker = self._health.breakers[name]
+        breaker.calling(time.monotonic())
+        try:
+            callee = directory.callee(name)
+            reply = await self._transport.call(callee, RECOMMEND_PATH, request, OfferReply, rules.deadline_ms / 1000)
+            _check_offers(reply.offers, request, name, excluded)
+        except PartnerFailed as error:
+            if isinstance(error, PartnerErred) and error.status == 429:
+                breaker.hold(time.monotonic() + error.retry_after)
+            if breaker.failed(time.monotonic()):
+                log.warning("Partner %s keeps failing, and is left out until it answers: %s", name, error)
+            return None
+        if breaker.open:
+            log.info("Partner %s answers again", name)
+        breaker.succeeded()
+        if contract.terms.hide_prices:
+            return [offer.model_copy(update={"price": None}) for offer in reply.offers]
+        return reply.offers
 
 
-async def ask_partners(
-    seller: Seller, question: Question, wanted: Mapping[str, Want]
-) -> tuple[dict[str, list[Offer]], dict[str, float | None]]:
-    """The offers, and how long each partner took. One that failed has no offers and no time."""
-    started = time.monotonic()
-    offers: dict[str, list[Offer]] = {}
-    seconds: dict[str, float | None] = dict.fromkeys(wanted)
-
-    async def ask(name: str) -> None:
-        given = await _ask(seller, question, wanted[name])
-        taken = time.monotonic() - started
-        seller.metrics.partner_seconds(name, "failed" if given is None else "answered").observe(taken)
-        if given is not None:
-            offers[name], seconds[name] = given, taken
-
-    await (ask(*wanted) if len(wanted) == 1 else asyncio.gather(*map(ask, wanted)))
-    return offers, seconds
-
-
-async def _ask(seller: Seller, question: Question, want: Want) -> list[Offer] | None:
-    deal, refs, vector, voucher = want
-    name = deal.partner.seller
-    hops_left = question.hops_left if deal.terms.relay else 0
-    barred = [item for item in (*question.blocked, *question.exclude) if hops_left or item.seller == name]
-    request = OfferRequest.model_construct(
-        contract=deal.id,
-        refs=refs,
-        context=_context_for(seller, question, deal),
-        exclude=barred[: limits.FILTER_ITEMS],
-        category=question.category,
-        path=list(question.path),
-        upstream=list(question.upstream),
-        hops_left=hops_left,
-        attribution_days=question.days_with(deal),
-        deadline_ms=question.deadline_ms,
-        vector=vector,
-        voucher=voucher,
-        shopper_key=question.shopper.token if question.shopper and deal.terms.regulator else None,
-        hide_prices=question.hide_prices,
-    )
-    breaker = seller.breakers[name]
-    breaker.calling(time.monotonic())
-    try:
-        callee = seller.memory.directory.callee(name)
-        reply = await seller.peers.call(callee, RECOMMEND_PATH, request, OfferReply, question.deadline_ms / 1000)
-        _check(reply.offers, request, name, barred)
-    except PartnerFailed as error:
-        if isinstance(error, PartnerErred) and error.status == 429:
-            breaker.hold(time.monotonic() + error.retry_after)
-        if breaker.failed(time.monotonic()):
-            log.warning("Partner %s keeps failing, and is left out until it answers: %s", name, error)
-        return None
-    if breaker.open:
-        log.info("Partner %s answers again", name)
-    breaker.succeeded()
-    if deal.terms.hide_prices:
-        return [offer.model_copy(update={"price": None}) for offer in reply.offers]
-    return reply.offers
-
-
-def _context_for(seller: Seller, question: Question, deal: ActiveContract) -> Context:
-    """Under a sealed contract our own items stay ours: the viewed one goes by a name made up for that partner."""
-    context = question.context.shared(deal.terms.share)
-    if deal.terms.regulator is None or len(question.path) > 1:
+def _shared_context(query: Query, partner: str, directory: Directory) -> Context:
+    """Under a sealed contract a partner learns nothing of our items, so the viewed one goes by a made-up name."""
+    terms = query.contracts[partner].terms
+    context = query.request.context.shared(terms.share)
+    if terms.regulator is None or query.asker is not None:
         return context
-    item = context.item and seller.memory.directory.vouchers.pseudonym(deal.partner.seller, context.item)
-    return context.model_copy(update={"item": item, "query": None if question.query_is_title else context.query})
+    item = context.item and directory.vouchers.pseudonym(partner, context.item)
+    words = None if query.partner_rules.query_is_title else context.query
+    return context.model_copy(update={"item": item, "query": words})
 
 
-def _check(offers: Sequence[Offer], request: OfferRequest, partner: str, excluded: Sequence[ItemName]) -> None:
+def _voucher(query: Query, partner: str, refs: Sequence[str], days: int, directory: Directory) -> str | None:
+    """The partner returns it with each booking, so that a sale still counts after this decision has been lost."""
+    note = RequestNote(
+        decision=query.decision_id,
+        at=query.at,
+        days=days,
+        refs=list(map(ref_digest, refs)),
+        supplier=query.hop_to(partner),
+        asker=query.asker,
+    )
+    voucher = directory.vouchers.make(partner, "request", note)
+    # It holds the asker's own voucher, whose size is not ours to choose.
+    return voucher if len(voucher) <= limits.REQUEST_VOUCHER_CHARS else None
+
+
+def _check_offers(offers: Sequence[Offer], request: OfferRequest, partner: str, excluded: Sequence[ItemName]) -> None:
     refs = {offer.ref for offer in offers}
     if len(refs) < len(offers) or not refs <= set(request.refs):
         raise PartnerFailed("its offers do not each carry one of the refs asked for")
@@ -136,6 +169,10 @@ def _check(offers: Sequence[Offer], request: OfferRequest, partner: str, exclude
             continue
         if (offer.seller, offer.item_id) in barred:
             raise PartnerFailed("it offered an excluded item, or one item twice")
-        if request.category is not None and not same_category(offer.category, request.category):
+        if request.category is not None and not _same_category(offer.category, request.category):
             raise PartnerFailed("it offered an item of another category")
         barred.add((offer.seller, offer.item_id))
+
+
+def _same_category(one: str | None, other: str) -> bool:
+    return one is not None and one.casefold() == other.casefold()

@@ -1,104 +1,123 @@
-"""Offers for a partner's shopper."""
+"""The two ends of /peer-recommend: a partner's request becomes a query, and the decision becomes offers."""
 
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy.exc import IntegrityError
-
 from cbmr import times
-from cbmr.errors import Conflict, Forbidden, Invalid
+from cbmr.errors import Forbidden, Invalid
+from cbmr.ledger.money import Currency
 from cbmr.peers import sealing
 from cbmr.peers.sealing import VouchedKey
+from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate, link_with_ref
-from cbmr.recommendations.partner_offers import Question
-from cbmr.recommendations.service import OwnOffer, Visit, decide
-from cbmr.runtime.services import Seller
-from cbmr.state.directory import ActiveContract
+from cbmr.recommendations.query import Defaults, PartnerRules, Query
+from cbmr.recommendations.records import Decision, OwnOffer
+from cbmr.state.cache import Snapshot
+from cbmr.state.directory import ActiveContract, Directory
+from cbmr.store import decisions
 
 # A relay gives its own partners this share of its time, and keeps the rest to commit and reply.
 _DEADLINE_SHARE = 0.6
 
 
-async def answer(seller: Seller, partner: str, request: OfferRequest) -> OfferReply:
-    deal = seller.memory.directory.deals.get(partner)
-    if deal is None or deal.id != request.contract or deal.pay is None:
+def require_contract(directory: Directory, partner: str, request: OfferRequest) -> ActiveContract:
+    """The contract that allows this request. Raises if there is none."""
+    contract = directory.contracts.get(partner)
+    if contract is None or contract.id != request.contract or contract.pay is None:
         raise Forbidden(
             "contract: not an active, unpaused contract under which the caller may show this seller's items"
         )
     if request.path[-1] != partner:
         raise Invalid("path: must end with the caller")
-    if request.upstream and not deal.terms.relay:
+    if request.upstream and not contract.terms.relay:
         raise Forbidden("upstream: this contract does not allow offers to be passed on")
-    if seller.name in request.path:
-        return OfferReply(offers=[])
+    return contract
 
-    shopper = _shopper(seller, deal, request.shopper_key)
-    hide_prices = deal.terms.hide_prices or request.hide_prices
-    hops_left = min(request.hops_left, seller.settings.max_hops - len(request.path)) if deal.terms.relay else 0
-    days = min(request.attribution_days, deal.terms.attribution_days)
-    rates = [*request.upstream, deal.pay]
-    question = Question(
-        context=request.context.shared(deal.terms.share),
-        exclude=[item for item in request.exclude if item.seller != seller.name],
-        category=request.category,
-        path=[*request.path, seller.name],
-        upstream=rates,
-        hops_left=hops_left - 1,
+
+def partner_query(
+    request: OfferRequest, contract: ActiveContract, snapshot: Snapshot, own_name: str, defaults: Defaults
+) -> Query:
+    assert contract.pay is not None
+    terms, now = contract.terms, times.now()
+    shopper_key = _shopper_key(request.shopper_key, terms.regulator, snapshot.directory, now)
+    hops = min(request.hops_left, defaults.max_hops - len(request.path)) if terms.relay else 0
+    days = min(request.attribution_days, terms.attribution_days)
+    return Query(
+        decision_id=decisions.new_id(now),
+        at=now,
+        request=LoggedRequest(
+            context=request.context.shared(terms.share),
+            slots=len(request.refs),
+            partner_slots=len(request.refs) if hops > 0 else 0,
+            exclude_own=snapshot.catalog.ids(item.item_id for item in request.exclude if item.seller == own_name),
+            exclude=[item for item in request.exclude if item.seller != own_name],
+            category=request.category,
+            # An offer counts as shown only once the partner says that it was.
+            deferred=True,
+            path=request.path,
+            upstream=[*request.upstream, contract.pay],
+            capped=_rates_for_cap(request.upstream, terms.relay_cap),
+            vector=request.vector,
+        ),
+        partner_rules=PartnerRules(
+            hops=hops,
+            deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), defaults.deadline_ms)),
+            attribution_days=days,
+            shopper_key=shopper_key,
+            # A relay cannot take the price out of a sealed offer, so it asks the owner to.
+            hide_prices=(terms.hide_prices or request.hide_prices) and shopper_key is not None,
+        ),
         attribution_days=days,
-        deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), seller.settings.peer_deadline_ms)),
-        shopper=shopper,
-        hide_prices=hide_prices and shopper is not None,
+        asker=contract.hop(request.upstream, contract.pay, request.voucher),
+        asker_refs=request.refs,
     )
-    catalog = seller.memory.catalog
-    visit = Visit(
-        question=question,
-        slots=len(request.refs),
-        partner_slots=len(request.refs) if hops_left > 0 else 0,
-        exclude_own=catalog.ids(item.item_id for item in request.exclude if item.seller == seller.name),
-        own_days=days,
-        deferred=True,
-        asker=deal.hop(request.upstream, deal.pay, request.voucher),
-        refs=request.refs,
-        vector=request.vector,
-        capped=_capped(request.upstream, deal.terms.relay_cap),
-    )
-    try:
-        _, slots = await decide(seller, catalog, visit)
-    except Conflict:
-        # The policy's refusal names the size of the catalog, which is not the partner's to know.
-        return OfferReply(offers=[])
-    except IntegrityError:
-        raise Conflict("refs: used before; each call needs new ones") from None
-    # The asker learns an item's category only where it filters by it.
-    hidden = dict.fromkeys(["price"] * hide_prices + ["category"] * (request.category is None))
-    offers = [(offer._asdict() if isinstance(offer, OwnOffer) else vars(offer)) | hidden for offer, _ in slots]
-    if shopper is not None:
-        offers = [offer if offer["sealed"] else _sealed(seller, deal, offer, shopper) for offer in offers]
+
+
+def to_reply(
+    decision: Decision,
+    request: OfferRequest,
+    contract: ActiveContract,
+    query: Query,
+    directory: Directory,
+    currency: Currency,
+) -> OfferReply:
+    hidden: dict[str, None] = {}
+    if contract.terms.hide_prices or request.hide_prices:
+        hidden["price"] = None
+    if request.category is None:
+        # The asker learns an item's category only where it filters by it.
+        hidden["category"] = None
+    offers = [(offer._asdict() if isinstance(offer, OwnOffer) else vars(offer)) | hidden for offer, _ in decision.items]
+    if (shopper_key := query.partner_rules.shopper_key) is not None:
+        own_key = directory.regulators[contract.terms.regulator or ""].knows_us_by
+        offers = [offer if offer["sealed"] else _sealed(offer, currency, own_key, shopper_key) for offer in offers]
     return OfferReply.model_validate({"offers": offers})
 
 
-def _shopper(seller: Seller, deal: ActiveContract, token: str | None) -> VouchedKey | None:
-    if deal.terms.regulator is None:
+def _shopper_key(token: str | None, regulator_url: str | None, directory: Directory, now: int) -> VouchedKey | None:
+    if regulator_url is None:
         return None
     if token is None:
         raise Invalid("shopper_key: missing; this contract's offers are sealed, and never sent in the clear")
-    regulator = seller.memory.directory.regulators.get(deal.terms.regulator)
-    # A key that the showing shop took, by its clock, must not count as a failure of ours.
-    return sealing.vouched_key(token, [regulator.public_key] if regulator else [], times.now() - times.SKEW_MS)
+    regulator = directory.regulators.get(regulator_url)
+    # The showing shop judged the key's expiry by its own clock, which may be behind ours.
+    return sealing.vouched_key(token, [regulator.public_key] if regulator else [], now - times.SKEW_MS)
 
 
-def _sealed(seller: Seller, deal: ActiveContract, offer: dict[str, Any], shopper: VouchedKey) -> dict[str, Any]:
-    """Inside, it is as the shopper sees it."""
+def _sealed(offer: dict[str, Any], currency: Currency, own_key: str, shopper_key: VouchedKey) -> dict[str, Any]:
+    """Encrypts the offer for its shopper. Its price and link are written out, since no storefront can do that later."""
     inside = {name: offer[name] for name in ("ref", "seller", "item_id", "title", "image_url")} | {
-        "price": offer["price"] and seller.currency.text(offer["price"]),
-        "currency": seller.currency.code,
+        "price": offer["price"] and currency.text(offer["price"]),
+        "currency": currency.code,
         "url": offer["url"] and link_with_ref(offer["url"], offer["ref"]),
     }
-    key = seller.memory.directory.regulators[deal.terms.regulator or ""].knows_us_by
     outside = {name: offer[name] for name in ("ref", "seller", "attribution_days")}
-    return outside | {"sealed": sealing.seal(key, inside, shopper)}
+    return outside | {"sealed": sealing.seal(own_key, inside, shopper_key)}
 
 
-def _capped(upstream: list[Rate], cap: Decimal | None) -> list[Rate]:
-    """Earlier hops cost at most `cap` percent of a price that covers them and the other 100 − cap percent."""
+def _rates_for_cap(upstream: list[Rate], cap: Decimal | None) -> list[Rate]:
+    """An item is offered only if upstream commissions are at most `cap`% of its price.
+
+    That is so when the price covers those commissions plus (100 − `cap`)% of itself.
+    """
     return [] if cap is None or not upstream else [*upstream, Rate(per_million=int(MILLION - cap * MILLION / 100))]

@@ -1,35 +1,34 @@
-"""The slate that a context would get, and why. It records nothing, and so asks no partner, which would."""
+"""The slate that a request would get, and why. It records nothing, and asks no partner, since a partner would."""
 
 from typing import NamedTuple
 
-from cbmr.learning.policy import Explanation
+import numpy as np
+
+from cbmr.learning.policy import Explanation, Policy
+from cbmr.learning.requests import policy_request
 from cbmr.protocol.items import StoredItem
-from cbmr.recommendations.query import visit_of
-from cbmr.recommendations.schemas import RecommendRequest
-from cbmr.recommendations.service import request_of, suppliers_of
-from cbmr.runtime.services import Seller
+from cbmr.recommendations.query import Query
+from cbmr.state.cache import Snapshot
 
 
 class PreviewSlot(NamedTuple):
     item: StoredItem | None
+    """None for a slot that a partner would fill."""
     partner: str | None
     offer: int
     phase: str
     why: Explanation | None
 
 
-def try_context(seller: Seller, asked: RecommendRequest) -> list[PreviewSlot]:
-    catalog, counters = seller.memory.catalog, seller.memory.counters
-    visit = visit_of(seller, catalog, asked)
-    request = request_of(catalog, visit, suppliers_of(seller, visit))
-    picks = seller.policy.decide(request, counters, seller.rng).picks
+def explained_picks(policy: Policy, query: Query, snapshot: Snapshot, rng: np.random.Generator) -> list[PreviewSlot]:
+    request = policy_request(snapshot.catalog.shelf, query.request)
     return [
         PreviewSlot(
-            None if arm.partner else catalog.shelved[arm.place],
-            arm.partner,
-            arm.place,
-            phase,
-            seller.policy.explain(request, counters, arm),
+            item=None if arm.partner else snapshot.catalog.shelved[arm.place],
+            partner=arm.partner,
+            offer=arm.place,
+            phase=phase,
+            why=policy.explain(request, snapshot.counters, arm),
         )
-        for arm, phase, _ in picks
+        for arm, phase, _ in policy.plan(request, snapshot.counters, rng).finish({}).picks
     ]

@@ -1,90 +1,131 @@
-"""A slate for this seller's own shopper."""
+"""A request for a slate in the form that every later step reads, and how a storefront's request becomes one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cbmr import limits, times
-from cbmr.catalog.snapshot import Catalog
 from cbmr.experiments.assignment import is_held_out
+from cbmr.learning.requests import with_viewed_item
 from cbmr.peers import sealing
-from cbmr.protocol.offers import link_with_ref
-from cbmr.recommendations.partner_offers import Question
-from cbmr.recommendations.schemas import Recommendation, Recommended, RecommendRequest
-from cbmr.recommendations.service import Visit, decide
-from cbmr.runtime.services import Seller
+from cbmr.peers.sealing import VouchedKey
+from cbmr.protocol.context import Context
+from cbmr.protocol.decision_log import LoggedRequest
+from cbmr.protocol.offers import ItemName
+from cbmr.recommendations.schemas import RecommendRequest
+from cbmr.state.cache import Snapshot
+from cbmr.state.directory import ActiveContract
+from cbmr.store import decisions
+from cbmr.store.decisions import Hop
 
 
-async def recommend(seller: Seller, request: RecommendRequest) -> Recommendation:
-    catalog = seller.memory.catalog
-    visit = visit_of(seller, catalog, request)
-    decision_id, slots = await decide(seller, catalog, visit)
-    for _, reason in slots:
-        seller.metrics.slots(reason).inc()
-    items: list[Recommended] = [
-        {
-            "slot": slot,
-            "ref": offer.ref,
-            "seller": offer.seller,
-            "item_id": offer.item_id,
-            "title": offer.title,
-            "price": None if offer.price is None else seller.currency.text(offer.price),
-            "currency": seller.currency.code,
-            "url": offer.url and link_with_ref(offer.url, offer.ref),
-            "image_url": offer.image_url,
-            "reason": reason,
-        }
-        for slot, (offer, reason) in enumerate(slots)
-    ]
-    for item, (offer, _) in zip(items, slots, strict=True):
-        if offer.sealed is not None:
-            item["sealed"] = offer.sealed
-    policy = seller.policy_for(visit.holdout).name
-    return {"recommendation_id": decision_id, "policy": policy, "seller": seller.name, "items": items}
+class Defaults(NamedTuple):
+    """The settings that shape a query."""
+
+    slots: int
+    max_hops: int
+    deadline_ms: int
+    attribution_days: int
+    holdout_share: float
 
 
-def visit_of(seller: Seller, catalog: Catalog, request: RecommendRequest) -> Visit:
-    settings = seller.settings
-    item, query = request.context.item, request.context.query
-    if item is not None and (viewed := catalog.find(item)) is not None:
-        item, query = viewed.id, query or viewed.title
-    own = [] if item is None else [item]
-    foreign = []
-    for excluded in request.exclude:
-        if isinstance(excluded, str):
-            own.append(excluded)
-        elif excluded.seller == seller.name:
-            own.append(excluded.item_id)
-        else:
-            foreign.append(excluded)
-    slots = request.slots or settings.slots
+class PartnerRules(NamedTuple):
+    """What holds for every partner that is asked about this shopper."""
+
+    hops: int
+    """How many more contracts the request may cross."""
+    deadline_ms: int
+    attribution_days: int
+    """The shortest window on the path so far."""
+    shopper_key: VouchedKey | None
+    blocked: Sequence[ItemName] = ()
+    """Items that the operator keeps out of every slate, and that are therefore not logged with each."""
+    query_is_title: bool = False
+    """Whether the context's query is the viewed item's title, which a sealed contract keeps private."""
+    hide_prices: bool = False
+
+
+@dataclass(slots=True)
+class Query:
+    decision_id: str
+    at: int
+    request: LoggedRequest
+    """The part that the policy sees and the log keeps."""
+    partner_rules: PartnerRules
+    attribution_days: int
+    """The window of own items."""
+    user_id: str | None = None
+    asker: Hop | None = None
+    """The contract by which a partner asked. None for an own shopper."""
+    asker_refs: Sequence[str] | None = None
+    """One for each slot."""
+    contracts: Mapping[str, ActiveContract] = field(default_factory=dict)
+    """Those of the partners in `request.partners`."""
+
+    def refs(self) -> Iterator[str]:
+        """The showing shop makes every ref, so one ref names the showing at every seller on the path."""
+        return decisions.new_refs(self.decision_id) if self.asker_refs is None else iter(self.asker_refs)
+
+    def hop_to(self, partner: str) -> Hop:
+        """The terms on which that partner's offers are shown."""
+        return self.contracts[partner].hop(self.request.upstream, self.request.partners[partner].earn)
+
+
+def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, defaults: Defaults) -> Query:
+    catalog, now = snapshot.catalog, times.now()
+    context: Context = request.context
+    if context.item is not None and (viewed := catalog.find(context.item)) is not None:
+        context = with_viewed_item(context, viewed)
+    own_excluded, others_excluded = _exclusions(request, context.item, own_name)
+
+    slots = request.slots or defaults.slots
     partner_slots = request.max_partner_slots
     if partner_slots is None:
         partner_slots = slots if request.only is None else 0
-    holdout = None
-    if settings.holdout and request.user_id is not None:
-        holdout = is_held_out(seller.name, request.user_id, settings.holdout)
-    shopper = None
+    holdout_share, held_out = None, False
+    if defaults.holdout_share and request.user_id is not None:
+        holdout_share, held_out = defaults.holdout_share, is_held_out(own_name, request.user_id, defaults.holdout_share)
+    shopper_key = None
     if request.shopper_key:
-        trusted = [each.public_key for each in seller.memory.directory.regulators.values()]
-        shopper = sealing.vouched_key(request.shopper_key, trusted, times.now())
-    question = Question(
-        context=request.context.model_copy(update={"item": item, "query": query}),
-        exclude=foreign,
-        category=request.category or None,
-        path=[seller.name],
-        upstream=[],
-        hops_left=settings.max_hops - 1,
-        attribution_days=limits.ATTRIBUTION_DAYS,
-        deadline_ms=settings.peer_deadline_ms,
-        blocked=seller.memory.directory.blocked,
-        shopper=shopper,
-        query_is_title=not request.context.query,
-    )
-    return Visit(
-        question=question,
-        slots=slots,
-        partner_slots=0 if holdout else min(partner_slots, slots),
-        exclude_own=catalog.ids(own),
-        own_days=settings.attribution_days,
-        deferred=request.deferred,
-        only=None if request.only is None else catalog.ids(request.only),
-        holdout=holdout,
+        trusted = [regulator.public_key for regulator in snapshot.directory.regulators.values()]
+        shopper_key = sealing.vouched_key(request.shopper_key, trusted, now)
+
+    return Query(
+        decision_id=decisions.new_id(now),
+        at=now,
+        request=LoggedRequest(
+            context=context,
+            slots=slots,
+            partner_slots=0 if held_out else min(partner_slots, slots),
+            exclude_own=catalog.ids(own_excluded),
+            exclude=others_excluded,
+            only=None if request.only is None else catalog.ids(request.only),
+            category=request.category or None,
+            deferred=request.deferred,
+            holdout_share=holdout_share,
+            holdout=held_out,
+        ),
+        partner_rules=PartnerRules(
+            hops=defaults.max_hops,
+            deadline_ms=defaults.deadline_ms,
+            attribution_days=limits.ATTRIBUTION_DAYS,
+            shopper_key=shopper_key,
+            blocked=snapshot.directory.blocked,
+            query_is_title=not request.context.query,
+        ),
+        attribution_days=defaults.attribution_days,
         user_id=request.user_id,
     )
+
+
+def _exclusions(request: RecommendRequest, viewed: str | None, own_name: str) -> tuple[list[str], list[ItemName]]:
+    """Returns the own items to leave out, the viewed one included, and the other sellers' items."""
+    own, others = [] if viewed is None else [viewed], []
+    for excluded in request.exclude:
+        if isinstance(excluded, str):
+            own.append(excluded)
+        elif excluded.seller == own_name:
+            own.append(excluded.item_id)
+        else:
+            others.append(excluded)
+    return own, others

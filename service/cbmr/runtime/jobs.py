@@ -1,51 +1,53 @@
-"""The work of a running service between requests."""
+"""The schedule of a running service's background jobs."""
 
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
+from typing import NamedTuple
 
 from cbmr.errors import Unavailable
 from cbmr.history.retention import delete_old_rows
 from cbmr.messaging.outbox import OutboxSender
-from cbmr.partners import regulators
-from cbmr.partners.policy_limits import Watch
-from cbmr.runtime.services import Seller
-from cbmr.store import learned
-from cbmr.store.learned import Checkpoint
+from cbmr.partners.policy_limits import PolicyLimitsMonitor
+from cbmr.partners.regulators import RegulatorMonitor
+from cbmr.runtime.services import Services
 
 log = logging.getLogger(__name__)
 
 
-async def keep_up(seller: Seller) -> None:
+class Job(NamedTuple):
+    name: str
+    pause_seconds: float
+    run: Callable[[], Awaitable[None]]
+
+
+async def run_jobs(services: Services) -> None:
     """Runs until it is cancelled."""
+    storage, client = services.storage, services.partner_client
+    regulators = RegulatorMonitor(services.shop.name, storage, client, services.partner_health)
     async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(_every(0.2, seller.writer.refresh))
-        tasks.create_task(_every(0.1, OutboxSender(seller, tasks).dispatch))
-        tasks.create_task(_every(1, Watch(seller).look))
-        tasks.create_task(_every(1, regulators.Watch(seller).look))
-        tasks.create_task(_every(30, partial(checkpoint, seller)))
-        tasks.create_task(_every(3600, partial(delete_old_rows, seller)))
+        for job in (
+            Job("Refreshing the cache", 0.2, storage.refresh),
+            Job("Sending the outbox", 0.1, OutboxSender(storage, client, tasks).dispatch),
+            Job("Checking the policy's limits", 1, PolicyLimitsMonitor(services.policy_limits, services.cache).check),
+            Job("Checking the regulators", 1, regulators.check),
+            Job("Saving what was learned", 30, storage.checkpoint),
+            Job("Deleting old rows", 3600, partial(delete_old_rows, storage, services.settings.log_days)),
+        ):
+            tasks.create_task(_repeat(job))
 
 
-async def checkpoint(seller: Seller) -> None:
-    """Keeps start-up short, and the log of lessons too."""
-    memory = seller.memory
-    if memory.counters.position > memory.clock.checkpoint:
-        taken = Checkpoint.of(memory.counters, memory.clock.checkpoint)
-        await seller.write(partial(learned.save, checkpoint=taken))
-
-
-async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
+async def _repeat(job: Job) -> None:
+    """Only the first of several failures in a row is logged."""
     failing = False
     while True:
         try:
-            await chore()
+            await job.run()
             failing = False
         except Exception as error:
             if not failing:
-                log.warning(
-                    "Upkeep failed, and will be tried again: %s", error, exc_info=not isinstance(error, Unavailable)
-                )
+                expected = isinstance(error, Unavailable)
+                log.warning("%s failed, and will be tried again: %s", job.name, error, exc_info=not expected)
             failing = True
-        await asyncio.sleep(seconds)
+        await asyncio.sleep(job.pause_seconds)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -18,7 +19,10 @@ from cbmr.store.transaction import Clock
 
 @dataclass(slots=True)
 class CacheUpdate:
-    """What a memory lacks. It is read on the database's thread, and taken in on the event loop."""
+    """Changes committed since this worker last refreshed.
+
+    They are read on the database's thread, and applied on the event loop.
+    """
 
     clock: Clock
     catalog: Catalog
@@ -28,9 +32,17 @@ class CacheUpdate:
     changed_items: Sequence[StoredItem] | None = None
 
     def build_catalog(self) -> None:
-        """Slow for a large one, so it is done once the database's lock is released."""
+        """This is slow for a large catalog, so it waits until the database's lock is released."""
         if self.changed_items is not None:
             self.catalog, self.changed_items = self.catalog.updated(self.clock.catalog, self.changed_items), None
+
+
+class Snapshot(NamedTuple):
+    """What one request works with. The catalog and the directory stay as they are; the counters go on learning."""
+
+    catalog: Catalog
+    directory: Directory
+    counters: Counters
 
 
 class Cache:
@@ -43,33 +55,36 @@ class Cache:
         self.counters = Counters()
         if half_life_days is not None:
             self.counters = learned.rebuild(connection, clock, Counters(half_life_days))
-        self.take(self.news(connection, clock))
+        self.apply(self.read_update(connection, clock))
 
-    def news(self, connection: Connection, clock: Clock) -> CacheUpdate:
-        news = CacheUpdate(clock, self.catalog, self.directory, self.counters, [])
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.catalog, self.directory, self.counters)
+
+    def read_update(self, connection: Connection, clock: Clock) -> CacheUpdate:
+        update = CacheUpdate(clock, self.catalog, self.directory, self.counters, [])
         if clock.catalog != self.catalog.version:
             # A lower version means that the database was restored from a backup.
             if clock.catalog < self.catalog.version:
-                news.catalog = Catalog(0, {})
-            news.changed_items = list(items.changed_since(connection, news.catalog.version))
+                update.catalog = Catalog(0, {})
+            update.changed_items = list(items.changed_since(connection, update.catalog.version))
         if clock.directory != self.clock.directory:
-            news.directory = Directory(connection, self._identity)
+            update.directory = Directory(connection, self._identity)
         # Counters keep the name of every arm that they have met. Rebuilt, they keep only those that they hold.
         crowded = self.counters.arms_known > limits.LEARNED_SUMS + 2 * limits.CATALOG_ITEMS
         if self._half_life_days is not None and (clock.lessons != self.counters.position or crowded):
-            news.lessons = learned.lessons_after(connection, self.counters.position)
-            if self.counters.position + len(news.lessons) != clock.lessons or crowded:
-                news.counters = learned.rebuild(connection, clock, Counters(self._half_life_days))
-                news.lessons = []
-        return news
+            update.lessons = learned.lessons_after(connection, self.counters.position)
+            if self.counters.position + len(update.lessons) != clock.lessons or crowded:
+                update.counters = learned.rebuild(connection, clock, Counters(self._half_life_days))
+                update.lessons = []
+        return update
 
-    def take(self, news: CacheUpdate) -> None:
-        news.build_catalog()
+    def apply(self, update: CacheUpdate) -> None:
+        update.build_catalog()
         self.clock, self.catalog, self.directory, self.counters = (
-            news.clock,
-            news.catalog,
-            news.directory,
-            news.counters,
+            update.clock,
+            update.catalog,
+            update.directory,
+            update.counters,
         )
-        for lesson in news.lessons:
+        for lesson in update.lessons:
             lesson.apply_to(self.counters)

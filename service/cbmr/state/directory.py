@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from cbmr.accounting.vouchers import vouchers_of
 from cbmr.errors import Unavailable
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
 from cbmr.peers.calls import Callee
 from cbmr.peers.signing import signer
+from cbmr.peers.vouchers import VoucherCipher
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import Rate
+from cbmr.state.identity import hashed
 from cbmr.store import directory, regulators
 from cbmr.store.decisions import Hop
-from cbmr.store.directory import Identity, StoredPartner
+from cbmr.store.directory import Identity, Key, StoredPartner
 
 
 class ActiveContract(NamedTuple):
@@ -28,6 +29,7 @@ class ActiveContract(NamedTuple):
     pay: Rate | None
 
     def hop(self, upstream: Sequence[Rate], rate: Rate, voucher: str | None = None) -> Hop:
+        """The terms of this moment, to be stored with a showing that crosses this contract."""
         terms = self.terms
         rates = [*upstream, rate]
         return Hop(
@@ -45,22 +47,26 @@ class Directory:
         self.publishable_key = identity.publishable_key
         self.blocked = directory.blocked(connection)
         self.keys = directory.keys(connection)
+        """The bearer keys, by their hashes."""
+        if identity.publishable_key is not None:
+            self.keys[hashed(identity.publishable_key)] = Key("publishable")
         self.partners = directory.partners(connection)
         self.signers = directory.partner_keys(connection)
         self.regulators = regulators.every(connection)
         self.private_key, self.signer = identity.private_key, signer(identity.private_key)
-        self.vouchers = vouchers_of(identity)
-        self.deals: dict[str, ActiveContract] = {}
+        self.vouchers = VoucherCipher(identity.voucher_key)
+        self.contracts: dict[str, ActiveContract] = {}
+        """By partner."""
         for contract in directory.contracts(connection).values():
             paused = contract.paused or contract.partner_paused
             if contract.status == "active" and contract.partner is not None and not paused:
                 sides = (contract.terms.earn, contract.terms.pay)
                 earn, pay = (None if side is None else rate_of(side, currency, "terms") for side in sides)
-                self.deals[contract.partner] = ActiveContract(
+                self.contracts[contract.partner] = ActiveContract(
                     contract.id, self.partners[contract.partner], contract.terms, earn, pay
                 )
 
     def callee(self, name: str, url: str | None = None) -> Callee:
-        """With `url`, it need not be a partner yet."""
+        """How to call that seller. With `url`, it need not be a partner yet."""
         old_key = self.partners[name].knows_us_by if name in self.partners else None
         return Callee(name, url or self.partners[name].url, signer(old_key) if old_key else self.signer)

@@ -3,9 +3,11 @@
 import hashlib
 import logging
 import secrets
+from typing import NamedTuple
 
 from cbmr import times
 from cbmr.errors import Conflict, Invalid, NotFound
+from cbmr.ledger.money import Currency
 from cbmr.peers.signing import new_private_key
 from cbmr.protocol.notices import Move
 from cbmr.settings import Settings
@@ -18,6 +20,13 @@ log = logging.getLogger(__name__)
 
 _FIRST_CURRENCY = "USD"
 _VARIABLES = {"seller": "CBMR_SELLER_ID", "currency": "CBMR_CURRENCY", "public_url": "CBMR_PUBLIC_URL"}
+
+
+class Shop(NamedTuple):
+    """What cannot change while a process runs."""
+
+    name: str
+    currency: Currency
 
 
 def hashed(secret: str) -> str:

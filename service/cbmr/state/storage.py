@@ -1,4 +1,16 @@
-"""Group commit: the requests that are waiting share one transaction, written off the event loop."""
+"""A worker's way to the database: reads on a thread, and writes by group commit.
+
+A write is a *job*: a function that takes a `Transaction`. `Storage.write` puts it in a queue, and one task empties
+that queue, a batch at a time:
+
+1. On the writing thread, the batch's jobs run one after another in one transaction. The same transaction reads what
+   other workers have committed meanwhile.
+2. After the commit, the event loop applies both to the cache.
+3. Only then does each caller get its result. So what was answered is committed, and the next request sees it.
+
+If a job raises, the transaction rolls back and each half of the batch is tried again, until the faulty job stands
+alone. A job may therefore run more than once, and must change nothing outside its transaction.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -7,119 +19,151 @@ from contextvars import Context
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+from sqlalchemy import Connection
+
 from cbmr import limits, times
 from cbmr.errors import Unavailable
 from cbmr.state.cache import Cache, CacheUpdate
+from cbmr.store import learned
 from cbmr.store.database import Database
-from cbmr.store.learned import Lesson
+from cbmr.store.learned import Checkpoint, Lesson
 from cbmr.store.rows import Rows
 from cbmr.store.transaction import Transaction, read_clock
 
 Result = TypeVar("Result")
 
-_BATCH = 512
-_WORTH_A_BATCH = 64
-_TURNS_TO_ARRIVE = 6
-_STALL_SECONDS = 10
 
-
-class _Waiting(NamedTuple):
+class _WaitingJob(NamedTuple):
     job: Callable[[Transaction], Any]
     future: asyncio.Future[Any]
     brief: bool
     expect: Callable[[Rows], None] | None
 
 
-class Writer:
-    def __init__(self, database: Database, memory: Cache) -> None:
-        self._database, self._memory = database, memory
+class Storage:
+    def __init__(
+        self,
+        database: Database,
+        cache: Cache,
+        *,
+        largest_batch: int = 512,
+        full_enough: int = 64,
+        gathering_turns: int = 6,
+        stall_seconds: float = 10,
+    ) -> None:
+        """A batch waits up to `gathering_turns` turns of the event loop to reach `full_enough` jobs.
+
+        Once one call to the database has taken `stall_seconds`, further requests are refused until it returns.
+        """
+        self.database, self.cache = database, cache
+        self._largest_batch, self._full_enough, self._gathering_turns = largest_batch, full_enough, gathering_turns
+        self._stall_seconds = stall_seconds
         self._thread = ThreadPoolExecutor(1, "cbmr-writer")
-        # Held from reading news until memory has taken it, so that no lesson is taken twice.
+        # Held from reading an update until the cache has applied it, so that no lesson is applied twice.
         self._turn = asyncio.Lock()
-        self._waiting: list[_Waiting] = []
+        self._waiting: list[_WaitingJob] = []
         self._draining: asyncio.Task[None] | None = None
         self._stalled = False
         self._failing = False
 
-    async def run(
+    async def read(self, query: Callable[[Connection], Result]) -> Result:
+        """The query sees one consistent state of the database."""
+
+        def run() -> Result:
+            with self.database.read() as connection:
+                return query(connection)
+
+        self._require_answering()
+        return await asyncio.to_thread(run)
+
+    async def write(
         self,
         job: Callable[[Transaction], Result],
         *,
         brief: bool = False,
         expect: Callable[[Rows], None] | None = None,
     ) -> Result:
-        """Returns once the job is committed and memory shows it. A job may run twice, so it changes nothing else.
+        """Returns once the job is committed and the cache shows it.
 
+        `brief` promises that the job is quick, so that PostgreSQL may cut off a worker that freezes in it.
         `expect` names rows that the job may read, so that those of a whole batch are fetched together.
         """
-        self.require_moving()
+        self._require_answering()
         if len(self._waiting) >= limits.WAITING_WRITES:
             raise Unavailable("too many requests are waiting for the database")
         future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
-        self._waiting.append(_Waiting(job, future, brief, expect))
+        self._waiting.append(_WaitingJob(job, future, brief, expect))
         if self._draining is None or self._draining.done():
             self._draining = asyncio.create_task(self._drain(), context=Context())
         return await future
 
     async def refresh(self) -> None:
-        """Takes in what other processes have written."""
-        self.require_moving()
+        """Updates the cache with what other processes have written."""
+        self._require_answering()
         async with self._turn:
-            await self._take(await self._on_thread(self._read_news))
-
-    def require_moving(self) -> None:
-        if self._stalled:
-            raise Unavailable("the database does not answer")
+            await self._apply(await self._on_thread(self._read_update))
 
     async def check(self) -> None:
         """Raises unless the database can be used. After a failed write, only a write shows that."""
-        await (self.run(Transaction.directory_changed) if self._failing else self.refresh())
+        await (self.write(Transaction.directory_changed) if self._failing else self.refresh())
+
+    async def checkpoint(self) -> None:
+        """Stores the learned sums and drops the lessons behind them, which keeps start-up short."""
+        cache = self.cache
+        if cache.counters.position > cache.clock.checkpoint:
+            taken = Checkpoint.of(cache.counters, cache.clock.checkpoint)
+            await self.write(partial(learned.save, checkpoint=taken))
 
     async def close(self) -> None:
         if self._draining is not None:
             await self._draining
         self._thread.shutdown()
+        self.database.close()
+
+    def _require_answering(self) -> None:
+        if self._stalled:
+            raise Unavailable("the database does not answer")
 
     async def _drain(self) -> None:
         while self._waiting:
-            # Requests that are arriving get as far as this queue first. A batch costs as much as several of them.
-            for _ in range(_TURNS_TO_ARRIVE):
-                if len(self._waiting) < _WORTH_A_BATCH:
+            # A commit costs as much as several requests, so those that are arriving get time to join this one.
+            for _ in range(self._gathering_turns):
+                if len(self._waiting) < self._full_enough:
                     await asyncio.sleep(0)
             async with self._turn:
-                batch, self._waiting = self._waiting[:_BATCH], self._waiting[_BATCH:]
+                batch, self._waiting = self._waiting[: self._largest_batch], self._waiting[self._largest_batch :]
                 if batch:
-                    await self._settle(batch)
+                    await self._write_batch(batch)
 
-    async def _settle(self, batch: list[_Waiting]) -> None:
+    async def _write_batch(self, batch: list[_WaitingJob]) -> None:
         try:
-            results, news = await self._on_thread(partial(self._commit, batch))
+            results, update = await self._on_thread(partial(self._commit, batch))
         except Exception as error:
             self._failing = self._failing or isinstance(error, Unavailable)
             if len(batch) > 1 and not isinstance(error, Unavailable):
                 # One job's fault must not fail the others.
-                await self._settle(batch[: len(batch) // 2])
-                await self._settle(batch[len(batch) // 2 :])
+                await self._write_batch(batch[: len(batch) // 2])
+                await self._write_batch(batch[len(batch) // 2 :])
             else:
                 _fail(batch, error)
             return
         self._failing = False
         try:
-            await self._take(news)
+            await self._apply(update)
         finally:
-            # The jobs are committed whatever becomes of memory, and must not run again.
+            # The jobs are committed whatever becomes of the cache, and must not run again.
             for each, result in zip(batch, results, strict=True):
                 if not each.future.done():
                     each.future.set_result(result)
 
-    async def _take(self, news: CacheUpdate) -> None:
-        if news.changed_items is not None:
-            await asyncio.get_running_loop().run_in_executor(self._thread, news.build_catalog)
-        self._memory.take(news)
+    async def _apply(self, update: CacheUpdate) -> None:
+        if update.changed_items is not None:
+            await asyncio.get_running_loop().run_in_executor(self._thread, update.build_catalog)
+        self.cache.apply(update)
 
     async def _on_thread(self, work: Callable[[], Result]) -> Result:
         loop = asyncio.get_running_loop()
-        alarm = loop.call_later(_STALL_SECONDS, self._stall)
+        alarm = loop.call_later(self._stall_seconds, self._stall)
         try:
             return await loop.run_in_executor(self._thread, work)
         finally:
@@ -132,24 +176,24 @@ class Writer:
         waiting, self._waiting = self._waiting, []
         _fail(waiting, Unavailable("the database does not answer"))
 
-    def _commit(self, batch: list[_Waiting]) -> tuple[list[Any], CacheUpdate]:
-        with self._database.write(times.now(), brief=all(each.brief for each in batch)) as tx:
+    def _commit(self, batch: list[_WaitingJob]) -> tuple[list[Any], CacheUpdate]:
+        with self.database.write(times.now(), brief=all(each.brief for each in batch)) as tx:
             for each in batch:
                 if each.expect is not None:
                     each.expect(tx.rows)
             results = [each.job(tx) for each in batch]
-            news = self._memory.news(tx.connection, tx.clock)
-        news.clock = tx.clock
+            update = self.cache.read_update(tx.connection, tx.clock)
+        update.clock = tx.clock
         if tx.adds:
-            news.lessons = [*news.lessons, Lesson(tx.now, tx.adds)]
-        return results, news
+            update.lessons = [*update.lessons, Lesson(tx.now, tx.adds)]
+        return results, update
 
-    def _read_news(self) -> CacheUpdate:
-        with self._database.read() as connection:
-            return self._memory.news(connection, read_clock(connection))
+    def _read_update(self) -> CacheUpdate:
+        with self.database.read() as connection:
+            return self.cache.read_update(connection, read_clock(connection))
 
 
-def _fail(batch: list[_Waiting], error: Exception) -> None:
+def _fail(batch: list[_WaitingJob], error: Exception) -> None:
     for each in batch:
         if not each.future.done():
             each.future.set_exception(error)

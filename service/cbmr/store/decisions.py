@@ -10,14 +10,15 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json
 from sqlalchemy import select
 
+from cbmr.durations import DAY_MS
 from cbmr.learning.lessons import Step
 from cbmr.protocol.contracts import RETURNS_DAYS
+from cbmr.protocol.decision_log import LoggedPick, LoggedRequest
 from cbmr.protocol.offers import Rate
 from cbmr.store import tables
 from cbmr.store.rows import Rows, Source, rows_of
 from cbmr.store.sql import Row, json_text
 from cbmr.store.transaction import Transaction
-from cbmr.times import DAY_MS
 
 _ID_CHARS = 28
 _SECRET_CHARS, _REFS_AT_ONCE = 22, 4
@@ -86,8 +87,8 @@ class StoredDecision(NamedTuple):
     catalog: int
     asker: str | None
     user_id: str | None
-    request: dict[str, Any]
-    picks: list[dict[str, Any]]
+    request: LoggedRequest
+    picks: list[LoggedPick]
     showings: list[Showing]
     voucher: str | None = None
 
@@ -109,7 +110,7 @@ def new_refs(decision_id: str) -> Iterator[str]:
 
 
 class DecisionRow(NamedTuple):
-    """A decision, made ready before the database is locked."""
+    """A decision as its table holds it. It is serialized before the database is locked."""
 
     row: Row
     partner_refs: list[str]
@@ -118,7 +119,7 @@ class DecisionRow(NamedTuple):
 def row_of(decision: StoredDecision) -> DecisionRow:
     row = decision._asdict()
     row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
-    row["request"], row["picks"] = json_text(decision.request), json_text(decision.picks)
+    row["request"], row["picks"] = decision.request.stored(), json_text(decision.picks)
     row["showings"] = json_text([_stored(showing) for showing in decision.showings])
     return DecisionRow(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
 
@@ -181,7 +182,7 @@ def sight(tx: Transaction, showing: Showing, kind: Sighting) -> bool:
     return True
 
 
-def forget(tx: Transaction, made_before: int, expired_before: int, most: int) -> int:
+def delete_old(tx: Transaction, made_before: int, expired_before: int, most: int) -> int:
     table = tables.decisions
     old = select(table.c.id).where(table.c.id < first_id(made_before), table.c.expires_at < expired_before)
     ids: Sequence[str] = tx.connection.execute(old.limit(most)).scalars().all()

@@ -24,6 +24,11 @@ class Identity(NamedTuple):
     voucher_secret: str | None = None
     publishable_key: str | None = None
 
+    @property
+    def voucher_key(self) -> str:
+        """The first signing key serves as the vouchers' secret, until a rotation stores that apart."""
+        return self.voucher_secret or self.private_key
+
 
 class Key(NamedTuple):
     """A bearer key and its role, or a signing key and its partner."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json
 from sqlalchemy import Connection, func, select
 
+from cbmr.learning.orders import Order
 from cbmr.store import tables
 from cbmr.store.rows import Rows
 from cbmr.store.sql import insert_values, json_text
@@ -18,13 +19,6 @@ _ORDER_COLUMNS = tuple(tables.orders.c.keys())
 class Recorded(NamedTuple):
     digest: str
     answer: str
-
-
-class Order(NamedTuple):
-    id: str
-    at: int
-    item_ids: frozenset[str]
-    whole: bool
 
 
 def expect(rows: Rows, event_id: str, order_id: str | None) -> None:
@@ -42,7 +36,7 @@ def save(tx: Transaction, **row: Any) -> None:
     tx.rows.put(tables.events, {"at": tx.now, **row})
 
 
-def forget_sightings(tx: Transaction, before: int, most: int) -> int:
+def delete_old_views_and_clicks(tx: Transaction, before: int, most: int) -> int:
     """Purchases and refunds stay: a repeated refund is known only by its event."""
     table = tables.events
     old = select(table.c.id).where(table.c.type.in_(["view", "click"]), table.c.at < before).limit(most)

@@ -47,5 +47,5 @@ def newest(connection: Connection, partner: str | None, most: int) -> Sequence[R
     return connection.execute(statement if partner is None else statement.where(_TABLE.c.partner == partner)).all()
 
 
-def forget(tx: Transaction, before: int) -> None:
+def delete_old(tx: Transaction, before: int) -> None:
     tx.connection.execute(_TABLE.delete().where(_TABLE.c.last_at < before))

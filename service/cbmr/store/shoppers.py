@@ -7,6 +7,7 @@ from typing import Any
 from pydantic_core import from_json
 from sqlalchemy import Connection, Row, select
 
+from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.store import decisions, sales, tables
 from cbmr.store.sql import json_text
 from cbmr.store.transaction import Transaction
@@ -33,17 +34,9 @@ def erase_decisions(tx: Transaction, ids: Sequence[str]) -> None:
     """The showings stay, so that their refs still earn commission. Traces name feature values, so they go."""
     for row in tx.connection.execute(select(_DECISIONS).where(_DECISIONS.c.id.in_(ids))).all():
         showings = [showing | {"trace": []} for showing in from_json(row.showings)]
-        blank: dict[str, Any] = {
-            "context": {},
-            "exclude_own": [],
-            "exclude": [],
-            "only": None,
-            "category": None,
-            "erased": True,
-        }
         change = {
             "user_id": None,
-            "request": json_text(from_json(row.request) | blank),
+            "request": LoggedRequest.model_validate_json(row.request).without_shopper().stored(),
             "showings": json_text(showings),
         }
         tx.connection.execute(_DECISIONS.update().where(_DECISIONS.c.id == row.id), change)

@@ -43,7 +43,7 @@ def lifetime(connection: Connection, kind: str, names: Sequence[str] | None = No
     return {row.name: (row.number, row.amount) for row in rows}
 
 
-def forget(tx: Transaction) -> None:
+def delete_old(tx: Transaction) -> None:
     minutes = (_TABLE.c.span == MINUTE) & (_TABLE.c.start < tx.now - _MINUTES_KEPT_MS)
     offers = _TABLE.c.kind.startswith(OFFERS) & (_TABLE.c.start < tx.now - _OFFERS_KEPT_MS)
     tx.connection.execute(_TABLE.delete().where(minutes | offers))

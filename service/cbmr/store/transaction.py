@@ -8,21 +8,21 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Table, select, text
 
 from cbmr import limits
+from cbmr.durations import DAY_MS, MINUTE_MS
 from cbmr.learning.counters import Add
 from cbmr.protocol.messages import AnyMessage, Receipt
 from cbmr.store import tables
 from cbmr.store.rows import Rows
 from cbmr.store.sql import Row, Statement, as_values, insertions, json_text, run_together
-from cbmr.times import DAY_MS
 
 # The spans of a tally
-EVER, MINUTE, DAY = 0, 60_000, DAY_MS
+EVER, MINUTE, DAY = 0, MINUTE_MS, DAY_MS
 # A longer key would not fit an index in PostgreSQL.
 _KEY_BYTES = 2600
 
 
 class Clock(NamedTuple):
-    """How far each kind of state has come. A worker compares it with its memory to see what it lacks."""
+    """How far each kind of state has come. A worker compares it with its cache to see what has changed."""
 
     lessons: int
     checkpoint: int

@@ -12,6 +12,7 @@ from starlette.datastructures import FormData
 from cbmr import limits, times
 from cbmr.api import guards
 from cbmr.api.dashboard.pages import render
+from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError, Forbidden, Invalid, Unauthorized, describe
 from cbmr.state.identity import hashed
 from cbmr.store import sessions
@@ -19,7 +20,7 @@ from cbmr.store import sessions
 
 def cookie_name(request: Request) -> str:
     """Cookies ignore ports, and several sellers may share a host."""
-    return f"cbmr_{hashed(guards.seller_of(request).name)[:8]}"
+    return f"cbmr_{hashed(services_of(request).shop.name)[:8]}"
 
 
 def require_same_origin(request: Request) -> None:
@@ -61,21 +62,22 @@ class OpenPage(guards.Guarded):
 
 class AdminPage(OpenPage):
     async def admit(self, request: Request) -> bytes:
-        seller = guards.seller_of(request)
-        scheme, _, key = request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() == "bearer":
-            key_hash: str | None = hashed(key.strip())
+        services = services_of(request)
+        if (key := guards.bearer_key(request)) is not None:
+            key_hash: str | None = hashed(key)
         else:
             token = request.cookies.get(cookie_name(request), "")
-            key_hash = token and await seller.read(
+            key_hash = token and await services.storage.read(
                 lambda connection: sessions.key_of(connection, hashed(token), times.now())
             )
             request.state.form_token = hashed(f"form {token}")
         if not key_hash:
             raise Unauthorized("You are signed out. Sign in, and try again.")
         # A session ends with the key that began it.
-        if guards.role_of(seller, key_hash) != "admin":
-            raise Forbidden("The dashboard needs the admin key.")
+        try:
+            guards.require_role(services.cache.directory, key_hash, ["admin"])
+        except Forbidden:
+            raise Forbidden("The dashboard needs the admin key.") from None
         request.state.operator = True
         return await self.read(request)
 

@@ -8,10 +8,12 @@ from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 from starlette.datastructures import UploadFile
 
-from cbmr.api import guards, imports
+from cbmr.api import imports
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.pages import render
+from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError, Invalid, validated
+from cbmr.learning.shelf import can_be_shown
 from cbmr.protocol.fields import Text
 from cbmr.store import tallies
 
@@ -21,9 +23,9 @@ _ROWS = 25
 
 
 async def _page(request: Request, words: str = "", page: int = 1, **values: Any) -> Response:
-    seller = guards.seller_of(request)
-    await seller.writer.refresh()
-    found = await asyncio.to_thread(seller.memory.catalog.search, words)
+    services = services_of(request)
+    await services.storage.refresh()
+    found = await asyncio.to_thread(services.cache.catalog.search, words)
 
     pages = max(-(-len(found) // _ROWS), 1)
     page = min(page, pages)
@@ -35,16 +37,19 @@ async def _page(request: Request, words: str = "", page: int = 1, **values: Any)
         return {
             "items": items,
             "sold": sold,
+            "can_be_shown": can_be_shown,
             "shown": tallies.lifetime(connection, tallies.ITEM_SHOWN, [item.id for item in items]),
         }
 
     counts: dict[str, Any] = {
-        "total": len(seller.memory.catalog),
+        "total": len(services.cache.catalog),
         "found": len(found),
         "page": page,
         "pages": pages,
     }
-    return render(request, "catalog", words=words, **counts, **{"done": None} | values, **await seller.read(figures))
+    return render(
+        request, "catalog", words=words, **counts, **{"done": None} | values, **await services.storage.read(figures)
+    )
 
 
 @router.get("/catalog")
@@ -54,7 +59,7 @@ async def catalog(request: Request, q: Text = "", page: Annotated[int, Query(ge=
 
 @router.post("/catalog")
 async def upload(request: Request) -> Response:
-    seller, sent = guards.seller_of(request), await request.form()
+    sent = await request.form()
     form, file = access.texts(sent), sent.get("file")
     options = {name: value for name, value in form.items() if value and name in imports.CatalogQuery.model_fields}
     given = options | {"column": list(filter(None, re.split(r",\s*(?=\w+=)", form.get("column", ""))))}
@@ -63,6 +68,6 @@ async def upload(request: Request) -> Response:
             raise Invalid("Choose a file first.")
         query = validated(imports.CatalogQuery, given)
         load = imports.load_orders if form.get("kind") == "orders" else imports.load_catalog
-        return await _page(request, done=await load(seller, await file.read(), query))
+        return await _page(request, done=await load(request, await file.read(), query))
     except CbmrError as error:
         return await _page(request, error=error, form=form)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from cbmr import limits, times
-from cbmr.runtime.services import Seller
+from cbmr.runtime.services import Services
 from cbmr.store import claims, directory, payments, tallies
 from cbmr.store.transaction import DAY, MINUTE
 from cbmr.tracking.tallies import FAILED, LATENCY_MS
@@ -22,14 +22,16 @@ class PartnerStatus(NamedTuple):
     """Both are upper bounds."""
 
 
-def status_of(seller: Seller, connection: Connection, partner: str) -> PartnerStatus:
+def status_of(services: Services, connection: Connection, partner: str) -> PartnerStatus:
     day, lately = (
         tallies.totals(connection, tallies.CALLS + partner, MINUTE, times.now() - age) for age in (DAY, _LATELY_MS)
     )
     judged = lately or day
     share = judged.get(FAILED, 0) / max(sum(judged.values()), 1)
     state = "not asked" if not judged else "failing" if share > 0.5 else "unsteady" if share > 0.05 else "healthy"
-    if (deal := seller.memory.directory.deals.get(partner)) and deal.terms.regulator in seller.regulators_away:
+    if (
+        contract := services.cache.directory.contracts.get(partner)
+    ) and contract.terms.regulator in services.partner_health.regulators_down:
         state = "regulator away"
     answered = [day.get(str(edge), 0) for edge in LATENCY_MS]
 

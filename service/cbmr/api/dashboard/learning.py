@@ -6,12 +6,11 @@ from typing import Any
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from cbmr.api import guards
 from cbmr.api.dashboard import access, charts
 from cbmr.api.dashboard.charts import PERIODS, PeriodName
 from cbmr.api.dashboard.pages import render
+from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError, Invalid, validated
-from cbmr.recommendations.preview import try_context
 from cbmr.recommendations.schemas import RecommendRequest
 from cbmr.store import tallies
 
@@ -24,7 +23,7 @@ _PHASES = {name: name.title() for name in ("exploit", "explore", "train", "fallb
 async def learning(
     request: Request, period: PeriodName | None = None, item: str | None = None, query: str = "", features: str = ""
 ) -> Response:
-    seller = guards.seller_of(request)
+    services = services_of(request)
 
     def figures(connection: Connection) -> dict[str, Any]:
         name = period or charts.fitting_period(connection)
@@ -36,10 +35,12 @@ async def learning(
     if item is not None:
         try:
             context = {"item": item.strip() or None, "query": query or None, "features": _features(features)}
-            slate = try_context(seller, validated(RecommendRequest, {"context": context}))
+            slate = services.recommender.preview(validated(RecommendRequest, {"context": context}))
             if any(each.partner for each in slate):
-                alone = try_context(seller, validated(RecommendRequest, {"context": context, "max_partner_slots": 0}))
-            unknown = bool(item.strip()) and seller.memory.catalog.find(item.strip()) is None
+                alone = services.recommender.preview(
+                    validated(RecommendRequest, {"context": context, "max_partner_slots": 0})
+                )
+            unknown = bool(item.strip()) and services.cache.catalog.find(item.strip()) is None
         except CbmrError as refusal:
             error = refusal
     form = {"item": item or "", "query": query, "features": features}
@@ -47,10 +48,10 @@ async def learning(
         "slate": slate,
         "alone": alone,
         "unknown": unknown,
-        "policy": seller.policy.name,
-        "examples": seller.memory.catalog.page(None, 100),
+        "policy": services.policy.name,
+        "examples": services.cache.catalog.page(None, 100),
     }
-    return render(request, "learning", error, form, periods=PERIODS, **values, **await seller.read(figures))
+    return render(request, "learning", error, form, periods=PERIODS, **values, **await services.storage.read(figures))
 
 
 def _features(text: str) -> dict[str, object]:

@@ -2,7 +2,6 @@
 
 import re
 import secrets
-from contextlib import suppress
 
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
@@ -11,29 +10,29 @@ from cbmr import times
 from cbmr.api import guards
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.pages import go_to, link
-from cbmr.errors import Unauthorized
+from cbmr.api.request_state import services_of
+from cbmr.errors import Forbidden, Unauthorized
 from cbmr.state.identity import hashed
 from cbmr.store import sessions
 
-door, router, elsewhere = access.router(access.OpenPage), access.router(), access.router()
+open_to_all, router, elsewhere = access.router(access.OpenPage), access.router(), access.router()
 
 _SESSION_SECONDS = 12 * 3600
 
 
-@door.post("/sign-in")
+@open_to_all.post("/sign-in")
 async def sign_in(request: Request) -> Response:
-    seller = guards.seller_of(request)
+    services = services_of(request)
     access.require_same_origin(request)
-    guards.spend_browser_allowance(request)
+    guards.limit_browser_rate(request)
     form = access.texts(await request.form(max_files=0))
     key_hash, now = hashed(form.get("key", "")), times.now()
-    role = None
-    with suppress(Unauthorized):
-        role = guards.role_of(seller, key_hash)
-    if role != "admin":
-        raise Unauthorized("That is not this seller's admin key.")
+    try:
+        guards.require_role(services.cache.directory, key_hash, ["admin"])
+    except (Unauthorized, Forbidden):
+        raise Unauthorized("That is not this seller's admin key.") from None
     token = secrets.token_urlsafe(32)
-    await seller.write(lambda tx: sessions.begin(tx, hashed(token), key_hash, now + 1000 * _SESSION_SECONDS))
+    await services.storage.write(lambda tx: sessions.begin(tx, hashed(token), key_hash, now + 1000 * _SESSION_SECONDS))
     then = form["then"] if re.fullmatch(r"(/[a-z]+)?(\?[!-~]*)?", form.get("then", "x")) else ""
     response = RedirectResponse(link(request) + then, 303)
     secure = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
@@ -45,7 +44,7 @@ async def sign_in(request: Request) -> Response:
 @router.post("/sign-out")
 async def sign_out(request: Request) -> Response:
     token = request.cookies.get(access.cookie_name(request), "")
-    await guards.seller_of(request).write(lambda tx: sessions.end(tx, hashed(token)))
+    await services_of(request).storage.write(lambda tx: sessions.end(tx, hashed(token)))
     response = go_to(request)
     response.set_cookie(access.cookie_name(request), "", 0, path=None)
     return response

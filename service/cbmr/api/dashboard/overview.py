@@ -6,11 +6,12 @@ from typing import Any
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from cbmr.api import guards
 from cbmr.api.dashboard import access, charts
 from cbmr.api.dashboard.charts import PERIODS, PeriodName
 from cbmr.api.dashboard.health import partners_waiting
+from cbmr.api.dashboard.lift import LiftMonitor
 from cbmr.api.dashboard.pages import render
+from cbmr.api.request_state import services_of
 from cbmr.experiments.results import LEAST_BUYERS
 from cbmr.store import tallies
 from cbmr.store.transaction import DAY
@@ -22,7 +23,7 @@ _SOURCES = {"own": "Own sales", "commission": "Commissions", "through": "Sales t
 
 @router.get("")
 async def overview(request: Request, period: PeriodName | None = None) -> Response:
-    seller = guards.seller_of(request)
+    services = services_of(request)
 
     def figures(connection: Connection) -> dict[str, Any]:
         name = period or charts.fitting_period(connection)
@@ -35,35 +36,38 @@ async def overview(request: Request, period: PeriodName | None = None) -> Respon
             sales[row.name] += row.number
         for row in shown:
             showings[row.name] += row.number
-        chart = charts.stacked(PERIODS[name], revenue, _SOURCES, lambda row: row.amount / 10**seller.currency.decimals)
+        chart = charts.stacked(
+            PERIODS[name], revenue, _SOURCES, lambda row: row.amount / 10**services.shop.currency.decimals
+        )
         started = bool(slates or revenue) or tallies.any_before(connection, tallies.SLATES, DAY, 2**62)
         counts = {"earned": earned, "sales": sales, "showings": showings, "slates": sum(row.number for row in slates)}
         return counts | {"period": name, "chart": chart, "started": started, "waiting": partners_waiting(connection)}
 
-    if seller.settings.holdout:
-        await seller.lift.refresh()
+    lift: LiftMonitor = request.state.lift
+    if services.settings.holdout:
+        await lift.refresh()
     return render(
         request,
         "overview",
         periods=PERIODS,
-        items=len(seller.memory.catalog),
-        has_partners=bool(seller.memory.directory.partners),
-        holdout=seller.settings.holdout,
-        watch=seller.lift,
+        items=len(services.cache.catalog),
+        has_partners=bool(services.cache.directory.partners),
+        holdout=services.settings.holdout,
+        watch=lift,
         least_buyers=LEAST_BUYERS,
-        **await seller.read(figures),
+        **await services.storage.read(figures),
     )
 
 
 @router.get("/storefront")
 async def storefront(request: Request) -> Response:
-    seller = guards.seller_of(request)
-    known, first = seller.memory.directory, seller.memory.catalog.page(None, 1)
+    services = services_of(request)
+    known, first = services.cache.directory, services.cache.catalog.page(None, 1)
     return render(
         request,
         "storefront",
         address=known.public_url,
         key=known.publishable_key,
-        origins=seller.settings.allowed_origins,
+        origins=services.settings.allowed_origins,
         item=first[0].id if first else "ITEM-ID",
     )

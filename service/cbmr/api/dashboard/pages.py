@@ -13,7 +13,8 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cbmr import times
-from cbmr.api import guards, problems
+from cbmr.api import problems
+from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError
 
 HEADERS = {
@@ -76,11 +77,11 @@ def render(
     **values: Any,
 ) -> Response:
     """With an error, the page comes again with what was typed."""
-    seller = guards.seller_of(request)
+    services = services_of(request)
     text = _TEMPLATES.get_template(f"{template}.html").render(
-        seller=seller.name,
-        currency=seller.currency.code,
-        money=lambda minor: _TEMPLATES.filters["amount"](seller.currency.text(int(minor))),
+        seller=services.shop.name,
+        currency=services.shop.currency.code,
+        money=lambda minor: _TEMPLATES.filters["amount"](services.shop.currency.text(int(minor))),
         link=partial(link, request),
         token=request.scope["state"].get("form_token", ""),
         error=error and _in_labels(error),

@@ -9,12 +9,12 @@ from sqlalchemy import Connection
 from cbmr import limits, times
 from cbmr.accounting import payments, reports, statements
 from cbmr.accounting.claims import decide_claim
-from cbmr.api import guards
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import status_of
 from cbmr.api.dashboard.pages import HEADERS, go_to, render
+from cbmr.api.request_state import services_of
 from cbmr.errors import validated
-from cbmr.partners import blocklist, contract_views, contracts, lifecycle
+from cbmr.partners import blocklist, contract_views, lifecycle
 from cbmr.protocol.fields import Id, Message, Text
 from cbmr.protocol.offers import ItemName
 from cbmr.store import claims, directory, outbox, postings, sales, tallies
@@ -50,11 +50,11 @@ class Block(ItemName):
 
 @router.get("/partner")
 async def partner(request: Request, name: Id, order: Text = "") -> Response:
-    seller = guards.seller_of(request)
+    services = services_of(request)
 
     def figures(connection: Connection) -> dict[str, Any]:
         directory.require_partner(connection, name)
-        listed = [each for each in contract_views.listing(connection, seller.currency) if each.partner == name]
+        listed = [each for each in contract_views.listing(connection, services.shop.currency) if each.partner == name]
         entries = postings.latest(connection, name, order.strip() or None, _ROWS)
         offers = tallies.totals(connection, tallies.OFFERS + name, DAY, times.now() - 30 * DAY, _ROWS)
         theirs = [
@@ -72,34 +72,34 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
             "contract": max((each for each in listed if each.accepted_at), key=contract_views.precedence),
             "proposals": [each for each in listed if each.status in ("invited", "proposed")],
             "balance": next(
-                each for each in reports.balances(connection, seller.currency).partners if each.seller == name
+                each for each in reports.balances(connection, services.shop.currency).partners if each.seller == name
             ),
-            "health": status_of(seller, connection, name),
+            "health": status_of(services, connection, name),
             "stuck": next(
                 (row.last_refusal for row in outbox.page(connection, name, 0, 100) if row.last_refusal), None
             ),
             "entries": [(row, row.showing and SHOWING.validate_json(row.showing)) for row in entries],
             "payments": [
                 each
-                for each in payments.payment_page(connection, seller.currency, name, 0, 50).payments
+                for each in payments.payment_page(connection, services.shop.currency, name, 0, 50).payments
                 if each.status.startswith("awaiting")
             ],
             "claims": [
-                reports.claim_view(seller.currency, claim, sale)
+                reports.claim_view(services.shop.currency, claim, sale)
                 for each in theirs[:_ROWS]
                 if (claim := claims.find(connection, each)) and (sale := sales.find(connection, claim.sale_id))
             ],
             "titles": {(each.seller, each.item_id): title for each, title, _ in shown},
             "offers": [each for each in shown if each[0] not in blocked],
             "blocked": [
-                each for each in blocked if each.seller == name or each.seller not in seller.memory.directory.partners
+                each for each in blocked if each.seller == name or each.seller not in services.cache.directory.partners
             ],
         }
 
     def title_of(showing: Showing) -> str:
         if showing.item_id is None:
             return "Sealed"
-        own = None if showing.supplier else seller.memory.catalog.find(showing.item_id)
+        own = None if showing.supplier else services.cache.catalog.find(showing.item_id)
         return (own.title if own else showing.title) or showing.item_id
 
     month = f"{times.to_moment(times.now()):%Y-%m}"
@@ -110,17 +110,19 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
         order=order,
         month=month,
         title_of=title_of,
-        away=seller.regulators_away,
-        **await seller.read(figures),
+        away=services.partner_health.regulators_down,
+        **await services.storage.read(figures),
     )
 
 
 @router.get("/statement")
 async def statement(request: Request, name: Id, month: Text = "") -> Response:
-    seller, now = guards.seller_of(request), times.now()
+    services, now = services_of(request), times.now()
     period = statements.Period.of(month or None, None, None, now)
-    text = await seller.read(
-        lambda connection: statements.as_csv(statements.statement(connection, seller.currency, name, period, now))
+    text = await services.storage.read(
+        lambda connection: statements.as_csv(
+            statements.statement(connection, services.shop.currency, name, period, now)
+        )
     )
     download = {"Content-Disposition": f'attachment; filename="statement-{month or "all"}.csv"'}
     return Response(text, media_type="text/csv", headers=HEADERS | download)
@@ -128,27 +130,27 @@ async def statement(request: Request, name: Id, month: Text = "") -> Response:
 
 @router.post("/change")
 async def change(request: Request) -> Response:
-    seller = guards.seller_of(request)
+    services = services_of(request)
     asked = validated(Change, {name: value for name, value in (await request.form()).items() if value})
     match asked.change:
         case "end" if not asked.sure:
             return render(request, "ending", asked=asked)
         case "end":
-            await seller.write(lambda tx: lifecycle.end(tx, asked.id))
+            await services.storage.write(lambda tx: lifecycle.end(tx, asked.id))
         case "drop":
-            await seller.write(lambda tx: lifecycle.drop_proposal(tx, asked.id))
+            await services.storage.write(lambda tx: lifecycle.drop_proposal(tx, asked.id))
         case "approve":
-            await contracts.approve(seller, asked.id)
+            await services.contracts.approve(asked.id)
         case "pause" | "resume":
-            await seller.write(lambda tx: lifecycle.pause(tx, asked.id, asked.change == "pause"))
+            await services.storage.write(lambda tx: lifecycle.pause(tx, asked.id, asked.change == "pause"))
         case "confirm payment" | "decline payment":
-            await seller.write(
+            await services.storage.write(
                 lambda tx: payments.answer_payment(
                     tx, asked.id, "declined" if "decline" in asked.change else "confirmed"
                 )
             )
         case _:
-            await seller.write(
+            await services.storage.write(
                 lambda tx: decide_claim(tx, asked.id, "declined" if "decline" in asked.change else "approved")
             )
     return go_to(request, "partner", name=asked.partner) if asked.partner else go_to(request, "partners")
@@ -156,9 +158,9 @@ async def change(request: Request) -> Response:
 
 @router.post("/settle")
 async def settle(request: Request) -> Response:
-    seller, form = guards.seller_of(request), await request.form()
+    services, form = services_of(request), await request.form()
     given = validated(payments.Settlement, {name: form.get(name) for name in payments.Settlement.model_fields})
-    await seller.write(lambda tx: payments.record_payment(tx, seller.currency, given))
+    await services.storage.write(lambda tx: payments.record_payment(tx, services.shop.currency, given))
     return go_to(request, "partner", name=given.partner)
 
 
@@ -166,5 +168,5 @@ async def settle(request: Request) -> Response:
 async def block(request: Request) -> Response:
     asked = validated(Block, dict(await request.form()))
     item = ItemName(seller=asked.seller, item_id=asked.item_id)
-    await guards.seller_of(request).write(lambda tx: blocklist.block(tx, item, asked.blocked))
+    await services_of(request).storage.write(lambda tx: blocklist.block(tx, item, asked.blocked))
     return go_to(request, "partner", name=asked.partner)

@@ -6,23 +6,23 @@ from fastapi import Request, Response
 from sqlalchemy import Connection
 
 from cbmr.accounting import reports
-from cbmr.api import guards
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import partners_waiting, status_of
 from cbmr.api.dashboard.pages import go_to, render
+from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError, validated
-from cbmr.partners import contract_views, contracts
+from cbmr.partners import contract_views
 from cbmr.protocol.contracts import Terms
 
 router = access.router()
 
 
 async def _page(request: Request, error: CbmrError | None = None, form: dict[str, str] | None = None) -> Response:
-    seller = guards.seller_of(request)
+    services = services_of(request)
 
     def figures(connection: Connection) -> dict[str, Any]:
-        listed = contract_views.listing(connection, seller.currency)
-        balances = {each.seller: each for each in reports.balances(connection, seller.currency).partners}
+        listed = contract_views.listing(connection, services.shop.currency)
+        balances = {each.seller: each for each in reports.balances(connection, services.shop.currency).partners}
         return {
             "current": {
                 each.partner: each for each in sorted(listed, key=contract_views.precedence) if each.accepted_at
@@ -30,10 +30,10 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
             "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,
-            "health": {name: status_of(seller, connection, name) for name in balances},
+            "health": {name: status_of(services, connection, name) for name in balances},
         }
 
-    return render(request, "partners", error, form, **await seller.read(figures))
+    return render(request, "partners", error, form, **await services.storage.read(figures))
 
 
 @router.get("/partners")
@@ -60,7 +60,7 @@ async def invite(request: Request) -> Response:
             name.strip() for name in form["share"].split("," if "," in form["share"] else None) if name.strip()
         ]
     try:
-        made = await contracts.invite(guards.seller_of(request), terms := validated(Terms, given))
+        made = await services_of(request).contracts.invite(terms := validated(Terms, given))
     except CbmrError as error:
         return await _page(request, error, form)
     return render(request, "invite", made=made, terms=terms)
@@ -70,7 +70,7 @@ async def invite(request: Request) -> Response:
 async def preview(request: Request) -> Response:
     form = access.texts(await request.form())
     try:
-        offered = await contracts.preview(guards.seller_of(request), form.get("invite", ""))
+        offered = await services_of(request).contracts.preview(form.get("invite", ""))
     except CbmrError as error:
         return await _page(request, error, form)
     return render(request, "preview", form=form, offered=offered)
@@ -80,7 +80,7 @@ async def preview(request: Request) -> Response:
 async def accept(request: Request) -> Response:
     form = access.texts(await request.form())
     try:
-        made = await contracts.accept(guards.seller_of(request), form.get("invite", ""))
+        made = await services_of(request).contracts.accept(form.get("invite", ""))
     except CbmrError as error:
         return await _page(request, error, form)
     return go_to(request, "partner", name=made.partner)

@@ -8,12 +8,12 @@ from rich.console import Group
 
 from cbmr.accounting.reports import Balances, Revenue
 from cbmr.cli.common import table
-from cbmr.cli.demo.network import Shop
+from cbmr.cli.demo.network import DemoShop
 from cbmr.cli.demo.shoppers import Shoppers
 
 
 class Books:
-    def __init__(self, shops: Sequence[Shop]) -> None:
+    def __init__(self, shops: Sequence[DemoShop]) -> None:
         self._revenue = {shop.name: Revenue(**shop.client.request("GET", "/ledger/revenue")) for shop in shops}
         balances = {shop.name: Balances(**shop.client.request("GET", "/ledger/balances")) for shop in shops}
         self._undelivered = sum(each.undelivered for each in balances.values())
@@ -23,7 +23,7 @@ class Books:
             (one, other, sides[one, other].earned, sides[other, one].owed) for one, other in permutations(balances, 2)
         ]
 
-    def ask_regulator(self, shops: Sequence[Shop]) -> None:
+    def ask_regulator(self, shops: Sequence[DemoShop]) -> None:
         clients = {shop.name: shop.client for shop in shops}
 
         def witnessed(one: str, other: str) -> str:

@@ -20,7 +20,7 @@ from cbmr.cli.catalog import summary_lines
 from cbmr.cli.common import console, note
 from cbmr.cli.demo import storefronts
 from cbmr.cli.demo.books import Books
-from cbmr.cli.demo.network import Shop, running
+from cbmr.cli.demo.network import DemoShop, running
 from cbmr.cli.demo.processes import Service
 from cbmr.cli.demo.shoppers import TASTES, Shoppers
 from cbmr.cli.demo.shops import invented
@@ -116,7 +116,7 @@ def _catalogs(files: Sequence[Path], currency: Currency) -> dict[str, list[Item]
     return chosen | dict(list(shops.items())[len(files) :])
 
 
-def _introduce(shops: Sequence[Shop], regulator: Service | None) -> None:
+def _introduce(shops: Sequence[DemoShop], regulator: Service | None) -> None:
     for shop in shops:
         print(f"{shop.name}: shop {shop.site}  dashboard {shop.url}/dashboard  admin key: {shop.admin_key}")
     if regulator is not None:
@@ -130,7 +130,7 @@ def _introduce(shops: Sequence[Shop], regulator: Service | None) -> None:
 
 
 def _trade(
-    shops: Sequence[Shop], shoppers: Shoppers, stop: threading.Event, seconds: float | None, visits: int
+    shops: Sequence[DemoShop], shoppers: Shoppers, stop: threading.Event, seconds: float | None, visits: int
 ) -> None:
     screen = console(stderr=True)
     started = shown = time.monotonic()
@@ -150,7 +150,7 @@ def _trade(
             time.sleep(max(next_visit - time.monotonic(), 0))
 
 
-def _settled(shops: Sequence[Shop]) -> Books:
+def _settled(shops: Sequence[DemoShop]) -> Books:
     deadline = time.monotonic() + _SETTLE_SECONDS
     while not (books := Books(shops)).agree and time.monotonic() < deadline:
         time.sleep(0.1)

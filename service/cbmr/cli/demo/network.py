@@ -19,7 +19,7 @@ from cbmr_client import Client
 
 
 @dataclass(frozen=True, slots=True)
-class Shop:
+class DemoShop:
     name: str
     url: str
     admin_key: str
@@ -40,7 +40,7 @@ def running(
     settings: Settings,
     currency: Currency,
     regulator_port: int | None,
-) -> Iterator[tuple[list[Shop], Service | None]]:
+) -> Iterator[tuple[list[DemoShop], Service | None]]:
     """The shops, and the regulator if it has a port."""
     with ExitStack() as stack:
         services: list[Service] = []
@@ -66,7 +66,7 @@ def running(
         yield shops, regulator
 
 
-def _start(name: str, items: Sequence[Item], site: str, folder: Path, port: int, settings: Settings) -> Shop:
+def _start(name: str, items: Sequence[Item], site: str, folder: Path, port: int, settings: Settings) -> DemoShop:
     admin_key = settings.admin_key or f"demo-admin-{secrets.token_hex(8)}"
     storefront_key = settings.storefront_key or f"demo-storefront-{secrets.token_hex(8)}"
     publishable_key = f"demo-publishable-{name}"
@@ -81,10 +81,10 @@ def _start(name: str, items: Sequence[Item], site: str, folder: Path, port: int,
     }
     service = Service(name, ["serve"], folder, port, environment)
     client = Client(service.url, admin_key, timeout=30, retries=0)
-    return Shop(name, service.url, admin_key, storefront_key, publishable_key, site, items, client, service)
+    return DemoShop(name, service.url, admin_key, storefront_key, publishable_key, site, items, client, service)
 
 
-def _agree(shops: Sequence[Shop], currency: Currency, regulator: str | None) -> None:
+def _agree(shops: Sequence[DemoShop], currency: Currency, regulator: str | None) -> None:
     sides = [({"percent": "30"}, {"percent": "25"}), ({"percent": "35"}, {"percent": "30"})]
     sides.append(({"fixed": currency.text(300)}, {"percent": "30"}))
     for (one, other), (earn, pay) in zip(combinations(shops, 2), sides, strict=True):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from joserfc.jwk import ECKey
 
-from cbmr.cli.demo.network import Shop
+from cbmr.cli.demo.network import DemoShop
 from cbmr.peers.sealing import unseal
 from cbmr.protocol.regulation import VOUCH_PATH
 from cbmr_client import Client
@@ -30,7 +30,7 @@ def _chance(viewed: str | None, taste: str, title: str | None) -> float:
 
 
 class Shoppers:
-    def __init__(self, shops: Sequence[Shop], regulator: Client | None) -> None:
+    def __init__(self, shops: Sequence[DemoShop], regulator: Client | None) -> None:
         self._regulator = regulator
         self._shops = {shop.name: shop for shop in shops}
         self._random = random.Random()
@@ -55,7 +55,7 @@ class Shoppers:
             if shown["seller"] in self._shops and self._random.random() < _chance(viewed.title, taste, title):
                 self._buy(shop, self._shops[shown["seller"]], shown["ref"])
 
-    def _buy(self, showing: Shop, owner: Shop, ref: str) -> None:
+    def _buy(self, showing: DemoShop, owner: DemoShop, ref: str) -> None:
         order, line = uuid.uuid4().hex[:10].upper(), [{"ref": ref}]
         showing.client.feedback("click", line)
         owner.client.feedback("purchase", line, order_id=order)

@@ -15,7 +15,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from cbmr.cli.demo.network import Shop
+from cbmr.cli.demo.network import DemoShop
 from cbmr_client import AsyncClient, ClientError
 
 _PAGE = Environment(loader=PackageLoader("cbmr.cli.demo", "."), autoescape=True)
@@ -37,7 +37,7 @@ def listening(names: Sequence[str], first_port: int) -> Iterator[dict[str, socke
 
 
 @contextmanager
-def serving(shops: Sequence[Shop], listeners: Mapping[str, socket.socket], currency: str) -> Iterator[None]:
+def serving(shops: Sequence[DemoShop], listeners: Mapping[str, socket.socket], currency: str) -> Iterator[None]:
     running = []
     for number in range(len(shops)):
         config = uvicorn.Config(
@@ -56,7 +56,7 @@ def serving(shops: Sequence[Shop], listeners: Mapping[str, socket.socket], curre
             thread.join(5)
 
 
-def _site(shops: Sequence[Shop], number: int, currency: str) -> Starlette:
+def _site(shops: Sequence[DemoShop], number: int, currency: str) -> Starlette:
     shop = shops[number]
     items = {item.id: item for item in shop.items}
 

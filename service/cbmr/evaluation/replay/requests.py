@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-from cbmr.learning.requests import FULL_PRICE, PartnerOption, PolicyRequest, Worth
-from cbmr.learning.shelf import Shelf
+from cachetools import FIFOCache
+
+from cbmr.learning.requests import PolicyRequest, policy_request
+from cbmr.learning.shelf import Shelf, shelve
 from cbmr.learning.slate import Arm, FilledSlot
 from cbmr.protocol.decision_log import ItemChange, LoggedDecision, LoggedSlot
 
@@ -20,12 +22,14 @@ class ReplayedRequest(NamedTuple):
 
 
 class CatalogHistory:
+    """The catalog's recent versions, as a log's changes of items bring them about."""
+
     def __init__(self) -> None:
         self._changes: dict[str, list[ItemChange]] = {}
-        self._shelves: dict[int, Shelf] = {}
+        self._shelves: FIFOCache[int, Shelf] = FIFOCache(2)
 
     def take(self, change: ItemChange) -> bool:
-        """True for an item that is new."""
+        """Returns whether the item is new."""
         kept = self._changes.setdefault(change.id, [])
         kept[:] = [*kept[1 - _VERSIONS_KEPT :], change]
         for version in [each for each in self._shelves if each >= change.catalog]:
@@ -38,34 +42,12 @@ class CatalogHistory:
                 next((each for each in reversed(self._changes[item_id]) if each.catalog <= version), None)
                 for item_id in sorted(self._changes)
             )
-            items = [item for item in latest if item is not None and item.available and item.price > 0]
-            self._shelves = dict(list(self._shelves.items())[-1:])
-            self._shelves[version] = Shelf(
-                [item.id for item in items],
-                (item.title or "" for item in items),
-                [item.price for item in items],
-                (item.category for item in items),
-            )
+            _, self._shelves[version] = shelve(item for item in latest if item is not None)
         return self._shelves[version]
 
-    def replayed(self, decision: LoggedDecision) -> ReplayedRequest | None:
+    def request_of(self, decision: LoggedDecision) -> ReplayedRequest | None:
         """None if a logged arm could not have been chosen, as when the log lacks its item."""
-        asked, shelf = decision.request, self.shelf(decision.catalog)
-        worth = Worth.to_asker(asked.upstream[0]) if asked.path and asked.upstream else FULL_PRICE
-        request = PolicyRequest(
-            shelf=shelf,
-            eligible=shelf.eligible(asked.exclude_own, asked.only, asked.category, asked.upstream, asked.capped),
-            context=asked.context,
-            slots=asked.slots,
-            partners=[
-                PartnerOption(name, worth if asked.path else Worth.of(each.earn), each.relays)
-                for name, each in asked.partners.items()
-            ],
-            partner_slots=asked.partner_slots,
-            worth=worth,
-            path=asked.path,
-            vector=asked.vector or {},
-        )
+        request = policy_request(self.shelf(decision.catalog), decision.request)
         arms, filled = [], []
         for number, slot in enumerate(decision.slots):
             if (arm := _arm(request, slot)) is None or slot.slot >= request.slots:

@@ -84,7 +84,7 @@ def replayed_requests(
             log.left_out["in the holdout"] += 1
         elif record.request.erased:
             log.left_out["of an erased shopper"] += 1
-        elif (replayed := catalogs.replayed(record)) is None:
+        elif (replayed := catalogs.request_of(record)) is None:
             log.left_out["with an arm that their catalog or filters rule out"] += 1
         else:
             yield replayed

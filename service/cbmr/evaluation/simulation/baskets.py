@@ -5,7 +5,7 @@ buys one unit of each shown item that is in the rest of the order.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -17,6 +17,8 @@ from cbmr.evaluation.simulation.network import Product, SimulatedNetwork
 from cbmr.evaluation.simulation.scenarios import full_mesh
 from cbmr.files.orders.detect import OrderLine
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.policy import Policy
+from cbmr.learning.registry import make_policy
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
 
@@ -87,18 +89,24 @@ class Trade(NamedTuple):
     """Whether each seller is told all of its own items in every order, and not only what sold from slates."""
 
 
-def run(world: Baskets, trade: Trade, settings: Mapping[str, Any], seed: int) -> Takings:
+def run(
+    world: Baskets,
+    trade: Trade,
+    settings: Mapping[str, Any],
+    seed: int,
+    new_policy: Callable[[Parameters], Policy] = make_policy,
+) -> Takings:
     names = [str(number + 1) for number in range(trade.sellers)]
     catalogs = {name: world.products[number :: trade.sellers] for number, name in enumerate(names)}
     owners = {product.id: name for name, products in catalogs.items() for product in products}
-    titles = {product.id: product.title for product in world.products}
     links = [] if trade.commission is None else full_mesh(names, trade.commission)
-    network = SimulatedNetwork(catalogs, links, world.parameters(settings), seed)
+    network = SimulatedNetwork(catalogs, links, world.parameters(settings), seed, new_policy)
     storefronts = 0
     kept = dict.fromkeys(names, 0)
     for basket, viewed in world.visits(seed):
-        context = Context.model_construct(item=viewed, query=titles[viewed] or None, features={})
-        slate = network.recommend(owners[viewed], context, trade.slots)
+        slate = network.recommend(
+            owners[viewed], Context.model_construct(item=viewed, query=None, features={}), trade.slots
+        )
         bought = [shown for shown in slate if shown.item_id in basket.item_ids]
         for shown in bought:
             network.buy(shown)

@@ -1,20 +1,24 @@
-"""Sellers in memory. They decide, ask each other and learn as the service does, without HTTP or a database."""
+"""Sellers in memory. They take the service's steps for a slate, with a function call in place of HTTP.
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+tests/evaluation/test_service_parity.py holds both to the same slates from one seed.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cbmr.learning import lessons, orders
-from cbmr.learning.counters import Add, Counters, Ints
+from cbmr.learning.counters import Add, Counters
 from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
-from cbmr.learning.requests import FULL_PRICE, PartnerOption, PolicyRequest, Worth
-from cbmr.learning.shelf import Shelf
-from cbmr.learning.slate import fill
-from cbmr.ledger.commission import commission_on, covers_commission
+from cbmr.learning.requests import Supplier, partners_in_reach, policy_request, with_viewed_item
+from cbmr.learning.shelf import shelve
+from cbmr.ledger.commission import commission_on
 from cbmr.protocol.context import Context
+from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.messages import Totals
 from cbmr.protocol.offers import Rate
 
@@ -23,6 +27,8 @@ class Product(NamedTuple):
     id: str
     price: int
     title: str = ""
+    category: str | None = None
+    available: bool = True
 
 
 class Link(NamedTuple):
@@ -35,13 +41,15 @@ class Link(NamedTuple):
 
 
 class Shown(NamedTuple):
+    """One item of a simulated slate."""
+
     seller: str
     item_id: str
     price: int
     title: str
     trains: str | None
     """The partner that this slot was meant to train."""
-    rates: tuple[Rate, ...]
+    rates: Sequence[Rate]
     """The commission of each hop, the showing shop's first."""
     traces: tuple[tuple["_SimulatedSeller", Trace], ...]
     """One for each seller on the path, the showing shop's first."""
@@ -54,94 +62,101 @@ class Shown(NamedTuple):
 
 
 class _SimulatedSeller:
-    def __init__(self, name: str, products: Sequence[Product], parameters: Parameters) -> None:
-        self.name, self.products = name, products
-        self.shelf = Shelf(
-            [each.id for each in products], (each.title for each in products), [each.price for each in products]
-        )
-        self.policy = make_policy(parameters)
-        self.counters = Counters(parameters.half_life_days)
-        self.links: dict[str, Link] = {}
-        self.pending: list[Add] = []
-        self.setups: dict[tuple[str, ...], _Setup] = {}
-
-
-class _Setup(NamedTuple):
-    """What depends only on the path that a request took."""
-
-    eligible: Ints
-    partners: list[PartnerOption]
-    worth: Worth
-    rates: tuple[Rate, ...]
+    def __init__(self, name: str, products: Sequence[Product], policy: Policy, half_life_days: float) -> None:
+        self.name, self.policy = name, policy
+        self.products, self.shelf = shelve(products)
+        self.counters = Counters(half_life_days)
+        self.suppliers: dict[str, Supplier] = {}
+        self.uncommitted: list[Add] = []
 
 
 class SimulatedNetwork:
     def __init__(
-        self, catalogs: Mapping[str, Sequence[Product]], links: Iterable[Link], parameters: Parameters, seed: int
+        self,
+        catalogs: Mapping[str, Sequence[Product]],
+        links: Iterable[Link],
+        parameters: Parameters,
+        seed: int,
+        new_policy: Callable[[Parameters], Policy] = make_policy,
     ) -> None:
-        self._shops = {name: _SimulatedSeller(name, products, parameters) for name, products in catalogs.items()}
-        for link in links:
-            self._shops[link.one].links[link.other] = self._shops[link.other].links[link.one] = link
+        self._sellers = {
+            name: _SimulatedSeller(name, products, new_policy(parameters), parameters.half_life_days)
+            for name, products in catalogs.items()
+        }
+        for one, other, rate, relay in links:
+            self._sellers[one].suppliers[other] = Supplier(other, rate, relay)
+            self._sellers[other].suppliers[one] = Supplier(one, rate, relay)
         self._max_hops = parameters.max_hops
         self._rng = np.random.default_rng([seed, 0])
 
-    def recommend(self, seller: str, context: Context, slots: int) -> list[Shown]:
-        slate = self._decide(self._shops[seller], (), context, slots, {})
+    def recommend(self, name: str, context: Context, slots: int) -> list[Shown]:
+        """A slate for that seller's own shopper, who sees all of it."""
+        seller = self._sellers[name]
+        if (viewed := seller.shelf.places.get(context.item or "")) is not None:
+            context = with_viewed_item(context, seller.products[viewed])
+        request = LoggedRequest(
+            context=context,
+            slots=slots,
+            partner_slots=slots,
+            exclude_own=[] if context.item is None else [context.item],
+            partners=partners_in_reach(seller.suppliers.values(), [], self._max_hops),
+        )
+        slate = self._decide(seller, request, self._max_hops)
         for shown in slate:
-            for shop, trace in shown.traces:
-                shop.pending += lessons.of_showing(trace)
+            for on_path, trace in shown.traces:
+                on_path.uncommitted += lessons.of_showing(trace)
         return slate
 
     def buy(self, shown: Shown) -> None:
-        for (shop, trace), earned in zip(shown.traces, shown.earnings(), strict=True):
-            shop.pending += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, shown.price, earned))
+        for (seller, trace), earned in zip(shown.traces, shown.earnings(), strict=True):
+            seller.uncommitted += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, shown.price, earned))
 
-    def order(self, seller: str, item_ids: Collection[str], *, whole: bool) -> None:
-        self._shops[seller].pending += orders.of_order(item_ids, whole=whole)
+    def order(self, name: str, item_ids: Collection[str], *, whole: bool) -> None:
+        self._sellers[name].uncommitted += orders.of_order(item_ids, whole=whole)
 
     def commit(self, now: int) -> None:
-        for shop in self._shops.values():
-            if shop.pending:
-                shop.counters.apply(now, shop.pending)
-                shop.pending = []
+        """Every seller learns what has happened since the last commit."""
+        for seller in self._sellers.values():
+            if seller.uncommitted:
+                seller.counters.apply(now, seller.uncommitted)
+                seller.uncommitted = []
 
-    def _decide(
-        self, shop: _SimulatedSeller, path: tuple[str, ...], context: Context, slots: int, vector: Mapping[str, int]
-    ) -> list[Shown]:
-        eligible, partners, worth, rates = shop.setups.get(path) or self._set_up(shop, path)
-        if not path and (viewed := shop.shelf.places.get(context.item or "")) is not None:
-            eligible = eligible[eligible != viewed]
-        request = PolicyRequest(shop.shelf, eligible, context, slots, partners, slots, worth, path, vector)
-        choice = shop.policy.decide(request, shop.counters, self._rng)
-        offers = {}
-        for name, count in choice.wanted().items():
-            offers[name] = self._decide(
-                self._shops[name], (*path, shop.name), context, count, choice.vector(shop.name, name, vector)
-            )
-        filled = fill(request.shelf, choice, offers)
-        traces, adds = choice.teach(filled, frozenset())
-        shop.pending += adds
-        slate = []
-        for (pick, arm, *_), trace in zip(filled, traces, strict=True):
-            trains = choice.picks[pick].arm.partner if choice.picks[pick].phase == "train" else None
-            if arm.partner is None:
-                slate.append(Shown(shop.name, *shop.products[arm.place], trains, rates, ((shop, trace),)))
+    def _decide(self, seller: _SimulatedSeller, request: LoggedRequest, hops: int) -> list[Shown]:
+        plan = seller.policy.plan(policy_request(seller.shelf, request), seller.counters, self._rng)
+        offers = {
+            partner: self._ask(seller, partner, request, hops, count, plan.vector(seller.name, partner))
+            for partner, count in plan.wanted.items()
+        }
+        slate = plan.finish(offers)
+        seller.uncommitted += slate.teaching.adds
+
+        shown = []
+        for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
+            pick = slate.picks[slot.pick]
+            trains = pick.arm.partner if pick.phase == "train" else None
+            if slot.arm.partner is None:
+                item = seller.products[slot.arm.place]
+                shown.append(
+                    Shown(seller.name, item.id, item.price, item.title, trains, request.upstream, ((seller, trace),))
+                )
             else:
-                offer = offers[arm.partner][arm.place]
-                slate.append(Shown(*offer[:4], trains, offer.rates, ((shop, trace), *offer.traces)))
-        return slate
+                offer = offers[slot.arm.partner][slot.arm.place]
+                shown.append(offer._replace(trains=trains, traces=((seller, trace), *offer.traces)))
+        return shown
 
-    def _set_up(self, shop: _SimulatedSeller, path: tuple[str, ...]) -> _Setup:
-        links = [self._shops[one].links[other] for one, other in zip(path, (*path[1:], shop.name), strict=False)]
-        rates = tuple(link.rate for link in links)
-        worth = Worth.to_asker(rates[0]) if path else FULL_PRICE
-        hops_left = self._max_hops - len(path)
-        partners = [
-            PartnerOption(name, worth if path else Worth.of(link.rate), link.relay and hops_left > 1)
-            for name, link in shop.links.items()
-            if name not in path and (not path or (link.relay and links[-1].relay and hops_left > 0))
-        ]
-        setup = shop.setups[path] = _Setup(
-            covers_commission(shop.shelf.prices, rates).nonzero()[0], partners, worth, rates
+    def _ask(
+        self, asker: _SimulatedSeller, name: str, asked: LoggedRequest, hops: int, count: int, vector: dict[str, int]
+    ) -> list[Shown]:
+        """What POST /peer-recommend at that partner would answer."""
+        partner, contract = self._sellers[name], asker.suppliers[name]
+        path, hops = [*asked.path, asker.name], hops - 1 if contract.relay else 0
+        request = LoggedRequest(
+            context=asked.context,
+            slots=count,
+            partner_slots=count,
+            partners=partners_in_reach(partner.suppliers.values(), path, hops),
+            path=path,
+            upstream=[*asked.upstream, contract.earn],
+            vector=vector,
         )
-        return setup
+        return self._decide(partner, request, hops)

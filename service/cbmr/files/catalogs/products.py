@@ -10,6 +10,7 @@ from urllib.parse import urljoin
 from pydantic import ValidationError
 
 from cbmr import limits
+from cbmr.durations import DAY_MS
 from cbmr.errors import describe
 from cbmr.files import dates
 from cbmr.files.options import Options
@@ -18,7 +19,6 @@ from cbmr.files.table import MEMBER, Table
 from cbmr.files.values import DAMAGED_ID, prices
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item, StoredItem
-from cbmr.times import DAY_MS
 
 # A link that is surely valid. Others get the full check.
 _USUAL_LINK = re.compile(r"https?://[A-Za-z0-9.-]+(?:/[!-~]*)?").fullmatch

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from cbmr.errors import Conflict, Invalid
+from cbmr.files.gzipped import unzipped
 from cbmr.files.logs import parquet
 from cbmr.files.logs.lines import LineReport, LogLine
 from cbmr.files.logs.sorting import Sorted
@@ -32,10 +33,7 @@ def write(log: Log, path: Path, format: Format) -> None:
 
 def _is_export(path: Path) -> bool:
     with path.open("rb") as file:
-        head = file.read(100)
-    if head.startswith(b"\x1f\x8b"):
-        with gzip.open(path) as packed:
-            head = packed.read(100)
+        head = unzipped(file).read(100)
     return head.startswith(parquet.MAGIC) or b'"cbmr-log"' in head
 
 

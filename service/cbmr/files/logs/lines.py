@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from cbmr import limits
 from cbmr.errors import Invalid, describe
+from cbmr.files.gzipped import unzipped
 from cbmr.files.text import likely_encodings
 
 Parsed = TypeVar("Parsed")
@@ -42,7 +43,7 @@ def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[LogLin
     try:
         with path.open("rb") as file:
             size = path.stat().st_size
-            source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            source = unzipped(file)
             encoding = likely_encodings(source.peek(200))[0]
             # An odd byte in a feature's value stays a distinct value.
             text = io.TextIOWrapper(source, encoding, errors="backslashreplace")

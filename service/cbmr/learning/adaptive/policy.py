@@ -38,11 +38,13 @@ class Adaptive(Policy):
     name = "adaptive"
     reads_orders = True
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, *, most_scored: int = 2000) -> None:
+        """Up to `most_scored` eligible items, scoring all of them is about as quick as making a shortlist."""
         self._uniform_share = parameters.uniform_share
+        self._most_scored = most_scored
 
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
-        estimate, trainees = _estimate(request, counters), _behind_in_training(request, counters)
+        estimate, trainees = self._estimate(request, counters), _behind_in_training(request, counters)
         slates = _draw(request, estimate, trainees, rng)
         if by_lot := rng.random() < self._uniform_share:
             arms = uniform.draw(request, rng)
@@ -72,23 +74,24 @@ class Adaptive(Policy):
         return Choice(picks, lambda: best_first(scored, estimate.rewards[: len(scored.eligible)]), teach)
 
     def explain(self, request: PolicyRequest, counters: Counters, arm: Arm) -> Explanation:
-        return _estimate(request, counters).covering([arm]).explain(arm)
+        return self._estimate(request, counters).covering([arm]).explain(arm)
 
     def follow(
         self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
     ) -> tuple[Odds, Teach]:
         if not request.slots:
             return Odds([]), teach_nothing
-        estimate, trainees = _estimate(request, counters), _behind_in_training(request, counters)
+        estimate, trainees = self._estimate(request, counters), _behind_in_training(request, counters)
         drawn = _draw(request, estimate, trainees, rng)[:-1]
         arms = {column: estimate.arm(column) for column in set().union(*drawn)}
         slates = [[arms[column] for column in columns] for columns in drawn]
         return Odds(slates, self._uniform_share), _teacher(estimate, logged, trainees, in_doubt=True)
 
-
-def _estimate(request: PolicyRequest, counters: Counters) -> Estimate:
-    shopper = features.cells_of(request.context.features, counters)
-    return Estimate(shortlist.narrowed(request, counters, shopper.rows, 2 * _boldness(request)), counters, shopper)
+    def _estimate(self, request: PolicyRequest, counters: Counters) -> Estimate:
+        shopper = features.cells_of(request.context.features, counters)
+        if len(request.eligible) > self._most_scored:
+            request = shortlist.narrowed(request, counters, shopper.rows, 2 * _boldness(request))
+        return Estimate(request, counters, shopper)
 
 
 def _boldness(request: PolicyRequest) -> float:

@@ -4,10 +4,12 @@ They are the best whatever the context, the best for each part of the context, a
 other item is still shown by lot, and joins the list as it sells or as those on it disappoint.
 """
 
+from collections.abc import MutableMapping
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from cachetools import FIFOCache, LRUCache
 
 from cbmr import limits
 from cbmr.learning import orders
@@ -18,8 +20,6 @@ from cbmr.learning.counters import Counters, Floats, Ints
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.shelf import Shelf
 
-# Up to here, scoring every item is about as quick as making a list.
-MOST_SCORED = 2000
 _LEADERS = 128
 _FOR_A_FEATURE = 24
 _FOR_THE_VIEWED = 48
@@ -47,7 +47,7 @@ class _Ranking:
         lift = orders.lift(shelf, shelf.everything, None, counters)
         self.scores = self.plain if lift is None else self.plain * lift
         self.leaders = _best(shelf.everything, self.scores, _LEADERS + _FEW_EXCLUDED)
-        self.favourites: dict[str, Ints] = {}
+        self.favourites: MutableMapping[str, Ints] = FIFOCache(_MOST_ROWS)
 
     def is_stale(self, counters: Counters) -> bool:
         return (
@@ -56,25 +56,22 @@ class _Ranking:
         )
 
 
-_rankings: WeakKeyDictionary[Shelf, WeakKeyDictionary[Counters, dict[object, _Ranking]]] = WeakKeyDictionary()
+_rankings: WeakKeyDictionary[Shelf, WeakKeyDictionary[Counters, LRUCache[object, _Ranking]]] = WeakKeyDictionary()
 
 
 def _ranking(request: PolicyRequest, counters: Counters, boldness: float) -> _Ranking:
-    kept = _rankings.setdefault(request.shelf, WeakKeyDictionary()).setdefault(counters, {})
-    ranking = kept.pop(key := (request.source, request.worth), None)
+    by_counters = _rankings.setdefault(request.shelf, WeakKeyDictionary())
+    if (kept := by_counters.get(counters)) is None:
+        kept = by_counters[counters] = LRUCache(min(_MOST_SCORES // len(request.shelf.ids), 2 * limits.PARTNERS) + 1)
+    ranking = kept.get(key := (request.source, request.worth))
     if ranking is None or ranking.is_stale(counters):
-        ranking = _Ranking(request, counters, boldness)
-    if len(kept) * len(ranking.scores) >= _MOST_SCORES or len(kept) > 2 * limits.PARTNERS:
-        del kept[next(iter(kept))]
-    kept[key] = ranking
+        ranking = kept[key] = _Ranking(request, counters, boldness)
     return ranking
 
 
 def narrowed(request: PolicyRequest, counters: Counters, feature_rows: list[str], boldness: float) -> PolicyRequest:
     """The request with only the shortlist eligible. `boldness` is how far little evidence raises an item."""
     shelf, eligible, context = request.shelf, request.eligible, request.context
-    if len(eligible) <= MOST_SCORED:
-        return request
     ranking = _ranking(request, counters, boldness)
     plain, scores, found, favourites = ranking.plain, ranking.scores, [ranking.leaders], ranking.favourites
     if len(shelf.ids) - len(eligible) > _FEW_EXCLUDED:
@@ -87,8 +84,6 @@ def narrowed(request: PolicyRequest, counters: Counters, feature_rows: list[str]
         places, bought, expected = shelf.sold_in(counters, row)
         return _best(places, scores.take(places) * (PRIOR + bought) / (PRIOR + expected), most)
 
-    if len(favourites) > _MOST_ROWS:
-        favourites.clear()
     for row in feature_rows:
         if row not in favourites:
             favourites[row] = favoured_by(row, _FOR_A_FEATURE)

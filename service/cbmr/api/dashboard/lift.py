@@ -11,14 +11,13 @@ from pydantic import ValidationError
 
 from cbmr.experiments.results import Lift
 
-_LEAST_PAUSE = 30
-# It takes at most this share of one core, however often the page is opened.
-_DUTY = 0.05
-_PAGE_WAITS = 0.3
-
 
 class LiftMonitor:
-    def __init__(self, database_url: str) -> None:
+    def __init__(
+        self, database_url: str, *, least_pause: float = 30, core_share: float = 0.05, page_waits: float = 0.3
+    ) -> None:
+        """It takes at most `core_share` of one core, however often the page is opened. Times are in seconds."""
+        self._least_pause, self._core_share, self._page_waits = least_pause, core_share, page_waits
         self._url = database_url
         self._task: asyncio.Task[None] | None = None
         self._again_at = 0.0
@@ -28,9 +27,9 @@ class LiftMonitor:
     async def refresh(self) -> None:
         if (self._task is None or self._task.done()) and time.monotonic() >= self._again_at:
             self._task = asyncio.create_task(self._work())
-            await asyncio.wait([self._task], timeout=_PAGE_WAITS)
+            await asyncio.wait([self._task], timeout=self._page_waits)
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         if self._task is not None:
             self._task.cancel()
             await asyncio.wait([self._task])
@@ -50,4 +49,7 @@ class LiftMonitor:
         # The command fails while no shopper has taken part.
         with suppress(ValidationError):
             self.lift = Lift.model_validate_json(output)
-        self.tried, self._again_at = True, time.monotonic() + max(_LEAST_PAUSE, (time.monotonic() - started) / _DUTY)
+        self.tried, self._again_at = (
+            True,
+            time.monotonic() + max(self._least_pause, (time.monotonic() - started) / self._core_share),
+        )

@@ -1,0 +1,27 @@
+"""What the application's lifespan leaves on every request."""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from fastapi import Request
+
+from cbmr.peers.rate_limit import RateLimiter
+from cbmr.runtime.services import Services
+
+
+@dataclass(frozen=True, slots=True)
+class Throttles:
+    partners: RateLimiter
+    browsers: RateLimiter
+    uploads: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """One file is imported at a time, since each is held in memory."""
+
+
+def services_of(request: Request) -> Services:
+    services: Services = request.scope["state"]["services"]
+    return services
+
+
+def throttles_of(request: Request) -> Throttles:
+    throttles: Throttles = request.scope["state"]["throttles"]
+    return throttles

@@ -1,0 +1,133 @@
+"""Turns a finished slate into a logged decision with its showings, and commits them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from cbmr.catalog.snapshot import Catalog
+from cbmr.durations import DAY_MS
+from cbmr.learning.counters import Add
+from cbmr.learning.slate import Slate
+from cbmr.protocol.decision_log import LoggedPick
+from cbmr.protocol.items import StoredItem
+from cbmr.protocol.offers import Offer
+from cbmr.recommendations.query import Query
+from cbmr.recommendations.schemas import Reason
+from cbmr.state.storage import Storage
+from cbmr.store import decisions
+from cbmr.store.decisions import Showing, StoredDecision
+from cbmr.store.transaction import Transaction
+from cbmr.tracking import tallies
+from cbmr.tracking.showings import record_showing
+
+
+class OwnOffer(NamedTuple):
+    """An own item with the fields of an `Offer`. A real `Offer` takes ten times as long to make."""
+
+    ref: str
+    seller: str
+    item_id: str
+    title: str | None
+    price: int
+    url: str | None
+    image_url: str | None
+    category: str | None
+    attribution_days: int
+    sealed: None = None
+
+    @classmethod
+    def of(cls, item: StoredItem, ref: str, seller: str, days: int) -> "OwnOffer":
+        return cls(ref, seller, item.id, item.title, item.price, item.url, item.image_url, item.category, days)
+
+
+class SlateItem(NamedTuple):
+    offer: Offer | OwnOffer
+    reason: Reason
+
+
+class Decision(NamedTuple):
+    items: list[SlateItem]
+    """What the caller is told."""
+    stored: StoredDecision
+    """What the log keeps."""
+    adds: Sequence[Add]
+    """What the learner is told, whether or not anybody sees the slate."""
+
+
+def decision_of(
+    query: Query, policy: str, slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog, own_name: str
+) -> Decision:
+    taken = {offers[slot.arm.partner][slot.arm.place].ref for slot in slate.slots if slot.arm.partner}
+    free_refs = (ref for ref in query.refs() if ref not in taken)
+    items, showings = [], []
+    for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
+        offer: Offer | OwnOffer
+        if (partner := slot.arm.partner) is None:
+            offer = OwnOffer.of(catalog.shelved[slot.arm.place], next(free_refs), own_name, query.attribution_days)
+        else:
+            offer = offers[partner][slot.arm.place]
+        pick = slate.picks[slot.pick]
+        reason: Reason = "holdout" if query.request.holdout else pick.phase if slot.arm == pick.arm else "fallback"
+        items.append(SlateItem(offer, reason))
+        showings.append(
+            Showing(
+                ref=offer.ref,
+                decision=query.decision_id,
+                pick=slot.pick,
+                seller=offer.seller,
+                item_id=offer.item_id,
+                price=offer.price,
+                at=query.at,
+                expires_at=query.at + offer.attribution_days * DAY_MS,
+                counted=not query.request.deferred,
+                trace=list(trace),
+                supplier=None if partner is None else query.hop_to(partner),
+                asker=query.asker,
+                title=slot.title,
+            )
+        )
+    stored = StoredDecision(
+        id=query.decision_id,
+        at=query.at,
+        policy=policy,
+        catalog=catalog.version,
+        asker=query.asker.partner if query.asker else None,
+        user_id=query.user_id,
+        request=query.request,
+        picks=_logged_picks(slate, offers, catalog),
+        showings=showings,
+        voucher=query.asker.voucher if query.asker else None,
+    )
+    return Decision(items, stored, slate.teaching.adds)
+
+
+async def commit(storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None]) -> None:
+    stored, reasons = decision.stored, [item.reason for item in decision.items]
+    row = decisions.row_of(stored)
+
+    def job(tx: Transaction) -> None:
+        decisions.log(tx, row)
+        tx.teach(decision.adds)
+        tallies.count_partner_calls(tx, partner_seconds)
+        if stored.asker is None:
+            tallies.count_slate(tx, reasons)
+        if not stored.request.deferred:
+            for showing in stored.showings:
+                record_showing(tx, showing)
+
+    await storage.write(job, brief=True)
+
+
+def _logged_picks(slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog) -> list[LoggedPick]:
+    shown_as_picked = {slot.pick for slot in slate.slots if slot.arm == slate.picks[slot.pick].arm}
+    logged = []
+    for number, (arm, phase, probability) in enumerate(slate.picks):
+        pick: LoggedPick = {"phase": phase, "probability": probability}
+        if arm.partner is None:
+            pick["item"] = catalog.shelf.ids[arm.place]
+        else:
+            pick["partner"], pick["offer"] = arm.partner, arm.place
+            if number not in shown_as_picked:
+                given = offers.get(arm.partner)
+                pick["fallback"] = "failed" if given is None else "short" if arm.place >= len(given) else "repeat"
+        logged.append(pick)
+    return logged

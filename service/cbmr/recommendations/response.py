@@ -1,0 +1,28 @@
+"""Turns a decision into the answer to /recommend."""
+
+from cbmr.protocol.offers import link_with_ref
+from cbmr.recommendations.records import Decision
+from cbmr.recommendations.schemas import Recommendation, Recommended
+from cbmr.state.identity import Shop
+
+
+def to_response(decision: Decision, shop: Shop) -> Recommendation:
+    items = []
+    for slot, (offer, reason) in enumerate(decision.items):
+        item: Recommended = {
+            "slot": slot,
+            "ref": offer.ref,
+            "seller": offer.seller,
+            "item_id": offer.item_id,
+            "title": offer.title,
+            "price": None if offer.price is None else shop.currency.text(offer.price),
+            "currency": shop.currency.code,
+            "url": offer.url and link_with_ref(offer.url, offer.ref),
+            "image_url": offer.image_url,
+            "reason": reason,
+        }
+        if offer.sealed is not None:
+            item["sealed"] = offer.sealed
+        items.append(item)
+    stored = decision.stored
+    return {"recommendation_id": stored.id, "policy": stored.policy, "seller": shop.name, "items": items}
