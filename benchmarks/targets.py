@@ -20,7 +20,7 @@ def checks(results):
         name, mean = f"{scenario}, {policy}", np.mean(result["rewards"])
         published = SCENARIOS[scenario].published
         if policy in published:
-            yield f"{name}: upper quartile × 1.03", 1.03 * np.percentile(result["rewards"], 75), published[policy]
+            yield f"{name}: median against the published figure", np.median(result["rewards"]), published[policy]
             yield (
                 f"{name}: seeds with the expected trainings",
                 np.mean(np.equal(result["trainings"], TRAININGS[policy])),
