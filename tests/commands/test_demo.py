@@ -37,7 +37,7 @@ def test_the_demo_prints_a_call_that_works_and_leaves_no_process(ending, code):
 
 def test_the_demo_on_public_catalogs_ends_with_books_that_agree(data):
     catalogs = [
-        part for name in ("apparel", "bicycles") for part in ("--catalog", data / f"catalogs/shopify-{name}.csv")
+        part for name in ("apparel", "bicycles") for part in ("--catalog", data(f"catalogs/shopify-{name}.csv"))
     ]
     result = cbmr("demo", "--seconds", 3, "--port", free_ports(3), *catalogs)
     assert result.returncode == 0, result.stderr

@@ -65,7 +65,7 @@ def test_bad_order_files(content, message):
 
 
 def test_adaptive_beats_a_fixed_ranking_on_online_retail(data):
-    lines, _ = read_order_lines(data / "orders/online-retail.csv.gz", GBP)
+    lines, _ = read_order_lines(data("orders/online-retail.csv.gz"), GBP)
     world = Baskets.of(lines, 200)
     assert len(world.baskets) == 15_049
     assert baskets.run(world, Trade(), {}, 0).revenue > 1.15 * rivals.best_fixed_ranking(world, 0)

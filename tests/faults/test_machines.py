@@ -22,7 +22,7 @@ def test_503_while_the_database_is_away_and_recovery_without_a_restart(shops, po
     shop = shops().stock({"mug": "10.00"})
     line = {"ref": shop.offer_of(shop)["ref"]}
     name = shop.sql("SELECT current_database()")[0][0]
-    with psycopg.connect(postgres.get_uri(), autocommit=True) as admin:
+    with psycopg.connect(postgres.url(), autocommit=True) as admin:
         admin.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
         admin.execute("SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = %s", [name])
         refused = shop.http.post("/recommend")

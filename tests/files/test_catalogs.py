@@ -333,7 +333,7 @@ def test_files_past_their_limits(monkeypatch):
     ],
 )
 def test_public_catalogs(data, name, rows, products, free, prices):
-    found = read_catalog(data / "catalogs" / name, Currency.named("USD"))
+    found = read_catalog(data(f"catalogs/{name}"), Currency.named("USD"))
     known = {item.id: item.price for item in found.items}
     assert (found.reading.rows, len(known), list(known.values()).count(0)) == (rows, products, free)
     assert prices.items() <= known.items()

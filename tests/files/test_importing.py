@@ -101,7 +101,7 @@ def test_orders_count_once_and_nothing_personal_is_stored(shops):
 
 @pytest.mark.long
 def test_first_slates_from_online_retail_beat_best_sellers_on_its_last_month(sqlite_shops, data):
-    with gzip.open(data / "orders/online-retail.csv.gz", "rt", encoding="utf-8", newline="") as file:
+    with gzip.open(data("orders/online-retail.csv.gz"), "rt", encoding="utf-8", newline="") as file:
         header, *rows = csv.reader(file)
     seen, titles, baskets = defaultdict(list), {}, (defaultdict(set), defaultdict(set))
     for order, item, title, quantity, date, price, *_ in rows:

@@ -116,7 +116,7 @@ def test_bad_files(content, message):
 
 
 def test_a_public_shopify_export(data):
-    found = read((data / "orders/shopify-orders.csv").read_bytes())
+    found = read(data("orders/shopify-orders.csv").read_bytes())
     assert (found.reading.rows, found.named, len(found.orders)) == (40, 19, 19)
 
 

@@ -42,7 +42,7 @@ def replayed(content, **options):
     ],
 )
 def test_public_logs_give_the_values_of_vw_estimators(data, name, events, ips, snips):
-    result = json.loads(cbmr("replay", data / "logs" / name, "--policy", "random", "--json").stdout)
+    result = json.loads(cbmr("replay", data(f"logs/{name}"), "--policy", "random", "--json").stdout)
     (found,) = result["policies"]
     values = [f"{found['estimates'][each]['value']:.6g}" for each in ("ips", "snips")]
     assert (result["events"], found["policy"], values) == (events, "random", [ips, snips])

@@ -1,4 +1,3 @@
-import os
 import shutil
 import subprocess
 import tempfile
@@ -36,7 +35,7 @@ def replicas():
 @pytest.fixture
 def through_pgbouncer(postgres, pgbouncer):
     """Turns a database's URL into one that leads through PgBouncer, which hands on connections between transactions."""
-    with psycopg.connect(postgres.get_uri()) as connection:
+    with psycopg.connect(postgres.url()) as connection:
         host, server_port = connection.info.host, connection.info.port
     folder, port = Path(tempfile.mkdtemp(prefix="cbmr-pgbouncer-")), free_ports()
     folder.chmod(0o755)
@@ -47,8 +46,7 @@ def through_pgbouncer(postgres, pgbouncer):
         f"auth_type = trust\nauth_file = {folder}/users\npool_mode = transaction\ndefault_pool_size = 3\n"
     )
     # It refuses to run as root, and must be able to reach the server's socket.
-    user = Path(postgres.pgdata).owner() if os.geteuid() == 0 else None
-    process = subprocess.Popen([pgbouncer, "-q", folder / "pgbouncer.ini"], user=user)
+    process = subprocess.Popen([pgbouncer, "-q", folder / "pgbouncer.ini"], user=postgres.user)
 
     def answers(url):
         try:

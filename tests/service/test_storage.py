@@ -118,10 +118,10 @@ def test_name_and_currency_cannot_change_under_a_running_service(shops):
 
 @pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
 def test_a_postgresql_database_that_is_not_in_utf_8_is_refused(postgres, encoding):
-    with psycopg.connect(postgres.get_uri(), autocommit=True) as connection:
+    with psycopg.connect(postgres.url(), autocommit=True) as connection:
         connection.execute(f"CREATE DATABASE in_{encoding} ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0")
     with pytest.raises(Invalid, match=f"is in {encoding}; create it with ENCODING 'UTF8'"):
-        open_database(Settings(database_url=postgres.get_uri(f"in_{encoding.lower()}")))
+        open_database(Settings(database_url=postgres.url(f"in_{encoding.lower()}")))
 
 
 def test_a_start_without_the_public_address_keeps_one_that_was_set(sqlite_shops):
