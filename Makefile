@@ -1,16 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Without cached bytecode, each worker and command compiles the project again, and each seller its migrations.
+unexport PYTHONDONTWRITEBYTECODE
+
+# More workers than cores, since many tests wait for a server. Each worker's numpy then needs no threads of its own.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
+
 .PHONY: run test test-long lint docs pin jose
 
 run: .venv/.installed
 	$(BIN)/cbmr demo $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal -m "not long" $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
 
 test-long: .venv/.installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal -m long $(ARGS)
+	$(PYTEST) -m long $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

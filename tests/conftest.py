@@ -2,6 +2,7 @@ import gc
 import os
 import shutil
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
@@ -27,6 +28,8 @@ _DATA = os.environ.get("CBMR_TEST_DATA") and Path(os.environ["CBMR_TEST_DATA"]).
 def pytest_collection_finish():
     # The collector would otherwise go over every imported module again and again.
     gc.freeze()
+    # As in a serving process. Each seller that starts here makes thousands of objects that are not garbage.
+    gc.set_threshold(50_000)
 
 
 def _tool(*names):
@@ -55,6 +58,13 @@ def _empty_folder_and_no_settings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith("CBMR_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def _no_certificate_authorities(tmp_path, monkeypatch):
+    """Tests call no public host, and loading the usual authorities takes a quarter of each seller's start."""
+    monkeypatch.delenv("SSL_CERT_FILE", raising=False)
+    monkeypatch.setenv("SSL_CERT_DIR", str(tmp_path / "no-authorities"))
 
 
 @pytest.fixture
@@ -103,11 +113,20 @@ def _create(server, name, template):
     return server.url(name)
 
 
+def _drop(server, name):
+    with psycopg.connect(server.url(), autocommit=True) as connection:
+        connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
 def _database(request, engine, empty=False):
     name = f"db_{uuid.uuid4().hex}"
     template = None if empty else request.getfixturevalue("migrated")(engine)
     if engine != "sqlite":
-        return _create(request.getfixturevalue("postgres"), name, "template1" if empty else "migrated")
+        server = request.getfixturevalue("postgres")
+        url = _create(server, name, "template1" if empty else "migrated")
+        # Left to the end, its hundreds of files would have reached the disk, and take far longer to delete.
+        request.addfinalizer(partial(_drop, server, name))
+        return url
     path = request.getfixturevalue("tmp_path") / f"{name}.db"
     if template:
         shutil.copy(template.removeprefix("sqlite:///"), path)
@@ -128,8 +147,10 @@ def _started(new_database):
         return started[-1].start()
 
     yield start
+    # uvicorn idles for up to 0.2 seconds as it stops.
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(Shop.stop, started))
     for each in started:
-        each.stop()
         each.http.close()
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 HOW_TO_INSTALL = "PostgreSQL's server is not installed: `apt-get install postgresql`, or put its initdb on PATH"
 
 _DEBIAN = Path("/usr/lib/postgresql")
+_MEMORY = Path("/dev/shm")
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,17 @@ def _server_user():
         return "nobody"
 
 
+def _folder_in_memory():
+    """Deleting a cluster from a disk can take seconds. None if there is little room, as in most containers."""
+    return _MEMORY if os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 2 * 2**30 else None
+
+
 @contextmanager
 def temporary_cluster(*, durable):
     """A durable one keeps PostgreSQL's defaults, so that every commit waits for the disk."""
     if (programs := find_programs()) is None:
         raise RuntimeError(HOW_TO_INSTALL)
-    with tempfile.TemporaryDirectory(prefix="cbmr-pg-") as folder:
+    with tempfile.TemporaryDirectory(prefix="cbmr-pg-", dir=None if durable else _folder_in_memory()) as folder:
         cluster = Cluster(Path(folder), _server_user())
         data, log = cluster.folder / "data", cluster.folder / "log"
         if cluster.user:

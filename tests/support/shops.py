@@ -93,6 +93,9 @@ class Shop:
 
     def _healthy(self):
         assert (self.process if self.is_process else self.thread).is_alive(), self.is_process and self.log.read_text()
+        if not self.is_process:
+            # A call to /healthz would make FastAPI build every route before it, which most tests never use.
+            return self.server.started
         try:
             return self.http.get("/healthz").status_code == 200
         except httpx.TransportError:
