@@ -69,6 +69,7 @@ def test_a_shopper_follows_a_partners_item_and_both_dashboards_show_the_commissi
         assert demo.communicate(timeout=60)[0].endswith("The books agree.\n")
 
 
+@pytest.mark.long
 def test_two_operators_agree_pause_and_end_a_contract(page, sqlite_shops):
     mugs, teas = sqlite_shops("mugs"), sqlite_shops("teas")
     sign_in(page, mugs.url)

@@ -65,6 +65,7 @@ def test_a_shopper_sees_a_sealed_item_that_the_page_cannot_read_and_buys_it(page
     assert "Hidden Leaf" not in page.content()
 
 
+@pytest.mark.long
 def test_the_frame_refuses_what_the_shop_has_tampered_with(page, site, sealed_page, regulator):
     shop, owner, warnings = sealed_page
     spy, forger = Shopper(regulator), OKPKey.generate_key("Ed25519")
@@ -112,6 +113,7 @@ def test_the_frame_refuses_what_the_shop_has_tampered_with(page, site, sealed_pa
         expect(page.locator("cbmr-slate")).to_be_hidden()
 
 
+@pytest.mark.long
 def test_with_the_regulator_down_the_page_shows_own_items_and_the_dashboard_says_why(
     page, site, sealed_page, regulator
 ):

@@ -16,7 +16,9 @@ from tests.support.processes import alive
 from tests.support.shops import cbmr, wait_until
 
 
-@pytest.mark.parametrize(("ending", "code"), [(signal.SIGINT, 0), (signal.SIGKILL, -signal.SIGKILL)])
+@pytest.mark.parametrize(
+    ("ending", "code"), [(signal.SIGINT, 0), pytest.param(signal.SIGKILL, -signal.SIGKILL, marks=pytest.mark.long)]
+)
 def test_the_demo_prints_a_call_that_works_and_leaves_no_process(ending, code):
     command = [sys.executable, "-m", "cbmr", "demo", "--port", str(free_ports(3)), "--seconds", "100", "--dir", "d"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as demo:
@@ -35,6 +37,7 @@ def test_the_demo_prints_a_call_that_works_and_leaves_no_process(ending, code):
     assert sorted(path.name for path in Path("d").glob("*.db")) == ["bakery.db", "pottery.db", "teashop.db"]
 
 
+@pytest.mark.long
 def test_the_demo_on_public_catalogs_ends_with_books_that_agree(data):
     catalogs = [
         part for name in ("apparel", "bicycles") for part in ("--catalog", data(f"catalogs/shopify-{name}.csv"))

@@ -64,6 +64,7 @@ def test_bad_order_files(content, message):
         Baskets.of(read(content)[0], 10)
 
 
+@pytest.mark.long
 def test_adaptive_beats_a_fixed_ranking_on_online_retail(data):
     lines, _ = read_order_lines(data("orders/online-retail.csv.gz"), GBP)
     world = Baskets.of(lines, 200)

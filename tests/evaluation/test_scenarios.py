@@ -51,20 +51,24 @@ def test_adaptive_beats_the_papers_algorithm_and_nears_the_oracle():
     assert adaptive.last_quarter[0] > 0.9
 
 
+@pytest.mark.long
 def test_adaptive_finds_items_three_relays_away():
     assert simulate("network-chain", ["adaptive"], 8000)[0].last_quarter[0] > 0.8
 
 
+@pytest.mark.long
 def test_adaptive_learns_from_purchases_that_come_late():
     assert simulate("delayed", ["adaptive"], 10_000)[0].last_quarter[0] > 0.9
 
 
+@pytest.mark.long
 def test_adaptive_recovers_when_the_good_items_change():
     (result,) = simulate("changing", ["adaptive"], 24_000)
     # Keeping the old favourites would earn a tenth of the oracle.
     assert result.last_quarter[0] > 0.65
 
 
+@pytest.mark.long
 def test_regret_falls_on_smooth_contexts():
     for result in simulate("smooth", ["adaptive", "cbmr-ind"], 5000):
         assert result.regret.per_shopper[-1] < 0.9 * result.regret.per_shopper[4]

@@ -128,7 +128,7 @@ def test_every_item_of_a_large_catalog_keeps_a_chance():
     assert min(pick.probability for pick in picks) == pytest.approx(0.5 / 500)
 
 
-@pytest.mark.parametrize("kind", ["constant", "coins", "numbers"])
+@pytest.mark.parametrize("kind", ["constant", "coins", pytest.param("numbers", marks=pytest.mark.long)])
 def test_many_features_that_do_not_matter_do_little_harm(kind):
     counters, rng = Counters(), np.random.default_rng(0)
     hits = 0

@@ -18,6 +18,7 @@ def replay(shop, *arguments):
     return json.loads(shop.cbmr("replay", *arguments, "--json").stdout)
 
 
+@pytest.mark.long
 def test_the_demos_logged_value_is_its_recorded_revenue():
     assert cbmr("demo", "--seconds", 4, "--port", free_ports(3), "--dir", "d").returncode == 0
     for database in Path("d").glob("*.db"):

@@ -132,6 +132,7 @@ def test_recent_decisions_are_left_out_and_counted():
         replay(log_of(*THREE, as_of=10), [], wait=10)
 
 
+@pytest.mark.long
 def test_known_truth_with_slots_and_partners():
     world = World(8, (0.1, 0.4))
     good, poor = world.slates(1), world.slates(0.6)

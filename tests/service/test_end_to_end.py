@@ -48,8 +48,13 @@ def test_two_sellers_trade_and_their_books_survive_a_kill(shops):
 
 
 @pytest.mark.parametrize(
-    "policy", [{}, {"policy": "cbmr-ind", "f_max": 3, "control_scale": 0.5}], ids=["adaptive", "ind"]
+    "policy",
+    [
+        pytest.param({}, id="adaptive"),
+        pytest.param({"policy": "cbmr-ind", "f_max": 3, "control_scale": 0.5}, id="ind", marks=pytest.mark.long),
+    ],
 )
+@pytest.mark.parametrize("new_database", ["sqlite", pytest.param("postgresql", marks=pytest.mark.long)], indirect=True)
 def test_learns_a_partners_item_in_one_context_and_an_own_item_in_another(shops, policy):
     mugs = shops("mugs", process=True, **policy).stock({"m1": 10, "m2": 10, "m3": 10})
     teas = shops("teas", process=True, **policy).stock({"t1": 10, "t2": 10, "t3": 10})
@@ -102,7 +107,7 @@ def test_a_stopped_partner_leaves_the_slate_full_and_gets_its_messages_later(sho
     assert mugs.offer_of(teas)["item_id"] == "sencha"
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.long)])
 def test_an_event_sent_from_fifty_connections_at_once_counts_once(shops, workers):
     shop = shops(process=True, workers=workers).stock({"mug": "12.00"})
     line = {"ref": shop.offer_of(shop)["ref"]}
