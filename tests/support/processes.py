@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import os
 import sys
+from pathlib import Path
 
 import psutil
 
@@ -11,7 +12,7 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["cbmr.cli.main", "cbmr.api.app", "psycopg", "sqlalchemy.dialects.postgresql.psycopg"])
 
 
-def _main(arguments, environment, folder, streams):
+def _main(arguments, environment, folder, streams, release):
     from cbmr.cli.main import main
 
     gc.freeze()
@@ -21,14 +22,21 @@ def _main(arguments, environment, folder, streams):
     os.environ.update(environment)
     for number, path in streams.items():
         os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), number)
+    if release:
+        os.execve(sys.executable, release.command("cbmr", *arguments), environment | release.environment())
     sys.stdin = os.fdopen(0)
     sys.argv = ["cbmr", *arguments]
     main()
 
 
-def start(arguments, environment, streams):
-    """`streams` names a file for each of the descriptors 0, 1 and 2. The process leads its own group."""
-    process = _CONTEXT.Process(target=_main, args=(list(map(str, arguments)), environment, os.getcwd(), streams))  # noqa: PTH109
+def start(arguments, environment, streams, release=None):
+    """`streams` names a file for each of the descriptors 0, 1 and 2. The process leads its own group.
+
+    With a `release`, it runs that code in place of today's.
+    """
+    process = _CONTEXT.Process(
+        target=_main, args=(list(map(str, arguments)), environment, Path.cwd(), streams, release)
+    )
     process.start()
     return process
 

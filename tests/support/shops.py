@@ -42,21 +42,24 @@ def environment(**settings):
     return os.environ | {f"CBMR_{name.upper()}": value for name, value in values.items()}
 
 
-def cbmr(*arguments, stdin="", **settings):
+def cbmr(*arguments, stdin="", release=None, **settings):
     with tempfile.TemporaryDirectory() as folder:
         files = {number: Path(folder, str(number)) for number in range(3)}
         files[0].write_text(stdin)
-        process = processes.start(arguments, environment(**settings), files)
+        process = processes.start(arguments, environment(**settings), files, release)
         process.join(150)
         process.kill()
         return subprocess.CompletedProcess(arguments, process.exitcode, files[1].read_text(), files[2].read_text())
 
 
 class Shop:
-    def __init__(self, name, database_url, process=False, workers=1, app_options=None, **settings):
-        """`app_options` go to `create_app`, and so only to a seller that runs as a thread."""
-        self.app_options = app_options or {}
-        self.name, self.port, self.is_process, self.workers = name, free_ports(), process, workers
+    def __init__(self, name, database_url, process=False, workers=1, app_options=None, release=None, **settings):
+        """`app_options` go to `create_app`, and so only to a seller that runs as a thread.
+
+        With a `release`, the seller and its commands run that code, as processes, until `release` is set to None.
+        """
+        self.app_options, self.release = app_options or {}, release
+        self.name, self.port, self.is_process, self.workers = name, free_ports(), process or bool(release), workers
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {
             "seller_id": name,
@@ -75,7 +78,8 @@ class Shop:
         if self.is_process:
             self.log = Path(f"{self.name}-{self.port}.log").resolve()
             arguments = ["serve", "--port", self.port, "--workers", self.workers]
-            self.process = processes.start(arguments, environment(**self.settings), {1: self.log, 2: self.log})
+            streams = {1: self.log, 2: self.log}
+            self.process = processes.start(arguments, environment(**self.settings), streams, self.release)
         else:
             settings = Settings(**self.settings)
             database, _ = open_database(settings, to_serve=True)
@@ -149,7 +153,7 @@ class Shop:
         return self.get("/ledger/claims", **query)["claims"]
 
     def cbmr(self, *arguments, code=0, **options):
-        result = cbmr(*arguments, **options, **self.settings)
+        result = cbmr(*arguments, release=self.release, **options, **self.settings)
         assert result.returncode == code, result.stdout + result.stderr
         return result
 
