@@ -1,4 +1,4 @@
-# One seller as two replicas on PostgreSQL, behind nginx on port 8000. docs/scaling.md says how to start it.
+# One seller as two replicas on PostgreSQL, behind nginx on port 8000. docs/go-live/scaling.md says how to start it.
 
 x-replica: &replica
   build: .

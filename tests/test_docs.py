@@ -4,7 +4,8 @@ from pathlib import Path
 from cbmr import limits
 from tests.support import references
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = sorted(ROOT.glob("docs/**/*.md"))
 
 
 def test_the_generated_references_are_current():
@@ -13,15 +14,32 @@ def test_the_generated_references_are_current():
 
 
 def test_the_table_of_limits_is_current():
-    stated = re.findall(r"\| `(\w+)` \| ([\d,]+) \|", (ROOT / "docs/limits.md").read_text())
+    stated = re.findall(r"\| `(\w+)` \| ([\d,]+) \|", (ROOT / "docs/reference/limits.md").read_text())
     actual = {name: value for name, value in vars(limits).items() if name.isupper()}
     assert {name: int(value.replace(",", "")) for name, value in stated} == actual
 
 
+def links(page):
+    """The file and the anchor of each link that stays inside the repository."""
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        yield (page.parent / target).resolve() if target else page, anchor
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.+)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-            path = page.parent / target if target else page
-            assert path.exists(), (page, target)
+    for page in [ROOT / "README.md", *PAGES]:
+        for path, anchor in links(page):
+            assert path.exists(), (page, path)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower(), (page, anchor)
+                assert anchor in anchors(path), (page, path, anchor)
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    assert {path for path, _ in links(index)} == set(PAGES) - {index}

@@ -130,7 +130,7 @@ def test_two_operators_agree_pause_and_end_a_contract(page, sqlite_shops):
 @pytest.fixture
 def widget_shop(sqlite_shops, site):
     shop = sqlite_shops(publishable_key="KEY", allowed_origins=[site.url], uniform_share=1e-9)
-    snippet, field = blocks("docs/widget.md", "html")[:2]
+    snippet, field = blocks("docs/guides/widget.md", "html")[:2]
     site.html = (
         snippet.replace("https://cbmr.shop.example", shop.url).replace("PUBLISHABLE_KEY", "KEY")
         + f"<form>{field}</form>"

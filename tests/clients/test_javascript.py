@@ -51,6 +51,6 @@ def test_the_declarations_name_every_method():
 
 def test_the_docs_example(node, sqlite_shops):
     shop = sqlite_shops().stock({"mug-01": 1, "pot": "39.00"})
-    (script,) = blocks("docs/clients.md", "js")
+    (script,) = blocks("docs/guides/clients.md", "js")
     run(node, script.replace("http://localhost:8000", shop.url), storefront_key="storefront")
     assert shop.get("/ledger/revenue")["own_sales"] == "39.00"

@@ -13,13 +13,36 @@ from cbmr.settings import Settings
 _SETTINGS = """\
 # Settings
 
-Each comes from the environment, or from `cbmr.toml` in the current folder, in lower case and without the prefix. The
-environment wins. In the environment, lists and tables are JSON: `CBMR_NUMERIC_FEATURES='{"age": [18, 90]}'`.
-`make docs` writes this page.
+Give a setting as an environment variable, such as `CBMR_SLOTS=6`. Or put it in `cbmr.toml` in the current folder, in
+lower case and without the prefix: `slots = 6`. If both are set, the environment wins. None is required, and
+[Go live](../go-live/README.md#1-write-the-settings) shows the four that a real shop should set.
 
-| Variable | Default | Meaning |
-| --- | --- | --- |
+The [glossary](../glossary.md) explains the terms. The paper's policies have [settings of their own](paper-settings.md).
+`make docs` writes this page.
 """
+
+_PAPER_SETTINGS = """\
+# Settings of the paper's policies
+
+Only the policies `cbmr-ind` and `cbmr-d` read these, so a shop on the default policy can ignore them.
+[The paper](../research/paper.md) explains the symbols.
+
+Give them like any other [setting](settings.md). In the environment, write a list or a table as JSON:
+`CBMR_NUMERIC_FEATURES='{"age": [18, 90]}'`. `make docs` writes this page.
+"""
+
+_SHOP_GROUPS = {
+    "Your shop": ["seller_id", "currency", "public_url", "slots", "attribution_days"],
+    "Keys": ["admin_key", "storefront_key", "publishable_key"],
+    "The widget": ["allowed_origins", "browser_rate"],
+    "Partners": ["peer_deadline_ms", "peer_rate", "allow_private_peers", "max_hops"],
+    "Learning": ["policy", "half_life_days", "uniform_share", "holdout"],
+    "Database and logs": ["database_url", "log_days", "log_format", "access_log"],
+}
+_PAPER_GROUPS = {
+    "Training and exploring": ["alpha", "horizon", "control_scale", "f_max", "partner_sizes", "max_degree"],
+    "Contexts": ["numeric_features", "text_features"],
+}
 
 
 def _choices(annotation):
@@ -30,15 +53,29 @@ def _choices(annotation):
     )
 
 
+def _setting_row(name):
+    field = Settings.model_fields[name]
+    value = round(field.default, 4) if isinstance(field.default, float) else field.default
+    default = "" if value is None else f"`{value if isinstance(value, str) else json.dumps(value)}`"
+    choices = "".join(f" `{each}`" for each in _choices(field.annotation))
+    return f"| `CBMR_{name.upper()}` | {default} | {field.description}{choices} |\n"
+
+
+def _setting_tables(groups):
+    return "".join(
+        f"\n## {title}\n\n| Variable | Default | Meaning |\n| --- | --- | --- |\n" + "".join(map(_setting_row, names))
+        for title, names in groups.items()
+    )
+
+
 def settings():
-    lines, own = [], list(Settings.__annotations__)
-    for name in own + [name for name in Settings.model_fields if name not in own]:
-        field = Settings.model_fields[name]
-        value = round(field.default, 4) if isinstance(field.default, float) else field.default
-        default = "" if value is None else f"`{value if isinstance(value, str) else json.dumps(value)}`"
-        choices = "".join(f" `{each}`" for each in _choices(field.annotation))
-        lines.append(f"| `CBMR_{name.upper()}` | {default} | {field.description}{choices} |\n")
-    return _SETTINGS + "".join(lines)
+    grouped = [name for names in [*_SHOP_GROUPS.values(), *_PAPER_GROUPS.values()] for name in names]
+    assert sorted(grouped) == sorted(Settings.model_fields), f"put each setting in one group, in {__file__}"
+    return _SETTINGS + _setting_tables(_SHOP_GROUPS)
+
+
+def paper_settings():
+    return _PAPER_SETTINGS + _setting_tables(_PAPER_GROUPS)
 
 
 def _leaves(command, path):
@@ -66,7 +103,11 @@ def commands():
     return "\n".join(parts)
 
 
-PAGES = {"docs/settings.md": settings, "docs/commands.md": commands}
+PAGES = {
+    "docs/reference/settings.md": settings,
+    "docs/reference/paper-settings.md": paper_settings,
+    "docs/reference/commands.md": commands,
+}
 
 if __name__ == "__main__":
     for page, text in PAGES.items():
