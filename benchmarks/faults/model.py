@@ -1,4 +1,4 @@
-"""What the books must say, from what was reported. It follows docs/books.md, and uses none of cbmr's code."""
+"""What the books must say, from what was reported. It follows the manual, and uses none of cbmr's code."""
 
 from collections import Counter
 from dataclasses import dataclass, field

@@ -242,7 +242,7 @@ class Schedule:
     # Afterwards
 
     def heal(self) -> None:
-        """Delivery alone must do. After a restore, the steps of docs/books.md follow."""
+        """Delivery alone must do. After a restore, the steps of docs/partners/advanced/reconciling.md follow."""
         for packet in self.packets:
             if packet.refusals is None:
                 self.nodes[packet.receiver].commit(_receiving(packet))

@@ -1,4 +1,4 @@
-"""Every bound on input and memory. docs/limits.md states them, and a test keeps it true."""
+"""Every bound on input and memory. docs/reference/limits.md states them, and a test keeps it true."""
 
 BODY_BYTES = 1024 * 1024
 ITEMS_BODY_BYTES = 16 * 1024 * 1024

@@ -76,14 +76,14 @@ def test_what_waits_for_a_word_is_pointed_out_and_answered(trade):
     shower.report("purchase", "1", {"ref": ref, "quantity": 3})
     proposed = shower.post(f"/contracts/{shower.contracts()[0]['id']}/amend", {"earn": {"percent": 30}}, 201)["id"]
     submit(shower, "settle", partner="owner", direction="received", amount="6.00", reference="bank")
-    assert "wait for your word: shower" in words(owner)
+    assert "wait for your answer: shower" in words(owner)
     page = words(owner, "/partner", name="shower")
     assert "3 × tea for 30.00 USD, with a commission of 6.00" in page
     assert "They say that you paid 6.00" in page
     submit(owner, "change", change="drop", id=proposed)
     submit(owner, "change", change="approve claim", id=owner.claims()[0]["id"])
     submit(owner, "change", change="confirm payment", id=owner.get("/ledger/payments")["payments"][0]["id"])
-    assert "wait for your word" not in words(owner)
+    assert "wait for your answer" not in words(owner)
     assert [shower.balance(owner)[name] for name in ("earned", "settled")] == ["6.00", "6.00"]
     assert [each["status"] for each in shower.contracts()] == ["active", "ended"]
 

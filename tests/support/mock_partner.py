@@ -1,4 +1,4 @@
-"""A partner written from docs/protocol.md alone, which a test can make misbehave. It uses none of cbmr's code."""
+"""A partner that a test can make misbehave. It follows docs/reference/protocol.md, and uses none of cbmr's code."""
 
 import base64
 import hashlib

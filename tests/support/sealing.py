@@ -1,4 +1,4 @@
-"""A real regulator, and a shopper written from docs/protocol.md alone."""
+"""A real regulator, and a shopper written from docs/reference/protocol.md alone."""
 
 import json
 from contextlib import closing, suppress

@@ -1,4 +1,17 @@
-"""A sale's way into the books. The owner makes each booking; every other seller on the path mirrors it."""
+"""How a sale enters the books.
+
+Only the item's owner decides what a sale amounts to. Its *totals* (units, paid, refunded) come from the owner's own
+report, or where that is missing from approved claims. Each change of the totals is a *booking* with the next revision:
+
+1. At the owner, `rebook` works out the totals and stores a booking if they differ from the last.
+2. `_apply` posts the change in commission to the ledger, teaches the learner, and queues the booking for the seller
+   that asked for the offer, all in one transaction.
+3. There `take_booking` checks the commission against the terms of the showing, and applies the booking in the same way.
+   A relay thereby passes it on.
+
+A booking holds totals, not a difference, and revisions take effect strictly in order. So a booking that comes twice, or
+early, changes nothing, and every seller on the path ends with the same entries.
+"""
 
 from collections.abc import Iterator
 
@@ -33,10 +46,10 @@ def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
 
 
 def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool = False) -> None:
-    """At the owner, after any report or claim has changed: books the difference, if there is one."""
+    """Runs at the item's owner after a report or a claim has changed. It books the difference, if there is one."""
     new = _current_totals(tx, sale)
     sales.save(tx, sale)
-    # More than once only after a restore, when later bookings that were taken back waited for this number.
+    # This loops only after a restore, when bookings recovered from the partner were waiting for this revision.
     while new != sale.totals or even_if_equal:
         old, even_if_equal = sale.totals, False
         kind: BookingKind = "adjustment"
@@ -148,7 +161,7 @@ def _current_totals(tx: Transaction, sale: Sale) -> Totals:
                 quantity, paid, rests_on_claim = claim.quantity, claim.amount, True
         else:
             if claim.status == "pending" and rests_on_claim:
-                # A shop needs nobody's word to lower its own claim.
+                # A shop needs no approval to lower its own claim.
                 claim = set_claim_status(tx, sale, claim, "approved", None)
             if claim.status == "approved":
                 vouchers_to_return += claim.quantity

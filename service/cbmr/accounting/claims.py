@@ -1,4 +1,4 @@
-"""Claims: the showing shop's reports, which travel to the owner and count only on its word or the contract's trust."""
+"""Claims: sales that the showing shop reports. One counts once the owner approves it, or the contract trusts it."""
 
 from typing import Literal, get_args
 

@@ -1,4 +1,4 @@
-"""This seller's half of a reconciliation: its entries with a partner, and the messages that would bring them across."""
+"""This seller's entries with a partner, as a reconciliation compares them, and the messages that carry them across."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,7 +30,7 @@ def entry_page(connection: Connection, partner: str, after: str | None) -> Entri
 
 
 def sealed_totals(connection: Connection, partner: str) -> dict[str, Commissions]:
-    """By regulator."""
+    """The commissions earned and owed under sealed contracts with that partner, by regulator."""
     contracts = defaultdict(list)
     for each in directory.contracts_with(connection, partner):
         if each.terms.regulator is not None and each.accepted_at is not None:

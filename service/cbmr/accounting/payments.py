@@ -1,4 +1,4 @@
-"""Payments made outside. Each seller gives only its own word, and a payment enters the books once both confirm it."""
+"""Payments made outside cbmr. Each seller confirms or declines one, and it enters the books once both confirm it."""
 
 from datetime import datetime
 from typing import Annotated, Literal
@@ -42,7 +42,7 @@ class Payments(BaseModel):
 
 
 def record_payment(tx: Transaction, currency: Currency, given: Settlement) -> tuple[StoredPayment, bool]:
-    """With whether our word is new. If the partner has recorded the same payment, this confirms it."""
+    """Returns the payment, and whether it was new to us. If the partner has recorded the same one, this confirms it."""
     directory.require_partner(tx.connection, given.partner)
     amount = currency.minor(given.amount, "amount")
     new = StoredPayment("", given.partner, amount if given.direction == "received" else -amount, given.reference)
@@ -118,13 +118,13 @@ def payment_page(connection: Connection, currency: Currency, partner: str | None
 
 
 def _give_answer(tx: Transaction, old: StoredPayment, word: PaymentAnswer) -> StoredPayment:
-    """A word is final. Otherwise a mistake that was declined could be confirmed years later."""
+    """An answer cannot be changed. Otherwise a mistake that was declined could be confirmed years later."""
     if word == "confirmed" and "declined" in (old.our_word, old.their_word):
         raise Conflict("reference: this payment was declined; record it again under another reference")
     if old.our_word == word:
         return old
     if old.our_word is not None:
-        raise Conflict("id: we have given our word for this payment; the partner may decline it, or record its reverse")
+        raise Conflict("id: we have already answered this payment; the partner may decline it, or record its reverse")
     for other in payments.awaited(tx.connection, old.partner) if word == "confirmed" else ():
         # One of the two was recorded by each seller.
         if (

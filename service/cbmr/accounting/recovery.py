@@ -1,4 +1,4 @@
-"""An owner takes back its own bookings from the partner that kept them, after a restore from an older backup."""
+"""After a restore from an older backup, an owner recovers its own bookings from the partner that kept them."""
 
 from cbmr.accounting.bookings import apply_waiting_bookings, find_sale, rebook, same_booking
 from cbmr.accounting.vouchers import BookingNote, own_vouchers, with_known_contracts

@@ -103,7 +103,7 @@ def revenue(connection: Connection, currency: Currency) -> Revenue:
 def claim_page(
     connection: Connection, currency: Currency, status: ClaimStatus | None, after: str | None, most: int
 ) -> Claims:
-    """Without a status: those that only the showing shop reported."""
+    """One page of claims. Without a status, it lists the sales that only the showing shop reported."""
     found = claims.page(connection, [status] if status else _UNCONFIRMED, after, most + 1)
     views = [
         claim_view(currency, claim, sale) for claim in found[:most] if (sale := sales.find(connection, claim.sale_id))

@@ -1,4 +1,4 @@
-"""A short way to the routes that shoppers wait for, past FastAPI's routing and its general handling of parameters.
+"""A fast path to the routes that shoppers wait for, past FastAPI's routing and its general handling of parameters.
 
 The routes are declared as any other, and give the same answers either way.
 """
@@ -17,7 +17,7 @@ from cbmr.api import guards, problems
 
 
 class _FastRoute:
-    """One whose function takes the request and a body."""
+    """A route whose function takes only the request and a body."""
 
     def __init__(self, route: guards.Guarded) -> None:
         self.route = route

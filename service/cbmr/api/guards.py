@@ -17,7 +17,7 @@ from cbmr.state.identity import hashed
 
 
 def _header(request: Request, name: bytes) -> str:
-    """Several times as quick as `request.headers`."""
+    """Reads one header, several times as quickly as `request.headers` does."""
     for key, value in request.scope["headers"]:
         if key == name:
             return str(value, "latin-1")
@@ -55,7 +55,7 @@ class Guarded(APIRoute):
         raise NotImplementedError
 
     async def check(self, request: Request) -> None:
-        """For a guard that must see the parsed body too."""
+        """A guard overrides this if it must see the parsed body too."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()

@@ -1,4 +1,4 @@
-"""The signed routes that other sellers call. docs/protocol.md describes them."""
+"""The signed routes that other sellers call. docs/reference/protocol.md describes them."""
 
 from fastapi import Request
 

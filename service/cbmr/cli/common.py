@@ -36,14 +36,14 @@ def note(text: str) -> None:
 
 
 def console(*, stderr: bool = False) -> Console:
-    """Without markup, since names come from partners and files. In a pipe nothing is wrapped."""
+    """A console that reads no markup, since names come from partners and files. In a pipe nothing is wrapped."""
     stream = sys.stderr if stderr else sys.stdout
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200)
 
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """On a terminal only."""
+    """A progress bar that shows only on a terminal."""
     screen = console(stderr=True)
     with Progress(console=screen, transient=True, disable=not screen.is_terminal, redirect_stdout=False) as bar:
         yield bar
@@ -94,7 +94,7 @@ def checked(kind: Any) -> Callable[[typer.CallbackParam, Any], Any]:
 
 
 def commission_fields(text: str | None) -> dict[str, str] | None:
-    """From "20%" or "0.50"."""
+    """Reads "20%" or "0.50" as the fields of a commission."""
     if not text:
         return None
     return {"percent": text.removesuffix("%").strip()} if text.endswith("%") else {"fixed": text}

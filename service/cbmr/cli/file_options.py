@@ -1,4 +1,4 @@
-"""The options of commands that read a seller's file, and the account that they print."""
+"""The options of commands that read a seller's file, and the summary that they print."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -29,7 +29,7 @@ _SAME_NAME = ("encoding", "decimal", "dates", "sheet", "shop_url", "skip_bad_row
 
 @contextmanager
 def options_of(given: Mapping[str, Any]) -> Iterator[Options]:
-    """From a command's parameters. Reading with them moves a progress bar."""
+    """The file options among a command's parameters. Reading with them moves a progress bar."""
     with progress_bar() as bar:
         task = bar.add_task("Reading", total=None)
 

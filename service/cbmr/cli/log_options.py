@@ -49,7 +49,7 @@ def wait_in_words(seconds: float) -> str:
 
 
 def parameters_of(text: str, settings: Settings) -> Parameters:
-    """From `adaptive` or `adaptive:half_life_days=20,uniform_share=0.05`, over the seller's own settings."""
+    """Reads `adaptive` or `adaptive:half_life_days=20,uniform_share=0.05`. The seller's settings supply the rest."""
     name, _, listed = text.partition(":")
     given: dict[str, object] = {"policy": name}
     for pair in filter(None, re.split(r",\s*(?=\w+=)", listed)):

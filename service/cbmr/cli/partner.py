@@ -244,7 +244,7 @@ def update(
 
 
 def _find(named: str, *statuses: str) -> ContractView:
-    """By its id, or the partner's latest with one of these statuses."""
+    """Finds a contract by its id, or the named partner's latest contract with one of these statuses."""
 
     def query(connection: Connection, currency: Currency) -> ContractView:
         for each in reversed(contract_views.listing(connection, currency)):

@@ -76,7 +76,7 @@ def serve(
 
 
 def begin_serving(host: str, port: int, stop_with_stdin: bool) -> tuple[Settings, str]:
-    """With the address at which this machine reaches the service."""
+    """Prepares the process. Returns the settings, and the address at which this machine reaches the service."""
     require_free(host, port)
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
     listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"

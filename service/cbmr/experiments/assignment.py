@@ -1,4 +1,4 @@
-"""Which shoppers are held out. A shopper's lot never changes, so a larger share only adds shoppers."""
+"""Which shoppers are in the holdout. A hash of the id decides, so a larger share only adds shoppers."""
 
 import hashlib
 

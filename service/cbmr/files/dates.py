@@ -60,7 +60,7 @@ def _order(
 
 
 def _readings(cell: str) -> tuple[datetime | None, ...]:
-    """One, or with the day first and with the month first."""
+    """The ways to read a date: one if it is clear, or else with the day first and with the month first."""
     if re.fullmatch(r"\d{5}([.,]\d+)?", cell):
         return (_EXCEL_EPOCH + timedelta(days=float(cell.replace(",", "."))),)
     if re.fullmatch(r"1\d{9}(\d{3})?", cell):

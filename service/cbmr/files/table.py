@@ -87,7 +87,7 @@ class Table:
 
 
 def currency_named(heading: str) -> str | None:
-    """As in "Price (EUR)"."""
+    """The currency that a heading names, as "Price (EUR)" does."""
     match = re.search(r"[\s_(\[]([A-Za-z]{3})[)\]]?\s*$", heading)
     return match[1].upper() if match and match[1].upper() in _CURRENCIES else None
 
@@ -138,7 +138,7 @@ class HeaderFinder:
         return None
 
     def find(self, rows: Iterable[Sequence[str]]) -> tuple[int, Header] | None:
-        """With its place among the rows."""
+        """Finds the header, and returns it with its place among the rows."""
         for number, cells in zip(range(LINES_ABOVE_HEADER), rows, strict=False):
             if (header := self.match(cells)) is not None:
                 return number, header

@@ -91,7 +91,7 @@ def positive(table: Table, name: str, *, money: bool = False) -> list[bool]:
 
 
 def prices(table: Table, currency: Currency, mark: DecimalMark | None) -> dict[str, int]:
-    """In minor units, for the cells of the price and the sale price."""
+    """The amount in minor units of each cell of the price and the sale price."""
     names, found, faults = ["price", "sale_price"], {}, {}
     scale = Decimal(10**currency.decimals)
     for cell, amount in amounts(table, names, currency, mark).items():
@@ -108,7 +108,7 @@ def prices(table: Table, currency: Currency, mark: DecimalMark | None) -> dict[s
 
 
 def amounts(table: Table, names: Sequence[str], currency: Currency, mark: DecimalMark | None) -> dict[str, Decimal]:
-    """For the cells of these columns, whose decimal mark is decided once."""
+    """The amount in each cell of these columns. One decimal mark is decided for all of them."""
     cells: dict[str, None] = {}
     for name in names:
         heading = table.heading(name)
@@ -168,7 +168,7 @@ def _value(number: str, mark: DecimalMark) -> Decimal:
 
 
 def _decimal_mark(table: Table, names: Sequence[str], numbers: dict[str, str]) -> DecimalMark:
-    """That of most of the values that can be read only one way."""
+    """The decimal mark used by most of the values that can be read only one way."""
     votes: dict[DecimalMark, int] = {}
     unclear = None
     for cell, number in numbers.items():

@@ -101,7 +101,7 @@ def lift(shelf: Shelf, places: Ints, viewed: str | None, counters: Counters) -> 
 
 
 def _popularity(counters: Counters, shelf: Shelf, numbers: Ints | None = None) -> tuple[Floats, Floats | float]:
-    """With the share of the remembered orders that each item could have been in."""
+    """Each item's popularity, and the share of the remembered orders that it could have been in."""
     lines, orders = counters.get(POPULAR, ALL)
     whole, newcomers = counters.get(JOINED, ALL)[0], counters.size(JOINED) > 1
     rows = [POPULAR, JOINED] if newcomers else [POPULAR]

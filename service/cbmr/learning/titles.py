@@ -27,7 +27,7 @@ def _words(text: str) -> list[str]:
 
 
 class Titles:
-    """Never changes. With `earlier`, only titles that it lacks are parsed."""
+    """An index of titles that never changes. With `earlier`, only the titles that it lacks are parsed."""
 
     def __init__(self, titles: Sequence[str], earlier: "Titles | None" = None) -> None:
         self._size = len(titles)

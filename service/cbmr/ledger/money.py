@@ -31,7 +31,7 @@ class Currency:
         return cls(code.upper(), decimals)
 
     def minor(self, amount: Decimal, field: str) -> int:
-        """Never rounds: a fraction of the minor unit is a mistake of the sender's."""
+        """The amount in minor units. It never rounds: a fraction of the minor unit is the sender's mistake."""
         numerator, denominator = amount.as_integer_ratio()
         units, rest = divmod(numerator * 10**self.decimals, denominator)
         if rest:

@@ -30,7 +30,7 @@ _UNKNOWN_KIND = "type: the receiver's release does not know this kind of message
 def receive(
     tx: Transaction, partner: str, messages: Sequence[Mapping[str, Any]], allow_private: bool = False
 ) -> list[str | None]:
-    """For each message, None or why it was refused. A message is checked in full before it changes anything."""
+    """Returns for each message why it was refused, or None. Each is checked in full before it changes anything."""
     reasons: list[str | None] = []
     for message in messages:
         try:

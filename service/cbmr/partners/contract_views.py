@@ -50,7 +50,7 @@ def view(contract: Contract, partner: Party | StoredPartner | None, currency: Cu
 
 
 def precedence(contract: ContractView) -> tuple[bool, float]:
-    """Of a partner's agreed contracts, the greatest is the current one."""
+    """A sort key under which a partner's current contract comes last."""
     return contract.status != "ended", contract.accepted_at.timestamp() if contract.accepted_at else 0
 
 

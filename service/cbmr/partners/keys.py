@@ -101,7 +101,7 @@ def take_move(tx: Transaction, name: str, message: Move, allow_private: bool) ->
 
 
 def correct(tx: Transaction, name: str, url: str | None, public_key: str | None) -> StoredPartner:
-    """On the operator's word, for a partner that could not say so itself. A key replaces all that it had."""
+    """Sets a partner's address or key by hand, if it could not send them. A key replaces all that it had."""
     partner = directory.require_partner(tx.connection, name)
     if url is None and public_key is None:
         raise Invalid("give a new url, a new public_key, or both")

@@ -48,7 +48,7 @@ def take_pause(tx: Transaction, partner: str, message: Pause) -> None:
 
 
 def end(tx: Transaction, contract_id: str) -> Contract:
-    """Also withdraws an invite, and withdraws or declines new terms. Showings made before the end keep their terms."""
+    """Ends a contract, withdraws an invite, or drops proposed terms. Showings made before the end keep their terms."""
     contract = require(tx.connection, contract_id)
     if contract.status != "ended" and contract.partner is not None:
         tx.send(contract.partner, Ending(contract=contract.id))
@@ -87,7 +87,7 @@ def withdraw_proposals(tx: Transaction, partner: str) -> None:
 
 
 def _successor(connection: Connection, partner: str, contract_id: str) -> Contract | None:
-    """That contract, or the one that has since replaced it: a message may have been under way meanwhile."""
+    """Finds that contract, or the one that has replaced it while the partner's message was under way."""
     known = directory.contracts_with(connection, partner)
     agreed = {each.replaces: each for each in known if each.replaces and each.accepted_at is not None}
     contract = next((each for each in known if each.id == contract_id), None)

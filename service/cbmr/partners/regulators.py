@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 async def enrol(
     name: str, storage: Storage, client: PartnerClient, url: str, *, seconds: float | None = None, any_key: bool = False
 ) -> Regulator:
-    """Safe to repeat. The regulator's key is kept from the first time, unless `any_key`."""
+    """Enrols, and is safe to repeat. A regulator whose key has changed is refused, unless `any_key` is given."""
     client.check_address(url)
     known, current = storage.cache.directory.regulators.get(url), storage.cache.directory.private_key
 

@@ -29,7 +29,7 @@ class Breaker:
         self._failures, self._pause = 0, self._first_pause
 
     def failed(self, now: float) -> bool:
-        """True when this failure opens the breaker."""
+        """Counts a failure. Returns whether this one opens the breaker."""
         self._failures += 1
         if self._failures == self._opens_after:
             self._retry_at = now + self._pause

@@ -52,7 +52,7 @@ def _sign(private_key: str, kind: str, payload: bytes) -> str:
 
 
 def _read(token: str, kind: str, model: type[Model]) -> tuple[str, Model]:
-    """With the key that signed it, which is the caller's to judge."""
+    """Returns the signed content and the key that signed it. The caller must judge whether to trust that key."""
     header = jws.extract_compact(token.encode()).headers()
     if header["typ"] != kind:
         raise ValueError(kind)
@@ -96,7 +96,7 @@ def seal(private_key: str, offer: Mapping[str, Any], shopper: VouchedKey) -> str
 
 
 def unseal(sealed: str, key: ECKey) -> dict[str, Any]:
-    """For the demo's simulated shoppers, who trust their sellers. The frame checks who signed it too."""
+    """Opens an offer for the demo's simulated shoppers. Unlike the browser's frame, it does not check who signed it."""
     signed = jwe.decrypt_compact(sealed, key, registry=_ENCRYPTING).plaintext or b""
     return dict(from_json(jws.extract_compact(signed).payload))
 

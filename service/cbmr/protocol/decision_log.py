@@ -1,4 +1,4 @@
-"""The records of a log, as docs/log-format.md gives them. Foreign logs are read into the same."""
+"""The records of a log, as docs/reference/log-format.md gives them. Foreign logs are read into the same."""
 
 from collections import Counter
 from collections.abc import Iterator

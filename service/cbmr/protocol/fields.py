@@ -35,7 +35,7 @@ class Message(BaseModel):
 
 
 def absent(value: object) -> bool:
-    """For `exclude_if`."""
+    """Passed as a field's `exclude_if`, it leaves the field out of the JSON when it is None."""
     return value is None
 
 

@@ -20,7 +20,7 @@ class Item(Input):
 
 
 class StoredItem(NamedTuple):
-    """With its price in minor units."""
+    """An item as the database holds it, with its price in minor units."""
 
     id: str
     title: str | None

@@ -179,7 +179,7 @@ Part = TypeVar("Part")
 
 
 def fitting(parts: Sequence[Part], most_bytes: int = limits.PARTNER_REPLY_BYTES * 3 // 4) -> list[Part]:
-    """As many of the first as fit one call or reply, and at least one."""
+    """Returns as many of the first entries as fit one call or reply, and at least one."""
     sizes = accumulate(len(to_json(part)) for part in parts)
     return list(parts[: max(1, sum(size <= most_bytes for size in sizes))])
 

@@ -1,4 +1,4 @@
-"""What sellers and browsers say to a regulator, and what it signs. docs/protocol.md describes it."""
+"""What sellers and browsers say to a regulator, and what it signs. docs/reference/protocol.md describes it."""
 
 from typing import Annotated, Literal
 

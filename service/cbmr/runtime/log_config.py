@@ -26,7 +26,7 @@ class JsonLines(logging.Formatter):
 
 
 def configuration(settings: Settings) -> dict[str, Any]:
-    """For `logging.config.dictConfig`."""
+    """The argument for `logging.config.dictConfig`."""
     text = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
     formatter = {"format": "%(asctime)s %(levelname)s %(message)s"} if text else {"()": f"{__name__}.JsonLines"}
     return {

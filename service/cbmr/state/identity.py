@@ -49,13 +49,13 @@ def open_database(settings: Settings, *, to_serve: bool = False) -> tuple[Databa
 
 
 def require_seller(settings: Settings) -> None:
-    """For commands that would only show an empty result if run in the wrong folder."""
+    """Raises if there is no database here. Run in the wrong folder, a command would otherwise show an empty result."""
     if peek(settings.database_url, directory.currency) is None:
         raise NotFound("no seller's database here: run this in the folder of `cbmr serve`, or set CBMR_DATABASE_URL")
 
 
 def remembered_currency(settings: Settings) -> str:
-    """Without creating or changing a database."""
+    """The seller's currency, found without creating or changing a database."""
     return settings.currency or peek(settings.database_url, directory.currency) or _FIRST_CURRENCY
 
 

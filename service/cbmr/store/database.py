@@ -51,7 +51,7 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """One consistent snapshot."""
+        """A connection that sees one consistent state of the database."""
         with self._explained(), self.engine.connect() as connection:
             if self._sqlite:
                 connection.exec_driver_sql("BEGIN")
@@ -79,7 +79,7 @@ class Database:
             command.upgrade(config, "head")
 
     def require_current(self) -> None:
-        """For readers, which must not migrate."""
+        """Raises unless the schema is this release's. Readers call it, since they must not migrate."""
         with self.read() as connection:
             if not MigrationContext.configure(connection).get_current_heads():
                 raise Invalid(f"{self._name} is not a seller's database")

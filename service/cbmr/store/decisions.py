@@ -125,7 +125,7 @@ def row_of(decision: StoredDecision) -> DecisionRow:
 
 
 def _stored(showing: Showing) -> dict[str, Any]:
-    """As `SHOWING` would write it in twice the time, less the asker's voucher."""
+    """What `SHOWING` would write, in half the time. The asker's voucher is left out: the decision holds it once."""
     stored = dict(zip(_REQUIRED, _required_of(showing), strict=True))
     for name, hop in (("supplier", showing.supplier), ("asker", showing.asker)):
         if hop is not None:
@@ -175,7 +175,7 @@ def is_logged(source: Source, decision_id: str) -> bool:
 
 
 def sight(tx: Transaction, showing: Showing, kind: Sighting) -> bool:
-    """True the first time, and false once the decision has left the log."""
+    """Records a sighting. Returns False if it was recorded before, or if its decision has left the log."""
     if not is_logged(tx.rows, showing.decision) or tx.rows.get(tables.sightings, showing.decision, showing.ref, kind):
         return False
     tx.rows.put(tables.sightings, {"decision_id": showing.decision, "ref": showing.ref, "kind": kind, "at": tx.now})

@@ -86,7 +86,7 @@ def currency(connection: Connection) -> str | None:
 
 
 def me(source: Source) -> Identity:
-    """Of a database that has been opened as a seller's."""
+    """This seller's identity, which every opened database has."""
     row = rows_of(source).get(tables.identity, 1)
     assert row is not None
     return Identity(*map(row.__getitem__, Identity._fields))
@@ -98,7 +98,7 @@ def save_identity(tx: Transaction, new: Identity) -> None:
 
 
 def keys(connection: Connection) -> dict[str, Key]:
-    """By their hashes."""
+    """The bearer keys, by their hashes."""
     return {row.hash: Key(row.role, row.expires_at) for row in connection.execute(select(tables.keys))}
 
 

@@ -31,7 +31,7 @@ def last_activity(connection: Connection) -> int:
 
 
 def recent_sales(connection: Connection, most: int) -> RowPage:
-    """Each with its showing, and when it arrived."""
+    """The latest sales, each with its showing and the time at which it arrived."""
     first = select(_SALES.c.showing, _RECEIVED.label("received")).join(_BOOKINGS).where(_BOOKINGS.c.revision == 1)
     return connection.execute(first.order_by(_RECEIVED.desc()).limit(most)).all()
 
@@ -48,7 +48,7 @@ def sightings(connection: Connection, ids: Sequence[str], as_of: int) -> RowPage
 
 
 def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> RowPage:
-    """Those that have taken effect, each sale's in order."""
+    """The bookings of these refs that have taken effect, each sale's in order."""
     statement = select(
         *_SALES.c["ref", "order_id", "line_id", "role"],
         *_BOOKINGS.c["quantity", "paid", "refunded", "sealed"],

@@ -7,7 +7,7 @@ LEASE_MS = 4000
 
 
 def take(tx: Transaction, partner: str, holder: str) -> bool:
-    """Or renews it. False while another has it."""
+    """Takes or renews the lease. Returns False while another worker holds it."""
     lease = tx.rows.get(tables.leases, partner)
     # One from far ahead was taken by a clock that has since been set back.
     if lease is not None and lease["holder"] != holder and abs(tx.now - lease["at"]) < LEASE_MS:

@@ -41,7 +41,7 @@ def find(connection: Connection, payment_id: str) -> StoredPayment | None:
 
 
 def awaited(connection: Connection, partner: str) -> list[StoredPayment]:
-    """Those on which one side has yet to give its word."""
+    """The payments that one of the two sellers has yet to confirm or decline."""
     unanswered = _TABLE.c.our_word.is_(None) | _TABLE.c.their_word.is_(None)
     return [
         StoredPayment(*row) for row in connection.execute(select(_TABLE).where(_TABLE.c.partner == partner, unanswered))

@@ -38,7 +38,7 @@ def under(connection: Connection, partner: str, contracts: Sequence[str]) -> Bal
 
 
 def balances(connection: Connection) -> dict[str, Balance]:
-    """For every seller that has ever been a partner."""
+    """The balance with every seller that has ever been a partner."""
     accounts: dict[str, dict[str, int]] = defaultdict(dict)
     sums = select(_TABLE.c.partner, _TABLE.c.account, func.sum(_TABLE.c.amount)).group_by(
         *_TABLE.c["partner", "account"]
@@ -79,7 +79,7 @@ def settled_through(connection: Connection, partner: str) -> int:
 
 
 def entries(connection: Connection, partner: str, start: int, end: int, most: int) -> Sequence[Row[Any]]:
-    """In an order that both sellers share."""
+    """A period's entries, in an order that both sellers share."""
     within = _entries(partner).where(_TABLE.c.at >= start, _TABLE.c.at < end)
     order = _TABLE.c.at, func.coalesce(_TABLE.c.sale_id, _TABLE.c.transfer), _TABLE.c.revision
     return connection.execute(within.order_by(*order).limit(most)).all()

@@ -17,7 +17,7 @@ _ANY = select(_TABLE.c.id).where(_TABLE.c.partner == bindparam("partner")).limit
 
 
 def _text(message: Mapping[str, Any]) -> str:
-    """In ASCII, since a refused message may hold anything."""
+    """The message as ASCII, since a refused message may hold anything."""
     return json.dumps({name: value for name, value in message.items() if "voucher" not in name})
 
 

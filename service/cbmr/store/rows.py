@@ -26,14 +26,17 @@ class Rows:
 
     @property
     def connection(self) -> Connection:
-        """For any other statement. It sees all that was put, and may change what was held."""
+        """The connection, for any other statement.
+
+        It sees all rows that were put, and held rows are read anew after it.
+        """
         connection = self.reader
         self._held.clear()
         return connection
 
     @property
     def reader(self) -> Connection:
-        """For a statement that changes nothing."""
+        """The connection, for a statement that changes nothing. It sees all rows that were put."""
         if self._unwritten:
             for table in _PARENTS_FIRST:
                 if waiting := self._unwritten.get(table):

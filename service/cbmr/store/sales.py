@@ -20,7 +20,7 @@ _REFUNDS = select(tables.refunds.c.id, tables.refunds.c.quantity, tables.refunds
 
 @dataclass(slots=True)
 class Report:
-    """One shop's word on a sale, with its refunds summed."""
+    """What the item's owner has reported of a sale, with its refunds summed."""
 
     quantity: int = 0
     paid: int = 0
@@ -108,7 +108,7 @@ def _booking_row(rows: Rows, sale_id: str, revision: int) -> Any:
 
 
 def add_booking(tx: Transaction, booking: Booking) -> bool:
-    """False if its revision is taken."""
+    """Returns False if a booking with that revision is stored already."""
     if _booking_row(tx.rows, booking.sale.id, booking.revision) is not None:
         return False
     row = {name: getattr(booking, name) for name in ("revision", "kind", "occurred_at", "voucher", "countersignature")}
@@ -118,7 +118,7 @@ def add_booking(tx: Transaction, booking: Booking) -> bool:
 
 
 def _booking(name: SaleName, row: Any) -> Booking:
-    """Without its commission, which differs from hop to hop."""
+    """The stored booking. Its commission is left at zero, since that differs from hop to hop."""
     fields = {name: row[name] for name in ("revision", "kind", "occurred_at", "voucher")}
     return Booking(sale=name, totals=totals_in(row), commission=0, booked_at=row["at"], **fields)
 
@@ -129,7 +129,7 @@ def find_booking(rows: Rows, name: SaleName, revision: int) -> Booking | None:
 
 
 def bookings_from(connection: Connection, name: SaleName, revision: int) -> list[Booking]:
-    """As many as one call can carry."""
+    """A sale's bookings from that revision on, as many as one call can carry."""
     table = tables.bookings
     statement = select(table).where(table.c.sale_id == name.id, table.c.revision >= revision)
     rows = connection.execute(statement.order_by(table.c.revision).limit(limits.MESSAGES_PER_CALL)).mappings()

@@ -22,7 +22,7 @@ def events_of(connection: Connection, user_id: str) -> Sequence[Row[Any]]:
 
 
 def decisions_of(connection: Connection, user_id: str, refs: Sequence[str]) -> Iterator[Row[Any]]:
-    """Those made for that id, and those without any id whose refs that shopper reported."""
+    """The decisions made for that id, and those without any id whose refs that shopper reported."""
     yield from connection.execute(select(_DECISIONS).where(_DECISIONS.c.user_id == user_id))
     for decision_id in {each.decision for ref in refs if (each := decisions.find_showing(connection, ref))}:
         yield from connection.execute(

@@ -28,7 +28,7 @@ def json_text(value: Any) -> str:
 
 
 def insert_new(connection: Connection, table: Table, row: Mapping[str, Any]) -> bool:
-    """False when a unique index already holds the row."""
+    """Inserts the row. Returns False if a unique index already holds it."""
     insert = postgresql.insert(table) if connection.dialect.name == "postgresql" else sqlite.insert(table)
     return connection.execute(insert.on_conflict_do_nothing().returning(*table.primary_key), row).first() is not None
 
@@ -62,7 +62,7 @@ def insertions(
 
 
 def run_together(connection: Connection, statements: Sequence[Statement]) -> None:
-    """In PostgreSQL as one, to spare the round trips. None may need to see another's rows, except by a foreign key."""
+    """PostgreSQL gets them as one statement, so none may need another's rows, except through a foreign key."""
     if connection.dialect.name == "postgresql" and 1 < len(statements) <= _MOST_TOGETHER:
         parts = ", ".join(f"part{number} AS ({text})" for number, (text, _) in enumerate(statements))
         statements = [(f"WITH {parts} SELECT", tuple(chain.from_iterable(values for _, values in statements)))]

@@ -1,4 +1,4 @@
-"""When a showing counts as shown: the learner is told, and so is the item's owner."""
+"""Records that an item was really shown: for the learner, for the dashboard, and in a receipt to its owner."""
 
 from cbmr.learning import lessons
 from cbmr.store import decisions
@@ -15,6 +15,6 @@ def record_showing(tx: Transaction, showing: Showing) -> None:
 
 
 def record_showing_once(tx: Transaction, showing: Showing) -> None:
-    """Once, whichever comes first of a receipt, a view, a click and a sale."""
+    """Records a deferred showing at the first receipt, view, click or sale that proves it was seen."""
     if not showing.counted and decisions.sight(tx, showing, "shown"):
         record_showing(tx, showing)

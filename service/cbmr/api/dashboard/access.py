@@ -37,7 +37,7 @@ def _wanted(request: Request) -> str:
 
 
 class OpenPage(guards.Guarded):
-    """Open to all. Its errors are pages."""
+    """A route that needs no sign-in, and shows its errors as pages."""
 
     takes_json = False
 

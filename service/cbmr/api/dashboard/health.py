@@ -43,7 +43,7 @@ def status_of(services: Services, connection: Connection, partner: str) -> Partn
 
 
 def partners_waiting(connection: Connection) -> list[str]:
-    """For a word on new terms, a payment or a claim."""
+    """The partners whose new terms, payments or claims wait for the operator's answer."""
     contracts, now = directory.contracts(connection).values(), times.now()
     names = {each.partner for each in contracts if each.partner and each.status == "proposed" and not each.expired(now)}
     names |= payments.awaiting_us(connection)

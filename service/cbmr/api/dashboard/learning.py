@@ -55,7 +55,7 @@ async def learning(
 
 
 def _features(text: str) -> dict[str, object]:
-    """From "country=DE, age=31"."""
+    """Reads text such as "country=DE, age=31"."""
     found: dict[str, object] = {}
     for pair in filter(str.strip, text.split(",")):
         name, equals, value = (part.strip() for part in pair.partition("="))

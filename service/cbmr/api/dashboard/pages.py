@@ -63,7 +63,7 @@ _TEMPLATES.filters |= {
 
 
 def link(request: Request, page: str = "", /, **query: object) -> str:
-    """Relative, so that it holds behind a proxy that adds a path."""
+    """A page's address. It is relative, so that it holds behind a proxy that adds a path."""
     given = {name: value for name, value in query.items() if value not in (None, "")}
     up = "../" * (request.scope["path"].count("/") - 1)
     return f"{up}dashboard{page and '/'}{page}{'?' * bool(given)}{urlencode(given)}"

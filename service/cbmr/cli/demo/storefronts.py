@@ -24,7 +24,7 @@ _ITEMS_LISTED = 48
 
 @contextmanager
 def listening(names: Sequence[str], first_port: int) -> Iterator[dict[str, socket.socket]]:
-    """On the next ports if they are free, and otherwise on any. Sellers must know their site before they start."""
+    """Listens on the next ports if they are free, or else on any. Sellers must know their site before they start."""
     with ExitStack() as stack:
         found = {}
         for port, name in enumerate(names, first_port):

@@ -1,7 +1,7 @@
 """Rejection replay, IPS, SNIPS and doubly robust, from sums whose size does not follow the log's.
 
 A slot's weight is the chance that the policy puts the logged arm there, over the logged probability. Slots add up to a
-request, and requests are the independent units. docs/replay.md gives the method of the intervals.
+request, and requests are the independent units. docs/research/replay-statistics.md gives the method of the intervals.
 """
 
 import math
@@ -116,7 +116,7 @@ class Sums:
 
     @property
     def effective_size(self) -> float:
-        """In requests."""
+        """How many equally weighted requests the weighted ones are worth."""
         return self._squares and self._total(_WEIGHT) ** 2 / self._squares / self.slots_per_event
 
     @property
@@ -136,7 +136,7 @@ class Sums:
         return share if abs(gap) > _BEYOND_CHANCE * math.sqrt(max(variance, 0)) and abs(share) > 1e-4 else 0.0
 
     def _mean(self, **factors: float) -> tuple[float, float]:
-        """Of a linear blend of the columns over requests, with that mean's variance."""
+        """The mean over requests of a weighted sum of the columns, and that mean's variance."""
         names = "one", "slots", "logged", "weight", "weighted", "robust"
         blend, count = np.array([factors.get(name, 0.0) for name in names]), self.events
         mean = float(blend @ self._products[_ONE]) / count

@@ -33,7 +33,7 @@ def verdict_in_words(result: PolicyResult) -> str:
 
 
 def check(path: Path) -> None:
-    """Before the replay, which may be long."""
+    """Refuses a bad path before the replay, which may be long."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise Invalid(f"--report: {path} must end in .html")
     if not path.parent.is_dir():

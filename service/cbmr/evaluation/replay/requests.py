@@ -46,7 +46,7 @@ class CatalogHistory:
         return self._shelves[version]
 
     def request_of(self, decision: LoggedDecision) -> ReplayedRequest | None:
-        """None if a logged arm could not have been chosen, as when the log lacks its item."""
+        """Returns None if a logged arm could not have been chosen, as when the log lacks its item."""
         request = policy_request(self.shelf(decision.catalog), decision.request)
         arms, filled = [], []
         for number, slot in enumerate(decision.slots):

@@ -16,7 +16,7 @@ _ALL = "all"
 
 
 class Forecast:
-    """For one request."""
+    """The reward expected of each arm of one request."""
 
     def __init__(self, replayed: ReplayedRequest, sums: Counters) -> None:
         self._replayed, self._sums = replayed, sums
@@ -52,7 +52,7 @@ class Forecast:
         )
 
     def learn(self) -> None:
-        """Last, since it changes what the other methods would say."""
+        """Adds this request's rewards. Call it last, since it changes what the other methods would say."""
         slots = self._replayed.decision.slots
         adds = [
             (self._row, self._name(arm), slot.reward, 1.0) for arm, slot in zip(self._replayed.arms, slots, strict=True)

@@ -70,7 +70,7 @@ class Baskets:
 
 
 class Takings(NamedTuple):
-    """In minor units per visit to any seller."""
+    """What a run earned, in minor units per visit to any seller."""
 
     revenue: float
     """What shoppers paid for recommended items."""

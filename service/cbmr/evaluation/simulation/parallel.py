@@ -10,7 +10,7 @@ Result = TypeVar("Result")
 
 
 def results(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-    """In the jobs' order. Each job is seeded, so the number of cores changes nothing."""
+    """Yields the results in the jobs' order. Each job is seeded, so the number of cores changes nothing."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if min(cores, len(jobs)) <= 1:
         yield from map(_call, jobs)

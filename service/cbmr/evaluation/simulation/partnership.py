@@ -14,7 +14,7 @@ from cbmr.ledger.money import Currency
 
 
 class PartnershipResult(BaseModel):
-    """In the major unit per visit, with one entry for each seed."""
+    """Earnings per visit in the major unit. Each list has one entry for each seed."""
 
     policy: str
     sellers: int

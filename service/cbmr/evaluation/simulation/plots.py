@@ -11,7 +11,7 @@ _COLUMNS = 3
 
 
 def check(path: Path) -> None:
-    """Before the simulation, which is long."""
+    """Refuses a plot that cannot be written before the simulation, which is long."""
     if find_spec("matplotlib") is None:
         raise Invalid("--plot needs matplotlib: install it, or this package with its `plot` extra")
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):

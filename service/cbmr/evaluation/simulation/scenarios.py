@@ -1,4 +1,4 @@
-"""The paper's experiment (its section VI), and variations on it. docs/simulations.md describes each."""
+"""The paper's experiment (its section VI), and variations on it. docs/research/simulations.md describes each."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -44,7 +44,7 @@ def _shopper(catalogs: Mapping[str, Sequence[Product]], good: Sequence[str], com
 
 
 def _good_at(owners: str, rng: np.random.Generator) -> list[str]:
-    """At random places, so that no policy gains by how it breaks ties."""
+    """Puts the good items at random places, so that no policy gains by how it breaks ties."""
     return [f"{owner}-{place}" for owner, place in zip(owners, rng.permutation(_ITEMS).tolist(), strict=False)]
 
 

@@ -48,7 +48,7 @@ class Source:
         return self.options.shop_url and f"{self.options.shop_url.rstrip('/')}/{path}"
 
     def current_prices(self) -> list[int | None]:
-        """For each row: the sale price while its dates hold, and otherwise the price."""
+        """Each row's sale price while its dates hold, and otherwise its usual price."""
         table = self.table
         known = prices(table, self.currency, self.options.decimal)
         regular = list(map(known.get, table["price"]))
@@ -92,13 +92,13 @@ class ProductRow(NamedTuple):
 
 
 def first_of(cell: str, separator: str = ",") -> str:
-    """Of a list of categories or images. A backslash keeps a separator in a name."""
+    """The first of a list of categories or images. A backslash keeps a separator in a name."""
     parts = cell.split(MEMBER)[1:] or re.split(rf"(?<!\\){separator}", cell)
     return parts[0].replace("\\,", ",").strip()
 
 
 def fold(product: ProductRow, variants: Sequence[ProductRow], *, aliases: bool = True) -> ProductRow:
-    """At the lowest price among the variants that can be bought. The product's own fields come first."""
+    """Makes one item of a product, at the lowest price among the variants on sale. Its own fields come first."""
     priced = [each for each in variants if each.price is not None]
     on_sale = [each for each in priced if each.available]
     cheapest = min(on_sale or priced, key=lambda each: each.price or 0, default=product)
@@ -115,7 +115,7 @@ def fold(product: ProductRow, variants: Sequence[ProductRow], *, aliases: bool =
 
 
 def _shared_title(titles: list[str]) -> str | None:
-    """Of "Tee - S" and "Tee - M", "Tee"."""
+    """The start that the variants' titles share: "Tee" for "Tee - S" and "Tee - M"."""
     if len(set(titles)) < 2:
         return titles[0] if titles else None
     words = os.path.commonprefix([title.split() for title in titles])  # noqa: RUF071
@@ -124,7 +124,7 @@ def _shared_title(titles: list[str]) -> str | None:
 
 
 def distinct(entries: Iterable[ProductRow], report: RowReport) -> list[ProductRow]:
-    """Without bad rows, and with one entry for each id. Rows without an id are all kept."""
+    """Drops the bad rows, and keeps one row for each id. Rows without an id are all kept."""
     found: dict[str | int, ProductRow] = {}
     bad = report.bad_lines
     for entry in entries:

@@ -1,1 +1,1 @@
-"""The containers that a table comes in: delimited text, workbooks, JSON and XML."""
+"""The formats that a table comes in: delimited text, workbooks, JSON and XML."""

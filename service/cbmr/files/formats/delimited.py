@@ -91,7 +91,7 @@ def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
 
 
 def _splits_price(record: list[str], place: int | None) -> bool:
-    """As 12,50 does, whose second half then stands in an empty column."""
+    """Whether an unquoted decimal comma, as in 12,50, has pushed half of a price into an empty column."""
     return place is not None and bool(re.fullmatch(r"\d+,\d{2,3}(\.\d+)?", ",".join(record[place : place + 2])))
 
 

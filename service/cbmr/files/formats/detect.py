@@ -1,4 +1,4 @@
-"""Recognises a table's container by its content."""
+"""Recognises a table's format by its content, and reads it."""
 
 from collections.abc import Sequence
 

@@ -20,7 +20,7 @@ def column_number(letters: bytes) -> int:
 
 
 def formats_of(data: bytes, sheet: str, places: Collection[int]) -> dict[tuple[int, int], str]:
-    """By row from 1 and column from 0. Empty for other kinds of workbook."""
+    """Each cell's format, by row from 1 and column from 0. It is empty for workbooks other than .xlsx."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             styles, book, links = (

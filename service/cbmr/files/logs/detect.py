@@ -13,7 +13,7 @@ _LINES_ABOVE_HEADER = 10
 
 
 def starts_with(path: Path, mark: bytes) -> bool:
-    """False for a pipe, whose start cannot be read twice."""
+    """Whether the file begins with these bytes. It is false for a pipe, whose start cannot be read twice."""
     try:
         if path.exists() and not path.is_file() and not path.is_dir():
             return False

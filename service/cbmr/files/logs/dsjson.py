@@ -71,7 +71,7 @@ def _decision(event: dict[str, Any]) -> LoggedDecision:
 
 
 def _actions(listed: list[dict[str, Any]]) -> list[str]:
-    """By their tags or ids where those tell them apart, and otherwise by their places."""
+    """Names the actions by their tags or ids where those tell them apart, and otherwise by their places."""
     names = [str(action.get("_tag") or (action.get("i") or {}).get("id") or "") for action in listed]
     return names if all(names) and len(set(names)) == len(names) else [f"#{place + 1}" for place in range(len(names))]
 

@@ -1,4 +1,4 @@
-"""Streams a log's lines, and keeps account of those that cannot be used."""
+"""Streams a log's lines, and counts those that cannot be used."""
 
 import gzip
 import io
@@ -30,7 +30,7 @@ class LogLine(NamedTuple):
 
 
 class Malformed(ValueError):
-    """Not a whole record. As a file's unfinished last line, it was cut off."""
+    """A line that is not a whole record. If it is a file's unfinished last line, the file was cut off."""
 
 
 class NoDecision(Exception):
@@ -38,7 +38,7 @@ class NoDecision(Exception):
 
 
 def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[LogLine]:
-    """Those that are not blank."""
+    """Yields the lines that are not blank."""
     number = 0
     try:
         with path.open("rb") as file:

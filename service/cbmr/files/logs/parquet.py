@@ -65,7 +65,7 @@ def write(log: Log, path: Path) -> None:
 
 
 def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[LogLine]:
-    """As the JSON Lines export would have them, numbered by row."""
+    """Yields each row as the line that a JSON Lines export would hold, numbered by row."""
     _require_pyarrow()
     import pyarrow as pa
     import pyarrow.parquet as pq

@@ -1,4 +1,4 @@
-"""Reads a table of order lines, or Shopify's order export. It reads no column that names a person."""
+"""Recognises an order file by its header, and reads its orders. It reads no column that names a person."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -73,7 +73,7 @@ def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
 
 @in_bulk()
 def read_order_lines(path: Path, currency: Currency, options: Options | None = None) -> tuple[list[OrderLine], Reading]:
-    """With prices, and without a catalog, for the baskets world."""
+    """Reads order lines with their prices and without a catalog, for the baskets simulation."""
     options = options or Options()
     with named_errors(path):
         layouts = [layout._replace(required=[*layout.required, "price"]) for layout in (shopify.LAYOUT, plain.LAYOUT)]

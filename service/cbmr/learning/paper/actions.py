@@ -87,13 +87,13 @@ class DueActions(NamedTuple):
         return Action(tuple(bundles), count, slots - count)
 
     def item_probability(self, is_due: bool) -> float:
-        """That one given own item stands in one given slot, once the slots are shuffled."""
+        """The chance that one given own item stands in one given slot, once the slots are shuffled."""
         due, due_items, other_items, slots, room = self
         holding = _count(due, due_items - is_due, other_items - (not is_due), slots - 1, room, not is_due)
         return holding / (self.total * slots)
 
     def offer_probability(self, partner: int, index: int, slot: int) -> float:
-        """That the partner's offer number `index` stands in `slot`, summed over the bundles that hold it."""
+        """The chance that the partner's offer number `index` stands in `slot`, summed over the bundles that hold it."""
         due, due_items, other_items, slots, room = self
         others = due[:partner] + due[partner + 1 :]
         return sum(

@@ -46,7 +46,7 @@ class CbmrD(Policy):
         return self.schedule.budget(size, trained)
 
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
-        """Also the answer to a partner, which differs in its rows and in having no training unless it relays."""
+        """This also answers a partner. Such an answer uses other rows, and trains nobody unless it relays."""
         return self._choose(request, counters, rng)
 
     def teacher(self, request: PolicyRequest, counters: Counters, arms: Sequence[Arm]) -> Teach:
