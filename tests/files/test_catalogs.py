@@ -339,3 +339,11 @@ def test_public_catalogs(data, name, rows, products, free, prices):
     assert prices.items() <= known.items()
     if name == "woocommerce.csv":
         assert [item.id for item in found.items if not item.available] == ["woo-hoodie-with-pocket"]
+
+
+def test_only_an_error_about_a_link_suggests_the_shops_address():
+    with pytest.raises(Invalid, match=r"line 2: url: must be a full .* address, or a path with --shop-url;"):
+        read("id,price,url\nmug,1,ftp://shop.example/mug\n")
+    with pytest.raises(Invalid, match="line 2: title: ") as refusal:
+        read(f"id,price,title\nmug,1,{'x' * 2000}\n")
+    assert "--shop-url" not in str(refusal.value)

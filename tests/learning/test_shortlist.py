@@ -12,7 +12,7 @@ from cbmr.learning.counters import Counters
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import Arm
-from cbmr.learning.titles import Titles
+from cbmr.learning.title_matching import Titles
 from tests.support.worlds import name_of, request_of, visit
 
 SIZE = 6000

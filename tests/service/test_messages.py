@@ -19,6 +19,7 @@ def test_a_refused_booking_is_shown_to_the_operator(shops, mock):
     }
     assert "give 200, not 199" in refused[199]
     assert "not a showing" in refused[200]
+    assert refused[None] == "type: the receiver's release does not know this kind of message"
     assert shop.get("/ledger/balances")["refused"] == 3
     assert "from mock: commission:" in shop.cbmr("outbox", "refused").stdout
 

@@ -143,8 +143,8 @@ def set_claim_status(
 def _current_totals(tx: Transaction, sale: Sale) -> Totals:
     """The owner's own report stands, for the purchase and for refunds. Approved claims fill what it lacks."""
     report = sale.report
-    quantity, paid, vouchers_to_return, refunded = report.quantity, report.paid, report.returned, report.refunded
-    reported = {"purchase": quantity > 0, "refund": vouchers_to_return + refunded > 0}
+    quantity, paid, returned, refunded = report.quantity, report.paid, report.returned, report.refunded
+    reported = {"purchase": quantity > 0, "refund": returned + refunded > 0}
     claimed = claims.of_sale(tx.rows, sale.name.id) if sale.showing.asker else []
     rests_on_claim = False
     for claim in sorted(claimed, key=lambda claim: claim.kind):
@@ -164,9 +164,9 @@ def _current_totals(tx: Transaction, sale: Sale) -> Totals:
                 # A shop needs no approval to lower its own claim.
                 claim = set_claim_status(tx, sale, claim, "approved", None)
             if claim.status == "approved":
-                vouchers_to_return += claim.quantity
+                returned += claim.quantity
                 refunded += claim.amount
-    return after_refunds(quantity, min(paid, limits.MINOR_UNITS), vouchers_to_return, refunded)
+    return after_refunds(quantity, min(paid, limits.MINOR_UNITS), returned, refunded)
 
 
 def _commission(totals: Totals, hop: Hop | None) -> int:

@@ -13,6 +13,7 @@ from sqlalchemy import URL
 
 from cbmr import times
 from cbmr.cli.common import progress_bar
+from cbmr.durations import DAY_MS, HOUR_MS, MINUTE_MS
 from cbmr.errors import Invalid, validated
 from cbmr.files.logs.detect import read_log, starts_with
 from cbmr.history.export import read_history
@@ -32,7 +33,7 @@ Wait = Annotated[
     ),
 ]
 
-_UNITS = {"s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
+_UNITS = {"s": 1000, "m": MINUTE_MS, "h": HOUR_MS, "d": DAY_MS}
 
 
 def wait_of(text: str | None) -> int | None:

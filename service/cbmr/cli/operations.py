@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_services, writing
+from cbmr.durations import HOUR_MS
 from cbmr.errors import NotFound
 from cbmr.history import privacy
 from cbmr.messaging import failures
@@ -48,7 +49,7 @@ def rotate(
 
     Example: cbmr keys rotate storefront --overlap-hours 48
     """
-    overlap_ms = overlap_hours * 3_600_000
+    overlap_ms = overlap_hours * HOUR_MS
     if key == "signing":
         done = writing(lambda tx, _: keys.rotate_signing(tx, overlap_ms))
         print(done.public_key)

@@ -81,7 +81,7 @@ def begin_serving(host: str, port: int, stop_with_stdin: bool) -> tuple[Settings
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1", "": "127.0.0.1"}.get(host, host)
     listening = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
     settings = load_settings()
-    logging.config.dictConfig(log_config.configuration(settings))
+    logging.config.dictConfig(log_config.configuration(settings.log_format))
     # uvicorn stops in good order, then raises the signal again. A stop that was asked for is no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     if stop_with_stdin:
@@ -91,7 +91,7 @@ def begin_serving(host: str, port: int, stop_with_stdin: bool) -> tuple[Settings
 
 def server_options(settings: Settings) -> dict[str, Any]:
     return {
-        "log_config": log_config.configuration(settings),
+        "log_config": log_config.configuration(settings.log_format),
         "access_log": False,
         "ws": "none",
         "timeout_graceful_shutdown": 10,

@@ -133,19 +133,16 @@ class SaleRecorder:
                 trusted=True,
             )
             return None if file_claim(self._tx, sale, claim) else _REPORTED_BEFORE
-        report_event = sale.report
+        report = sale.report
         if refund:
             sales.add_refund(self._tx, sale, Refund(refund_id, lines.quantity, lines.amount), sale.revision + 1)
-        elif not report_event.quantity:
-            report_event.quantity, report_event.paid = lines.quantity, lines.paid
-        elif (report_event.quantity, report_event.paid) != (lines.quantity, lines.paid):
+        elif not report.quantity:
+            report.quantity, report.paid = lines.quantity, lines.paid
+        elif (report.quantity, report.paid) != (lines.quantity, lines.paid):
             return _REPORTED_BEFORE
         rebook(self._tx, sale, self._at)
         if not sale.totals.quantity:
             return "the refund waits for its purchase"
-        if (
-            refund_asked(sale.totals.quantity, sale.totals.paid, report_event.returned, report_event.refunded)
-            > sale.totals.paid
-        ):
+        if refund_asked(sale.totals.quantity, sale.totals.paid, report.returned, report.refunded) > sale.totals.paid:
             return f"refunds are capped at the {self._currency.text(sale.totals.paid)} that was paid"
         return None

@@ -16,5 +16,5 @@ def record_view_or_click(tx: Transaction, ref: str, kind: Literal["view", "click
     if at > showing.expires_at:
         return EXPIRED_ATTRIBUTION
     record_showing_once(tx, showing)
-    decisions.sight(tx, showing, kind)
+    decisions.record_sighting(tx, showing, kind)
     return None

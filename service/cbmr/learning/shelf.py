@@ -10,7 +10,7 @@ from cachetools import FIFOCache
 from numpy.typing import NDArray
 
 from cbmr.learning.counters import Counters, Floats, Ints
-from cbmr.learning.titles import Titles
+from cbmr.learning.title_matching import Titles
 from cbmr.ledger.commission import covers_commission
 from cbmr.protocol.offers import Rate
 

@@ -1,6 +1,6 @@
 """Signed calls to partners and regulators that no shopper waits for.
 
-Requests for offers have a deadline of their own, and are made in recommendations/partner_offers.py.
+Requests for offers have a deadline of their own, and are made in recommendations/ask_partners.py.
 """
 
 from typing import TypeVar

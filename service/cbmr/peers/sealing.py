@@ -1,4 +1,4 @@
-"""Sealed offers and a regulator's word, as JWS (Ed25519) and JWE (ECDH-ES with A256GCM). joserfc does the work.
+"""Sealed offers and what a regulator signs, as JWS (Ed25519) and JWE (ECDH-ES with A256GCM). joserfc does the work.
 
 Each kind of signed text has its own `typ`, so that none can pass for another.
 """

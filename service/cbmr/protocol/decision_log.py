@@ -142,14 +142,11 @@ class LoggedRequest(_Record):
         rare = ("capped", "holdout_share", "holdout", "erased")
         return self.model_dump_json(exclude={name for name in rare if not getattr(self, name)})
 
-    def without_shopper(self) -> Self:
-        """What is left of it once its shopper has been erased."""
-        blank = {name: type(self).model_fields[name].get_default(call_default_factory=True) for name in SHOPPER_FIELDS}
-        return self.model_copy(update=blank | {"erased": True})
-
 
 SHOPPER_FIELDS = ("context", "exclude_own", "exclude", "only", "category")
 """The fields of a request that say something about its shopper."""
+ERASED_FIELDS = LoggedRequest(slots=1, erased=True).model_dump(mode="json", include={*SHOPPER_FIELDS, "erased"})
+"""What erasing a shopper writes over a stored request."""
 
 
 class LoggedDecision(_Record):

@@ -69,6 +69,10 @@ def _decimal(value: Any) -> Any:
     raise ValueError('must be a decimal number such as "12.50"')
 
 
+class NotALink(ValueError):
+    """It has a class of its own, so that a file's reader can add how to complete a link."""
+
+
 def _link(url: str) -> str:
     try:
         parts = urlsplit(_one_line(url))
@@ -76,7 +80,7 @@ def _link(url: str) -> str:
     except ValueError:
         valid = False
     if not valid:
-        raise ValueError("must be a full http:// or https:// address")
+        raise NotALink("must be a full http:// or https:// address")
     return url
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from cbmr.learning.policy import Explanation, Policy
 from cbmr.learning.requests import policy_request
 from cbmr.protocol.items import StoredItem
-from cbmr.recommendations.query import Query
+from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.cache import Snapshot
 
 
@@ -20,7 +20,9 @@ class PreviewSlot(NamedTuple):
     why: Explanation | None
 
 
-def explained_picks(policy: Policy, query: Query, snapshot: Snapshot, rng: np.random.Generator) -> list[PreviewSlot]:
+def explained_picks(
+    policy: Policy, query: SlateQuery, snapshot: Snapshot, rng: np.random.Generator
+) -> list[PreviewSlot]:
     request = policy_request(snapshot.catalog.shelf, query.request)
     return [
         PreviewSlot(

@@ -10,8 +10,8 @@ from cbmr.learning.slate import Slate
 from cbmr.protocol.decision_log import LoggedPick
 from cbmr.protocol.items import StoredItem
 from cbmr.protocol.offers import Offer
-from cbmr.recommendations.query import Query
 from cbmr.recommendations.schemas import Reason
+from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.storage import Storage
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing, StoredDecision
@@ -54,7 +54,7 @@ class Decision(NamedTuple):
 
 
 def decision_of(
-    query: Query, policy: str, slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog, own_name: str
+    query: SlateQuery, policy: str, slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog, own_name: str
 ) -> Decision:
     taken = {offers[slot.arm.partner][slot.arm.place].ref for slot in slate.slots if slot.arm.partner}
     free_refs = (ref for ref in query.refs() if ref not in taken)

@@ -11,13 +11,13 @@ from cbmr.learning.baselines import Bestseller
 from cbmr.learning.policy import Policy
 from cbmr.learning.requests import policy_request
 from cbmr.protocol.offers import OfferReply, OfferRequest
-from cbmr.recommendations import partner_requests, preview, records
-from cbmr.recommendations.partner_offers import OfferFetcher
+from cbmr.recommendations import answer_partners, preview, records
+from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.preview import PreviewSlot
-from cbmr.recommendations.query import Defaults, Query, shopper_query
 from cbmr.recommendations.records import Decision
 from cbmr.recommendations.response import to_response
 from cbmr.recommendations.schemas import Recommendation, RecommendRequest
+from cbmr.recommendations.slate_query import Defaults, SlateQuery, shopper_query
 from cbmr.state.cache import Snapshot
 from cbmr.state.identity import Shop
 from cbmr.state.storage import Storage
@@ -46,7 +46,7 @@ class Recommender:
         # 8. Write prices and links as a storefront needs them.
         return to_response(decision, self._shop)
 
-    async def _decide(self, query: Query, snapshot: Snapshot) -> Decision:
+    async def _decide(self, query: SlateQuery, snapshot: Snapshot) -> Decision:
         await _let_other_requests_catch_up()
         # 2. Pick the policy.
         policy = self._holdout_policy if query.request.holdout else self._policy
@@ -67,10 +67,10 @@ class Recommender:
     async def offer(self, partner: str, request: OfferRequest) -> OfferReply:
         """POST /peer-recommend: offers for a partner's shopper."""
         snapshot = self._storage.cache.snapshot()
-        contract = partner_requests.require_contract(snapshot.directory, partner, request)
+        contract = answer_partners.require_contract(snapshot.directory, partner, request)
         if self._shop.name in request.path:
             return OfferReply(offers=[])
-        query = partner_requests.partner_query(request, contract, snapshot, self._shop.name, self._defaults)
+        query = answer_partners.partner_query(request, contract, snapshot, self._shop.name, self._defaults)
         try:
             decision = await self._decide(query, snapshot)
         except Conflict:
@@ -78,7 +78,7 @@ class Recommender:
             return OfferReply(offers=[])
         except IntegrityError:
             raise Conflict("refs: used before; each call needs new ones") from None
-        return partner_requests.to_reply(decision, request, contract, query, snapshot.directory, self._shop.currency)
+        return answer_partners.to_reply(decision, query, snapshot.directory, self._shop.currency)
 
     def preview(self, request: RecommendRequest) -> list[PreviewSlot]:
         """The dashboard's dry run, which takes steps 1, 3 and 4."""

@@ -7,8 +7,6 @@ from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
 
-from cbmr.settings import Settings
-
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
@@ -25,9 +23,9 @@ class JsonLines(logging.Formatter):
         return json.dumps({name: value for name, value in line.items() if value is not None})
 
 
-def configuration(settings: Settings) -> dict[str, Any]:
+def configuration(log_format: str) -> dict[str, Any]:
     """The argument for `logging.config.dictConfig`."""
-    text = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
+    text = log_format == "text" or (log_format == "auto" and sys.stderr.isatty())
     formatter = {"format": "%(asctime)s %(levelname)s %(message)s"} if text else {"()": f"{__name__}.JsonLines"}
     return {
         "version": 1,

@@ -14,9 +14,9 @@ from cbmr.partners.contracts import ContractService
 from cbmr.partners.health import PartnerHealth
 from cbmr.partners.policy_limits import PolicyLimits
 from cbmr.peers.calls import Transport
-from cbmr.recommendations.partner_offers import OfferFetcher
-from cbmr.recommendations.query import Defaults
+from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.service import Recommender
+from cbmr.recommendations.slate_query import Defaults
 from cbmr.settings import Settings
 from cbmr.state.cache import Cache
 from cbmr.state.identity import Shop, open_database

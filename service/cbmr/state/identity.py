@@ -42,7 +42,7 @@ def open_database(settings: Settings, *, to_serve: bool = False) -> tuple[Databa
     try:
         database.migrate()
         with database.write(times.now()) as tx:
-            return database, _settle(tx, settings, to_serve=to_serve)
+            return database, _load_or_update(tx, settings, to_serve=to_serve)
     except BaseException:
         database.close()
         raise
@@ -59,7 +59,7 @@ def remembered_currency(settings: Settings) -> str:
     return settings.currency or peek(settings.database_url, directory.currency) or _FIRST_CURRENCY
 
 
-def _settle(tx: Transaction, settings: Settings, *, to_serve: bool = False) -> Identity:
+def _load_or_update(tx: Transaction, settings: Settings, *, to_serve: bool = False) -> Identity:
     stored = directory.identity(tx.connection)
     old = stored or Identity(f"seller-{secrets.token_hex(4)}", _FIRST_CURRENCY, new_private_key(), None)
     new = old._replace(
@@ -97,7 +97,7 @@ def prepare_to_serve(tx: Transaction, settings: Settings, listening: str) -> dic
     """Stores the address and the keys' hashes. Returns the keys that it made, which cannot be shown again."""
     if settings.admin_key is not None and settings.admin_key == settings.storefront_key:
         raise Invalid("CBMR_ADMIN_KEY and CBMR_STOREFRONT_KEY must differ")
-    old = _settle(tx, settings)
+    old = _load_or_update(tx, settings)
     publishable = settings.publishable_key or old.publishable_key or f"cbmr_publishable_{secrets.token_hex(8)}"
     if publishable in (settings.admin_key, settings.storefront_key) or hashed(publishable) in directory.keys(
         tx.connection

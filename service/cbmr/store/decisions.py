@@ -61,7 +61,7 @@ class Showing:
     asker: Hop | None = None
     """The partner that asked for it and that we pay; none for an own shopper."""
     title: str | None = None
-    """Of a partner's item."""
+    """Set for a partner's item only, since own titles are in the catalog."""
 
     def attributes(self, occurred_at: int) -> bool:
         """Whether a purchase at that time counts. A day's slack before it allows for dates without a time."""
@@ -174,7 +174,7 @@ def is_logged(source: Source, decision_id: str) -> bool:
     return rows_of(source).get(tables.decisions, decision_id) is not None
 
 
-def sight(tx: Transaction, showing: Showing, kind: Sighting) -> bool:
+def record_sighting(tx: Transaction, showing: Showing, kind: Sighting) -> bool:
     """Records a sighting. Returns False if it was recorded before, or if its decision has left the log."""
     if not is_logged(tx.rows, showing.decision) or tx.rows.get(tables.sightings, showing.decision, showing.ref, kind):
         return False

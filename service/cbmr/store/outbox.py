@@ -7,11 +7,12 @@ from pydantic_core import from_json
 from sqlalchemy import ColumnElement, Connection, Row, exists, func, select
 
 from cbmr import limits
+from cbmr.durations import HOUR_MS
 from cbmr.store import tables
 from cbmr.store.transaction import Transaction
 
 _TABLE = tables.outbox
-_LONGEST_WAIT_MS = 3_600_000
+_LONGEST_WAIT_MS = HOUR_MS
 
 
 class Waiting(NamedTuple):

@@ -1,4 +1,4 @@
-"""Payments between sellers, with each side's word on them. A confirmed one is in the ledger as well."""
+"""Payments between sellers, with each side's answer to them. A confirmed one is in the ledger as well."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic_core import from_json
 from sqlalchemy import Connection, Row, select
 
-from cbmr.protocol.decision_log import LoggedRequest
+from cbmr.protocol.decision_log import ERASED_FIELDS
 from cbmr.store import decisions, sales, tables
 from cbmr.store.sql import json_text
 from cbmr.store.transaction import Transaction
@@ -36,7 +36,7 @@ def erase_decisions(tx: Transaction, ids: Sequence[str]) -> None:
         showings = [showing | {"trace": []} for showing in from_json(row.showings)]
         change = {
             "user_id": None,
-            "request": LoggedRequest.model_validate_json(row.request).without_shopper().stored(),
+            "request": json_text(from_json(row.request) | ERASED_FIELDS),
             "showings": json_text(showings),
         }
         tx.connection.execute(_DECISIONS.update().where(_DECISIONS.c.id == row.id), change)

@@ -22,7 +22,7 @@ _KEY_BYTES = 2600
 
 
 class Clock(NamedTuple):
-    """How far each kind of state has come. A worker compares it with its cache to see what has changed."""
+    """The version of each kind of state, from the table `clock`. A worker compares it with its cache."""
 
     lessons: int
     checkpoint: int

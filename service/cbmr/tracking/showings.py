@@ -16,5 +16,5 @@ def record_showing(tx: Transaction, showing: Showing) -> None:
 
 def record_showing_once(tx: Transaction, showing: Showing) -> None:
     """Records a deferred showing at the first receipt, view, click or sale that proves it was seen."""
-    if not showing.counted and decisions.sight(tx, showing, "shown"):
+    if not showing.counted and decisions.record_sighting(tx, showing, "shown"):
         record_showing(tx, showing)

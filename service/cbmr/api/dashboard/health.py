@@ -1,11 +1,13 @@
 """How a partner has answered in the last 24 hours, and whether it waits for the operator."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from cbmr import limits, times
-from cbmr.runtime.services import Services
+from cbmr.partners.health import PartnerHealth
+from cbmr.state.directory import ActiveContract
 from cbmr.store import claims, directory, payments, tallies
 from cbmr.store.transaction import DAY, MINUTE
 from cbmr.tracking.tallies import FAILED, LATENCY_MS
@@ -22,16 +24,16 @@ class PartnerStatus(NamedTuple):
     """Both are upper bounds."""
 
 
-def status_of(services: Services, connection: Connection, partner: str) -> PartnerStatus:
+def status_of(
+    connection: Connection, partner: str, contracts: Mapping[str, ActiveContract], health: PartnerHealth
+) -> PartnerStatus:
     day, lately = (
         tallies.totals(connection, tallies.CALLS + partner, MINUTE, times.now() - age) for age in (DAY, _LATELY_MS)
     )
     judged = lately or day
     share = judged.get(FAILED, 0) / max(sum(judged.values()), 1)
     state = "not asked" if not judged else "failing" if share > 0.5 else "unsteady" if share > 0.05 else "healthy"
-    if (
-        contract := services.cache.directory.contracts.get(partner)
-    ) and contract.terms.regulator in services.partner_health.regulators_down:
+    if (contract := contracts.get(partner)) and contract.terms.regulator in health.regulators_down:
         state = "regulator away"
     answered = [day.get(str(edge), 0) for edge in LATENCY_MS]
 

@@ -15,7 +15,7 @@ from cbmr.errors import Forbidden, Unauthorized
 from cbmr.state.identity import hashed
 from cbmr.store import sessions
 
-open_to_all, router, elsewhere = access.router(access.OpenPage), access.router(), access.router()
+open_to_all, router, unknown_pages = access.router(access.OpenPage), access.router(), access.router()
 
 _SESSION_SECONDS = 12 * 3600
 
@@ -50,7 +50,7 @@ async def sign_out(request: Request) -> Response:
     return response
 
 
-@elsewhere.get("/{page}")
+@unknown_pages.get("/{page}")
 async def back(request: Request) -> Response:
     """A form's address stays in the address bar, and may be loaded again."""
     return go_to(request)

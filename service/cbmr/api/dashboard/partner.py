@@ -74,7 +74,7 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
             "balance": next(
                 each for each in reports.balances(connection, services.shop.currency).partners if each.seller == name
             ),
-            "health": status_of(services, connection, name),
+            "health": status_of(connection, name, services.cache.directory.contracts, services.partner_health),
             "stuck": next(
                 (row.last_refusal for row in outbox.page(connection, name, 0, 100) if row.last_refusal), None
             ),

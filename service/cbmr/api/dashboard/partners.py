@@ -30,7 +30,10 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
             "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,
-            "health": {name: status_of(services, connection, name) for name in balances},
+            "health": {
+                name: status_of(connection, name, services.cache.directory.contracts, services.partner_health)
+                for name in balances
+            },
         }
 
     return render(request, "partners", error, form, **await services.storage.read(figures))

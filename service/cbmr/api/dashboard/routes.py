@@ -4,4 +4,4 @@ from cbmr.api.dashboard import catalog, learning, login, overview, partner, part
 
 routers = [login.open_to_all, *(each.router for each in (login, overview, partners, partner, catalog, learning))]
 # Last, since it takes every other address.
-routers.append(login.elsewhere)
+routers.append(login.unknown_pages)

@@ -18,6 +18,7 @@ from cbmr.files.report import RowReport
 from cbmr.files.table import MEMBER, Table
 from cbmr.files.values import DAMAGED_ID, prices
 from cbmr.ledger.money import Currency
+from cbmr.protocol.fields import NotALink
 from cbmr.protocol.items import Item, StoredItem
 
 # A link that is surely valid. Others get the full check.
@@ -176,6 +177,7 @@ def _fault(item: StoredItem) -> str | None:
     try:
         Item.model_validate({name: getattr(item, name) for name in Item.model_fields})
     except ValidationError as error:
-        cause = describe(error.errors())
-        return cause + ", or a path with --shop-url" * cause.endswith("https:// address")
+        problems = error.errors()
+        about_a_link = isinstance(problems[-1].get("ctx", {}).get("error"), NotALink)
+        return describe(problems) + (", or a path with --shop-url" if about_a_link else "")
     return None

@@ -9,7 +9,7 @@ from cbmr.learning.counters import BRIEF, FADING, Add, Counters, Floats, row_nam
 from cbmr.learning.lessons import Step
 from cbmr.learning.requests import PartnerOption, PolicyRequest
 from cbmr.learning.slate import FilledSlot
-from cbmr.learning.titles import EDGES
+from cbmr.learning.title_matching import EDGES
 
 # k: how many purchases' worth of belief says that a factor is 1.
 PRIOR = 3.0

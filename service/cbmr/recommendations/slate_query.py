@@ -43,10 +43,11 @@ class PartnerRules(NamedTuple):
     query_is_title: bool = False
     """Whether the context's query is the viewed item's title, which a sealed contract keeps private."""
     hide_prices: bool = False
+    """Whether the partner that asked may not see prices."""
 
 
 @dataclass(slots=True)
-class Query:
+class SlateQuery:
     decision_id: str
     at: int
     request: LoggedRequest
@@ -71,7 +72,7 @@ class Query:
         return self.contracts[partner].hop(self.request.upstream, self.request.partners[partner].earn)
 
 
-def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, defaults: Defaults) -> Query:
+def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, defaults: Defaults) -> SlateQuery:
     catalog, now = snapshot.catalog, times.now()
     context: Context = request.context
     if context.item is not None and (viewed := catalog.find(context.item)) is not None:
@@ -90,7 +91,7 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
         trusted = [regulator.public_key for regulator in snapshot.directory.regulators.values()]
         shopper_key = sealing.vouched_key(request.shopper_key, trusted, now)
 
-    return Query(
+    return SlateQuery(
         decision_id=decisions.new_id(now),
         at=now,
         request=LoggedRequest(

@@ -18,7 +18,7 @@ from cbmr.peers.calls import Transport
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest
 from cbmr.protocol.version import RECOMMEND_PATH
-from cbmr.recommendations.query import Query
+from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.directory import Directory
 from cbmr.tracking.metrics import Metrics
 
@@ -36,7 +36,7 @@ class OfferFetcher:
     def __init__(self, own_name: str, transport: Transport, health: PartnerHealth, metrics: Metrics) -> None:
         self._own_name, self._transport, self._health, self._metrics = own_name, transport, health, metrics
 
-    def with_available_partners(self, query: Query, directory: Directory) -> Query:
+    def with_available_partners(self, query: SlateQuery, directory: Directory) -> SlateQuery:
         """The query, with the partners that the policy may ask."""
         if not query.request.partner_slots or not directory.contracts:
             return query
@@ -55,7 +55,7 @@ class OfferFetcher:
             contracts={name: directory.contracts[name] for name in partners},
         )
 
-    async def fetch_offers(self, query: Query, plan: Plan, directory: Directory) -> Replies:
+    async def fetch_offers(self, query: SlateQuery, plan: Plan, directory: Directory) -> Replies:
         replies = Replies({}, dict.fromkeys(plan.wanted))
         if not plan.wanted:
             return replies
@@ -73,7 +73,7 @@ class OfferFetcher:
         await (calls[0] if len(calls) == 1 else asyncio.gather(*calls))
         return replies
 
-    def _sealing_fits(self, query: Query, regulator: str | None, directory: Directory) -> bool:
+    def _sealing_fits(self, query: SlateQuery, regulator: str | None, directory: Directory) -> bool:
         """An offer is sealed under one regulator all along its path, or not at all."""
         if query.asker is not None and query.asker.regulator != regulator:
             return False
@@ -84,7 +84,7 @@ class OfferFetcher:
         return vouched_there and regulator not in self._health.regulators_down
 
     async def _ask(
-        self, query: Query, name: str, refs: list[str], vector: dict[str, int], directory: Directory
+        self, query: SlateQuery, name: str, refs: list[str], vector: dict[str, int], directory: Directory
     ) -> list[Offer] | None:
         """Returns None if the partner failed."""
         rules, contract = query.partner_rules, query.contracts[name]
@@ -105,7 +105,8 @@ class OfferFetcher:
             vector=vector,
             voucher=_voucher(query, name, refs, days, directory),
             shopper_key=rules.shopper_key.token if rules.shopper_key and contract.terms.regulator else None,
-            hide_prices=rules.hide_prices,
+            # A relay cannot take the price out of a sealed offer, so it asks the owner to.
+            hide_prices=rules.hide_prices and rules.shopper_key is not None,
         )
         breaker = self._health.breakers[name]
         breaker.calling(time.monotonic())
@@ -127,7 +128,7 @@ class OfferFetcher:
         return reply.offers
 
 
-def _shared_context(query: Query, partner: str, directory: Directory) -> Context:
+def _shared_context(query: SlateQuery, partner: str, directory: Directory) -> Context:
     """Under a sealed contract a partner learns nothing of our items, so the viewed one goes by a made-up name."""
     terms = query.contracts[partner].terms
     context = query.request.context.shared(terms.share)
@@ -138,7 +139,7 @@ def _shared_context(query: Query, partner: str, directory: Directory) -> Context
     return context.model_copy(update={"item": item, "query": words})
 
 
-def _voucher(query: Query, partner: str, refs: Sequence[str], days: int, directory: Directory) -> str | None:
+def _voucher(query: SlateQuery, partner: str, refs: Sequence[str], days: int, directory: Directory) -> str | None:
     """The partner returns it with each booking, so that a sale still counts after this decision has been lost."""
     note = RequestNote(
         decision=query.decision_id,

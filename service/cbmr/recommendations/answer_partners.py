@@ -10,8 +10,8 @@ from cbmr.peers import sealing
 from cbmr.peers.sealing import VouchedKey
 from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.offers import MILLION, OfferReply, OfferRequest, Rate, link_with_ref
-from cbmr.recommendations.query import Defaults, PartnerRules, Query
 from cbmr.recommendations.records import Decision, OwnOffer
+from cbmr.recommendations.slate_query import Defaults, PartnerRules, SlateQuery
 from cbmr.state.cache import Snapshot
 from cbmr.state.directory import ActiveContract, Directory
 from cbmr.store import decisions
@@ -36,13 +36,13 @@ def require_contract(directory: Directory, partner: str, request: OfferRequest) 
 
 def partner_query(
     request: OfferRequest, contract: ActiveContract, snapshot: Snapshot, own_name: str, defaults: Defaults
-) -> Query:
+) -> SlateQuery:
     assert contract.pay is not None
     terms, now = contract.terms, times.now()
     shopper_key = _shopper_key(request.shopper_key, terms.regulator, snapshot.directory, now)
     hops = min(request.hops_left, defaults.max_hops - len(request.path)) if terms.relay else 0
     days = min(request.attribution_days, terms.attribution_days)
-    return Query(
+    return SlateQuery(
         decision_id=decisions.new_id(now),
         at=now,
         request=LoggedRequest(
@@ -64,8 +64,7 @@ def partner_query(
             deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), defaults.deadline_ms)),
             attribution_days=days,
             shopper_key=shopper_key,
-            # A relay cannot take the price out of a sealed offer, so it asks the owner to.
-            hide_prices=(terms.hide_prices or request.hide_prices) and shopper_key is not None,
+            hide_prices=terms.hide_prices or request.hide_prices,
         ),
         attribution_days=days,
         asker=contract.hop(request.upstream, contract.pay, request.voucher),
@@ -73,23 +72,17 @@ def partner_query(
     )
 
 
-def to_reply(
-    decision: Decision,
-    request: OfferRequest,
-    contract: ActiveContract,
-    query: Query,
-    directory: Directory,
-    currency: Currency,
-) -> OfferReply:
+def to_reply(decision: Decision, query: SlateQuery, directory: Directory, currency: Currency) -> OfferReply:
     hidden: dict[str, None] = {}
-    if contract.terms.hide_prices or request.hide_prices:
+    if query.partner_rules.hide_prices:
         hidden["price"] = None
-    if request.category is None:
+    if query.request.category is None:
         # The asker learns an item's category only where it filters by it.
         hidden["category"] = None
     offers = [(offer._asdict() if isinstance(offer, OwnOffer) else vars(offer)) | hidden for offer, _ in decision.items]
     if (shopper_key := query.partner_rules.shopper_key) is not None:
-        own_key = directory.regulators[contract.terms.regulator or ""].knows_us_by
+        assert query.asker is not None
+        own_key = directory.regulators[query.asker.regulator or ""].knows_us_by
         offers = [offer if offer["sealed"] else _sealed(offer, currency, own_key, shopper_key) for offer in offers]
     return OfferReply.model_validate({"offers": offers})
 
