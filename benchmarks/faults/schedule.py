@@ -266,7 +266,10 @@ class Schedule:
         for partner in NAMES:
             if partner != name:
                 one, other = self.random.sample([name, partner], 2)
-                self.faults["entries mended"] += len(asyncio.run(reconcile(self.nodes[one], other)).differences)
+                # A node is both its own storage and its own client.
+                node = self.nodes[one]
+                found = asyncio.run(reconcile(node, node, node.currency, other))
+                self.faults["entries mended"] += len(found.differences)
                 self._drain()
 
     def check(self) -> None:
