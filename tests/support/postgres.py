@@ -58,6 +58,20 @@ def _folder_in_memory():
     return _MEMORY if os.access(_MEMORY, os.W_OK) and shutil.disk_usage(_MEMORY).free > 2 * 2**30 else None
 
 
+def _cleaner(programs, cluster):
+    """A process that stops and removes the cluster when its input closes, and so also if this process is killed."""
+    script = 'read _; "$0" stop --pgdata "$1/data" --mode=immediate --timeout=60; rm -rf "$1"'
+    return subprocess.Popen(
+        ["sh", "-c", script, programs / "pg_ctl", cluster.folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        user=cluster.user,
+        cwd="/",
+        start_new_session=True,
+    )
+
+
 @contextmanager
 def temporary_cluster(*, durable):
     """A durable one keeps PostgreSQL's defaults, so that every commit waits for the disk."""
@@ -80,9 +94,6 @@ def temporary_cluster(*, durable):
             settings.write(f"listen_addresses = ''\nunix_socket_directories = '{folder}'\n")
             if not durable:
                 settings.write("fsync = off\nfull_page_writes = off\n")
-        try:
+        with _cleaner(programs, cluster):
             run("pg_ctl", "start", "--wait", "--log", log)
             yield cluster
-        finally:
-            if (data / "postmaster.pid").exists():
-                run("pg_ctl", "stop", "--wait", "--mode=immediate")
