@@ -31,6 +31,9 @@ def test_a_releases_database_opens_whole_and_trades_with_a_partner_on_that_relea
     mugs, teas = shops("mugs", release=release), shops("teas", release=release)
     load_catalog_and_past_orders(mugs, "mug", "12.00")
     load_catalog_and_past_orders(teas, "tea", "10.00")
+    # A start saves a checkpoint of what was learned. The upgrade must read that, and the lessons that follow it.
+    mugs.stop()
+    mugs.start()
     agree(mugs, teas, earn={"percent": "20"}, pay={"fixed": "0.50"})
     teach_by_selling(mugs)
     sold = trade_on_the_release(mugs, teas)
