@@ -1,6 +1,5 @@
 """One seeded schedule: trade while messages are dropped, repeated, delayed and reordered; heal; compare."""
 
-import asyncio
 import random
 from collections import Counter
 from collections.abc import Callable
@@ -19,7 +18,6 @@ from cbmr.feedback.schemas import Event
 from cbmr.feedback.service import record_event
 from cbmr.messaging import inbox
 from cbmr.messaging.outbox import acknowledge
-from cbmr.messaging.reconciliation import reconcile
 from cbmr.protocol.messages import digest
 from cbmr.store import claims, outbox, postings
 from cbmr.store.outbox import Waiting
@@ -266,10 +264,7 @@ class Schedule:
         for partner in NAMES:
             if partner != name:
                 one, other = self.random.sample([name, partner], 2)
-                # A node is both its own storage and its own client.
-                node = self.nodes[one]
-                found = asyncio.run(reconcile(node, node, node.currency, other))
-                self.faults["entries mended"] += len(found.differences)
+                self.faults["entries mended"] += len(self.nodes[one].reconcile(other).differences)
                 self._drain()
 
     def check(self) -> None:
@@ -284,7 +279,7 @@ class Schedule:
             stuck = [row.message for row in node.query(outbox.page, None, 0, 1000)]
             assert all('"claim"' in text and any(each.ref in text for each in self.lost) for text in stuck), stuck
         one, other = self.random.choice(list(combinations(NAMES, 2)))
-        result = asyncio.run(reconcile(self.nodes[one], other))
+        result = self.nodes[one].reconcile(other)
         assert not result.differences, result
 
 

@@ -1,5 +1,6 @@
 """Sellers without sockets or threads: a real SQLite database each, and a clock that the schedule moves."""
 
+import asyncio
 import shutil
 from collections.abc import Callable
 from itertools import permutations
@@ -53,6 +54,10 @@ class Node:
     def restore(self, label: str) -> None:
         self.database.close()
         shutil.copyfile(self._file.with_suffix(f".{label}"), self._file)
+
+    def reconcile(self, partner: str) -> reconciliation.Reconciliation:
+        """A node is both its own storage and its own client."""
+        return asyncio.run(reconciliation.reconcile(self, self, self.currency, partner))
 
     async def read(self, query: Callable[..., Any]) -> Any:
         return self.query(query)
