@@ -12,7 +12,7 @@ import httpx
 import pytest
 
 from cbmr.durations import DAY_MS
-from cbmr.learning import orders
+from cbmr.learning.counter_rows import SOLD
 from cbmr.learning.counters import Counters
 from cbmr.store import learned
 from cbmr.store.database import Database
@@ -96,4 +96,4 @@ def test_no_answered_purchase_is_lost_or_doubled_and_the_counters_follow(shops):
         assert sorted(rebuilt.changed_since(0)) == sorted(whole.changed_since(0))
         # And from what the shoppers know that they bought. A midnight would fade it by 1.5%.
         midnight = rebuilt.time // DAY_MS != shop.sql("SELECT MIN(at) FROM events")[0][0] // DAY_MS
-        assert rebuilt.get(orders.SOLD, f"i{item}")[0] == pytest.approx(len(rows), rel=0.02 * midnight)
+        assert rebuilt.get(SOLD, f"i{item}")[0] == pytest.approx(len(rows), rel=0.02 * midnight)

@@ -2,7 +2,8 @@ import pytest
 
 from cbmr.durations import DAY_MS
 from cbmr.learning import orders
-from cbmr.learning.counters import FADING, Counters
+from cbmr.learning.counter_rows import FADING
+from cbmr.learning.counters import Counters
 
 
 def test_a_batch_equals_a_sequence():
@@ -43,7 +44,10 @@ def test_the_contexts_unused_for_longest_are_forgotten():
 def test_a_wholesale_order_costs_in_proportion_to_its_lines_and_can_be_taken_back():
     ids = [str(number) for number in range(1000)]
     adds = orders.of_order(ids, whole=True)
-    assert len(adds) < 50 * len(ids)
+    sums = [(row, arm) for rows, arm, _, _ in adds for row in ([rows] if isinstance(rows, str) else rows)]
+    assert len(sums) < 50 * len(ids)
     counters = Counters()
-    counters.apply(0, adds + orders.of_order(ids[::-1], whole=True, sign=-1))
-    assert all(counters.get(row, arm) == pytest.approx((0, 0)) for row, arm, _, _ in adds[::97])
+    counters.apply(0, adds)
+    assert all(any(counters.get(row, arm)) for row, arm in sums[::97])
+    counters.apply(0, orders.of_order(ids[::-1], whole=True, weight=orders.Weight(-1, -1, -1)))
+    assert all(counters.get(row, arm) == pytest.approx((0, 0)) for row, arm in sums[::97])

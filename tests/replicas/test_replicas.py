@@ -16,7 +16,7 @@ import pytest
 from pydantic_core import from_json
 
 from cbmr.durations import DAY_MS
-from cbmr.learning import orders
+from cbmr.learning.counter_rows import SOLD
 from cbmr.learning.counters import Counters
 from cbmr.store import learned, leases
 from cbmr.store.database import Database
@@ -153,7 +153,7 @@ def test_a_replica_killed_under_load_loses_nothing_and_learning_carries_on(new_d
     faded = 0.02 * (counters.time // DAY_MS != logged[0]["at"] // DAY_MS)
     assert counters.get("~shop\x1f", "mean") == pytest.approx((len(bought), len(logged)), rel=faded)
     sold = Counter(item for _, item in bought)
-    assert [counters.get(orders.SOLD, f"i{item}")[0] for item in ITEMS] == pytest.approx(
+    assert [counters.get(SOLD, f"i{item}")[0] for item in ITEMS] == pytest.approx(
         [sold[item] for item in ITEMS], rel=faded
     )
 

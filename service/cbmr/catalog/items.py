@@ -6,6 +6,7 @@ from cbmr import limits
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import Invalid
 from cbmr.learning import orders
+from cbmr.learning.shelf import can_be_shown
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item, StoredItem
 from cbmr.store import events, items
@@ -38,8 +39,7 @@ def put(tx: Transaction, given: Sequence[StoredItem], old: Mapping[str, StoredIt
         old = items.find(tx.connection, [item.id for item in given])
     changed = [item for item in given if old.get(item.id) != item]
     items.save(tx, changed)
-    if new := [item.id for item in changed if item.id not in old]:
-        tx.teach(orders.of_new_items(new, events.count_whole_orders(tx.connection)))
+    _teach_stock_changes(tx, changed, old)
     if changed and items.count(tx.connection) > limits.CATALOG_ITEMS:
         raise Invalid(f"items: a catalog holds at most {limits.CATALOG_ITEMS} items")
     return len(changed)
@@ -48,6 +48,19 @@ def put(tx: Transaction, given: Sequence[StoredItem], old: Mapping[str, StoredIt
 def delete(tx: Transaction, catalog: Catalog, ids: Sequence[str]) -> int:
     """What was learned about the items stays, in case they return."""
     named = [item.id if (item := catalog.find(name)) else name for name in ids]
-    found = [item._replace(deleted=True) for item in items.find(tx.connection, named).values() if not item.deleted]
+    old = items.find(tx.connection, named)
+    found = [item._replace(deleted=True) for item in old.values() if not item.deleted]
     items.save(tx, found)
+    _teach_stock_changes(tx, found, old)
     return len(found)
+
+
+def _teach_stock_changes(tx: Transaction, changed: Sequence[StoredItem], old: Mapping[str, StoredItem]) -> None:
+    def on_sale(item: StoredItem | None) -> bool:
+        return item is not None and not item.deleted and can_be_shown(item)
+
+    # Before the first order there is none to have missed, and a large first import is spared the lessons.
+    turned = [item for item in changed if on_sale(item) != on_sale(old.get(item.id))]
+    if turned and events.any_whole_order(tx.connection):
+        now_on_sale = [item.id for item in turned if on_sale(item)]
+        tx.teach(orders.of_stock_changes(now_on_sale, [item.id for item in turned if not on_sale(item)]))

@@ -3,7 +3,7 @@
 from collections.abc import Set
 
 from cbmr.learning import orders
-from cbmr.learning.orders import Order
+from cbmr.learning.orders import Order, Weight
 from cbmr.store import events
 from cbmr.store.transaction import Transaction
 
@@ -13,4 +13,4 @@ def learn_from_order(tx: Transaction, order_id: str, at: int, item_ids: Set[str]
     if (new := old.grown(item_ids, whole=whole)) != old:
         events.save_order(tx, new)
     for order, sign in orders.corrections(old, new):
-        tx.teach(orders.of_order(order.item_ids, whole=order.whole, sign=sign))
+        tx.teach(orders.of_order(order.item_ids, whole=order.whole, weight=Weight(sign, sign, sign)))

@@ -10,7 +10,7 @@ from cbmr.files.report import Reading
 from cbmr.files.text import in_bulk
 from cbmr.learning import orders, past_orders
 from cbmr.learning.counters import Add
-from cbmr.learning.orders import Order
+from cbmr.learning.orders import Order, Weight
 from cbmr.store import events
 from cbmr.store.transaction import Transaction
 
@@ -49,12 +49,12 @@ def plan_import(connection: Connection, read: OrderFile, now: int, half_life_day
         old = current.get(name) or current.get(f"#{name}") or Order(name, each.at or newest)
         new = current[old.id] = old.grown(each.item_ids, whole=True)
         for order, sign in orders.corrections(old, new):
-            weight = sign * past_orders.weight(newest - order.at, half_life_days)
+            weight = Weight.at_age(newest - order.at, half_life_days, sign)
             if order.whole:
                 baskets.append(order.item_ids)
                 weights.append(weight)
             else:
-                plan.adds += orders.of_order(order.item_ids, whole=False, sign=weight)
+                plan.adds += orders.of_order(order.item_ids, whole=False, weight=weight)
     plan.rows = [order for name, order in current.items() if order != plan.known.get(name)]
     plan.adds[:0] = past_orders.of_orders(baskets, weights)
     return plan

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cbmr.learning import orders, uniform
+from cbmr.learning import uniform
+from cbmr.learning.counter_rows import SOLD
 from cbmr.learning.counters import Counters
 from cbmr.learning.policy import Odds, Policy, best_first
 from cbmr.learning.requests import PolicyRequest
@@ -36,7 +37,7 @@ class Bestseller(Policy):
 
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         request = replace(request, partners=())
-        sold, _ = counters.table([orders.SOLD], request.shelf.numbers(counters)[request.eligible])
+        sold, _ = counters.table([SOLD], request.shelf.numbers(counters)[request.eligible])
         ranking = best_first(request, sold[0])
         picks = [Pick(Arm(place), "exploit", 1.0) for place in ranking[: request.slots].tolist()]
         return Choice(picks, lambda: ranking, teach_nothing)

@@ -2,9 +2,12 @@
 
 A row is a part of the context, such as "the shopper views mug-01". The state changes only by `apply`, so the same
 lessons in the same order give the same sums, in any process.
+
+Sums fade with the time of the lessons. When that time leaps ahead, the shop may have been closed, or a clock may be
+wrong. So the counters fade as told, but for a week they keep a copy of each row as it was before the leap. If the time
+comes back, the fading is undone.
 """
 
-import hashlib
 import math
 from array import array
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -13,40 +16,31 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from cachetools import Cache
-from numpy.typing import NDArray
 
 from cbmr import limits
 from cbmr.durations import DAY_MS
+from cbmr.learning.counter_rows import ORDERS_COUNTED, Floats, Ints, Row
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
 Result = TypeVar("Result")
 
-# row, arm, bought, expected. Several rows may share one, with one `expected` for all or one for each.
-Add = tuple[str | list[str], str, float, float | list[float]]
+Add = tuple[str | list[str], str | list[float] | None, float, float | list[float]]
+"""One addition of a lesson. Lessons are stored, so these forms are stored data.
 
-# Rows whose names start with one of these lose half their weight in each half-life. The rest are exact tallies.
-FADING = "~"
-# These also keep only an arm's latest purchases, made or expected, so that a fall in a best seller shows soon.
-RECENT = "^"
-BRIEF = "!"
-_MOST_EVIDENCE = {FADING: math.inf, RECENT: 200.0, BRIEF: 30.0}
+(row, arm, bought, expected) adds to one pair. Several rows may share it, with one `expected` for all or one for each.
+(row, None, 0, 0) deletes the row.
+(row, x, a, [b, c]) adds (a + b)·x to a model's vector, and c·x·xᵀ to its matrix. The last part may be just 0.
+"""
 
 HALF_LIFE_DAYS = 45.0
+BEFORE_LEAP = "<"
+"""Before a row's name, it names the copy from before a leap in time. Alone, it names the row with the leap's ends."""
 
+_LEAP_MS = 7 * DAY_MS
 # An empty row takes about as much memory as this many sums.
 _ROW_COST = 8
-# A row that holds one in so many of all arms gets an index over all of them.
-_LONG_ROW = 64
-# Up to here it is quickest to work on every arm, and pick out those asked for afterwards.
-FEW_ARMS = 4000
+# A row gets an index over all arms once it holds this many, and one in so many of all.
+_LONG_ROW, _DENSE_ROW = 600, 64
 _MOST_MEMOS = 512
-
-
-def row_name(*parts: str) -> str:
-    name = "\x1f".join(parts)
-    # A name is a database key, and is logged with every showing.
-    return name if len(name) <= 80 else name[:8] + hashlib.blake2b(name.encode(), digest_size=16).hexdigest()
 
 
 class SavedRow(NamedTuple):
@@ -54,32 +48,8 @@ class SavedRow(NamedTuple):
     position: int
     time: int
     arms: list[str]
-    sums: bytes  # bought and expected for each arm, as little-endian doubles
-
-
-class _Row:
-    """Holds its sums as they weighed at `time`, so that fading costs nothing until the row is used."""
-
-    __slots__ = ("_in_index", "_index", "arms", "most", "places", "position", "sums", "time")
-
-    def __init__(self, name: str, time: int) -> None:
-        self.places: dict[int, int] = {}
-        self.arms = array("q")
-        self.sums = array("d")
-        self.time = time
-        self.position = 0
-        self.most = _MOST_EVIDENCE.get(name[0])
-        self._index: NDArray[np.int32] | None = None
-        self._in_index = 0
-
-    def indexed(self, arms: int) -> NDArray[np.int32]:
-        """For each arm's number, which of this row's pairs it has, or -1."""
-        if self._index is None or len(self._index) < arms:
-            self._index, self._in_index = np.full(arms, -1, np.int32), 0
-        if self._in_index < len(self.arms):
-            self._index[np.array(self.arms[self._in_index :])] = np.arange(self._in_index, len(self.arms))
-            self._in_index = len(self.arms)
-        return self._index
+    sums: bytes
+    """Bought and expected for each arm, or a model's vector and matrix, as little-endian doubles."""
 
 
 class Counters:
@@ -87,15 +57,19 @@ class Counters:
         self.position = 0
         self.additions = 0
         self.time = 0
+        self.half_life_days = half_life_days
         self._midnight = 0
-        self._half_life_days = half_life_days
         self._most_sums = most_sums
         self._size = 0
-        self._rows: dict[str, _Row] = {}
+        self._rows: dict[str, Row] = {}
+        self._deleted: dict[str, int] = {}
+        """The position at which each row was deleted, until a checkpoint has passed that on."""
         self._numbers: dict[str, int] = {}
         self._arms: list[str] = []
         self._columns = np.zeros(0, np.int32)
         self._memo: Cache[Hashable, Any] = Cache(_MOST_MEMOS)
+
+    # Reading
 
     def number(self, arm: str) -> int:
         """The arm's column for `table`. It holds for this object only, and is never stored."""
@@ -103,21 +77,10 @@ class Counters:
         if number is None:
             number = self._numbers[arm] = len(self._arms)
             self._arms.append(arm)
-            self._memo.clear()
         return number
 
     def numbers(self, arms: Iterable[str]) -> Ints:
         return np.array([self.number(arm) for arm in arms], dtype=np.intp)
-
-    def get(self, name: str, arm: str) -> tuple[float, float]:
-        row = self._rows.get(name)
-        if row is None or (place := row.places.get(self._numbers.get(arm, -1))) is None:
-            return 0.0, 0.0
-        sums = row.sums
-        if row.time >= self._midnight:
-            return sums[place], sums[place + 1]
-        weight = self._weight(name, row)
-        return sums[place] * weight, sums[place + 1] * weight
 
     @property
     def arms_known(self) -> int:
@@ -127,8 +90,61 @@ class Counters:
         """How many arms the row holds."""
         return len(self._rows[name].arms) if name in self._rows else 0
 
+    def get(self, name: str, arm: str) -> tuple[float, float]:
+        row = self._rows.get(name)
+        if row is None or (place := row.places.get(self._numbers.get(arm, -1))) is None:
+            return 0.0, 0.0
+        sums = row.sums
+        if row.time >= self._midnight:
+            return sums[place], sums[place + 1]
+        weight = self._weight(row, self.time)
+        return sums[place] * weight, sums[place + 1] * (1.0 if row.kind.keeps_count else weight)
+
+    def row(self, name: str) -> tuple[Ints, Floats, Floats]:
+        """The number of each arm that the row holds, with its bought and its expected."""
+        if (row := self._rows.get(name)) is None:
+            return np.zeros(0, np.intp), np.zeros(0), np.zeros(0)
+        # Copies, since an array cannot grow while a view of it lives.
+        sums = np.array(row.sums)
+        if row.time < self._midnight:
+            sums[:: 2 if row.kind.keeps_count else 1] *= self._weight(row, self.time)
+        return np.array(row.arms), sums[::2], sums[1::2]
+
+    def table(self, names: Sequence[str], numbers: Ints) -> tuple[Floats, Floats]:
+        """Bought and expected, each with a line for every row and a column for every arm. No arm may come twice.
+
+        Its cost follows the arms asked for, not the arms known.
+        """
+        # Read as complex numbers, both sums of a pair move in one step. Column 0 takes the arms not asked for.
+        table = np.zeros((len(names), len(numbers) + 1), np.complex128)
+        if len(self._columns) < len(self._arms):
+            self._columns = np.zeros(2 * len(self._arms), np.int32)
+        columns = self._columns
+        columns[numbers] = np.arange(1, len(numbers) + 1)
+        for number, name in enumerate(names):
+            if (row := self._rows.get(name)) is None:
+                continue
+            line, sums = table[number], np.frombuffer(row.sums, np.complex128)
+            if len(sums) < _LONG_ROW or len(sums) * _DENSE_ROW < len(self._arms):
+                line.put(columns.take(np.frombuffer(row.arms, np.int64)), sums)
+            else:
+                places = row.indexed(len(columns)).take(numbers)
+                np.copyto(line[1:], sums.take(places), where=places >= 0)
+            if row.time < self._midnight:
+                (line.real if row.kind.keeps_count else line)[:] *= self._weight(row, self.time)
+        columns[numbers] = 0
+        return table.real[:, 1:], table.imag[:, 1:]
+
+    def model(self, name: str, size: int) -> tuple[Floats, Floats]:
+        """The vector and the matrix that a model's row has summed up."""
+        row = self._rows.get(name)
+        if row is None or len(row.sums) != size + size * size:
+            return np.zeros(size), np.zeros((size, size))
+        sums = np.frombuffer(row.sums) * self._weight(row, self.time)
+        return sums[:size], sums[size:].reshape(size, size)
+
     def memo(self, work: Callable[..., Result], *arguments: Hashable) -> Result:
-        """`work(self, *arguments)`, kept until the next lesson or a new arm. Under load many requests share it."""
+        """`work(self, *arguments)`, kept until the next lesson. Under load many requests share it."""
         result: Result
         try:
             result = self._memo[work, arguments]
@@ -136,47 +152,7 @@ class Counters:
             result = self._memo[work, arguments] = work(self, *arguments)
         return result
 
-    def row(self, name: str) -> tuple[Ints, Floats, Floats]:
-        """The number of each arm that the row holds, with its bought and its expected."""
-        row = self._rows.get(name) or _Row(name, self.time)
-        # Copies, since an array cannot grow while a view of it lives.
-        sums = np.frombuffer(row.sums) * self._weight(name, row)
-        return np.array(row.arms), sums[::2], sums[1::2]
-
-    def table(self, names: Sequence[str], numbers: Ints) -> tuple[Floats, Floats]:
-        """Bought and expected, each with a line for every row and a column for every arm. No arm may come twice."""
-        # Read as complex numbers, both sums of a pair move in one step.
-        if len(self._arms) <= FEW_ARMS:
-            dense = np.zeros((len(names), len(self._arms)), np.complex128)
-            for line, name in enumerate(names):
-                if (row := self._rows.get(name)) is not None:
-                    sums = self._faded(name, row, np.frombuffer(row.sums, np.complex128))
-                    dense[line][np.frombuffer(row.arms, np.int64)] = sums
-            dense = dense.take(numbers, axis=1)
-        else:
-            dense = self._sparse_table(names, numbers)
-        return dense.real, dense.imag
-
-    def _sparse_table(self, names: Sequence[str], numbers: Ints) -> NDArray[np.complex128]:
-        """Its cost follows the arms asked for, not the arms known. Column 0 takes those not asked for."""
-        dense = np.zeros((len(names), len(numbers) + 1), np.complex128)
-        if len(self._columns) < len(self._arms):
-            self._columns = np.zeros(2 * len(self._arms), np.int32)
-        self._columns[numbers] = np.arange(1, len(numbers) + 1)
-        for line, name in enumerate(names):
-            if (row := self._rows.get(name)) is None:
-                continue
-            sums = np.frombuffer(row.sums, np.complex128)
-            if len(sums) * _LONG_ROW < len(self._arms):
-                dense[line][self._columns.take(np.frombuffer(row.arms, np.int64))] = self._faded(name, row, sums)
-            else:
-                places = row.indexed(len(self._columns)).take(numbers)
-                np.copyto(dense[line, 1:], self._faded(name, row, sums.take(places)), where=places >= 0)
-        self._columns[numbers] = 0
-        return dense[:, 1:]
-
-    def _faded(self, name: str, row: _Row, sums: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        return sums if row.time >= self._midnight else sums * self._weight(name, row)
+    # Learning
 
     def apply(self, time: int, adds: Sequence[Add]) -> None:
         """Takes the next lesson of the log."""
@@ -184,8 +160,17 @@ class Counters:
         self.additions += len(adds)
         self._memo.clear()
         self._advance(time)
-        position, rows, midnight = self.position, self._rows, self._midnight
-        for names, arm, more_bought, more in adds:
+        position, rows = self.position, self._rows
+        examples: dict[Any, list[Add]] = {}
+        crowded: set[Row] = set()
+        for add in adds:
+            names, arm, more_bought, more = add
+            if not isinstance(arm, str):
+                if arm is None:
+                    self._delete(str(names))
+                else:
+                    examples.setdefault((names, len(arm)), []).append(add)
+                continue
             number = self._numbers.get(arm)
             if number is None:
                 number = self.number(arm)
@@ -195,23 +180,21 @@ class Counters:
                 pairs = zip(names, more if isinstance(more, list) else repeat(more))  # noqa: B905
             for name, expected in pairs:
                 row = rows.get(name)
-                if row is None:
-                    row = rows[name] = _Row(name, self.time)
-                    self._size += _ROW_COST
-                row.position = position
-                if row.time < midnight:
-                    np.frombuffer(row.sums)[:] *= self._weight(name, row)
-                    row.time = self.time
-                sums = row.sums
+                if row is None or row.position != position:
+                    row = self._changing(name)
+                sums, bought = row.sums, more_bought
                 place = row.places.get(number)
                 if place is None:
-                    place = row.places[number] = len(sums)
-                    row.arms.append(number)
-                    sums.extend((0.0, 0.0))
+                    place = row.place_of(number)
                     self._size += 1
-                bought = more_bought + sums[place]
+                    if len(row.arms) > (row.kind.most_arms or math.inf):
+                        crowded.add(row)
+                if row.marks is not None:
+                    orders = self.get(row.marks, ORDERS_COUNTED)[1]
+                    bought, expected = bought * orders, expected * orders
+                bought += sums[place]
                 expected += sums[place + 1]
-                if (most := row.most) and not (0.0 <= bought <= most and 0.0 <= expected <= most):
+                if (most := row.kind.most_evidence) and not (0.0 <= bought <= most and 0.0 <= expected <= most):
                     # A refund can take away more than is left of its faded purchase.
                     bought, expected = max(bought, 0.0), max(expected, 0.0)
                     if bought > most or expected > most:
@@ -219,19 +202,53 @@ class Counters:
                         bought, expected = bought * kept, expected * kept
                 sums[place] = bought
                 sums[place + 1] = expected
+        for (name, size), given in examples.items():
+            self._add_to_model(name, size, given)
+        for row in crowded:
+            self._trim(row)
         if self._size > self._most_sums:
             self._forget_oldest()
 
-    def _advance(self, time: int) -> None:
-        self.time = max(self.time, time)
-        self._midnight = self.time - self.time % DAY_MS
+    def _changing(self, name: str) -> Row:
+        """The row, made if need be, and faded to today."""
+        if (row := self._rows.get(name)) is None:
+            row = self._rows[name] = Row(name, self.time)
+            self._size += _ROW_COST
+            self._deleted.pop(name, None)
+        elif row.time < self._midnight and row.kind.longest_half_life is not None:
+            if row.time < self._leap()[1]:
+                copy = self._changing(BEFORE_LEAP + name)
+                self._replace(copy, row.arms[:], row.sums[:])
+                copy.time = row.time
+            row.fading_sums()[:] *= self._weight(row, self.time)
+        row.position, row.time = self.position, self.time
+        return row
 
-    def _weight(self, name: str, row: _Row) -> float:
-        """Fading goes by whole days, so it touches a row only on its first use of the day."""
-        if row.time >= self._midnight:
-            return 1.0
-        days = self.time // DAY_MS - row.time // DAY_MS
-        return float(0.5 ** (days / self._half_life_days)) if name[0] in _MOST_EVIDENCE else 1.0
+    def _replace(self, row: Row, arms: "array[int]", sums: "array[float]") -> None:
+        self._size += len(arms) - len(row.arms)
+        row.replace(arms, sums)
+
+    def _delete(self, name: str) -> None:
+        for each in (name, BEFORE_LEAP + name):
+            if (row := self._rows.pop(each, None)) is not None:
+                self._size -= _ROW_COST + len(row.arms)
+                self._deleted[each] = self.position
+
+    def _trim(self, row: Row) -> None:
+        """A quarter goes at once, so that this is seldom needed."""
+        self._size -= len(row.arms)
+        row.keep_strongest((row.kind.most_arms or 0) * 3 // 4)
+        self._size += len(row.arms)
+
+    def _add_to_model(self, name: str, size: int, examples: Sequence[Add]) -> None:
+        row = self._changing(name)
+        if len(row.sums) != size + size * size:
+            row.replace(array("q"), array("d", bytes(8 * (size + size * size))))
+        x = np.array([each[1] for each in examples])
+        weights = np.array([(a + more[0], more[1]) if isinstance(more, list) else (a, 0.0) for *_, a, more in examples])
+        sums = np.frombuffer(row.sums)
+        sums[:size] += weights[:, 0] @ x
+        sums[size:] += ((x.T * weights[:, 1]) @ x).ravel()
 
     def _forget_oldest(self) -> None:
         """Drops whole lessons' worth of rows, so that `oldest` tells a checkpoint exactly what is gone."""
@@ -242,6 +259,55 @@ class Counters:
             last = row.position
             self._size -= _ROW_COST + len(row.arms)
             del self._rows[name]
+
+    # Time
+
+    def _weight(self, row: Row, now: int, then: int | None = None) -> float:
+        """What is left now of the row's sums. Fading goes by whole days, so a row fades on its first use of a day."""
+        if (longest := row.kind.longest_half_life) is None:
+            return 1.0
+        days = now // DAY_MS - (row.time if then is None else then) // DAY_MS
+        return math.pow(0.5, max(days, 0) / min(longest, self.half_life_days))
+
+    def _set_time(self, time: int) -> None:
+        self.time, self._midnight = time, time - time % DAY_MS
+
+    def _leap(self) -> tuple[float, float]:
+        """The times from which and to which the lessons leapt, while that can be undone. Otherwise zeros."""
+        return self.get(BEFORE_LEAP, "times")
+
+    def _advance(self, time: int) -> None:
+        start, end = self._leap()
+        if start - DAY_MS <= time < end - DAY_MS:
+            self._undo_leap(max(time, int(start)))
+        elif end and time > end + _LEAP_MS:
+            self._close_leap()
+        if time > self.time + _LEAP_MS:
+            ends = array("d", (self.time, time))
+            self._replace(self._changing(BEFORE_LEAP), array("q", [self.number("times")]), ends)
+        self._set_time(max(self.time, time))
+
+    def _undo_leap(self, time: int) -> None:
+        """What was learned during the leap stays, as if it had been learned at `time`."""
+        for name, row in self._rows.items():
+            if row.time <= time:
+                continue
+            if (copy := self._rows.get(BEFORE_LEAP + name)) is not None:
+                regained = self._weight(row, time, copy.time) - self._weight(row, row.time, copy.time)
+                self._size -= len(row.arms)
+                places = [row.place_of(number) + half for number in copy.arms for half in (0, 1)]
+                self._size += len(row.arms)
+                step = 2 if row.kind.keeps_count else 1
+                np.frombuffer(row.sums)[places[::step] or slice(None)] += regained * np.array(copy.sums[::step])
+            row.position, row.time = self.position, time
+        self._set_time(time)
+        self._close_leap()
+
+    def _close_leap(self) -> None:
+        for name in [name for name in self._rows if name.startswith(BEFORE_LEAP)]:
+            self._delete(name)
+
+    # Checkpoints
 
     @property
     def oldest(self) -> int:
@@ -254,14 +320,18 @@ class Counters:
                 sums = np.frombuffer(row.sums).astype("<f8").tobytes()
                 yield SavedRow(name, row.position, row.time, [self._arms[number] for number in row.arms], sums)
 
+    def deleted_since(self, position: int) -> list[str]:
+        """`position` is that of the stored checkpoint, so earlier deletions need not be remembered any longer."""
+        self._deleted = {name: at for name, at in self._deleted.items() if at > position}
+        return list(self._deleted)
+
     def restore(self, position: int, time: int, rows: Iterable[SavedRow]) -> None:
         """Fills new counters from a checkpoint."""
         self.position = position
-        self._advance(time)
+        self._set_time(time)
         for saved in rows:
-            row = self._rows[saved.name] = _Row(saved.name, saved.time)
+            row = self._rows[saved.name] = Row(saved.name, saved.time)
             row.position = saved.position
-            row.arms.extend(self.number(arm) for arm in saved.arms)
-            row.places = {number: 2 * index for index, number in enumerate(row.arms)}
-            row.sums.frombytes(np.frombuffer(saved.sums, "<f8").astype(np.float64).tobytes())
-            self._size += _ROW_COST + len(row.arms)
+            sums = np.frombuffer(saved.sums, "<f8").astype(np.float64).tobytes()
+            self._size += _ROW_COST
+            self._replace(row, array("q", map(self.number, saved.arms)), array("d", sums))

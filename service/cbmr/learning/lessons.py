@@ -16,7 +16,8 @@ from cbmr.protocol.messages import Totals
 Measure = Literal["units", "damped", "paid", "damped_paid", "earned", "none"]
 
 # row, arm, what being shown adds to `expected`, measure. Several rows may share a step, each with its own `expected`.
-Step = tuple[str | list[str], str, float | list[float], Measure]
+# A model's step has the showing's features in place of the arm, as in an `Add`.
+Step = tuple[str | list[str], str | list[float], float | list[float], Measure]
 Trace = Sequence[Step]
 
 

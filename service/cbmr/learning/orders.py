@@ -1,29 +1,57 @@
-"""What whole orders teach: which items sell, and which sell together. It is kept under every policy."""
+"""What orders teach: which items sell, and which sell together. It is kept under every policy."""
 
 import zlib
 from collections.abc import Collection, Iterable, Set
 from typing import NamedTuple
 
-import numpy as np
-
-from cbmr.learning.counters import FADING, FEW_ARMS, Add, Counters, Floats, Ints, row_name
+from cbmr.durations import DAY_MS
+from cbmr.learning.counter_rows import (
+    FADING,
+    FAST,
+    FAST_HALF_LIFE_DAYS,
+    MARKS,
+    ORDERS_COUNTED,
+    PAIRS,
+    SHOPPER,
+    SOLD,
+    Floats,
+    Ints,
+    row_name,
+)
+from cbmr.learning.counters import Add, Counters
 from cbmr.learning.shelf import Shelf, item_arm
 
-# Orders that held each item, however it was found.
-SOLD = FADING + "sold"
-# The same, from orders reported whole. An order of recommended lines alone says more about the slates than the shop.
+# SOLD counts the orders that held each item, however it was found. These two count only orders that were reported
+# whole, since an order of recommended lines alone says more about the slates than about the shop.
 POPULAR = FADING + "popular"
+LATELY = FAST + "popular"
 ALL = "all"
-# How many whole orders there have been, and how many there had been when each item joined the catalog.
-JOINED = "joined"
+"""In those two rows, the arm that counts all lines and all orders."""
+MISSED = [MARKS + POPULAR, MARKS + LATELY]
+"""For each item, the orders counted when it came on sale, and when it went off. It missed the difference."""
 
 # In a larger order each item is paired with a sample of the others, so that the cost follows the order's length.
 MOST_PAIRS = 40
-# How many orders' worth of belief goes to "as popular as any item", and to "as popular here as anywhere".
-_POPULARITY_PRIOR = 2.0
-_PAIR_PRIOR = 2.0
-# An item that joins a trading shop starts as this many times the average, so that it gets shown until orders tell.
-_NEWCOMER_LIFT = 10.0
+# A small shop's old orders are most of what it knows, so they never count for less than this when they are taught.
+_LEAST_WEIGHT = 0.1
+
+
+class Weight(NamedTuple):
+    """How much an order counts: in rows that fade slowly, in those that fade fast, and in plain counts."""
+
+    slow: float = 1.0
+    fast: float = 1.0
+    times: int = 1
+
+    @classmethod
+    def at_age(cls, age_ms: int, half_life_days: float, sign: int = 1) -> "Weight":
+        """`sign` is -1 to take back an order that was taught before, and has faded since."""
+        days = max(age_ms, 0) // DAY_MS
+        slow, fast = (0.5 ** (days / life) for life in (half_life_days, min(half_life_days, FAST_HALF_LIFE_DAYS)))
+        return cls(sign * max(slow, _LEAST_WEIGHT), sign * fast, sign)
+
+
+NEW = Weight()
 
 
 class Order(NamedTuple):
@@ -46,66 +74,41 @@ def corrections(old: Order, new: Order) -> list[tuple[Order, int]]:
 
 
 def bought_with(item_id: str) -> str:
-    return row_name(FADING + "with", item_id)
+    return row_name(PAIRS, item_id)
 
 
 def owns(row: str) -> bool:
-    return row in (SOLD, POPULAR, JOINED) or row.startswith(bought_with(""))
+    """Whether orders teach this row, whatever the policy."""
+    return row in (SOLD, POPULAR, LATELY) or row.startswith((PAIRS, SHOPPER, MARKS))
 
 
-def of_order(item_ids: Collection[str], *, whole: bool, sign: float = 1.0) -> list[Add]:
-    """`sign` is -1 to take an order back, before it is taught again with more lines."""
+def pair_weight(size: float) -> float:
+    """What an order of so many items adds to each pair that is counted. Two items alone say most about each other."""
+    return float(max(size - 1, 1) ** -0.5)
+
+
+def of_order(item_ids: Collection[str], *, whole: bool, weight: Weight = NEW) -> list[Add]:
     # Ordered by a hash that differs from order to order, so that an item's neighbours are a fair sample.
     salt = sum(zlib.crc32(item_id.encode()) for item_id in item_ids) % 2**32 | 1
     ids = sorted(item_ids, key=lambda item_id: (zlib.crc32(item_id.encode()) * salt % 2**32, item_id))
     arms = [item_arm(item_id) for item_id in ids]
-    adds: list[Add] = [(SOLD, arm, sign, 0.0) for arm in arms]
+    adds: list[Add] = [(SOLD, arm, weight.slow, weight.times) for arm in arms]
     if not whole or not ids:
         return adds
-    # An order is one shopper, who may have been viewing any one of its items.
-    weight = sign / len(ids)
-    others = len(ids) - 1
-    pairs = min(others, MOST_PAIRS)
-    adds += [(POPULAR, arm, sign, weight) for arm in arms]
-    adds.append((POPULAR, ALL, sign * len(ids), sign))
-    adds.append((JOINED, ALL, sign, 0.0))
-    ring = arms + arms
-    for place, item_id in enumerate(ids):
-        row = bought_with(item_id)
-        adds += [(row, arm, weight * others / pairs, 0.0) for arm in ring[place + 1 : place + 1 + pairs]]
+    for row, amount in ((POPULAR, weight.slow), (LATELY, weight.fast)):
+        adds += [(row, arm, amount, 0.0) for arm in arms]
+        adds += [(row, ALL, amount * len(ids), amount), (row, ORDERS_COUNTED, 0.0, amount)]
+    if pairs := min(len(ids) - 1, MOST_PAIRS):
+        rows, amount = [bought_with(item_id) for item_id in ids] * 2, weight.slow * pair_weight(len(ids))
+        adds += [(rows[place + 1 : place + 1 + pairs], arm, amount, weight.times) for place, arm in enumerate(arms)]
     return adds
 
 
-def of_new_items(item_ids: Iterable[str], whole_orders: int) -> list[Add]:
-    """Orders from before an item joined say nothing against it."""
-    return [(JOINED, item_arm(item_id), whole_orders, 0.0) for item_id in item_ids] if whole_orders else []
+def of_stock_changes(now_on_sale: Iterable[str], no_longer_on_sale: Iterable[str]) -> list[Add]:
+    """Orders say nothing against an item from before it joined the catalog, or while it was sold out."""
+    adds: list[Add] = [(MISSED, item_arm(item_id), 1.0, 0.0) for item_id in now_on_sale]
+    return [*adds, *((MISSED, item_arm(item_id), 0.0, 1.0) for item_id in no_longer_on_sale)]
 
 
 def lift(shelf: Shelf, places: Ints, viewed: str | None, counters: Counters) -> Floats | None:
-    """How much likelier than an average item each of these is to be in the order of a shopper who views that one."""
-    lines, orders = counters.get(POPULAR, ALL)
-    if orders < 1e-6:
-        return None
-    numbers = shelf.numbers(counters).take(places)
-    if len(shelf.ids) > FEW_ARMS:
-        popularity, present = _popularity(counters, shelf, numbers)
-    else:
-        popularity, present = counters.memo(_popularity, shelf)
-        popularity, present = popularity.take(places), present if isinstance(present, float) else present.take(places)
-    if viewed is None:
-        return popularity
-    together = counters.table([bought_with(viewed)], numbers)[0][0]
-    visits = present * counters.get(POPULAR, item_arm(viewed))[1]
-    average = lines / orders / len(shelf.ids)
-    return np.asarray((together / average + _PAIR_PRIOR * popularity) / (visits + _PAIR_PRIOR))
-
-
-def _popularity(counters: Counters, shelf: Shelf, numbers: Ints | None = None) -> tuple[Floats, Floats | float]:
-    """Each item's popularity, and the share of the remembered orders that it could have been in."""
-    lines, orders = counters.get(POPULAR, ALL)
-    whole, newcomers = counters.get(JOINED, ALL)[0], counters.size(JOINED) > 1
-    rows = [POPULAR, JOINED] if newcomers else [POPULAR]
-    counts, _ = counters.table(rows, shelf.numbers(counters) if numbers is None else numbers)
-    present = ((whole - counts[1]) / orders).clip(0, 1) if newcomers else min(max(whole / orders, 0.0), 1.0)
-    guess = 1 + (_NEWCOMER_LIFT - 1) * (1 - present)
-    return (counts[0] + _POPULARITY_PRIOR) / (present * lines / len(shelf.ids) + _POPULARITY_PRIOR / guess), present
+    return None

@@ -7,7 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from cbmr.learning.counters import Counters, Floats, Ints
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.counters import Counters
 from cbmr.learning.requests import PartnerOption, PolicyRequest
 from cbmr.learning.slate import Arm, Choice, Offers, Slate, Teach, teach_nothing
 

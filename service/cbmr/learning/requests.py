@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cbmr.learning.counters import Floats, Ints
+from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.shelf import Sellable, Shelf
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import LoggedPartner, LoggedRequest

@@ -9,7 +9,8 @@ import numpy as np
 from cachetools import FIFOCache
 from numpy.typing import NDArray
 
-from cbmr.learning.counters import Counters, Floats, Ints
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.counters import Counters
 from cbmr.learning.title_matching import Titles
 from cbmr.ledger.commission import covers_commission
 from cbmr.protocol.offers import Rate

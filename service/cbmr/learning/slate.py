@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from cbmr.learning.counters import Add, Ints
+from cbmr.learning.counter_rows import Ints
+from cbmr.learning.counters import Add
 from cbmr.learning.lessons import Trace
 from cbmr.learning.shelf import Shelf
 

@@ -9,7 +9,7 @@ import numpy as np
 from cachetools import FIFOCache
 from numpy.typing import NDArray
 
-from cbmr.learning.counters import Floats, Ints
+from cbmr.learning.counter_rows import Floats, Ints
 
 # Chinese and Japanese are written without spaces, so each of their characters is a word.
 _WORD = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+")

@@ -62,8 +62,8 @@ def newest_order_at(connection: Connection) -> int:
     return connection.execute(select(func.max(tables.orders.c.at))).scalar() or 0
 
 
-def count_whole_orders(connection: Connection) -> int:
-    return connection.execute(select(func.count()).where(tables.orders.c.whole)).scalar_one()
+def any_whole_order(connection: Connection) -> bool:
+    return connection.execute(select(tables.orders.c.id).where(tables.orders.c.whole).limit(1)).first() is not None
 
 
 def _values(order: Order, now: int) -> tuple[Any, ...]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from cbmr.learning.counters import Add, Counters, SavedRow
 from cbmr.store import tables
@@ -26,10 +26,12 @@ class Checkpoint(NamedTuple):
     at: int
     oldest: int
     rows: list[SavedRow]
+    deleted: list[str]
 
     @classmethod
     def of(cls, counters: Counters, since: int) -> "Checkpoint":
-        return cls(counters.position, counters.time, counters.oldest, list(counters.changed_since(since)))
+        changed, deleted = list(counters.changed_since(since)), counters.deleted_since(since)
+        return cls(counters.position, counters.time, counters.oldest, changed, deleted)
 
 
 def lessons_after(connection: Connection, position: int) -> list[Lesson]:
@@ -56,6 +58,9 @@ def save(tx: Transaction, checkpoint: Checkpoint) -> None:
         for row in checkpoint.rows
     ]
     upsert(tx.connection, tables.counters, rows)
+    if checkpoint.deleted:
+        named = tables.counters.c.name == bindparam("gone")
+        tx.connection.execute(tables.counters.delete().where(named), [{"gone": name} for name in checkpoint.deleted])
     tx.connection.execute(tables.counters.delete().where(tables.counters.c.position < checkpoint.oldest))
     # Lessons since the checkpoint before this one stay, for workers that have yet to read them.
     tx.connection.execute(tables.lessons.delete().where(tables.lessons.c.position <= tx.clock.checkpoint))

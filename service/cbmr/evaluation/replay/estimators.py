@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cbmr.experiments.results import Interval
-from cbmr.learning.counters import Floats
+from cbmr.learning.counter_rows import Floats
 
 Z = 1.959964
 _BATCH = 4000

@@ -10,6 +10,7 @@ from cbmr.evaluation.replay.requests import ReplayedRequest
 from cbmr.learning import lessons, orders
 from cbmr.learning.counters import Add, Counters
 from cbmr.learning.lessons import SaleOutcome, Trace
+from cbmr.learning.orders import Weight
 from cbmr.learning.policy import Odds, Policy
 from cbmr.protocol.decision_log import Log, LoggedOrder, LoggedSlot
 from cbmr.protocol.messages import Totals
@@ -22,20 +23,20 @@ class Learner:
         self._scale = log.rewards if log.header.currency is None else None
         self._waiting: list[tuple[int, int, list[Add]]] = []
         self._turn = count()
-        self._whole_orders = 0
+        self._has_orders = False
 
     def wait_until(self, now: int) -> None:
         while self._waiting and self._waiting[0][0] <= now:
             at, _, adds = heapq.heappop(self._waiting)
             self.counters.apply(at, adds)
 
-    def take_new_item(self, item_id: str, at: int) -> None:
-        if adds := orders.of_new_items([item_id], self._whole_orders):
+    def take_stock_change(self, item_id: str, on_sale: bool, at: int) -> None:
+        if self._has_orders and self.policy.reads_orders:
             self.wait_until(at)
-            self.counters.apply(at, adds)
+            self.counters.apply(at, orders.of_stock_changes([item_id] * on_sale, [item_id] * (not on_sale)))
 
     def take_order(self, order: LoggedOrder) -> None:
-        self._whole_orders += order.whole
+        self._has_orders |= order.whole
         if self.policy.reads_orders:
             self.wait_until(order.at)
             self.counters.apply(order.at, orders.of_order(order.items, whole=order.whole))
@@ -67,7 +68,7 @@ class Learner:
             if slot.reward > least:
                 share = (slot.reward - least) / (greatest - least)
                 yield 0, lessons.of_sale(trace, SaleOutcome(), SaleOutcome(share, share, share))
-                yield 0, orders.of_order([slot.item or ""], whole=False, sign=share)
+                yield 0, orders.of_order([slot.item or ""], whole=False, weight=Weight(share, share))
         stood: dict[tuple[str, str | None], SaleOutcome] = {}
         for sale in slot.sales:
             totals = Totals.model_construct(quantity=sale.quantity, paid=sale.paid, refunded=sale.refunded)

@@ -6,7 +6,7 @@ from cbmr import times
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.runner import replayed_requests
 from cbmr.learning import orders
-from cbmr.learning.counters import Add, Counters
+from cbmr.learning.counters import BEFORE_LEAP, Add, Counters
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.registry import make_policy
 from cbmr.protocol.decision_log import Log
@@ -30,7 +30,7 @@ def differences(learned: Counters, current: Counters) -> Iterator[Add]:
     """What must be added to the current sums to make them the learned ones."""
     for row in learned.changed_since(0):
         # What orders teach is kept under every policy, and reaches back further than the log.
-        if not orders.owns(row.name):
+        if not orders.owns(row.name) and not row.name.startswith(BEFORE_LEAP):
             for arm in row.arms:
                 new, old = learned.get(row.name, arm), current.get(row.name, arm)
                 if new != old:

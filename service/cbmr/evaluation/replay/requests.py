@@ -5,7 +5,7 @@ from typing import NamedTuple
 from cachetools import FIFOCache
 
 from cbmr.learning.requests import PolicyRequest, policy_request
-from cbmr.learning.shelf import Shelf, shelve
+from cbmr.learning.shelf import Shelf, can_be_shown, shelve
 from cbmr.learning.slate import Arm, FilledSlot
 from cbmr.protocol.decision_log import ItemChange, LoggedDecision, LoggedSlot
 
@@ -29,12 +29,13 @@ class CatalogHistory:
         self._shelves: FIFOCache[int, Shelf] = FIFOCache(2)
 
     def take(self, change: ItemChange) -> bool:
-        """Returns whether the item is new."""
+        """Returns whether the item has come on sale, or gone off it."""
         kept = self._changes.setdefault(change.id, [])
+        was_on_sale = bool(kept) and can_be_shown(kept[-1])
         kept[:] = [*kept[1 - _VERSIONS_KEPT :], change]
         for version in [each for each in self._shelves if each >= change.catalog]:
             del self._shelves[version]
-        return len(kept) == 1
+        return can_be_shown(change) != was_on_sale
 
     def shelf(self, version: int) -> Shelf:
         if version not in self._shelves:

@@ -19,6 +19,7 @@ from cbmr.experiments.results import Interval
 from cbmr.learning import uniform
 from cbmr.learning.counters import HALF_LIFE_DAYS, Counters
 from cbmr.learning.policy import Odds, Policy
+from cbmr.learning.shelf import can_be_shown
 from cbmr.ledger.money import Currency
 from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder
 
@@ -74,7 +75,7 @@ def replayed_requests(
         if isinstance(record, ItemChange):
             if catalogs.take(record):
                 for learner in learners:
-                    learner.take_new_item(record.id, record.at)
+                    learner.take_stock_change(record.id, can_be_shown(record), record.at)
         elif isinstance(record, LoggedOrder):
             for learner in learners:
                 learner.take_order(record)

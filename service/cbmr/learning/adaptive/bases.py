@@ -5,7 +5,8 @@ from bisect import bisect_left
 import numpy as np
 
 from cbmr.learning import orders
-from cbmr.learning.counters import BRIEF, FADING, Add, Counters, Floats, row_name
+from cbmr.learning.counter_rows import BRIEF, FADING, Floats, row_name
+from cbmr.learning.counters import Add, Counters
 from cbmr.learning.lessons import Step
 from cbmr.learning.requests import PartnerOption, PolicyRequest
 from cbmr.learning.slate import FilledSlot

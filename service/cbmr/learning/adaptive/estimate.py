@@ -15,7 +15,8 @@ import numpy as np
 from cbmr.learning.adaptive.bases import PRIOR, ItemBase, OfferBase, shop_row_of
 from cbmr.learning.adaptive.factors import Factors
 from cbmr.learning.adaptive.features import Cells
-from cbmr.learning.counters import FADING, RECENT, Add, Counters, Floats, row_name
+from cbmr.learning.counter_rows import FADING, RECENT, Floats, row_name
+from cbmr.learning.counters import Add, Counters
 from cbmr.learning.lessons import Step, Trace
 from cbmr.learning.policy import Explanation
 from cbmr.learning.requests import PolicyRequest

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from cbmr.learning.counters import FEW_ARMS, Counters, Floats, Ints
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.counters import Counters
 
 
 class Factors:
     def __init__(self, counters: Counters, rows: Sequence[str], priors: Sequence[float], numbers: Ints) -> None:
         self._lines: Any
         self._columns: Ints | None = None
-        if len(rows) > 2 and counters.arms_known <= FEW_ARMS:
+        if False:
             # Shoppers have most of their rows in common, so a row is worked out once, for every arm.
             self._lines = [counters.memo(_line, row, prior) for row, prior in zip(rows, priors, strict=True)]
             self._columns = numbers

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from operator import itemgetter
 from typing import NamedTuple
 
-from cbmr.learning.counters import RECENT, Add, Counters, row_name
+from cbmr.learning.counter_rows import RECENT, row_name
+from cbmr.learning.counters import Add, Counters
 
 _FIRST_SPLIT = 50
 _GROWTH = 2.5

@@ -12,7 +12,8 @@ import numpy as np
 from cbmr.learning import uniform
 from cbmr.learning.adaptive import features, shortlist
 from cbmr.learning.adaptive.estimate import Estimate
-from cbmr.learning.counters import Counters, Floats, Ints
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.counters import Counters
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Explanation, Odds, Policy, best_first
 from cbmr.learning.requests import PolicyRequest

@@ -16,7 +16,8 @@ from cbmr.learning import orders
 from cbmr.learning.adaptive import bases, estimate
 from cbmr.learning.adaptive.bases import PRIOR
 from cbmr.learning.adaptive.factors import Factors
-from cbmr.learning.counters import Counters, Floats, Ints
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.counters import Counters
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.shelf import Shelf
 

@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from cbmr import limits
 from cbmr.errors import Conflict
 from cbmr.learning import lessons
-from cbmr.learning.counters import Counters, Floats, Ints, row_name
+from cbmr.learning.counter_rows import Floats, Ints, row_name
+from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import Measure
 from cbmr.learning.paper.actions import DueActions, placement
 from cbmr.learning.paper.schedule import Schedule

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cbmr.learning import lessons
-from cbmr.learning.counters import Counters, Floats
+from cbmr.learning.counter_rows import Floats
+from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import Trace
 from cbmr.learning.paper.actions import DueActions
 from cbmr.learning.paper.schedule import Schedule

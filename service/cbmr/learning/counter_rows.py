@@ -1,0 +1,104 @@
+"""One row of the counters: a pair of sums for each arm, and the rules that the start of its name gives it."""
+
+import hashlib
+import math
+from array import array
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+
+# Names are stored data, and so are these starts of names. A row that has none of them is an exact tally.
+FADING = "~"
+RECENT = "^"
+BRIEF = "!"
+FAST = "*"
+SOLD = "~sold"
+PAIRS = "~with"
+SHOPPER = "~shopper"
+MARKS = "="
+"""Before another row's name. What is added here is first multiplied by the orders that the other row has counted."""
+ORDERS_COUNTED = "orders"
+"""The arm whose second sum is that number of orders."""
+
+FAST_HALF_LIFE_DAYS = 7.0
+
+
+class RowKind(NamedTuple):
+    longest_half_life: float | None = None
+    """None if it never fades. Otherwise it fades by this many days or by the seller's half-life, whichever is less."""
+    most_evidence: float | None = None
+    """An arm keeps only so many of its latest purchases, made or expected, so that a fall in its sales shows soon."""
+    keeps_count: bool = False
+    """Whether the second sum is a plain count that never fades, for telling a shop what really happened."""
+    most_arms: int | None = None
+    """Past this, the row drops its weakest arms, so that memory does not grow with the square of the catalog."""
+
+
+_KINDS = {
+    SOLD: RowKind(math.inf, math.inf, keeps_count=True),
+    PAIRS: RowKind(math.inf, math.inf, keeps_count=True, most_arms=400),
+    SHOPPER: RowKind(math.inf, math.inf, keeps_count=True),
+    FADING: RowKind(math.inf, math.inf),
+    RECENT: RowKind(math.inf, 200.0),
+    BRIEF: RowKind(math.inf, 30.0),
+    FAST: RowKind(FAST_HALF_LIFE_DAYS, math.inf),
+}
+_TALLY = RowKind()
+
+
+def row_name(*parts: str) -> str:
+    name = "\x1f".join(parts)
+    # A name is a database key, and is logged with every showing.
+    return name if len(name) <= 80 else name[:8] + hashlib.blake2b(name.encode(), digest_size=16).hexdigest()
+
+
+class Row:
+    """It holds its sums as they weighed at `time`, so that fading costs nothing until the row is used."""
+
+    __slots__ = ("_in_index", "_index", "arms", "kind", "marks", "places", "position", "sums", "time")
+
+    def __init__(self, name: str, time: int) -> None:
+        self.marks = name[1:] if name.startswith(MARKS) else None
+        self.kind = next((kind for start, kind in _KINDS.items() if (self.marks or name).startswith(start)), _TALLY)
+        self.time = time
+        self.position = 0
+        """The last lesson that changed it."""
+        self.replace(array("q"), array("d"))
+
+    def replace(self, arms: "array[int]", sums: "array[float]") -> None:
+        self.arms, self.sums = arms, sums
+        self.places = {number: 2 * index for index, number in enumerate(arms)}
+        """For each arm's number, where its pair starts in `sums`."""
+        self._index: NDArray[np.int32] | None = None
+        self._in_index = 0
+
+    def place_of(self, number: int) -> int:
+        """Makes room for an arm that the row lacks."""
+        if (place := self.places.get(number)) is None:
+            place = self.places[number] = len(self.sums)
+            self.arms.append(number)
+            self.sums.extend((0.0, 0.0))
+        return place
+
+    def fading_sums(self) -> Floats:
+        """A view of the sums that fade. Let go of it before the row grows."""
+        return np.frombuffer(self.sums)[:: 2 if self.kind.keeps_count else 1]
+
+    def keep_strongest(self, count: int) -> None:
+        """Of arms that are equally strong, the newer stay."""
+        pairs = np.frombuffer(self.sums).reshape(-1, 2)
+        kept = np.sort(pairs[:, 0].argsort(kind="stable")[-count:])
+        self.replace(array("q", np.array(self.arms)[kept].tobytes()), array("d", pairs[kept].tobytes()))
+
+    def indexed(self, arms: int) -> NDArray[np.int32]:
+        """For each arm's number, which of this row's pairs it has, or -1."""
+        if self._index is None or len(self._index) < arms:
+            self._index, self._in_index = np.full(arms, -1, np.int32), 0
+        if self._in_index < len(self.arms):
+            self._index[np.array(self.arms[self._in_index :])] = np.arange(self._in_index, len(self.arms))
+            self._in_index = len(self.arms)
+        return self._index
