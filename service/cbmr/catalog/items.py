@@ -19,10 +19,21 @@ def to_stored(given: Sequence[Item], currency: Currency) -> list[StoredItem]:
     for index, item in enumerate(given):
         if first.setdefault(item.id, index) != index:
             raise Invalid(f"items[{index}].id: {item.id!r} is also the id of items[{first[item.id]}]")
-        price = currency.minor(item.price, f"items[{index}].price")
         stored.append(
             StoredItem(
-                item.id, item.title, price, item.url, item.image_url, item.category, item.available, item.aliases
+                id=item.id,
+                title=item.title,
+                price=currency.minor(item.price, f"items[{index}].price"),
+                url=item.url,
+                image_url=item.image_url,
+                category=item.category,
+                available=item.available,
+                aliases=item.aliases,
+                tags=tuple(item.tags),
+                brand=item.brand,
+                categories=tuple(item.categories),
+                related=tuple(item.related),
+                cost=None if item.cost is None else currency.minor(item.cost, f"items[{index}].cost"),
             )
         )
     return stored
@@ -30,7 +41,8 @@ def to_stored(given: Sequence[Item], currency: Currency) -> list[StoredItem]:
 
 def from_stored(item: StoredItem, currency: Currency) -> Item:
     fields = {name: getattr(item, name) for name in Item.model_fields}
-    return Item.model_validate(fields | {"price": currency.text(item.price)})
+    cost = None if item.cost is None else currency.text(item.cost)
+    return Item.model_validate(fields | {"price": currency.text(item.price), "cost": cost})
 
 
 def put(tx: Transaction, given: Sequence[StoredItem], old: Mapping[str, StoredItem] | None = None) -> int:

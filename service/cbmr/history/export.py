@@ -18,6 +18,7 @@ from cbmr.store import directory, history
 from cbmr.store.database import Database
 from cbmr.store.decisions import SHOWING
 from cbmr.store.history import RowPage
+from cbmr.store.items import listed
 from cbmr.store.sales import totals_in
 
 _SALES_SAMPLED = 5000
@@ -39,11 +40,7 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             count = history.count(connection, start, end)
             header = LogHeader(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=_delay(connection))
         secret = me.voucher_key.encode()
-        items = (
-            ItemChange(catalog=row.version, id=row.item_id, **row._asdict())
-            for rows in _pages(database, partial(history.item_changes, end=end))
-            for row in rows
-        )
+        items = (_item_change(row) for rows in _pages(database, partial(history.item_changes, end=end)) for row in rows)
         orders = (
             LoggedOrder(at=row.received_at, id=row.id, items=from_json(row.item_ids), whole=row.whole)
             for rows in _pages(database, partial(history.orders, end=end))
@@ -55,6 +52,12 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             for decision in _joined(database, rows, now, secret)
         )
         yield Log("cbmr database", header, heapq.merge(items, decisions, orders, key=in_time), count)
+
+
+def _item_change(row: Row[Any]) -> ItemChange:
+    fields = row._asdict()
+    lists = {name: listed(fields[name]) for name in ("tags", "categories", "related")}
+    return ItemChange.model_validate(fields | lists | {"catalog": row.version, "id": row.item_id})
 
 
 def _delay(connection: Connection) -> int:

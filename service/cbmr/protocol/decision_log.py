@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from cbmr import limits
 from cbmr.protocol.context import Context
-from cbmr.protocol.fields import Count, Millis, MinorUnits
+from cbmr.protocol.fields import Count, Millis, MinorUnits, empty
 from cbmr.protocol.offers import ItemName, Rate
 
 FORMAT = "cbmr-log"
@@ -43,6 +43,11 @@ class ItemChange(_Record):
     price: MinorUnits
     category: str | None = None
     available: bool = True
+    tags: tuple[str, ...] = Field((), exclude_if=empty)
+    brand: str | None = None
+    categories: tuple[str, ...] = Field((), exclude_if=empty)
+    related: tuple[str, ...] = Field((), exclude_if=empty)
+    cost: MinorUnits | None = None
 
 
 class LoggedOrder(_Record):

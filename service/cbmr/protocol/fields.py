@@ -1,6 +1,7 @@
 """Constrained field types, each named once."""
 
 import re
+from collections.abc import Sized
 from decimal import Decimal
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -37,6 +38,11 @@ class Message(BaseModel):
 def absent(value: object) -> bool:
     """Passed as a field's `exclude_if`, it leaves the field out of the JSON when it is None."""
     return value is None
+
+
+def empty(values: Sized) -> bool:
+    """Passed as a list's `exclude_if`, it leaves the list out of the JSON when it has no members."""
+    return not values
 
 
 def storable(text: str) -> str:
@@ -91,6 +97,7 @@ def _address(url: str) -> str:
 
 
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_CHARS), BeforeValidator(_digits), AfterValidator(storable)]
+Tag = Id
 SellerName = Annotated[Id, AfterValidator(_one_line)]
 Text = Annotated[str, Field(max_length=limits.TEXT_CHARS), AfterValidator(storable)]
 Link = Annotated[str, Field(max_length=limits.URL_CHARS), AfterValidator(_link)]

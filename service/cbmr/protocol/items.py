@@ -1,11 +1,12 @@
-"""An item, as routes and files give it."""
+"""An item, as routes and files give it, and the category names under which it is found."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pydantic import Field
 
 from cbmr import limits
-from cbmr.protocol.fields import Amount, Flag, Id, Input, Link, Text
+from cbmr.protocol.fields import Amount, Flag, Id, Input, Link, Tag, Text, absent, empty
 
 
 class Item(Input):
@@ -17,10 +18,31 @@ class Item(Input):
     category: Text | None = None
     available: Flag = True
     aliases: list[Id] = Field([], max_length=limits.ALIASES, description="Other ids of this item, such as its SKUs.")
+    tags: list[Tag] = Field([], max_length=limits.TAGS, exclude_if=empty)
+    brand: Text | None = Field(None, exclude_if=absent)
+    categories: list[Text] = Field(
+        [],
+        max_length=limits.CATEGORIES,
+        exclude_if=empty,
+        description="Further categories. A path such as `Clothing > Hats` is found under each of its parts.",
+    )
+    related: list[Id] = Field(
+        [],
+        max_length=limits.RELATED,
+        exclude_if=empty,
+        description="Ids or aliases of own items that go with this one. They need not be in the catalog yet.",
+    )
+    cost: Amount | None = Field(
+        None, exclude_if=absent, description="What one unit costs the seller. No shopper or partner sees it."
+    )
 
 
 class StoredItem(NamedTuple):
-    """An item as the database holds it, with its price in minor units."""
+    """An item as the database holds it, with its price and cost in minor units.
+
+    `tags`, `categories` and `related` are always tuples: a list would make an unchanged item compare as changed, and
+    all empty tuples are one object.
+    """
 
     id: str
     title: str | None
@@ -31,3 +53,32 @@ class StoredItem(NamedTuple):
     available: bool
     aliases: list[str]
     deleted: bool = False
+    tags: Sequence[str] = ()
+    brand: str | None = None
+    categories: Sequence[str] = ()
+    related: Sequence[str] = ()
+    cost: int | None = None
+
+
+def category_key(name: str) -> str:
+    """The form in which a category is looked up among `category_names`: `Clothing>HATS` is `clothing > hats`."""
+    return " > ".join(_path(name))
+
+
+def category_names(category: str | None, categories: Iterable[str]) -> set[str]:
+    """The keys under which an item is found: each part of each of its categories, and each path from the top.
+
+    `Clothing > Hats > Caps` gives `clothing`, `hats`, `caps`, `clothing > hats` and `clothing > hats > caps`.
+    """
+    names: set[str] = set()
+    for name in filter(None, (category, *categories)):
+        parts = _path(name)
+        names.update(parts)
+        names.update(" > ".join(parts[:end]) for end in range(2, len(parts) + 1))
+    return names
+
+
+def _path(name: str) -> list[str]:
+    folded = name.casefold()
+    # A name with no parts, such as ">", still finds its own items and no others.
+    return [part for each in folded.split(">") if (part := each.strip())] or [folded]

@@ -18,7 +18,28 @@ _SELECT = select(*(tables.items.c[name] for name in StoredItem._fields))
 
 def _read(connection: Connection, *conditions: object) -> Iterator[StoredItem]:
     for row in connection.execute(_SELECT.where(*conditions)):  # type: ignore[arg-type]
-        yield StoredItem._make((*row[:7], [] if row[7] == "[]" else from_json(row[7]), row[8]))
+        aliases, deleted, tags, brand, categories, related, cost = row[7:]
+        details = listed(tags), brand, listed(categories), listed(related), cost
+        yield StoredItem._make((*row[:7], [] if aliases == "[]" else from_json(aliases), deleted, *details))
+
+
+def listed(column: str | None) -> tuple[str, ...]:
+    """Reads a column of tags, categories or related items."""
+    return tuple(from_json(column)) if column else ()
+
+
+def _row(item: StoredItem, version: int) -> tuple[object, ...]:
+    return (
+        *item[:7],
+        json_text(item.aliases) if item.aliases else "[]",
+        item.deleted,
+        json_text(item.tags) if item.tags else None,
+        item.brand,
+        json_text(item.categories) if item.categories else None,
+        json_text(item.related) if item.related else None,
+        item.cost,
+        version,
+    )
 
 
 def changed_since(connection: Connection, version: int) -> Iterator[StoredItem]:
@@ -38,7 +59,7 @@ def save(tx: Transaction, items: Sequence[StoredItem]) -> None:
     if not items:
         return
     version = tx.next_catalog()
-    rows = [(*item[:7], json_text(item.aliases) if item.aliases else "[]", item.deleted, version) for item in items]
+    rows = [_row(item, version) for item in items]
     insert_values(tx.connection, tables.items, (*StoredItem._fields, "version"), rows, "replace")
     now = tables.items.c
     changes = select(
@@ -49,6 +70,7 @@ def save(tx: Transaction, items: Sequence[StoredItem]) -> None:
         now.price,
         now.category,
         now.available & ~now.deleted,
+        *now["tags", "brand", "categories", "related", "cost"],
     )
     tx.connection.execute(
         tables.item_changes.insert().from_select(tables.item_changes.c.keys(), changes.where(now.version == version))

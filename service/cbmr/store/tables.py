@@ -121,6 +121,13 @@ contracts = Table(
     _number("partner_paused_at", server_default="0"),
 )
 
+
+def _item_details() -> list[Column[Any]]:
+    """Each list is JSON, or null if it is empty."""
+    texts = (_text(name, nullable=True) for name in ("tags", "brand", "categories", "related"))
+    return [*texts, _number("cost", nullable=True)]
+
+
 items = Table(
     "items",
     metadata,
@@ -134,6 +141,7 @@ items = Table(
     _text("aliases"),
     Column("deleted", Boolean, nullable=False),
     _number("version", index=True),
+    *_item_details(),
 )
 
 item_changes = Table(
@@ -146,6 +154,7 @@ item_changes = Table(
     _number("price"),
     _text("category", nullable=True),
     Column("available", Boolean, nullable=False),
+    *_item_details(),
 )
 
 # Ids start with the time, so new rows go to the end of the index and old ones leave as a range.

@@ -52,6 +52,7 @@ def parse_catalog(data: bytes, currency: Currency, options: Options) -> CatalogF
     silent = [
         name for name in ("title", "url", "image_url", "category") if not any(getattr(each, name) for each in items)
     ]
+    silent += ["tags", "brand", "categories", "related", "cost"]
     if "aliases" not in table.columns and not any(each.aliases for each in items):
         silent.append("aliases")
     if table.columns.keys().isdisjoint(["available", "status", "visible", "hidden", "stock"]):

@@ -37,10 +37,10 @@ def _schema() -> Any:
     ]
     return pa.schema(
         [
-            *columns(text, "type id policy asker shopper request title category"),
-            *columns(whole, "at catalog price"),
+            *columns(text, "type id policy asker shopper request title category brand"),
+            *columns(whole, "at catalog price cost"),
             *columns(pa.bool_(), "available whole"),
-            ("items", pa.list_(text)),
+            *columns(pa.list_(text), "items tags categories related"),
             ("slots", pa.list_(pa.struct(slot))),
         ]
     )
@@ -83,7 +83,8 @@ def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[LogLin
                     number += 1
                     if row.get("request"):
                         row["request"] = json.loads(row["request"])
-                    yield LogLine(number, json.dumps(row) + "\n")
+                    given = {name: value for name, value in row.items() if value is not None}
+                    yield LogLine(number, json.dumps(given) + "\n")
     except (pa.ArrowException, OSError, ValueError, TypeError) as error:
         raise Invalid(f"row {number + 1}: the Parquet file is damaged or cut off ({str(error)[:100]})") from None
     yield LogLine(number + 1, LogEnd().model_dump_json() + "\n")
