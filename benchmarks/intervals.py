@@ -96,7 +96,7 @@ class World:
         for number in range(events):
             at, page = 1000 * (number + 1), PAGES[number % len(PAGES)]
             choice = policy.decide(
-                PolicyRequest(shelf, shelf.everything, asked[page].context, SLOTS, partners, SLOTS), counters, rng
+                PolicyRequest(shelf, shelf.eligible(), asked[page].context, SLOTS, partners, SLOTS), counters, rng
             )
             filled = [FilledSlot(slot, pick.arm, self.price(pick.arm)) for slot, pick in enumerate(choice.picks)]
             traces, adds = choice.teach(filled, frozenset())
@@ -132,7 +132,7 @@ class Fixed(Policy):
         self._picks = {page: [Pick(arm, "exploit", 1.0) for arm in slate] for page, slate in slates.items()}
 
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
-        return Choice(self._picks[request.context.item], lambda: request.eligible, teach_nothing)
+        return Choice(self._picks[request.context.item], lambda: request.eligible.places, teach_nothing)
 
 
 class Case(NamedTuple):

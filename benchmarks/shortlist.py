@@ -14,9 +14,9 @@ from benchmarks.verdicts import judge
 from cbmr import limits
 from cbmr.evaluation.simulation import baskets
 from cbmr.evaluation.simulation.baskets import Baskets, Trade
-from cbmr.evaluation.simulation.network import Product
 from cbmr.files.orders.detect import read_order_lines
-from cbmr.learning.adaptive.policy import Adaptive
+from cbmr.learning.ranker.policy import Adaptive
+from cbmr.learning.shelf import Product
 from cbmr.ledger.money import Currency
 
 

@@ -6,8 +6,8 @@ from benchmarks import rivals
 from cbmr.errors import Invalid
 from cbmr.evaluation.simulation import baskets
 from cbmr.evaluation.simulation.baskets import Baskets, Trade
-from cbmr.evaluation.simulation.network import Product
 from cbmr.files.orders.detect import read_order_lines
+from cbmr.learning.shelf import Product
 from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Rate
 

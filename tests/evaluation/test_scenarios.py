@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from cbmr.evaluation.simulation import regret
-from cbmr.evaluation.simulation.network import Link, Product, SimulatedNetwork
+from cbmr.evaluation.simulation.network import Link, SimulatedNetwork
 from cbmr.evaluation.simulation.scenarios import SCENARIOS
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.shelf import Product
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
 

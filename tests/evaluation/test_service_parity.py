@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from cbmr import times
-from cbmr.evaluation.simulation.network import Link, Product, SimulatedNetwork
+from cbmr.evaluation.simulation.network import Link, SimulatedNetwork
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.shelf import Product
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
 from tests.support.shops import agree, delivered

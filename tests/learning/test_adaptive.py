@@ -5,12 +5,12 @@ import pytest
 
 from cbmr.durations import DAY_MS
 from cbmr.learning import lessons
-from cbmr.learning.adaptive import features
-from cbmr.learning.adaptive.estimate import Estimate
-from cbmr.learning.adaptive.policy import Adaptive
+from cbmr.learning import shopper_features as features
 from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.ranker.estimate import Estimate
+from cbmr.learning.ranker.policy import Adaptive
 from cbmr.learning.slate import Arm, FilledSlot
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 

@@ -7,9 +7,9 @@ import pytest
 
 from cbmr.durations import DAY_MS
 from cbmr.learning import orders
-from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.learning.counters import Counters
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.ranker.policy import Adaptive
 from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import Arm
 from cbmr.learning.title_matching import Titles

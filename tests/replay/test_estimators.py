@@ -109,7 +109,7 @@ def test_the_catalog_and_filters_of_the_moment():
     made = [(4, 0, {}), (6, 1, {}), (8, 2, {}), (9, 1, {}), (10, 2, {"exclude_own": ["c"]}), (11, 2, {"only": ["c"]})]
     log = log_of(*changes, *(decision(at, ("a", 0.5, 0), catalog=version, **asked) for at, version, asked in made))
     eligible = [
-        "".join(each.request.shelf.ids[place] for place in each.request.eligible)
+        "".join(each.request.shelf.ids[place] for place in each.request.eligible.places)
         for each in replayed_requests(log, [], 0)
     ]
     assert (eligible, log.left_out.total()) == (["ab", "abc", "ac", "abc", "a"], 1)

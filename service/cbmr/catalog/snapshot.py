@@ -15,8 +15,8 @@ class Catalog:
         self.version = version
         self._by_id = by_id
         self._ids = sorted(by_id)
-        self.shelved, self.shelf = shelve(map(by_id.__getitem__, self._ids), earlier)
         self._aliases = ids_by_alias(by_id.values())
+        self.shelved, self.shelf = shelve(map(by_id.__getitem__, self._ids), earlier, self._aliases)
 
     def __len__(self) -> int:
         return len(self._ids)

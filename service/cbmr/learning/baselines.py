@@ -21,7 +21,7 @@ class Random(Policy):
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         arms = uniform.draw(request, rng)
         picks = [Pick(arm, "explore", uniform.probability(request, arm, slot)) for slot, arm in enumerate(arms)]
-        return Choice(picks, lambda: rng.permutation(request.eligible), teach_nothing)
+        return Choice(picks, lambda: rng.permutation(request.eligible.places), teach_nothing)
 
     def follow(
         self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
@@ -37,7 +37,7 @@ class Bestseller(Policy):
 
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         request = replace(request, partners=())
-        sold, _ = counters.table([SOLD], request.shelf.numbers(counters)[request.eligible])
+        sold, _ = counters.table([SOLD], request.shelf.numbers(counters)[request.eligible.places])
         ranking = best_first(request, sold[0])
         picks = [Pick(Arm(place), "exploit", 1.0) for place in ranking[: request.slots].tolist()]
         return Choice(picks, lambda: ranking, teach_nothing)

@@ -12,8 +12,8 @@ from cbmr.learning.counters import Add
 from cbmr.protocol.messages import Totals
 
 # What a sale adds to `bought`: its units, its units damped so that one bulk order does not swamp the rest, what was
-# paid, the price paid for the damped units, what this seller earned, or nothing.
-Measure = Literal["units", "damped", "paid", "damped_paid", "earned", "none"]
+# paid, the price paid for the damped units, what this seller earned, 1 however many units, or nothing.
+Measure = Literal["units", "damped", "paid", "damped_paid", "earned", "once", "none"]
 
 # row, arm, what being shown adds to `expected`, measure. Several rows may share a step, each with its own `expected`.
 # A model's step has the showing's features in place of the arm, as in an `Add`.
@@ -40,6 +40,7 @@ class SaleOutcome(NamedTuple):
             "paid": self.paid,
             "damped_paid": self.paid * damped / self.units if self.units else 0.0,
             "earned": self.earned,
+            "once": min(self.units, 1.0),
             "none": 0.0,
         }
 

@@ -15,11 +15,10 @@ from cbmr.learning.counter_rows import (
     SHOPPER,
     SOLD,
     Floats,
-    Ints,
     row_name,
 )
-from cbmr.learning.counters import Add, Counters
-from cbmr.learning.shelf import Shelf, item_arm
+from cbmr.learning.counters import Add
+from cbmr.learning.shelf import item_arm
 
 # SOLD counts the orders that held each item, however it was found. These two count only orders that were reported
 # whole, since an order of recommended lines alone says more about the slates than about the shop.
@@ -34,6 +33,8 @@ MISSED = [MARKS + POPULAR, MARKS + LATELY]
 MOST_PAIRS = 40
 # A small shop's old orders are most of what it knows, so they never count for less than this when they are taught.
 _LEAST_WEIGHT = 0.1
+# A few orders in the first hours of an item must not make it the best seller.
+_LEAST_PRESENCE = 0.08
 
 
 class Weight(NamedTuple):
@@ -110,5 +111,6 @@ def of_stock_changes(now_on_sale: Iterable[str], no_longer_on_sale: Iterable[str
     return [*adds, *((MISSED, item_arm(item_id), 0.0, 1.0) for item_id in no_longer_on_sale)]
 
 
-def lift(shelf: Shelf, places: Ints, viewed: str | None, counters: Counters) -> Floats | None:
-    return None
+def presence(came_on_sale: Floats, went_off_sale: Floats, orders: float) -> Floats:
+    """From a row of MISSED: the share of the remembered orders for which each item was on sale."""
+    return np.clip(1 - (came_on_sale - went_off_sale) / max(orders, 1e-9), _LEAST_PRESENCE, 1.0)

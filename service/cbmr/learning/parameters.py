@@ -24,6 +24,16 @@ class Parameters(BaseModel):
     half_life_days: float = Field(
         HALF_LIFE_DAYS, ge=1, description="`adaptive` and `bestseller`: evidence of this age counts half."
     )
+    goal: Literal["revenue", "profit"] = Field(
+        "revenue",
+        description="`adaptive`: whether an own item is worth its price, or its price less its `cost`. One of:",
+    )
+    margin: float = Field(
+        1,
+        gt=0,
+        le=1,
+        description="With the goal `profit`: the share of the price that is profit, for items without a `cost`.",
+    )
     max_hops: int = Field(
         3, ge=1, le=limits.HOPS, description="The most contracts between a showing shop and an item's owner."
     )

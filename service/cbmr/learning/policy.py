@@ -40,7 +40,7 @@ class Odds(NamedTuple):
 
 
 def best_first(request: PolicyRequest, scores: Floats) -> Ints:
-    return request.eligible[np.argsort(-scores, kind="stable")]
+    return request.eligible.places[np.argsort(-scores, kind="stable")]
 
 
 class Policy(ABC):
@@ -49,7 +49,7 @@ class Policy(ABC):
     A policy reads the counters and never changes them. What a slate teaches is committed first, and applied later.
     The smallest policy names itself and implements `choose`:
 
-    >>> from cbmr.learning.shelf import Shelf
+    >>> from cbmr.learning.shelf import Product, Shelf
     >>> from cbmr.learning.slate import Pick
     >>> from cbmr.protocol.context import Context
     >>> class HighestPrice(Policy):
@@ -59,8 +59,8 @@ class Policy(ABC):
     ...         ranking = best_first(request, request.values())
     ...         picks = [Pick(Arm(int(place)), "exploit", probability=1.0) for place in ranking[: request.slots]]
     ...         return Choice(picks, lambda: ranking, teach_nothing)
-    >>> shelf = Shelf(ids=["mug", "pot", "spoon"], titles=["Mug", "Teapot", "Spoon"], prices=[1250, 3900, 300])
-    >>> request = PolicyRequest(shelf, shelf.everything, Context(), slots=2)
+    >>> shelf = Shelf([Product("mug", 1250), Product("pot", 3900), Product("spoon", 300)])
+    >>> request = PolicyRequest(shelf, shelf.eligible(), Context(), slots=2)
     >>> plan = HighestPrice().plan(request, Counters(), np.random.default_rng())
     >>> plan.wanted
     {}
@@ -85,7 +85,7 @@ class Policy(ABC):
 
     def decide(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         if not request.slots:
-            return Choice([], lambda: request.eligible, teach_nothing)
+            return Choice([], lambda: request.eligible.places, teach_nothing)
         return (self.offer if request.path else self.choose)(request, counters, rng)
 
     def follow(

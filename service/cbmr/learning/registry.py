@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from cbmr.learning.adaptive.policy import Adaptive
 from cbmr.learning.baselines import Bestseller, Random
 from cbmr.learning.paper.dependent import CbmrD
 from cbmr.learning.paper.independent import CbmrInd
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.learning.policy import Policy
+from cbmr.learning.ranker.policy import Adaptive
 
 _POLICIES: dict[PolicyName, Callable[[Parameters], Policy]] = {
     "adaptive": Adaptive,

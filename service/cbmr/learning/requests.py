@@ -8,9 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.counter_rows import Floats
+from cbmr.learning.places import Eligible
 from cbmr.learning.shelf import Sellable, Shelf
-from cbmr.protocol.context import Context
+from cbmr.protocol.context import Context, Kind
 from cbmr.protocol.decision_log import LoggedPartner, LoggedRequest
 from cbmr.protocol.offers import MILLION, Rate
 
@@ -45,8 +46,7 @@ class PartnerOption(NamedTuple):
 @dataclass(slots=True)
 class PolicyRequest:
     shelf: Shelf
-    eligible: Ints
-    """The places of the own items that pass every filter, ascending."""
+    eligible: Eligible
     context: Context
     slots: int
     partners: Sequence[PartnerOption] = ()
@@ -57,6 +57,12 @@ class PolicyRequest:
     """The sellers that the request came through, from the showing shop on. Empty for an own shopper."""
     vector: Mapping[str, int] = field(default_factory=dict)
     """For cbmr-d: how many of the shopper's slots each other seller fills."""
+    cart: Sequence[str] = ()
+    recent: Sequence[str] = ()
+    """Own items that the shopper viewed lately, the newest first."""
+    kind: Kind = "best"
+    shopper: str | None = None
+    """The `user_id`, or in replay its pseudonym."""
 
     def __post_init__(self) -> None:
         self.partner_slots = min(self.partner_slots, self.slots) if self.partners else 0
@@ -71,10 +77,10 @@ class PolicyRequest:
 
     def values(self) -> Floats:
         """What one unit of each eligible item is worth."""
-        return self.shelf.values(*self.worth).take(self.eligible)
+        return self.shelf.prices.take(self.eligible.places) * float(self.worth.share) + self.worth.per_unit
 
 
-def policy_request(shelf: Shelf, logged: LoggedRequest) -> PolicyRequest:
+def policy_request(shelf: Shelf, logged: LoggedRequest, shopper: str | None = None) -> PolicyRequest:
     for_partner = bool(logged.path)
     worth = Worth.to_asker(logged.upstream[0]) if for_partner and logged.upstream else FULL_PRICE
     return PolicyRequest(
@@ -90,6 +96,10 @@ def policy_request(shelf: Shelf, logged: LoggedRequest) -> PolicyRequest:
         worth=worth,
         path=logged.path,
         vector=logged.vector or {},
+        cart=logged.cart,
+        recent=logged.recent,
+        kind=logged.kind,
+        shopper=shopper,
     )
 
 

@@ -1,22 +1,23 @@
-"""A catalog as the policies see it: arrays with one place for each item."""
+"""A catalog as the policies see it: arrays with one place for each item that can be shown."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import Protocol, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from cachetools import FIFOCache
-from numpy.typing import NDArray
 
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.counters import Counters
-from cbmr.learning.title_matching import Titles
+from cbmr.learning.places import NOWHERE, Eligible, among
+from cbmr.learning.title_matching import Document, TitleIndex
 from cbmr.ledger.commission import covers_commission
+from cbmr.protocol.items import category_key, category_names
 from cbmr.protocol.offers import Rate
 
-# Partners choose the commission rates, so the cache of which prices cover them needs a bound.
-_RATES_CACHED = 32
+# Partners choose the commission rates and the categories, so the cache of what passes both needs a bound.
+_RANGES_CACHED = 32
 
 
 class Sellable(Protocol):
@@ -32,6 +33,31 @@ class Sellable(Protocol):
     def category(self) -> str | None: ...
     @property
     def available(self) -> bool: ...
+    @property
+    def tags(self) -> Sequence[str]: ...
+    @property
+    def brand(self) -> str | None: ...
+    @property
+    def categories(self) -> Sequence[str]: ...
+    @property
+    def related(self) -> Sequence[str]: ...
+    @property
+    def cost(self) -> int | None: ...
+
+
+class Product(NamedTuple):
+    """The plainest `Sellable`, for simulations and examples."""
+
+    id: str
+    price: int
+    title: str = ""
+    category: str | None = None
+    available: bool = True
+    tags: Sequence[str] = ()
+    brand: str | None = None
+    categories: Sequence[str] = ()
+    related: Sequence[str] = ()
+    cost: int | None = None
 
 
 AnyItem = TypeVar("AnyItem", bound=Sellable)
@@ -41,86 +67,113 @@ def can_be_shown(item: Sellable) -> bool:
     return item.available and item.price > 0
 
 
-def shelve(items: Iterable[AnyItem], earlier: "Shelf | None" = None) -> tuple[list[AnyItem], "Shelf"]:
+def shelve(
+    items: Iterable[AnyItem], earlier: "Shelf | None" = None, aliases: Mapping[str, str | None] | None = None
+) -> tuple[list[AnyItem], "Shelf"]:
     """Returns the items that can be shown, and their shelf. An item has the same place in both."""
-    shown = [item for item in items if can_be_shown(item)]
-    shelf = Shelf(
-        [item.id for item in shown],
-        (item.title or "" for item in shown),
-        [item.price for item in shown],
-        (item.category for item in shown),
-        earlier,
-    )
-    return shown, shelf
+    shown: list[AnyItem] = []
+    others: list[AnyItem] = []
+    for item in items:
+        (shown if can_be_shown(item) else others).append(item)
+    return shown, Shelf(shown, earlier, others, aliases)
 
 
 def item_arm(item_id: str) -> str:
     return "i" + item_id
 
 
+def document_of(item: Sellable) -> Document:
+    if not (item.categories or item.tags or item.brand):
+        return item.title or "", item.category or ""
+    return item.title or "", " ".join([item.category or "", item.brand or "", *item.categories, *item.tags])
+
+
 class Shelf:
-    """The items that can be shown. It never changes: a new catalog makes a new shelf. Prices are in minor units."""
+    """It never changes: a new catalog makes a new shelf. Prices are positive, in minor units."""
 
     def __init__(
         self,
-        ids: Sequence[str],
-        titles: Iterable[str],
-        prices: Sequence[int],
-        categories: Iterable[str | None] = (),
+        items: Sequence[Sellable],
         earlier: "Shelf | None" = None,
+        off_sale: Iterable[Sellable] = (),
+        aliases: Mapping[str, str | None] | None = None,
     ) -> None:
-        self.ids = ids
-        self.arms = [item_arm(item_id) for item_id in ids]
-        self.places = dict(zip(ids, range(len(ids)), strict=True))
-        self.prices = np.array(prices, dtype=np.int64)
-        self.everything = np.arange(len(ids))
+        """Items that are `off_sale` are never shown, but a shopper may be viewing one."""
+        self.items = items
+        self.ids = [item.id for item in items]
+        self.arms = [item_arm(item_id) for item_id in self.ids]
+        self.places = dict(zip(self.ids, range(len(items)), strict=True))
+        self.prices = np.array([item.price for item in items], dtype=np.int64)
+        self.log_prices = np.log(self.prices, dtype=np.float64)
+        self.root_prices = np.sqrt(self.prices, dtype=np.float64)
+        self.costs = np.array([item.cost for item in items], dtype=np.float64)
+        """NaN where it is not known."""
+        self.everything = np.arange(len(items))
         self.everything.flags.writeable = False
-        self.typical_price = float(np.median(self.prices)) if ids else 1.0
+        self.typical_price = float(np.median(self.prices)) if items else 1.0
+        self.titles: TitleIndex = TitleIndex(list(map(document_of, items)), earlier.titles if earlier else None)
+        self._off_sale, self._aliases = {item.id: item for item in off_sale}, aliases or {}
+        self._index_categories()
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._places_by_number: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
-        self._values: dict[tuple[float, float], Floats] = {}
-        self._covering: FIFOCache[tuple[Rate, ...], NDArray[np.bool_]] = FIFOCache(_RATES_CACHED)
-        self.titles: Titles = Titles(list(titles), earlier.titles if earlier else None)
+        self._ranges: FIFOCache[tuple[str | None, tuple[tuple[Rate, ...], ...]], Ints] = FIFOCache(_RANGES_CACHED)
+
+    def _index_categories(self) -> None:
+        by_spelling = defaultdict(list)
+        for place, item in enumerate(self.items):
+            if item.category or item.categories:
+                by_spelling[item.category, *item.categories].append(place)
         members = defaultdict(list)
-        for place, category in enumerate(categories):
-            if category is not None:
-                members[category.casefold()].append(place)
-        self._categories = {name: np.array(places) for name, places in members.items()}
+        self._category_numbers: dict[str, int] = {}
+        self.main_categories = np.zeros(len(self.items), np.intp)
+        """A number for each item's own `category`, and 0 for none."""
+        for (main, *further), places in by_spelling.items():
+            if main:
+                key = category_key(main)
+                self.main_categories[places] = self._category_numbers.setdefault(key, len(self._category_numbers) + 1)
+            for name in category_names(main, filter(None, further)):
+                members[name] += places
+        self._categories = {name: np.sort(places) for name, places in members.items()}
+
+    def find(self, item_id: str) -> Sellable | None:
+        """The item, whether or not it is on sale."""
+        place = self.places.get(item_id)
+        return self._off_sale.get(item_id) if place is None else self.items[place]
+
+    def places_of(self, names: Iterable[str]) -> list[int]:
+        """The places of the items on sale that these ids or aliases name."""
+        found = (self.places.get(name, self.places.get(self._aliases.get(name) or "")) for name in names)
+        return [place for place in found if place is not None]
+
+    def category_number(self, category: str | None) -> int:
+        """As in `main_categories`, and -1 if no item on sale has it."""
+        return self._category_numbers.get(category_key(category), -1) if category else -1
 
     def eligible(
-        self, exclude: Iterable[str], only: Iterable[str] | None, category: str | None, *stacks: Sequence[Rate]
-    ) -> Ints:
-        """The places that pass the filters, and whose price covers each stack of rates."""
+        self,
+        exclude: Iterable[str] = (),
+        only: Iterable[str] | None = None,
+        category: str | None = None,
+        *stacks: Sequence[Rate],
+    ) -> Eligible:
+        """The items that pass the filters, and whose price covers each stack of rates."""
         barred = [place for item_id in exclude if (place := self.places.get(item_id)) is not None]
-        if len(barred) <= 1 and only is None and category is None and not any(stacks):
-            # The usual request, which bars the viewed item at most. Copying is far quicker than sifting.
-            every = self.everything
-            return np.concatenate([every[: barred[0]], every[barred[0] + 1 :]]) if barred else every
-        allowed = np.ones(len(self.ids), np.bool_)
-        allowed[barred] = False
-        for rates in filter(None, stacks):
-            allowed &= self._covers(tuple(rates))
-        narrowed = [] if only is None else [self._places_of(only)]
-        if category is not None:
-            narrowed.append(self._categories.get(category.casefold(), self._places_of(())))
-        for places in narrowed:
-            kept = np.zeros_like(allowed)
-            kept[places] = True
-            allowed &= kept
-        return allowed.nonzero()[0]
+        allowed = self._range(category, tuple(tuple(rates) for rates in stacks if rates))
+        if only is not None:
+            listed = np.array(sorted({self.places[each] for each in only if each in self.places}), np.intp)
+            allowed = listed[among(listed, allowed)]
+        return Eligible(allowed, barred, whole_shelf=len(allowed) == len(self.items), shared=only is None)
 
-    def _places_of(self, ids: Iterable[str]) -> Ints:
-        return np.array([self.places[item_id] for item_id in ids if item_id in self.places], dtype=np.intp)
-
-    def _covers(self, rates: tuple[Rate, ...]) -> NDArray[np.bool_]:
-        if (covers := self._covering.get(rates)) is None:
-            covers = self._covering[rates] = covers_commission(self.prices, rates)
-        return covers
-
-    def values(self, per_unit: float, share: float) -> Floats:
-        if (values := self._values.get((per_unit, share))) is None:
-            values = self._values[per_unit, share] = self.prices * float(share) + per_unit
-        return values
+    def _range(self, category: str | None, stacks: tuple[tuple[Rate, ...], ...]) -> Ints:
+        allowed = self.everything if category is None else self._categories.get(category_key(category), NOWHERE)
+        if not stacks:
+            return allowed
+        if (covering := self._ranges.get((category, stacks))) is None:
+            covering = allowed
+            for rates in stacks:
+                covering = covering[covers_commission(self.prices[covering], rates)]
+            self._ranges[category, stacks] = covering
+        return covering
 
     def numbers(self, counters: Counters) -> Ints:
         """Each item's column in `counters`."""
@@ -129,8 +182,8 @@ class Shelf:
             numbers = self._numbers[counters] = counters.numbers(self.arms)
         return numbers
 
-    def sold_in(self, counters: Counters, row: str) -> tuple[Ints, Floats, Floats]:
-        """The places of the items that have sold in that row, with their bought and their expected."""
+    def items_in(self, counters: Counters, row: str) -> tuple[Ints, Floats, Floats]:
+        """The places of the items that this row holds, with their two sums."""
         if (by_number := self._places_by_number.get(counters)) is None:
             own = self.numbers(counters)
             # The last entry stands for every arm that is numbered later.
@@ -138,5 +191,5 @@ class Shelf:
             by_number[own] = self.everything
         numbers, bought, expected = counters.row(row)
         places = by_number.take(numbers, mode="clip")
-        kept = (places >= 0) & (bought > 0)
+        kept = places >= 0
         return places[kept], bought[kept], expected[kept]

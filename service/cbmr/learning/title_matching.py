@@ -1,107 +1,163 @@
-"""How well titles match a query: the TF-IDF cosine of their words."""
+"""How well items match a search or another item: the TF-IDF cosine of their words.
+
+An item's words are those of its title and, with less weight, those of its categories, tags and brand. No question
+costs more for a larger catalog: it starts from the items that hold the rarest of its words.
+"""
 
 import math
-import re
 from array import array
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from cachetools import FIFOCache
 from numpy.typing import NDArray
 
 from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.places import distinct
+from cbmr.learning.variants import product_words
+from cbmr.learning.vocabulary import Vocabulary
+from cbmr.learning.words import words
 
-# Chinese and Japanese are written without spaces, so each of their characters is a word.
-_WORD = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+")
+Document = tuple[str, str]
+"""An item's title, and the other text that describes it."""
 
-# The edges between buckets of similarity.
-EDGES = [1e-9, 0.15, 0.3, 0.45, 0.6]
-_EDGE_LINES = np.array(EDGES)[:, None]
-# Among so few titles, a query's buckets are worked out for all and kept: most queries are the titles of viewed items.
-_FEW_TITLES = _QUERIES_KEPT = 4000
-
-
-def _words(text: str) -> list[str]:
-    words = (word.removesuffix("s") if len(word) > 3 else word for word in _WORD.findall(text.casefold()))
-    return list(dict.fromkeys(words))
+# A word is stored as 4 × its number + its role.
+_PRODUCT, _VARIANT, _DESCRIPTION = range(3)
+_ROLE_WEIGHTS = np.array([1.0, 1.0, 0.7], np.float32)
+_PART_WEIGHT = 0.6
+_MOST_WORDS = 32
+_MOST_COMPARED, _NEAREST = 1500, 200
+_QUERIES_KEPT = 4000
 
 
-class Titles:
-    """An index of titles that never changes. With `earlier`, only the titles that it lacks are parsed."""
+class TextQuery(NamedTuple):
+    numbers: Ints
+    weights: NDArray[np.float32]
+    """Of the words with these numbers. Together with any unknown words they have the length 1."""
+    shares: NDArray[np.float32]
+    """How much of the query each word covers."""
+    nearest: NDArray[np.int32]
+    """The places of the most similar items."""
+    similarities: NDArray[np.float32]
 
-    def __init__(self, titles: Sequence[str], earlier: "Titles | None" = None) -> None:
-        self._size = len(titles)
-        self._numbers: dict[str, int] = {}
-        known: dict[str, bytes] = {}
-        if earlier is not None and len(earlier._numbers) <= 2 * np.count_nonzero(np.diff(earlier._starts)):
-            self._numbers, known = earlier._numbers.copy(), earlier._parsed
-        parsed = [known.get(title) or self._parse(title) for title in titles]
-        self._parsed: dict[str, bytes] = dict(zip(titles, parsed, strict=True))
 
-        words = np.frombuffer(b"".join(parsed), np.intc)
-        places = np.repeat(np.arange(self._size), np.fromiter(map(len, parsed), np.intp) // words.itemsize)
-        counts = np.bincount(words, minlength=len(self._numbers))
-        # The places of the titles that hold each word, one word after another.
-        self._places = np.sort(words.astype(np.intp) * self._size + places) % max(self._size, 1)
-        self._starts: list[int] = np.concatenate([[0], counts.cumsum()]).tolist()
-        weights = np.log((self._size + 2) / (counts + 0.5)) ** 2
-        self._lengths = np.sqrt(np.maximum(np.bincount(places, weights[words], self._size), 1e-9))
-        self._common = max(self._size // 32, 1000)
-        self._buckets: FIFOCache[str, NDArray[np.int8]] = FIFOCache(_QUERIES_KEPT)
-        self._marks: dict[str, NDArray[np.bool_]] = {}
+class TitleIndex:
+    """It never changes. With `earlier`, only the documents that are new are parsed."""
 
-    def _parse(self, title: str) -> bytes:
-        return array("i", [self._numbers.setdefault(word, len(self._numbers)) for word in _words(title)]).tobytes()
+    def __init__(self, documents: Sequence[Document], earlier: "TitleIndex | None" = None) -> None:
+        self._size = size = len(documents)
+        if earlier is not None and len(earlier._vocabulary.numbers) > 2 * np.count_nonzero(earlier._holders):
+            # Most of its words belong to items that are gone.
+            earlier = None
+        self._vocabulary: Vocabulary = Vocabulary(earlier._vocabulary if earlier else None)
+        known: dict[Document, bytes] = earlier._parsed if earlier else {}
+        parsed = [known.get(document) or self._parse(*document) for document in documents]
+        self._parsed: dict[Document, bytes] = dict(zip(documents, parsed, strict=True))
+        self._vocabulary.finish()
 
-    def _holders(self, word: str) -> Ints:
-        number = self._numbers.get(word)
-        return self._places[:0] if number is None else self._places[self._starts[number] : self._starts[number + 1]]
+        coded = np.frombuffer(b"".join(parsed), np.intc)
+        numbers, roles = coded >> 2, coded & 3
+        lengths = np.fromiter(map(len, parsed), np.intp, size) // coded.itemsize
+        places = np.repeat(np.arange(size), lengths)
+        self._holders: Ints = np.bincount(numbers, minlength=len(self._vocabulary.numbers))
+        self._rarity = np.log((size + 2) / (np.maximum(self._holders, 1) + 0.5)).astype(np.float32)
+        # The places of the items that hold each word, one word after another.
+        self._places = (np.sort(numbers.astype(np.intp) * size + places) % max(size, 1)).astype(np.int32)
+        self._starts = self._holders.cumsum() - self._holders
 
-    def _weight(self, holders: Ints) -> float:
-        """The square of a word's inverse document frequency."""
-        return math.log((self._size + 2) / (max(len(holders), 1) + 0.5)) ** 2
+        # A line for each item, padded with a word that no query has.
+        filled = np.arange(lengths.max(initial=1)) < lengths[:, None]
+        self._numbers = np.full(filled.shape, len(self._holders), np.int32)
+        self._numbers[filled] = numbers
+        self._weights = np.zeros(filled.shape, np.float32)
+        self._weights[filled] = self._rarity[numbers] * _ROLE_WEIGHTS[roles]
+        self._weights /= np.maximum(np.linalg.norm(self._weights, axis=1, keepdims=True), 1e-6)
 
-    def buckets(self, query: str, places: Ints) -> NDArray[np.int8]:
-        if self._size > _FEW_TITLES:
-            return self._bucketed(query, places)
-        if (buckets := self._buckets.get(query)) is None:
-            buckets = self._buckets[query] = self._bucketed(query, np.arange(self._size))
-        return buckets.take(places)
+        scrambled = np.random.default_rng(0).integers(1, 2**45, len(self._holders))
+        sums = np.bincount(places, scrambled[numbers] * (roles == _PRODUCT), size).astype(np.intp)
+        self.products: Ints = np.where(sums > 0, sums, -1 - np.arange(size))
+        """A number for each item, which it shares only with other colours and sizes of the same product."""
+        self._scratch = np.zeros(len(self._holders) + 1, np.float32)
+        self._queries: FIFOCache[Document, TextQuery] = FIFOCache(_QUERIES_KEPT)
 
-    def _bucketed(self, query: str, places: Ints) -> NDArray[np.int8]:
-        return np.asarray((self.similarity(query, places) > _EDGE_LINES).sum(axis=0, dtype=np.int8))
+    def _parse(self, title: str, description: str) -> bytes:
+        in_title = words(title)
+        roles = dict.fromkeys(in_title, _VARIANT) | dict.fromkeys(product_words(title, in_title), _PRODUCT)
+        for word in words(description) if description else ():
+            roles.setdefault(word, _DESCRIPTION)
+        kept = list(roles.items())[:_MOST_WORDS]
+        return array("i", [4 * self._vocabulary.add(word) + role for word, role in kept]).tobytes()
 
-    def similarity(self, query: str, places: Ints) -> Floats:
-        products, square = np.zeros(len(places)), 1e-9
-        for word in _words(query):
-            holders = self._holders(word)
-            square += (weight := self._weight(holders))
-            if len(holders):
-                products += self._marked(word, holders).take(places) * weight
-        return products / (self._lengths.take(places) * math.sqrt(square))
+    def query(self, text: str, description: str = "") -> TextQuery:
+        try:
+            return self._queries[text, description]
+        except KeyError:
+            made = self._queries[text, description] = self._new_query(text, description)
+            return made
 
-    def _marked(self, word: str, holders: Ints) -> NDArray[np.bool_]:
-        """Which titles hold the word. A common word's are kept, so it costs no more than the places asked about."""
-        if (marks := self._marks.get(word)) is None:
-            marks = np.zeros(self._size, np.bool_)
-            marks[holders] = True
-            if len(holders) > self._common:
-                self._marks[word] = marks
-        return marks
+    def similarity(self, query: TextQuery, places: Ints) -> Floats:
+        return self._cosines(query.numbers, query.weights, places).astype(np.float64)
 
-    def sharing_words(self, query: str, most: int, turn: int) -> Ints:
-        """Places whose titles hold the query's rarest words. Where they are too many, `turn` says which."""
-        found = [self._places[:0]]
-        for holders in sorted(map(self._holders, _words(query)), key=len):
-            step = -(-len(holders) // most) or 1
-            found.append(holders[turn % step :: step])
-            most -= len(holders)
-            if most <= len(holders):
-                break
-        return np.concatenate(found)
+    def coverage(self, query: TextQuery, places: Ints) -> Floats:
+        """How much of the query each item holds, from 0 to 1, however long its title is."""
+        return np.minimum(self._looked_up(query.numbers, query.shares, places).sum(axis=1), 1.0, dtype=np.float64)
 
     def match(self, query: str, title: str) -> float:
-        """The same cosine, for a title that is not among these."""
-        one, other = ({word: self._weight(self._holders(word)) for word in _words(text)} for text in (query, title))
+        """The cosine for a title that is not among these, such as a partner's."""
+        one, other = ({word: self._rarity_of(word) ** 2 for word in words(text)} for text in (query, title))
         shared = sum(weight for word, weight in one.items() if word in other)
         return shared and shared / math.sqrt(sum(one.values()) * sum(other.values()))
+
+    def _rarity_of(self, word: str) -> float:
+        number = self._vocabulary.numbers.get(word)
+        return math.log((self._size + 2) / 1.5) if number is None else self._rarity.item(number)
+
+    def _new_query(self, text: str, description: str) -> TextQuery:
+        known = self._vocabulary.numbers
+        asked = {word: self._rarity_of(word) for word in words(text)[:_MOST_WORDS]}
+        total = sum(asked.values()) or 1.0
+        # For each word to look for: its weight, and its share of the text.
+        wanted = {word: (weight, weight / total) for word, weight in asked.items()}
+        for word in words(description)[:_MOST_WORDS] if description else ():
+            wanted.setdefault(word, (_ROLE_WEIGHTS.item(_DESCRIPTION) * self._rarity_of(word), 0.0))
+        length = math.hypot(*(weight for weight, _ in wanted.values())) or 1.0
+        for word, weight in asked.items():
+            for relative in sorted(self._vocabulary.relatives(word)):
+                wanted.setdefault(relative, (_PART_WEIGHT * weight, _PART_WEIGHT * weight / total))
+
+        numbers = np.array([known[word] for word in wanted if word in known], np.intp)
+        weights, shares = (
+            np.array([each for word, each in wanted.items() if word in known], np.float32).reshape(-1, 2).T
+        )
+        weights = weights / np.float32(length)
+        places = self._sharing_words(numbers)
+        similarities = self._cosines(numbers, weights, places)
+        if len(places) > _NEAREST:
+            best = similarities.argpartition(-_NEAREST)[-_NEAREST:]
+            places, similarities = places[best], similarities[best]
+        return TextQuery(numbers, weights, shares, places, similarities)
+
+    def _sharing_words(self, numbers: Ints) -> NDArray[np.int32]:
+        """Items that hold the rarest of these words. Of a word that too many hold, it takes an even sample."""
+        found, room = [self._places[:0]], _MOST_COMPARED
+        for count, start in sorted(zip(self._holders[numbers].tolist(), self._starts[numbers].tolist(), strict=True)):
+            found.append(self._places[start : start + count : max(-(-count // room), 1)])
+            if (room := room - count) < _NEAREST:
+                break
+        return distinct(np.concatenate(found))
+
+    def _cosines(self, numbers: Ints, weights: NDArray[np.float32], places: NDArray[np.integer]) -> NDArray[np.float32]:
+        cosines: NDArray[np.float32] = np.einsum(
+            "ij,ij->i", self._looked_up(numbers, weights, places), self._weights.take(places, axis=0)
+        )
+        return cosines
+
+    def _looked_up(
+        self, numbers: Ints, values: NDArray[np.float32], places: NDArray[np.integer]
+    ) -> NDArray[np.float32]:
+        """For each word of each of these items, the value that the query gives it."""
+        self._scratch[numbers] = values
+        found = self._scratch.take(self._numbers.take(places, axis=0))
+        self._scratch[numbers] = 0
+        return found

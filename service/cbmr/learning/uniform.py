@@ -21,7 +21,7 @@ def draw(request: PolicyRequest, rng: np.random.Generator) -> list[Arm]:
     arms = []
     for ticket in rng.choice(own + room, request.slots, replace=False).tolist():
         if ticket < own:
-            arms.append(Arm(int(request.eligible[ticket])))
+            arms.append(Arm(request.eligible[ticket]))
         else:
             name = request.partners[entered[ticket - own] // room].name
             arms.append(Arm(taken[name], name))

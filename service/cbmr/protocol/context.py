@@ -1,12 +1,14 @@
 """What is known about a shopper's visit, and how much of it a partner may see."""
 
 from collections.abc import Collection
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from cbmr import limits
 from cbmr.protocol.fields import Id, Message, Text, storable
+
+Kind = Literal["best", "similar", "together", "trending"]
 
 
 def _feature(value: Any) -> str | bool | float | None:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NotRequired, Self, TypedDict
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from cbmr import limits
-from cbmr.protocol.context import Context
+from cbmr.protocol.context import Context, Kind
 from cbmr.protocol.fields import Count, Millis, MinorUnits, empty
 from cbmr.protocol.offers import ItemName, Rate
 
@@ -128,6 +128,9 @@ class LoggedRequest(_Record):
     exclude: list[ItemName] = Field(default_factory=list)
     only: list[str] | None = None
     category: str | None = None
+    cart: list[str] = Field(default_factory=list, exclude_if=empty)
+    recent: list[str] = Field(default_factory=list, exclude_if=empty)
+    kind: Kind = Field("best", exclude_if=lambda kind: kind == "best")
     deferred: bool = False
     partners: dict[str, LoggedPartner] = Field(default_factory=dict)
     path: list[str] = Field(default_factory=list)
@@ -148,9 +151,12 @@ class LoggedRequest(_Record):
         return self.model_dump_json(exclude={name for name in rare if not getattr(self, name)})
 
 
-SHOPPER_FIELDS = ("context", "exclude_own", "exclude", "only", "category")
+SHOPPER_FIELDS = ("context", "exclude_own", "exclude", "only", "category", "cart", "recent")
 """The fields of a request that say something about its shopper."""
-ERASED_FIELDS = LoggedRequest(slots=1, erased=True).model_dump(mode="json", include={*SHOPPER_FIELDS, "erased"})
+ERASED_FIELDS = LoggedRequest(slots=1, erased=True).model_dump(mode="json", include={*SHOPPER_FIELDS, "erased"}) | {
+    "cart": [],
+    "recent": [],
+}
 """What erasing a shopper writes over a stored request."""
 
 

@@ -48,7 +48,7 @@ class CatalogHistory:
 
     def request_of(self, decision: LoggedDecision) -> ReplayedRequest | None:
         """Returns None if a logged arm could not have been chosen, as when the log lacks its item."""
-        request = policy_request(self.shelf(decision.catalog), decision.request)
+        request = policy_request(self.shelf(decision.catalog), decision.request, decision.shopper)
         arms, filled = [], []
         for number, slot in enumerate(decision.slots):
             if (arm := _arm(request, slot)) is None or slot.slot >= request.slots:
@@ -62,8 +62,7 @@ class CatalogHistory:
 
 def _own(request: PolicyRequest, item_id: str | None) -> Arm | None:
     place = request.shelf.places.get(item_id or "", -1)
-    column = request.eligible.searchsorted(place)
-    return Arm(place) if column < len(request.eligible) and request.eligible[column] == place else None
+    return Arm(place) if place in request.eligible else None
 
 
 def _arm(request: PolicyRequest, slot: LoggedSlot) -> Arm | None:

@@ -44,7 +44,7 @@ class Forecast:
     def _by_lot(self, slot: int) -> float:
         request = self._request
         if self._own_total is None:
-            earned, shown = self._sums.table([self._row], request.shelf.numbers(self._sums)[request.eligible])
+            earned, shown = self._sums.table([self._row], request.shelf.numbers(self._sums)[request.eligible.places])
             self._own_total = float(np.sum((earned + _PRIOR_SHOWINGS * self._mean) / (shown + _PRIOR_SHOWINGS)))
         offers = (Arm(place, each.name) for each in request.partners for place in range(request.partner_slots))
         return self._own_total * uniform.probability(request, Arm(0), slot) + sum(

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.simulation.network import Product, SimulatedNetwork
+from cbmr.evaluation.simulation.network import SimulatedNetwork
 from cbmr.evaluation.simulation.scenarios import full_mesh
 from cbmr.files.orders.detect import OrderLine
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
+from cbmr.learning.shelf import Product
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.simulation.network import Product
 from cbmr.evaluation.simulation.scenarios import GOOD, HALF, POOR, full_mesh
 from cbmr.evaluation.simulation.worlds import SHOP, UNIT, SimulatedShopper, World
+from cbmr.learning.shelf import Product
 from cbmr.protocol.context import Context
 
 CONTEXTS = 20

@@ -3,32 +3,25 @@
 tests/evaluation/test_service_parity.py holds both to the same slates from one seed.
 """
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cbmr.learning import lessons, orders
+from cbmr.learning import lessons, orders, shopper_history
 from cbmr.learning.counters import Add, Counters
 from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.learning.requests import Supplier, partners_in_reach, policy_request, with_viewed_item
-from cbmr.learning.shelf import shelve
+from cbmr.learning.shelf import Product, shelve
 from cbmr.ledger.commission import commission_on
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.messages import Totals
 from cbmr.protocol.offers import Rate
-
-
-class Product(NamedTuple):
-    id: str
-    price: int
-    title: str = ""
-    category: str | None = None
-    available: bool = True
 
 
 class Link(NamedTuple):
@@ -67,6 +60,9 @@ class _SimulatedSeller:
         self.products, self.shelf = shelve(products)
         self.counters = Counters(half_life_days)
         self.suppliers: dict[str, Supplier] = {}
+        self.shoppers: defaultdict[str, deque[tuple[int, Collection[str]]]] = defaultdict(
+            lambda: deque(maxlen=shopper_history.MOST_ORDERS)
+        )
         self.uncommitted: list[Add] = []
 
 
@@ -89,7 +85,7 @@ class SimulatedNetwork:
         self._max_hops = parameters.max_hops
         self._rng = np.random.default_rng([seed, 0])
 
-    def recommend(self, name: str, context: Context, slots: int) -> list[Shown]:
+    def recommend(self, name: str, context: Context, slots: int, user_id: str | None = None) -> list[Shown]:
         """A slate for that seller's own shopper, who sees all of it."""
         seller = self._sellers[name]
         if (viewed := seller.shelf.places.get(context.item or "")) is not None:
@@ -101,7 +97,7 @@ class SimulatedNetwork:
             exclude_own=[] if context.item is None else [context.item],
             partners=partners_in_reach(seller.suppliers.values(), [], self._max_hops),
         )
-        slate = self._decide(seller, request, self._max_hops)
+        slate = self._decide(seller, request, self._max_hops, user_id)
         for shown in slate:
             for on_path, trace in shown.traces:
                 on_path.uncommitted += lessons.of_showing(trace)
@@ -114,6 +110,12 @@ class SimulatedNetwork:
     def order(self, name: str, item_ids: Collection[str], *, whole: bool) -> None:
         self._sellers[name].uncommitted += orders.of_order(item_ids, whole=whole)
 
+    def remember(self, name: str, user_id: str, item_ids: Collection[str], at: int) -> None:
+        """Adds an order to what that seller keeps of the shopper."""
+        seller = self._sellers[name]
+        (kept := seller.shoppers[user_id]).append((at, item_ids))
+        seller.uncommitted += shopper_history.of_orders(user_id, kept, at, seller.counters.half_life_days)
+
     def commit(self, now: int) -> None:
         """Every seller learns what has happened since the last commit."""
         for seller in self._sellers.values():
@@ -121,8 +123,10 @@ class SimulatedNetwork:
                 seller.counters.apply(now, seller.uncommitted)
                 seller.uncommitted = []
 
-    def _decide(self, seller: _SimulatedSeller, request: LoggedRequest, hops: int) -> list[Shown]:
-        plan = seller.policy.plan(policy_request(seller.shelf, request), seller.counters, self._rng)
+    def _decide(
+        self, seller: _SimulatedSeller, request: LoggedRequest, hops: int, user_id: str | None = None
+    ) -> list[Shown]:
+        plan = seller.policy.plan(policy_request(seller.shelf, request, user_id), seller.counters, self._rng)
         offers = {
             partner: self._ask(seller, partner, request, hops, count, plan.vector(seller.name, partner))
             for partner, count in plan.wanted.items()

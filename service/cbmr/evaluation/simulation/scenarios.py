@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbmr.evaluation.simulation.network import Link, Product
+from cbmr.evaluation.simulation.network import Link
 from cbmr.evaluation.simulation.worlds import SHOP, UNIT, SimulatedShopper, World
+from cbmr.learning.shelf import Product
 from cbmr.protocol.context import Context
 from cbmr.protocol.offers import Rate
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cbmr.evaluation.simulation.network import Link, Product, Shown, SimulatedNetwork
+from cbmr.evaluation.simulation.network import Link, Shown, SimulatedNetwork
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.shelf import Product
 from cbmr.protocol.context import Context
 
 SHOP = "1"

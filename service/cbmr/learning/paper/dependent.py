@@ -60,7 +60,7 @@ class CbmrD(Policy):
         self, request: PolicyRequest, counters: Counters, rng: np.random.Generator | None, logged: Sequence[Arm] = ()
     ) -> Choice:
         _require_small(len(request.eligible), len(request.partners), request.slots, request.partner_slots)
-        ids = tuple(map(request.shelf.ids.__getitem__, request.eligible.tolist()))
+        ids = tuple(map(request.shelf.ids.__getitem__, request.eligible.places.tolist()))
         actions = _listed(self.schedule, ids, tuple(request.partners), request.slots, request.partner_slots)
         cell = self.schedule.cell(request)
         units, paid, trainings = _rate_rows(cell, request.vector)
@@ -190,7 +190,7 @@ class _Actions:
                 ways = sum(count * placement(request.slots, size, arm.place, slot) for size, count in sizes)
                 taken[number] += 1
             else:
-                arm = Arm(int(request.eligible[number]))
+                arm = Arm(int(request.eligible.places[number]))
                 ways = int(np.count_nonzero(self.members[candidates] == number)) / request.slots
             picks.append(Pick(arm, phase, ways / len(candidates)))
         return picks

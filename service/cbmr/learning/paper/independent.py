@@ -60,7 +60,7 @@ class _Cell:
         self._schedule, self._request, self._counters = schedule, request, counters
         self._row = schedule.cell(request)
         self._control = schedule.control_now(counters)
-        bought, shown = counters.table([self._row], request.shelf.numbers(counters)[request.eligible])
+        bought, shown = counters.table([self._row], request.shelf.numbers(counters)[request.eligible.places])
         self._values: Floats = request.values() * bought[0] / np.maximum(shown[0], 1)
         self._due = shown[0] <= self._control
         self._due_count = int(np.count_nonzero(self._due))
@@ -97,7 +97,7 @@ class _Cell:
         ]
         for is_due, count in ((True, action.due_items), (False, action.other_items)):
             if count:
-                places = rng.choice(request.eligible[self._due == is_due], count, replace=False)
+                places = rng.choice(request.eligible.places[self._due == is_due], count, replace=False)
                 entries += [(place, is_due) for place in places.tolist()]
         rng.shuffle(entries)
         picks = []
@@ -127,7 +127,7 @@ class _Cell:
                         best[taken + size] = (value + bundle.value, (*chosen, (name, size)))
         possible = [taken for taken in sorted(best) if request.slots - taken <= len(own)]
         taken = max(possible, key=lambda taken: best[taken][0] + sum(own[: request.slots - taken]))
-        places = request.eligible[order[: request.slots - taken]].tolist()
+        places = request.eligible.places[order[: request.slots - taken]].tolist()
         entries = [(value, Arm(place)) for value, place in zip(own, places, strict=False)]
         for name, size in best[taken][1]:
             entries += [(self._bundles[name][size - 1].value / size, Arm(index, name)) for index in range(size)]
@@ -139,7 +139,7 @@ class _Cell:
         request = self._request
         picks = []
         if self._due_count:
-            due = rng.choice(request.eligible[self._due], min(self._due_count, request.slots), replace=False)
+            due = rng.choice(request.eligible.places[self._due], min(self._due_count, request.slots), replace=False)
             picks = [Pick(Arm(place), "explore", 1 / self._due_count) for place in due.tolist()]
         rest = best_first(request, np.where(self._due, -np.inf, self._values))[: request.slots - len(picks)]
         return picks + [Pick(Arm(place), "exploit", 1.0) for place in rest.tolist()]

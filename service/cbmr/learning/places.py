@@ -1,0 +1,80 @@
+"""Sets of places on a shelf, as arrays."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbmr.learning.counter_rows import Floats, Ints
+
+Number = TypeVar("Number", bound=np.integer)
+
+NOWHERE: Ints = np.zeros(0, np.intp)
+
+
+def distinct(places: NDArray[Number]) -> NDArray[Number]:
+    """Ascending, each once. It is several times as quick as `np.unique` on short arrays."""
+    ordered = np.sort(places)
+    first = np.ones(len(ordered), np.bool_)
+    np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
+    return ordered[first]
+
+
+def best(places: Ints, scores: Floats, most: int) -> Ints:
+    """Those with the highest scores, in no order."""
+    return places if len(places) <= most else places.take(scores.argpartition(-most)[-most:])
+
+
+def among(places: Ints, ascending: Ints) -> NDArray[np.bool_]:
+    if not len(ascending):
+        return np.zeros(len(places), np.bool_)
+    return np.equal(ascending.take(ascending.searchsorted(places), mode="clip"), places)
+
+
+class Eligible:
+    """The items that pass a request's filters: a range that many requests share, less the few that this one bars.
+
+    Only `places` lists them all, so a policy that does not ask for it never touches the whole catalog.
+    """
+
+    def __init__(
+        self, range_: Ints, barred: Iterable[int] = (), *, whole_shelf: bool = False, shared: bool = False
+    ) -> None:
+        """`range_` ascends. `whole_shelf` says that it holds every place, which spares looking into it.
+
+        `shared` says that later requests will bring this very array, so that what follows from it is worth keeping.
+        """
+        self.range, self.whole_shelf, self.shared = range_, whole_shelf, shared
+        self.barred = sorted(set(barred))
+        if not whole_shelf and self.barred:
+            self.barred = [
+                place for place, kept in zip(self.barred, among(np.array(self.barred), range_), strict=True) if kept
+            ]
+
+    def __len__(self) -> int:
+        return len(self.range) - len(self.barred)
+
+    def __contains__(self, place: int) -> bool:
+        return bool(0 <= place <= self.range[-1] and self.holds(np.array([place]))[0]) if len(self.range) else False
+
+    def __getitem__(self, index: int) -> int:
+        """The place that would stand at this index of `places`."""
+        for place in self.barred:
+            if self.range[index] < place:
+                break
+            index += 1
+        return int(self.range[index])
+
+    def holds(self, places: Ints) -> NDArray[np.bool_]:
+        if len(self.barred) == 1:
+            kept = np.not_equal(places, self.barred[0])
+        else:
+            kept = ~among(places, np.array(self.barred, np.intp))
+        return kept if self.whole_shelf else kept & among(places, self.range)
+
+    @cached_property
+    def places(self) -> Ints:
+        """Ascending."""
+        return self.range[self.holds(self.range)] if self.barred else self.range

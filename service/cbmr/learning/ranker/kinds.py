@@ -1,0 +1,36 @@
+"""What a request's `kind` changes: items that do not fit it are marked down, and so fill only what is left."""
+
+import numpy as np
+
+from cbmr.learning import orders
+from cbmr.learning.counter_rows import Floats
+from cbmr.learning.ranker import features
+from cbmr.learning.ranker.estimate import Estimate
+
+# In the logarithm of the expected reward. It outweighs any difference of price or rate.
+_MISFIT = 20.0
+
+
+def log_scores(estimate: Estimate) -> Floats:
+    """What the arms are ranked by. For the kind `best`, that is the logarithm of the expected reward."""
+    scores = np.log(estimate.rewards)
+    kind, own, x = estimate.visit.request.kind, len(estimate.places), estimate.features
+    if kind == "best" or not own:
+        return scores
+    if kind == "similar":
+        likeness = x[features.SIMILAR] + x[features.SEARCH] + 0.3 * x[features.CATEGORY]
+        wanted = 10 * likeness - x[features.PRICE_GAP] / 2 + (np.log(estimate.rates[:own]) / 4)
+        fits = likeness > 0
+    else:
+        visit = estimate.visit
+        rows = [anchor.pairs_row for anchor in visit.anchors] if kind == "together" else [orders.LATELY]
+        numbers = visit.request.shelf.numbers(visit.counters).take(estimate.places)
+        counts = visit.counters.table(rows, numbers)[0].sum(axis=0)
+        related = x[features.RELATED] if kind == "together" else 0.0
+        wanted = 3 * (np.log(counts + 0.01) + x[features.TREND] * (kind == "trending")) + 15 * related
+        wanted += np.log(estimate.rates[:own]) / 4
+        fits = (counts > 0.01) | (related > 0)
+    if fits.any():
+        # The best fit keeps the best own score, so that partners' offers compete with it as they otherwise would.
+        scores[:own] = np.where(fits, wanted - wanted[fits].max() + scores[:own].max(), scores[:own] - 2 * _MISFIT)
+    return scores

@@ -1,0 +1,86 @@
+"""Draws slates from an estimate: each arm's score gets noise, and the best fill the slots."""
+
+import numpy as np
+
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.ranker import kinds
+from cbmr.learning.ranker.estimate import Estimate
+from cbmr.learning.ranker.tuning import T
+from cbmr.learning.requests import PolicyRequest
+from cbmr.learning.slate import Arm
+
+DRAWS = 16
+# Own items beyond the slots that enter the draws.
+_RUNNERS_UP = 16
+# A further colour of a product is marked down by so much, in the logarithm of its score.
+_REPEAT = 10.0
+
+
+def ranked(estimate: Estimate) -> Ints:
+    """The candidates, best first, without noise."""
+    return estimate.places[np.argsort(-kinds.log_scores(estimate)[: len(estimate.places)], kind="stable")]
+
+
+def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator) -> list[list[int]]:
+    """The columns of each drawn slate, and last those of the slate without noise or benefit of the doubt."""
+    request, own = estimate.visit.request, len(estimate.places)
+    plain, doubts = kinds.log_scores(estimate), estimate.evidence**-0.5
+    few = len(request.eligible) <= 50
+    tau = T.small if few else T.tau
+    means = plain + doubts * (0 if few else T.bonus)
+    spreads = doubts * tau + (0 if few else T.temp)
+    if request.partners:
+        # A partner gets better by being asked, so its offers get more benefit of the doubt.
+        means[own:] = plain[own:] + T.opt * doubts[own:]
+        spreads[own:] = doubts[own:] * T.small
+
+    columns = (-(means[:own] + 2 * spreads[:own])).argsort(kind="stable")
+    if T.fam:
+        columns = _varied(estimate, columns, means)
+    columns = columns[: request.slots + _RUNNERS_UP]
+    kept = len(columns)
+    if request.partners:
+        columns = np.concatenate([columns, np.arange(own, len(means))])
+    # Scores are negated, so that an ascending sort puts the best first.
+    costs = rng.standard_normal((DRAWS + 1, len(columns)))
+    costs[-1] = 0
+    costs *= spreads.take(columns)
+    costs -= means.take(columns)
+    trainees = [estimate.column(arm) - own + kept for arm in trained]
+    return columns.take(_cheapest(request, costs, kept, trainees)).tolist()  # type: ignore[no-any-return]
+
+
+def _varied(estimate: Estimate, columns: Ints, means: Floats) -> Ints:
+    """Marks down the colours and sizes of a product beyond those that would fill half the slate, and puts them last."""
+    request = estimate.visit.request
+    products = request.shelf.titles.products.take(estimate.places.take(columns)).tolist()
+    if len(set(products[: request.slots + _RUNNERS_UP])) == min(len(products), request.slots + _RUNNERS_UP):
+        return columns
+    seen: dict[int, int] = {}
+    most, repeats = max(request.slots // 2, 1), []
+    for product in products:
+        seen[product] = seen.get(product, 0) + 1
+        repeats.append(seen[product] > most)
+    means[columns[repeats]] -= _REPEAT
+    return columns.take(np.argsort(repeats, kind="stable"))
+
+
+def _cheapest(request: PolicyRequest, costs: Floats, own: int, trainees: list[int]) -> Ints:
+    room = request.partner_slots
+    if room > 1:
+        # A partner's second offer never ranks above its first.
+        offers = costs[:, own:].reshape(len(costs), -1, room)
+        costs[:, own:] = np.maximum.accumulate(offers, axis=2).reshape(len(costs), -1)
+    entry = costs
+    if trainees:
+        entry = costs.copy()
+        entry[:, trainees] = -np.inf
+    if room < request.slots and len(request.partners) > 1:
+        surplus = entry[:, own:].argsort(axis=1, kind="stable")[:, room:]
+        np.put_along_axis(entry[:, own:], surplus, np.inf, axis=1)
+    slates = entry.argsort(axis=1, kind="stable")[:, : request.slots]
+    if trainees:
+        # Training wins a place in the slate, not its top.
+        order = np.take_along_axis(costs, slates, axis=1).argsort(axis=1, kind="stable")
+        slates = np.take_along_axis(slates, order, axis=1)
+    return slates

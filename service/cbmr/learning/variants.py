@@ -1,0 +1,27 @@
+"""Recognises items that are one product in several colours or sizes, from their titles alone."""
+
+import re
+
+from cbmr.learning.words import words
+
+_COLOURS_AND_SIZES = frozenset(
+    words(
+        "black white grey gray red blue green yellow orange pink purple brown beige navy cream ivory gold silver teal "
+        "turquoise burgundy maroon olive khaki charcoal violet lilac mint coral tan light dark "
+        "xxs xs s m l xl xxl xxxl 2xl 3xl small medium large "
+        "schwarz weiß grau rot blau grün gelb rosa lila braun silber klein groß "
+        "noir blanc gris rouge bleu vert jaune marron petit grand "
+        "negro blanco rojo azul verde amarillo nero bianco grigio rosso blu giallo "
+        "zwart wit grijs rood blauw groen geel preto branco vermelho"
+    )
+)
+_OPTION = re.compile(r"\s[-–—/|]\s|\s\(")
+
+
+def product_words(title: str, title_words: list[str]) -> list[str]:
+    """The title's words without those that name a variant: a colour, a size, or a short ending such as " - Moss"."""
+    if option := _OPTION.search(title):
+        start = words(title[: option.start()])
+        if len(start) >= 2 and len(title_words) - len(start) <= 3:
+            title_words = start
+    return [word for word in title_words if word not in _COLOURS_AND_SIZES]

@@ -1,0 +1,75 @@
+"""What the candidate sources and the ranker both read about one request, worked out once."""
+
+from typing import NamedTuple
+
+from cbmr.learning import orders, shopper_features, shopper_history
+from cbmr.learning.counter_rows import RECENT, row_name
+from cbmr.learning.counters import Counters
+from cbmr.learning.requests import PolicyRequest
+from cbmr.learning.shelf import Sellable, document_of
+from cbmr.learning.title_matching import TextQuery
+
+ITEM_ROW = RECENT + "item"
+"""Each own item's sales from slates, against what the shared model expected of it."""
+
+# Beside the viewed item, so many of the cart's and of the recent ones shape a slate.
+_CART_ITEMS, _RECENT_ITEMS = 5, 3
+_RECENT_WEIGHT = 0.4
+
+
+class Anchor(NamedTuple):
+    """An item that the shopper is viewing, has in the cart, or viewed lately."""
+
+    pairs_row: str
+    weight: float
+    item: Sellable | None
+    """None for a partner's item, or one that the catalog lacks."""
+
+
+class Visit:
+    def __init__(self, request: PolicyRequest, counters: Counters) -> None:
+        self.request, self.counters = request, counters
+        shelf, context = request.shelf, request.context
+        self.cells = shopper_features.cells_of(context.features, counters)
+
+        self.viewed = None if request.path or context.item is None else shelf.find(context.item)
+        self.anchors: list[Anchor] = []
+        if context.item is not None:
+            # Another shop's ids may be the same as ours, and mean something else.
+            name = row_name(request.source, context.item) if request.path else context.item
+            self.anchors.append(Anchor(orders.bought_with(name), 1.0, self.viewed))
+        weights = dict.fromkeys(request.recent[:_RECENT_ITEMS], _RECENT_WEIGHT)
+        weights |= dict.fromkeys(request.cart[-_CART_ITEMS:], 1.0)
+        self.anchors += [
+            Anchor(orders.bought_with(item_id), weight, shelf.find(item_id))
+            for item_id, weight in weights.items()
+            if item_id != context.item
+        ]
+
+        paired = (name for anchor in self.anchors if anchor.item and anchor.weight == 1 for name in anchor.item.related)
+        self.related = shelf.places_of(paired)
+        self.recent = shelf.places_of(request.recent)
+
+        self.search: TextQuery | None = None
+        """What the shopper typed, unless the query is only the viewed item's title."""
+        self.texts: list[tuple[TextQuery, float]] = [
+            (shelf.titles.query(*document_of(anchor.item)), anchor.weight) for anchor in self.anchors if anchor.item
+        ]
+        """All that candidates may resemble, each with its weight."""
+        if context.query and not (self.viewed and context.query == self.viewed.title):
+            self.texts.append((query := shelf.titles.query(context.query), 1.0))
+            if self.viewed is not None or context.item is None:
+                self.search = query
+
+        self.history_row: str | None = None
+        """None unless this shopper has ordered before."""
+        if request.shopper is not None and counters.size(row := shopper_history.row_of(request.shopper)):
+            self.history_row = row
+
+    def viewing_row(self) -> str:
+        """Each arm's sales from slates beside this very item, against what was expected there."""
+        return row_name(RECENT + "viewing", self.request.source, self.request.context.item or "")
+
+    def asker_row(self) -> str:
+        """The same, for the shoppers of the partner that asks."""
+        return row_name(RECENT + "for", self.request.source)

@@ -1,0 +1,58 @@
+"""The words of a catalog, numbered, and which of them are parts of others, as "Tasse" is of "Kaffeetasse"."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+
+from cbmr.learning.words import stem
+
+# Shorter parts turn up inside unrelated words, so they count only where the other part is a known word too.
+_SURE_PART, _SHORTEST_PART = 4, 3
+_MOST_COMPOUNDS = 12
+
+
+class Vocabulary:
+    def __init__(self, earlier: "Vocabulary | None" = None) -> None:
+        self.numbers: dict[str, int] = {} if earlier is None else earlier.numbers.copy()
+        self._sorted_size: int = 0 if earlier is None else earlier._sorted_size
+        self._forward: list[str] = [] if earlier is None else earlier._forward
+        self._backward: list[str] = [] if earlier is None else earlier._backward
+
+    def add(self, word: str) -> int:
+        return self.numbers.setdefault(word, len(self.numbers))
+
+    def finish(self) -> None:
+        """Call it once all words are added."""
+        if self._sorted_size != len(self.numbers):
+            long = [word for word in self.numbers if len(word) >= 2 * _SHORTEST_PART and word.isalpha()]
+            self._forward, self._backward = sorted(long), sorted(word[::-1] for word in long)
+            self._sorted_size = len(self.numbers)
+
+    def relatives(self, word: str) -> set[str]:
+        """The known words that are a part of this one, or of which it is a part."""
+        if len(word) < _SHORTEST_PART or not word.isalpha():
+            return set()
+        found: set[str] = set()
+        for cut in range(_SHORTEST_PART, len(word) - _SHORTEST_PART + 1):
+            start, end = stem(word[:cut]), word[cut:]
+            found.update(part for part, rest in ((start, end), (end, start)) if self._is_part(part, rest))
+        found &= self.numbers.keys()
+        found.update(each for each in _starting(self._forward, word) if self._is_part(word, _after(each, word)))
+        for backward in _starting(self._backward, word[::-1]):
+            if self._is_part(word, stem((compound := backward[::-1]).removesuffix(word))):
+                found.add(compound)
+        return found
+
+    def _is_part(self, part: str, rest: str) -> bool:
+        if len(rest) < _SHORTEST_PART:
+            return False
+        return rest in self.numbers or (min(len(part), len(rest)) >= _SURE_PART and len(part + rest) > 2 * _SURE_PART)
+
+
+def _after(compound: str, start: str) -> str:
+    """The rest of the compound. The stem of its start may have lost a final e."""
+    return compound.removeprefix(start).removeprefix("e" * (len(start) >= _SURE_PART))
+
+
+def _starting(ordered: list[str], start: str) -> Iterator[str]:
+    first = bisect_left(ordered, start)
+    return (word for word in ordered[first : first + _MOST_COMPOUNDS] if word.startswith(start))
