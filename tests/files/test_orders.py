@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from cbmr.errors import Invalid
 from cbmr.files.options import Options
-from cbmr.files.orders.detect import parse_orders
+from cbmr.files.orders.detect import parse_orders, read_order_lines
 from cbmr.learning import orders, past_orders
+from cbmr.ledger.money import Currency
 from tests.files.test_catalogs import workbook
 
 MOMENT = datetime(2025, 3, 14, 15, 5, tzinfo=UTC)
@@ -113,6 +114,25 @@ def test_the_items_that_a_till_really_sold(content, kept):
 def test_bad_files(content, message):
     with pytest.raises(Invalid, match=message):
         read(content)
+
+
+def test_a_line_names_its_customer_only_by_an_id_or_by_the_column_asked_for(tmp_path):
+    path = tmp_path / "orders.csv"
+    rows = [
+        "1,a,1,17850.0,Ann,ann@shop.example",
+        "1,b,1,,,",
+        "2,a,1,0,Bo,bo@shop.example",
+        "3,a,1,NaN,,",
+        "4,a,1,4.7E+12,,",
+    ]
+    path.write_text("\n".join(["order,item,price,CustomerID,Customer,Email", *rows]))
+
+    def customers(*columns):
+        return [line.customer for line in read_order_lines(path, Currency.named("EUR"), Options(columns=columns))[0]]
+
+    assert customers() == ["17850", "17850", "", "", ""]
+    assert customers("customer=") == [""] * 5
+    assert customers("customer=Email") == ["ann@shop.example", "ann@shop.example", "bo@shop.example", "", ""]
 
 
 def test_a_public_shopify_export(data):

@@ -1,4 +1,7 @@
-"""Recognises an order file by its header, and reads its orders. It reads no column that names a person."""
+"""Recognises an order file by its header, and reads its orders.
+
+Of a customer it reads only an id. It reads no name or address, unless the operator names that column.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -28,6 +31,8 @@ _UNDONE = re.compile(
     re.IGNORECASE,
 ).fullmatch
 _UNMARKED = re.compile(r"[-0:., ]*|no?|f|false|nein|null|none|n/a|\\n", re.IGNORECASE).fullmatch
+# What exports write for a guest. Taken as an id, it would make one shopper of them all.
+_NO_CUSTOMER = re.compile(r"[-0.]*|nan?|null|none|#?n/a|<na>|\\n|guest|anonymous|unknown", re.IGNORECASE).fullmatch
 
 # From a line's code and title to the item's id
 Resolver = Callable[[str, str], str | None]
@@ -54,14 +59,15 @@ class OrderLine(NamedTuple):
     price: int
     at: int
     """Zero in a file without dates, whose order is then taken as the order of time."""
+    customer: str = ""
+    """Empty if unknown."""
 
 
 @in_bulk()
 def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
     """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
     table = read_table(data, [shopify.LAYOUT, plain.LAYOUT], options)
-    # Some tools write the order 7 as 7.0.
-    if whole := {cell: cell[:-2] for cell in set(table["order"]) if re.fullmatch(r"\d+\.0", cell)}:
+    if whole := {cell: name for cell in set(table["order"]) if (name := _whole(cell)) != cell}:
         table.columns["order"] = list(map(whole.get, table["order"], table["order"]))
     times = _times(table, options)
     names, baskets = table["order"], dict[str, set[str]]()
@@ -88,7 +94,13 @@ def read_order_lines(path: Path, currency: Currency, options: Options | None = N
         sold = _sold(
             table, [price > 0 for price in prices], lambda code, title: None if _NOT_A_PRODUCT(code) else code or title
         )
-        lines = [OrderLine(names[row], item, titles[row], prices[row], times.get(names[row], 0)) for row, item in sold]
+        customers = _customers(table)
+        lines = [
+            OrderLine(
+                names[row], item, titles[row], prices[row], times.get(names[row], 0), customers.get(names[row], "")
+            )
+            for row, item in sold
+        ]
         if not lines:
             raise Invalid("no line is a sale of a product")
         return lines, table.reading()
@@ -99,6 +111,21 @@ def _times(table: Table, options: Options) -> dict[str, int]:
     first = {name: cell for name, cell in zip(reversed(table["order"]), reversed(table["date"]), strict=True) if cell}
     moments = dates.moments(table, "date", table["date"], options.dates)
     return {name: moments[cell] for name, cell in first.items() if cell in moments}
+
+
+def _customers(table: Table) -> dict[str, str]:
+    """Each order's first customer. An id that is damaged counts as none, since the order is still worth learning."""
+    cells = table["customer"]
+    faults = _id_faults(cells)
+    ids = {cell: _whole(cell) for cell in set(cells) if cell not in faults and not _NO_CUSTOMER(cell)}
+    return {
+        name: ids[cell] for name, cell in zip(reversed(table["order"]), reversed(cells), strict=True) if cell in ids
+    }
+
+
+def _whole(cell: str) -> str:
+    """Some tools write the id 7 as 7.0."""
+    return cell[:-2] if re.fullmatch(r"\d+\.0", cell) else cell
 
 
 def _sold(table: Table, paid: Sequence[bool], resolve: Resolver) -> Iterator[tuple[int, str]]:

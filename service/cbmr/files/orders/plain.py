@@ -16,6 +16,8 @@ LAYOUT = Layout(
         "price": "unit price, price, item price, item cost",
         "date": "date, order date, invoice date, sale date, created at, date created, ordered at, "
         "purchase date, timestamp",
+        # A column headed just "Customer" usually holds names, so it is read only if the operator asks for it.
+        "customer": "customer id, user id, customer number, customer no, client id, shopper id, buyer id",
         "cancelled": "cancelled at, canceled at",
         "returned": "cancelled, canceled, returned, refunded, is return",
         "status": "order status, status",

@@ -11,6 +11,7 @@ LAYOUT = Layout(
         "quantity": "lineitem quantity",
         "price": "lineitem price",
         "date": "created at",
+        "customer": "customer id",
         "cancelled": "cancelled at",
         "status": "financial status",
         "line_status": "lineitem fulfillment status",
