@@ -4,6 +4,8 @@ import zlib
 from collections.abc import Collection, Iterable, Set
 from typing import NamedTuple
 
+import numpy as np
+
 from cbmr.durations import DAY_MS
 from cbmr.learning.counter_rows import (
     FADING,

@@ -4,7 +4,7 @@ Each order with two or more of the kept items is one visit. The shopper views on
 buys one unit of each shown item that is in the rest of the order.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_low
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cbmr.errors import Invalid
-from cbmr.evaluation.simulation.network import SimulatedNetwork
+from cbmr.evaluation.simulation.network import Shown, SimulatedNetwork
 from cbmr.evaluation.simulation.scenarios import full_mesh
 from cbmr.files.orders.detect import OrderLine
 from cbmr.learning.parameters import Parameters
@@ -27,6 +27,7 @@ from cbmr.protocol.offers import Rate
 class Basket(NamedTuple):
     at: int
     item_ids: Sequence[str]
+    customer: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,11 +39,11 @@ class Baskets:
     @classmethod
     def of(cls, lines: Sequence[OrderLine], most_items: int) -> "Baskets":
         orders: dict[str, dict[str, None]] = defaultdict(dict)
-        times: dict[str, int] = {}
+        firsts: dict[str, OrderLine] = {}
         by_item = defaultdict(list)
         for line in lines:
             orders[line.order_id][line.item_id] = None
-            times.setdefault(line.order_id, line.at)
+            firsts.setdefault(line.order_id, line)
             by_item[line.item_id].append(line)
         counts = Counter(item_id for items in orders.values() for item_id in items)
         products = [
@@ -54,7 +55,10 @@ class Baskets:
             for item_id, _ in counts.most_common(most_items)
         ]
         kept = {product.id for product in products}
-        every = (Basket(times[order], [each for each in items if each in kept]) for order, items in orders.items())
+        every = (
+            Basket(firsts[order].at, [each for each in items if each in kept], firsts[order].customer)
+            for order, items in orders.items()
+        )
         baskets = sorted((basket for basket in every if len(basket.item_ids) >= 2), key=lambda basket: basket.at)
         if not baskets:
             raise Invalid("no order holds two or more of the kept items, so there is nothing to recommend")
@@ -79,6 +83,8 @@ class Takings(NamedTuple):
     """What sellers earned from their own shoppers: own sales and commissions."""
     by_seller: list[float]
     """What each seller kept, with its sales through partners."""
+    second_half: float
+    """The revenue of the later half of the visits alone."""
 
 
 class Trade(NamedTuple):
@@ -88,6 +94,11 @@ class Trade(NamedTuple):
     slots: int = 4
     whole_orders: bool = False
     """Whether each seller is told all of its own items in every order, and not only what sold from slates."""
+    customers: bool = False
+    """Whether requests and orders carry the customer's id, where the file has one."""
+    aimless_visits: int = 0
+    """Before each visit that ends in an order, so many shoppers view an item drawn by lot, and buy nothing."""
+    report_delay_ms: int = 0
 
 
 def run(
@@ -102,22 +113,40 @@ def run(
     owners = {product.id: name for name, products in catalogs.items() for product in products}
     links = [] if trade.commission is None else full_mesh(names, trade.commission)
     network = SimulatedNetwork(catalogs, links, world.parameters(settings), seed, new_policy)
-    storefronts = 0
+    storefronts, revenues = 0, []
     kept = dict.fromkeys(names, 0)
-    for basket, viewed in world.visits(seed):
-        slate = network.recommend(
-            owners[viewed], Context.model_construct(item=viewed, query=None, features={}), trade.slots
-        )
-        bought = [shown for shown in slate if shown.item_id in basket.item_ids]
+    unreported: deque[tuple[Basket, list[Shown]]] = deque()
+    luck = np.random.default_rng([seed, 2])
+
+    def view(item_id: str, user_id: str | None = None) -> list[Shown]:
+        context = Context.model_construct(item=item_id, query=None, features={})
+        return network.recommend(owners[item_id], context, trade.slots, user_id)
+
+    def report(basket: Basket, bought: list[Shown]) -> None:
         for shown in bought:
             network.buy(shown)
-            earnings = shown.earnings()
-            storefronts += earnings[0]
-            for (shop, _), earned in zip(shown.traces, earnings, strict=True):
-                kept[shop.name] += earned
         told = basket.item_ids if trade.whole_orders else [shown.item_id for shown in bought]
         for name in names:
-            network.order(name, [item_id for item_id in told if owners[item_id] == name], whole=trade.whole_orders)
+            own = [item_id for item_id in told if owners[item_id] == name]
+            network.order(name, own, whole=trade.whole_orders)
+            if own and trade.customers and basket.customer:
+                network.remember(name, basket.customer, own, basket.at)
+
+    for basket, viewed in world.visits(seed):
+        for place in luck.integers(len(world.products), size=trade.aimless_visits).tolist():
+            view(world.products[place].id)
+        slate = view(viewed, (trade.customers and basket.customer) or None)
+        bought = [shown for shown in slate if shown.item_id in basket.item_ids]
+        revenues.append(sum(shown.price for shown in bought))
+        for shown in bought:
+            earnings = shown.earnings()
+            storefronts += earnings[0]
+            for (seller, _), earned in zip(shown.traces, earnings, strict=True):
+                kept[seller.name] += earned
+        unreported.append((basket, bought))
+        while unreported and unreported[0][0].at + trade.report_delay_ms <= basket.at:
+            report(*unreported.popleft())
         network.commit(basket.at)
-    visits = len(world.baskets)
-    return Takings(sum(kept.values()) / visits, storefronts / visits, [each / visits for each in kept.values()])
+    visits, later = len(revenues), revenues[len(revenues) // 2 :]
+    by_seller = [each / visits for each in kept.values()]
+    return Takings(sum(revenues) / visits, storefronts / visits, by_seller, sum(later) / len(later))
