@@ -14,6 +14,7 @@ early, changes nothing, and every seller on the path ends with the same entries.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
@@ -181,6 +182,10 @@ def outcome_of(showing: Showing, totals: Totals) -> SaleOutcome:
     return SaleOutcome.of(totals, earned)
 
 
+def _is_paid(totals: Totals) -> bool:
+    return totals.paid > 0 or totals.sealed is not None
+
+
 def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
     showing, old, new = sale.showing, sale.totals, booking.totals
     _post(tx, sale, booking)
@@ -188,8 +193,11 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
         tx.send(showing.asker.partner, booking_for_asker(tx.rows, sale, booking, showing.asker))
     if not sale.revision:
         record_showing_once(tx, showing)
+    if _is_paid(new) and not _is_paid(old) and not decisions.record_sighting(tx, showing, "sale"):
+        # A cached page shows one ref to many shoppers, and counts as one showing. So only its first sale teaches.
+        sale.showing = replace(showing, trace=[])
     before, after = outcome_of(showing, old), outcome_of(showing, new)
-    tx.teach(lessons.of_sale(showing.trace, before, after))
+    tx.teach(lessons.of_sale(sale.showing.trace, before, after))
     tallies.count_sale(
         tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned)
     )

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, dataclass, fields
 from operator import attrgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from pydantic import TypeAdapter
 from pydantic_core import from_json
@@ -23,7 +23,8 @@ from cbmr.store.transaction import Transaction
 _ID_CHARS = 28
 _SECRET_CHARS, _REFS_AT_ONCE = 22, 4
 
-Sighting = Literal["shown", "view", "click"]
+Sighting = Literal["shown", "view", "click", "cart", "sale"]
+"""What can happen to a showing. Only the first time of each is recorded."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,7 +157,8 @@ def find_showing(source: Source, ref: str) -> Showing | None:
     if not rows.holds(tables.decisions, asked["decision_id"]):
         for each in rows.held(tables.partner_refs):
             rows.expect(tables.decisions, each["decision_id"])
-            rows.expect(tables.sightings, each["decision_id"], each["ref"], "shown")
+            for kind in get_args(Sighting):
+                rows.expect(tables.sightings, each["decision_id"], each["ref"], kind)
     return _showing_in(rows, asked["decision_id"], ref)
 
 
