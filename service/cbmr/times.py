@@ -3,6 +3,7 @@
 import time
 from datetime import UTC, datetime, timedelta
 
+from cbmr.durations import DAY_MS
 from cbmr.errors import Invalid
 
 # How far two sellers' clocks may differ.
@@ -22,6 +23,11 @@ def to_millis(moment: datetime) -> int:
 
 def to_moment(millis: int) -> datetime:
     return _EPOCH + millis * _MILLISECOND
+
+
+def far_ahead(now: int) -> int:
+    """A stored time that is later than this was written by a clock that has since been set back."""
+    return now + DAY_MS
 
 
 def plausible(claimed: int, earliest: int, now: int) -> int:

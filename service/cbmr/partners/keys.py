@@ -3,7 +3,7 @@
 import secrets
 from typing import NamedTuple
 
-from cbmr import limits
+from cbmr import limits, times
 from cbmr.errors import Conflict, Invalid, NotFound
 from cbmr.partners import lifecycle
 from cbmr.peers import signing
@@ -94,7 +94,8 @@ def take_retirement(tx: Transaction, name: str, message: RetireKey) -> None:
 
 def take_move(tx: Transaction, name: str, message: Move, allow_private: bool) -> None:
     partner = directory.require_partner(tx.connection, name)
-    if message.at > partner.moved_at:
+    # A move that a wrong clock has dated ahead must not stand against all that follow.
+    if message.at > partner.moved_at or partner.moved_at > times.far_ahead(tx.now):
         if not allow_private:
             require_public(message.url)
         directory.save_partner(tx, partner._replace(url=message.url, moved_at=message.at))

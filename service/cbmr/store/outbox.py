@@ -10,6 +10,7 @@ from cbmr import limits
 from cbmr.durations import HOUR_MS
 from cbmr.store import tables
 from cbmr.store.transaction import Transaction
+from cbmr.times import SKEW_MS
 
 _TABLE = tables.outbox
 _LONGEST_WAIT_MS = HOUR_MS
@@ -29,15 +30,23 @@ def oldest(connection: Connection) -> int | None:
     return connection.execute(select(_TABLE.c.at).order_by(_TABLE.c.id).limit(1)).scalar()
 
 
+def _due(now: int) -> tuple[ColumnElement[bool], ColumnElement[bool]]:
+    """No message waits that long, so the first are those of a clock that was ahead. They are older than the rest."""
+    return _TABLE.c.due_at > now + _LONGEST_WAIT_MS + SKEW_MS, _TABLE.c.due_at <= now
+
+
 def partners_due(connection: Connection, now: int) -> Sequence[str]:
     name = tables.partners.c.seller
-    statement = select(name).where(exists().where(_TABLE.c.partner == name, _TABLE.c.due_at <= now))
+    stranded, in_turn = (exists().where(_TABLE.c.partner == name, each) for each in _due(now))
+    statement = select(name).where(stranded | in_turn)
     return connection.execute(statement).scalars().all()
 
 
 def due(connection: Connection, partner: str, now: int) -> list[Waiting]:
-    statement = select(_TABLE).where(_TABLE.c.partner == partner, _TABLE.c.due_at <= now)
-    rows = connection.execute(statement.order_by(_TABLE.c.due_at, _TABLE.c.id).limit(limits.MESSAGES_PER_CALL))
+    statement = select(_TABLE).where(_TABLE.c.partner == partner).order_by(_TABLE.c.due_at, _TABLE.c.id)
+    rows: list[Row[Any]] = []
+    for chosen in _due(now):
+        rows += connection.execute(statement.where(chosen).limit(limits.MESSAGES_PER_CALL - len(rows)))
     return [Waiting(row.id, from_json(row.message), row.refusals) for row in rows]
 
 

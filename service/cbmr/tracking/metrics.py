@@ -55,7 +55,7 @@ def stored(connection: Connection, currency: Currency) -> Iterator[Metric]:
     yield database_up(True)
     yield GaugeMetricFamily("cbmr_items", "Items in the catalog", items.count(connection))
     yield GaugeMetricFamily("cbmr_undelivered", "Messages in the outbox", outbox.count(connection))
-    age = (times.now() - oldest) / 1000 if (oldest := outbox.oldest(connection)) else 0
+    age = max(times.now() - oldest, 0) / 1000 if (oldest := outbox.oldest(connection)) else 0
     yield GaugeMetricFamily("cbmr_undelivered_age_seconds", "The age of the oldest", age)
     yield GaugeMetricFamily("cbmr_refused", "Partners' messages that stand refused", refusals.count(connection))
     yield GaugeMetricFamily("cbmr_claims_pending", "Claims that await a decision", claims.count_pending(connection))

@@ -25,7 +25,10 @@ class ChartPeriod(NamedTuple):
         return now - now % self.width - (self.bars - 1) * self.width
 
     def rows(self, connection: Connection, kind: str) -> Sequence[Row[Any]]:
-        return tallies.over_time(connection, kind, DAY if self.width >= DAY else MINUTE, self.since)
+        since = self.since
+        rows = tallies.over_time(connection, kind, DAY if self.width >= DAY else MINUTE, since)
+        # A clock that was ahead has left rows past the last bar.
+        return [row for row in rows if row.start < since + self.bars * self.width]
 
 
 PERIODS: dict[PeriodName, ChartPeriod] = {
