@@ -95,7 +95,9 @@ class Settings(BaseSettings, Parameters):
         le=1,
         description="The share of shoppers, by `user_id`, who get only own best sellers, to measure lift.",
     )
-    log_days: int = Field(180, ge=1, le=36_500, description="How long decisions, views and clicks are kept.")
+    log_days: int = Field(
+        180, ge=1, le=36_500, description="How long decisions, views, clicks, carts and order histories are kept."
+    )
     log_format: Literal["auto", "json", "text"] = Field(
         "auto", description="Of the service's log; `auto` is text on a terminal, and otherwise JSON. One of:"
     )

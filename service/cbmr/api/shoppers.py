@@ -23,5 +23,5 @@ async def export(request: Request, body: Shopper) -> ShopperData:
 
 @router.post("/shoppers/erase")
 async def erase(request: Request, body: Shopper) -> Erased:
-    """Removes the id, and the shopper's contexts and events. The books stay as they are."""
+    """Removes the id, and the shopper's contexts, events and order history. The books stay as they are."""
     return await privacy.erase(services_of(request).storage, body.user_id)

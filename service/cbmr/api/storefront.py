@@ -26,7 +26,7 @@ async def recommend(request: Request, body: RecommendRequest = RecommendRequest(
 
 @router.post("/feedback")
 async def feedback(request: Request, event: Event) -> Outcome:
-    """Reports a purchase, refund, click or view. Safe to repeat under the same `event_id`."""
+    """Reports a purchase, refund, cart, click or view. Safe to repeat under the same `event_id`."""
     services = services_of(request)
     from_browser = request.state.role == "publishable"
     outcome = await report_event(services.storage, services.shop.currency, event, from_browser=from_browser)

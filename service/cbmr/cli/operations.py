@@ -141,7 +141,7 @@ def export(user_id: UserId) -> None:
 
 @shopper_app.command()
 def erase(user_id: UserId) -> None:
-    """Remove one shopper's id, contexts and events. The books stay as they are.
+    """Remove one shopper's id, contexts, events and order history. The books stay as they are.
 
     Example: cbmr shopper erase u-17
     """

@@ -1,1 +1,1 @@
-"""POST /feedback: records the purchases, refunds, views and clicks that a storefront reports."""
+"""POST /feedback: records the purchases, refunds, views, clicks and carts that a storefront reports."""

@@ -45,32 +45,30 @@ class SaleRecorder:
         self._sales: dict[SaleName, _SaleLines] = {}
         self._denied: list[SaleName] = []
         self._notes: list[Remark] = []
-        self.own_items: set[str] = set()
-        self.has_line_without_ref = False
+
+    def sale_of(self, line: Line) -> Sale | None:
+        """The sale that a line names, if it has a ref that is known."""
+        if not line.ref:
+            return None
+        name = SaleName.model_construct(ref=line.ref, order_id=self._event.order_id or "", line_id=line.line_id)
+        return self._sales[name].sale if name in self._sales else find_sale(self._tx, name)
 
     def add_line(
-        self, index: int, line: Line, item_id: str | None, unit_price: int | None, amount: int | None
+        self, index: int, line: Line, sale: Sale | None, item_id: str | None, unit_price: int | None, amount: int | None
     ) -> str | None:
         """`item_id` is that of the own item that the line names. Returns why the line cannot count, if it cannot."""
         if not line.ref:
-            self._add_line_without_ref(index, item_id)
+            self._add_line_without_ref(index)
             return None
-        name = SaleName.model_construct(ref=line.ref, order_id=self._event.order_id or "", line_id=line.line_id)
-        sale = self._sales[name].sale if name in self._sales else find_sale(self._tx, name)
-        own = sale is not None and sale.showing.supplier is None
-        # Whatever becomes of its ref, an own item was part of the order.
-        if item_id is not None and (sale is None or own):
-            self.own_items.add(item_id)
-        elif sale is not None and own and sale.showing.item_id is not None:
-            self.own_items.add(sale.showing.item_id)
         if sale is None:
             return UNKNOWN_REF
-        if own and item_id is not None and item_id != sale.showing.item_id:
+        if sale.showing.supplier is None and item_id is not None and item_id != sale.showing.item_id:
             return self._deny(sale, f"this ref is for item {sale.showing.item_id}, not {item_id}")
         if self._event.type == "purchase" and not sale.showing.attributes(self._at):
             late = self._at > sale.showing.at
             return self._deny(sale, EXPIRED_ATTRIBUTION if late else "occurred_at is before the showing")
-        self._add_to_sale(self._sales.setdefault(name, _SaleLines(sale)), index, line.quantity or 1, unit_price, amount)
+        lines = self._sales.setdefault(sale.name, _SaleLines(sale))
+        self._add_to_sale(lines, index, line.quantity or 1, unit_price, amount)
         return None
 
     def book(self) -> list[Remark]:
@@ -84,10 +82,7 @@ class SaleRecorder:
                 rebook(self._tx, sale, self._at)
         return self._notes
 
-    def _add_line_without_ref(self, index: int, item_id: str | None) -> None:
-        assert item_id is not None
-        self.own_items.add(item_id)
-        self.has_line_without_ref = True
+    def _add_line_without_ref(self, index: int) -> None:
         if self._event.type == "refund":
             self._notes.append(Remark(index=index, reason="without a ref it names no sale, so no commission changes"))
 

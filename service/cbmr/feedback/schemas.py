@@ -55,7 +55,7 @@ class Event(Input):
     )
 
     event_id: Id = Field(description="Sending the same event again changes nothing.")
-    type: Literal["purchase", "refund", "click", "view"]
+    type: Literal["purchase", "refund", "click", "view", "cart"]
     order_id: Id | None = Field(None, description="The order number at the item's owner.")
     user_id: Id | None = None
     occurred_at: Annotated[AwareDatetime, BeforeValidator(_written), AfterValidator(_in_utc)] | None = None

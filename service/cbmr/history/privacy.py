@@ -5,14 +5,17 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from cbmr import times
+from cbmr.learning import shopper_history
+from cbmr.learning.counters import HALF_LIFE_DAYS
 from cbmr.protocol.decision_log import SHOPPER_FIELDS
 from cbmr.state.storage import Storage
-from cbmr.store import shoppers
+from cbmr.store import learned, shopper_orders, shoppers
+from cbmr.store.transaction import Transaction
 
 _AT_ONCE = 200
 
@@ -31,10 +34,17 @@ class ShopperEvent(BaseModel):
     body: dict[str, Any]
 
 
+class ShopperOrder(BaseModel):
+    order_id: str
+    at: datetime
+    items: list[str] = Field(description="The own items that were paid for and kept.")
+
+
 class ShopperData(BaseModel):
     user_id: str
     recommendations: list[ShopperSlate]
     events: list[ShopperEvent]
+    orders: list[ShopperOrder]
 
     @property
     def reported_refs(self) -> list[str]:
@@ -51,7 +61,11 @@ def export(connection: Connection, user_id: str) -> ShopperData:
         ShopperEvent(event_id=row.id, type=row.type, at=times.to_moment(row.at), body=from_json(row.body))
         for row in shoppers.events_of(connection, user_id)
     ]
-    data = ShopperData(user_id=user_id, recommendations=[], events=events)
+    orders = [
+        ShopperOrder(order_id=order.id, at=times.to_moment(order.at), items=sorted(order.item_ids))
+        for order in shopper_orders.orders_of(connection, user_id)
+    ]
+    data = ShopperData(user_id=user_id, recommendations=[], events=events, orders=orders)
     data.recommendations = [
         ShopperSlate(
             recommendation_id=row.id,
@@ -67,6 +81,7 @@ def export(connection: Connection, user_id: str) -> ShopperData:
 async def erase(storage: Storage, user_id: str) -> Erased:
     """Erases in small steps. The events go last: they lead to the other rows, so a cut-off erasure can be repeated."""
     data = await storage.read(partial(export, user_id=user_id))
+    await storage.write(partial(_erase_orders, user_id=user_id))
     steps = (
         (shoppers.erase_decisions, [each.recommendation_id for each in data.recommendations]),
         (shoppers.erase_sales, data.reported_refs),
@@ -77,3 +92,10 @@ async def erase(storage: Storage, user_id: str) -> Erased:
             await storage.write(lambda tx, step=step, part=ids[start : start + _AT_ONCE]: step(tx, part))  # type: ignore[misc]
     await asyncio.to_thread(storage.database.flush_journal)
     return Erased(recommendations=len(data.recommendations), events=len(data.events))
+
+
+def _erase_orders(tx: Transaction, user_id: str) -> None:
+    """The orders stay, as nobody's."""
+    shopper_orders.erase(tx, user_id)
+    learned.erase_row(tx, shopper_history.row_of(user_id))
+    tx.teach(shopper_history.of_orders(user_id, [], tx.now, HALF_LIFE_DAYS))

@@ -1,6 +1,7 @@
 """Learns from past orders, weighted by their age. An order that is already known does not count again."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass
 
 from pydantic import Field
 from sqlalchemy import Connection
@@ -8,10 +9,13 @@ from sqlalchemy import Connection
 from cbmr.files.orders.detect import OrderFile
 from cbmr.files.report import Reading
 from cbmr.files.text import in_bulk
+from cbmr.imports.customers import CustomersPlan, import_customers, plan_customers
 from cbmr.learning import orders, past_orders
 from cbmr.learning.counters import Add
-from cbmr.learning.orders import Order, Weight
-from cbmr.store import events
+from cbmr.learning.latest_orders import KeptOrder
+from cbmr.learning.order_contents import Order, corrections, spellings
+from cbmr.learning.shelf import can_be_shown
+from cbmr.store import events, items
 from cbmr.store.transaction import Transaction
 
 
@@ -26,46 +30,62 @@ class ImportPlan:
     """What a file would teach, given the orders known. It is worked out before the write, which it would hold up."""
 
     known: dict[str, Order]
-    rows: list[Order] = field(default_factory=list)
-    adds: list[Add] = field(default_factory=list)
+    rows: list[Order]
+    learned: int
+    adds: list[Add]
+    customers: CustomersPlan
 
 
 def _known_orders(connection: Connection, read: OrderFile) -> dict[str, Order]:
-    """Shopify's export writes #1001 for the order that a storefront may have reported as 1001."""
-    return events.find_orders(
-        connection, [mark + each.id.removeprefix("#") for each in read.orders for mark in ("", "#")]
-    )
+    return events.find_orders(connection, [name for each in read.orders for name in spellings(each.id)])
 
 
 @in_bulk()
 def plan_import(connection: Connection, read: OrderFile, now: int, half_life_days: float) -> ImportPlan:
-    plan = ImportPlan(_known_orders(connection, read))
+    known = _known_orders(connection, read)
     # Ages count from the newest order, so that an old file is not taken for no file.
     dated = [each.at for each in read.orders if each.at is not None]
-    newest = min(max(events.newest_order_at(connection), *dated, 0) or now, now)
-    current, baskets, weights = dict(plan.known), [], []
+    newest = min(max(events.newest_order_at(connection, now), *dated, 0) or now, now)
+    current, learned = dict(known), set()
+    baskets, weights, partial_orders = [], [], []
     for each in read.orders:
-        name = each.id.removeprefix("#")
-        old = current.get(name) or current.get(f"#{name}") or Order(name, each.at or newest)
-        new = current[old.id] = old.grown(each.item_ids, whole=True)
-        for order, sign in orders.corrections(old, new):
-            weight = Weight.at_age(newest - order.at, half_life_days, sign)
+        name, marked = spellings(each.id)
+        old, at = current.get(name) or current.get(marked) or Order(name, 0), each.at or newest
+        new = old.placed(at, now, newest - at).grown(each.item_ids, now, whole=True)
+        current[old.id] = new.named(read.customers.get(each.id), now)
+        for order, sign in corrections(old, new):
+            learned.add(old.id)
+            weight = order.weight(now, half_life_days, sign)
             if order.whole:
                 baskets.append(order.item_ids)
                 weights.append(weight)
             else:
-                plan.adds += orders.of_order(order.item_ids, whole=False, weight=weight)
-    plan.rows = [order for name, order in current.items() if order != plan.known.get(name)]
-    plan.adds[:0] = past_orders.of_orders(baskets, weights)
-    return plan
+                partial_orders += orders.of_order(order.item_ids, whole=False, weight=weight)
+    rows = [order for name, order in current.items() if order != known.get(name)]
+    by_customer = defaultdict(list)
+    for order in rows:
+        if order.user_id:
+            kept = KeptOrder(order.at, order.id, order.at + now - newest, sorted(order.item_ids))
+            by_customer[order.user_id].append(kept)
+    adds = past_orders.of_orders(baskets, weights) + partial_orders
+    return ImportPlan(known, rows, len(learned), adds, plan_customers(connection, by_customer, now, half_life_days))
 
 
+@in_bulk()
 def import_orders(tx: Transaction, read: OrderFile, plan: ImportPlan, half_life_days: float) -> OrdersImport:
     if _known_orders(tx.connection, read) != plan.known:
         plan = plan_import(tx.connection, read, tx.now, half_life_days)
     events.save_orders(tx, plan.rows)
-    tx.teach(plan.adds)
-    learned = len(plan.rows)
+    if plan.adds:
+        # The file shows that these were on sale in its time, so they did not miss its orders.
+        off_sale = _off_sale(tx.connection, read)
+        tx.teach([*orders.of_stock_changes(off_sale, []), *plan.adds, *orders.of_stock_changes([], off_sale)])
+    import_customers(tx, plan.customers, half_life_days)
     return OrdersImport(
-        **dict(read.reading), orders_in_file=read.named, learned=learned, known=len(read.orders) - learned
+        **dict(read.reading), orders_in_file=read.named, learned=plan.learned, known=len(read.orders) - plan.learned
     )
+
+
+def _off_sale(connection: Connection, read: OrderFile) -> list[str]:
+    sold = items.find(connection, sorted({item_id for each in read.orders for item_id in each.item_ids}))
+    return [item.id for item in sold.values() if item.deleted or not can_be_shown(item)]

@@ -1,7 +1,7 @@
 """What orders teach: which items sell, and which sell together. It is kept under every policy."""
 
 import zlib
-from collections.abc import Collection, Iterable, Set
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -55,25 +55,6 @@ class Weight(NamedTuple):
 
 
 NEW = Weight()
-
-
-class Order(NamedTuple):
-    """The own items of one order, as far as they have been reported."""
-
-    id: str
-    at: int
-    item_ids: frozenset[str] = frozenset()
-    whole: bool = False
-    """Whether lines without a ref were reported too, and not only those that a slate led to."""
-
-    def grown(self, item_ids: Set[str], *, whole: bool) -> "Order":
-        """An order may be reported in parts, by events and by files. Its items only ever grow."""
-        return self._replace(item_ids=self.item_ids | item_ids, whole=self.whole or whole)
-
-
-def corrections(old: Order, new: Order) -> list[tuple[Order, int]]:
-    """What to teach when an order has grown, each with its sign: the new order, less what was taught of the old."""
-    return [] if new == old else [(new, 1), (old, -1)] if old.item_ids else [(new, 1)]
 
 
 def bought_with(item_id: str) -> str:

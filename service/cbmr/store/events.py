@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 from pydantic_core import from_json
 from sqlalchemy import Connection, func, select
 
-from cbmr.learning.orders import Order
+from cbmr.learning.order_contents import Figures, Order, spellings
 from cbmr.store import tables
 from cbmr.store.rows import Rows
 from cbmr.store.sql import insert_values, json_text
 from cbmr.store.transaction import Transaction
+from cbmr.times import SKEW_MS
 
 _CHUNK = 5000
-_ORDER_COLUMNS = tuple(tables.orders.c.keys())
+# Events of these types say only that a shopper took an interest, and are deleted with the log.
+INTEREST = ("view", "click", "cart")
 
 
 class Recorded(NamedTuple):
@@ -24,7 +26,8 @@ class Recorded(NamedTuple):
 def expect(rows: Rows, event_id: str, order_id: str | None) -> None:
     rows.expect(tables.events, event_id)
     if order_id is not None:
-        rows.expect(tables.orders, order_id)
+        for name in spellings(order_id):
+            rows.expect(tables.orders, name)
 
 
 def find(rows: Rows, event_id: str) -> Recorded | None:
@@ -36,43 +39,56 @@ def save(tx: Transaction, **row: Any) -> None:
     tx.rows.put(tables.events, {"at": tx.now, **row})
 
 
-def delete_old_views_and_clicks(tx: Transaction, before: int, most: int) -> int:
+def delete_old_interest(tx: Transaction, before: int, most: int) -> int:
     """Purchases and refunds stay: a repeated refund is known only by its event."""
     table = tables.events
-    old = select(table.c.id).where(table.c.type.in_(["view", "click"]), table.c.at < before).limit(most)
+    old = select(table.c.id).where(table.c.type.in_(INTEREST), table.c.at < before).limit(most)
     return tx.connection.execute(table.delete().where(table.c.id.in_(old))).rowcount
 
 
-def _order(row: Any) -> Order:
-    return Order(row["id"], row["at"], frozenset(from_json(row["item_ids"])), bool(row["whole"]))
+def order_in(row: Any) -> Order:
+    figures = {
+        item_id: Figures(bought, _parts(lines), _parts(refunds), price)
+        for item_id, (bought, lines, refunds, price) in from_json(row["figures"] or "{}").items()
+    }
+    read = {"item_ids": frozenset(from_json(row["item_ids"])), "whole": bool(row["whole"]), "figures": figures}
+    return Order(**{**row, **read})
 
 
-def find_order(rows: Rows, order_id: str) -> Order | None:
-    row = rows.get(tables.orders, order_id)
-    return None if row is None else _order(row)
+def _parts(stored: dict[str, list[int]]) -> dict[str, tuple[int, int]]:
+    return {name: (units, money) for name, (units, money) in stored.items()}
+
+
+def find_spellings(rows: Rows, order_id: str) -> list[Order]:
+    """The order, however it is spelt. An earlier release may have stored it under both spellings."""
+    return [order_in(row) for name in spellings(order_id) if (row := rows.get(tables.orders, name)) is not None]
 
 
 def find_orders(connection: Connection, ids: Sequence[str]) -> dict[str, Order]:
     chunks = (tables.orders.c.id.in_(ids[start : start + _CHUNK]) for start in range(0, len(ids), _CHUNK))
     found = (row for chunk in chunks for row in connection.execute(select(tables.orders).where(chunk)).mappings())
-    return {row["id"]: _order(row) for row in found}
+    return {row["id"]: order_in(row) for row in found}
 
 
-def newest_order_at(connection: Connection) -> int:
-    return connection.execute(select(func.max(tables.orders.c.at))).scalar() or 0
+def newest_order_at(connection: Connection, now: int) -> int:
+    """Leaves out orders that a wrong clock has dated ahead."""
+    at = tables.orders.c.at
+    return connection.execute(select(func.max(at)).where(at <= now + SKEW_MS)).scalar() or 0
 
 
 def any_whole_order(connection: Connection) -> bool:
     return connection.execute(select(tables.orders.c.id).where(tables.orders.c.whole).limit(1)).first() is not None
 
 
-def _values(order: Order, now: int) -> tuple[Any, ...]:
-    return order.id, order.at, json_text(sorted(order.item_ids)), order.whole, now
+def _row(order: Order) -> dict[str, Any]:
+    figures = json_text(order.figures) if order.figures else None
+    return order._asdict() | {"item_ids": json_text(sorted(order.item_ids)), "figures": figures}
 
 
 def save_order(tx: Transaction, order: Order) -> None:
-    tx.rows.put(tables.orders, dict(zip(_ORDER_COLUMNS, _values(order, tx.now), strict=True)))
+    tx.rows.put(tables.orders, _row(order))
 
 
 def save_orders(tx: Transaction, orders: Sequence[Order]) -> None:
-    insert_values(tx.connection, tables.orders, _ORDER_COLUMNS, [_values(each, tx.now) for each in orders], "replace")
+    values = [tuple(_row(order).values()) for order in orders]
+    insert_values(tx.connection, tables.orders, Order._fields, values, "replace")

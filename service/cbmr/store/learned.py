@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pydantic_core import from_json
 from sqlalchemy import Connection, bindparam, select
 
-from cbmr.learning.counters import Add, Counters, SavedRow
+from cbmr.learning.counters import BEFORE_LEAP, Add, Counters, SavedRow
 from cbmr.store import tables
 from cbmr.store.sql import json_text, upsert
 from cbmr.store.transaction import Clock, Transaction
@@ -48,6 +48,15 @@ def rebuild(connection: Connection, clock: Clock, counters: Counters) -> Counter
     for lesson in lessons_after(connection, clock.checkpoint):
         lesson.apply_to(counters)
     return counters
+
+
+def erase_row(tx: Transaction, name: str) -> None:
+    """Takes a row out of the checkpoint and the stored lessons. Workers drop it only once a lesson deletes it."""
+    tx.connection.execute(tables.counters.delete().where(tables.counters.c.name.in_([name, BEFORE_LEAP + name])))
+    table = tables.lessons
+    for lesson in tx.connection.execute(select(table).where(table.c.adds.contains(name, autoescape=True))).all():
+        others = [add for add in from_json(lesson.adds) if add[0] != name]
+        tx.connection.execute(table.update().where(table.c.position == lesson.position), {"adds": json_text(others)})
 
 
 def save(tx: Transaction, checkpoint: Checkpoint) -> None:

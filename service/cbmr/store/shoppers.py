@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Row, select
 
 from cbmr.protocol.decision_log import ERASED_FIELDS
 from cbmr.store import decisions, sales, tables
+from cbmr.store.events import INTEREST
 from cbmr.store.sql import json_text
 from cbmr.store.transaction import Transaction
 
@@ -52,5 +53,5 @@ def erase_sales(tx: Transaction, refs: Sequence[str]) -> None:
 def erase_events(tx: Transaction, ids: Sequence[str]) -> None:
     """A purchase or refund keeps its id, so that it still counts once."""
     chosen = _EVENTS.c.id.in_(ids)
-    tx.connection.execute(_EVENTS.delete().where(chosen, _EVENTS.c.type.in_(["view", "click"])))
+    tx.connection.execute(_EVENTS.delete().where(chosen, _EVENTS.c.type.in_(INTEREST)))
     tx.connection.execute(_EVENTS.update().where(chosen), {"user_id": None, "digest": ERASED, "body": "{}"})

@@ -210,12 +210,27 @@ orders = Table(
     metadata,
     _text("id", primary_key=True),
     _number("at"),
+    # The items that were paid for and kept.
     _text("item_ids"),
     Column("whole", Boolean, nullable=False),
     # When its last lines arrived.
     _number("received_at", server_default="0"),
+    # What events have said of each item's units and money. Null if none has.
+    _text("figures", nullable=True),
+    _number("taught_at", server_default="0"),
+    _number("taught_age", server_default="0"),
+    # Empty once the shopper is erased, so that no later import names them again.
+    _text("user_id", nullable=True),
+    # When `user_id` was stored. Retention counts from then.
+    _number("named_at", nullable=True, index=True),
     Index(None, "received_at", "id"),
 )
+
+# A copy of each shopper's latest orders, so that a batch of purchases can fetch them by key.
+shopper_orders = Table("shopper_orders", metadata, _text("user_id", primary_key=True), _text("latest"))
+
+# The days since 1970 on which the service has run, by its own clock.
+days_seen = Table("days_seen", metadata, _number("day", primary_key=True))
 
 sales = Table(
     "sales",

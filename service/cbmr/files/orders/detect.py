@@ -4,7 +4,7 @@ Of a customer it reads only an id. It reads no name or address, unless the opera
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -50,6 +50,8 @@ class OrderFile:
     named: int
     """How many orders the file names, those left out included."""
     reading: Reading
+    customers: Mapping[str, str]
+    """By order, where the file names one."""
 
 
 class OrderLine(NamedTuple):
@@ -74,7 +76,7 @@ def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
     for row, item_id in _sold(table, positive(table, "price", money=True), resolve):
         baskets.setdefault(names[row], set()).add(item_id)
     orders = [PastOrder(name, times.get(name), frozenset(item_ids)) for name, item_ids in baskets.items()]
-    return OrderFile(orders, len(set(names) - {""}), table.reading())
+    return OrderFile(orders, len(set(names) - {""}), table.reading(), _customers(table))
 
 
 @in_bulk()

@@ -1,14 +1,17 @@
-"""Records that a shopper saw or clicked a recommended item."""
+"""Records that a shopper saw a recommended item, clicked it, or put it in the cart."""
 
 from typing import Literal
 
 from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_REF
+from cbmr.learning import interest
 from cbmr.store import decisions
 from cbmr.store.transaction import Transaction
 from cbmr.tracking.showings import record_showing_once
 
+_LESSONS = {"click": interest.of_click, "cart": interest.of_cart}
 
-def record_view_or_click(tx: Transaction, ref: str, kind: Literal["view", "click"], at: int) -> str | None:
+
+def record_interest(tx: Transaction, ref: str, kind: Literal["view", "click", "cart"], at: int) -> str | None:
     """Returns why it cannot count, if it cannot."""
     showing = decisions.find_showing(tx.rows, ref)
     if showing is None:
@@ -16,5 +19,7 @@ def record_view_or_click(tx: Transaction, ref: str, kind: Literal["view", "click
     if at > showing.expires_at:
         return EXPIRED_ATTRIBUTION
     record_showing_once(tx, showing)
-    decisions.record_sighting(tx, showing, kind)
+    first = decisions.record_sighting(tx, showing, kind)
+    if first and kind in _LESSONS and showing.supplier is None and showing.item_id is not None:
+        tx.teach(_LESSONS[kind](showing.item_id))
     return None
