@@ -26,6 +26,8 @@ _USUAL_SHARE = 0.95
 # A silent database may have been stopped or copied, and then has heard of no purchase since.
 _SILENCE_MS = 60_000
 _REFS_AT_ONCE = 5000
+# The latest time that a decision's id can start with.
+_END_OF_TIME = 16**12 - 1
 
 
 @contextmanager
@@ -36,32 +38,62 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             me = directory.me(connection)
             now = times.now()
             as_of = min(now, history.last_activity(connection) + _SILENCE_MS)
+            # What a wrong clock has dated ahead comes last, dated now, in an export that reaches the present.
+            ahead = [(times.far_ahead(now), _END_OF_TIME)] if not end or end > now else []
             start, end = start or 0, min(end or now + 1, now + 1)
-            count = history.count(connection, start, end)
-            header = LogHeader(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=_delay(connection))
+            count = sum(history.count(connection, *period) for period in [(start, end), *ahead])
+            delay = _delay(connection, now)
+            header = LogHeader(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=delay)
         secret = me.voucher_key.encode()
-        items = (_item_change(row) for rows in _pages(database, partial(history.item_changes, end=end)) for row in rows)
         orders = (
-            LoggedOrder(at=row.received_at, id=row.id, items=from_json(row.item_ids), whole=row.whole)
-            for rows in _pages(database, partial(history.orders, end=end))
+            _order(row, now, secret)
+            for since, until in [(0, end), *ahead]
+            for rows in _pages(database, partial(history.orders, start=since, end=until))
             for row in rows
         )
         decisions = (
             decision
-            for rows in _pages(database, partial(history.decisions, start=start, end=end))
+            for since, until in [(start, end), *ahead]
+            for rows in _pages(database, partial(history.decisions, start=since, end=until))
             for decision in _joined(database, rows, now, secret)
         )
+        items = _item_changes(database, end, now)
         yield Log("cbmr database", header, heapq.merge(items, decisions, orders, key=in_time), count)
 
 
-def _item_change(row: Row[Any]) -> ItemChange:
+def _pseudonym(user_id: str | None, secret: bytes) -> str | None:
+    """Erasure cannot reach an export, so it holds no user_id."""
+    return hmac.digest(secret, f"shopper {user_id}".encode(), "sha256").hex()[:24] if user_id else None
+
+
+def _order(row: Row[Any], now: int, secret: bytes) -> LoggedOrder:
+    return LoggedOrder(
+        at=min(row.received_at, now),
+        id=row.id,
+        items=from_json(row.item_ids),
+        whole=row.whole,
+        shopper=_pseudonym(row.user_id, secret),
+        placed_at=max(min(row.at, now), 0) if row.user_id else None,
+    )
+
+
+def _item_changes(database: Database, end: int, now: int) -> Iterator[ItemChange]:
+    """A change that is dated ahead takes the time of the one before, since any decision after that may have seen it."""
+    at = 0
+    for rows in _pages(database, partial(history.item_changes, end=end, now=now)):
+        for row in rows:
+            at = row.at if row.at <= now else at
+            yield _item_change(row, at)
+
+
+def _item_change(row: Row[Any], at: int) -> ItemChange:
     fields = row._asdict()
     lists = {name: listed(fields[name]) for name in ("tags", "categories", "related")}
-    return ItemChange.model_validate(fields | lists | {"catalog": row.version, "id": row.item_id})
+    return ItemChange.model_validate(fields | lists | {"at": at, "catalog": row.version, "id": row.item_id})
 
 
-def _delay(connection: Connection) -> int:
-    rows = history.recent_sales(connection, _SALES_SAMPLED)
+def _delay(connection: Connection, now: int) -> int:
+    rows = history.recent_sales(connection, _SALES_SAMPLED, now)
     delays = sorted(max(row.received - from_json(row.showing)["at"], 0) for row in rows)
     return delays[int(_USUAL_SHARE * (len(delays) - 1))] if delays else 0
 
@@ -83,30 +115,32 @@ def _joined(database: Database, rows: RowPage, as_of: int, secret: bytes) -> Ite
     booked = defaultdict(list)
     with database.read() as connection:
         sighted = {
-            (each.ref, each.kind): each.at for each in history.sightings(connection, [row.id for row in rows], as_of)
+            (each.ref, each.kind): min(each.at, as_of)
+            for each in history.sightings(connection, [row.id for row in rows], as_of)
         }
         for first in range(0, len(refs), _REFS_AT_ONCE):
             for booking in history.bookings(connection, refs[first : first + _REFS_AT_ONCE], as_of):
                 booked[booking.ref].append(booking)
     for row, shown in zip(rows, showings, strict=True):
+        at = min(row.at, as_of)
         slots = [pick | {"slot": number} for number, pick in enumerate(from_json(row.picks))]
         for showing in shown:
             ref, slot = showing["ref"], slots[showing["pick"]]
             slot |= {name: showing.get(name) for name in ("ref", "seller", "item_id", "title", "price")}
-            slot["seen_at"] = row.at if showing["counted"] else sighted.get((ref, "shown"))
+            slot["seen_at"] = at if showing["counted"] else sighted.get((ref, "shown"))
             slot["clicked_at"] = sighted.get((ref, "click"))
+            slot["carted_at"] = sighted.get((ref, "cart"))
             # A partner may have asked under a ref that it saw in our own shop. The sale is then the own showing's.
             if sales := [each for each in booked.get(ref, ()) if (each.role in ("own", "shower")) == (not row.asker)]:
-                slot |= _outcomes(showing, sales)
-        # Erasure cannot reach an export, so it holds no user_id.
-        shopper = row.user_id and hmac.digest(secret, f"shopper {row.user_id}".encode(), "sha256").hex()[:24]
-        fields = {name: getattr(row, name) for name in ("at", "id", "policy", "catalog", "asker")}
+                slot |= _outcomes(showing, sales, as_of)
+        shopper = _pseudonym(row.user_id, secret)
+        fields = {name: getattr(row, name) for name in ("id", "policy", "catalog", "asker")}
         yield LoggedDecision.model_validate(
-            fields | {"shopper": shopper, "request": from_json(row.request), "slots": slots}
+            fields | {"at": at, "shopper": shopper, "request": from_json(row.request), "slots": slots}
         )
 
 
-def _outcomes(stored: dict[str, Any], bookings: list[Row[Any]]) -> dict[str, Any]:
+def _outcomes(stored: dict[str, Any], bookings: list[Row[Any]], as_of: int) -> dict[str, Any]:
     showing = SHOWING.validate_python(stored)
     sales = []
     for booking in bookings:
@@ -114,6 +148,6 @@ def _outcomes(stored: dict[str, Any], bookings: list[Row[Any]]) -> dict[str, Any
         estimated = (
             {"units": outcome.units, "paid": min(int(outcome.paid), limits.MINOR_UNITS)} if sale["sealed"] else {}
         )
-        sales.append(sale | {"earned": outcome.earned} | estimated)
+        sales.append(sale | {"at": min(booking.at, as_of), "earned": outcome.earned} | estimated)
     last = {(sale["order_id"], sale["line_id"]): sale["earned"] for sale in sales}
     return {"sales": sales, "reward": sum(last.values())}

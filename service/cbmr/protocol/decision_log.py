@@ -56,6 +56,9 @@ class LoggedOrder(_Record):
     id: str
     items: list[str]
     whole: bool
+    shopper: str | None = None
+    placed_at: Millis | None = None
+    """Given with `shopper`, whose orders may all have arrived in one file."""
 
 
 class LoggedSale(_Record):
@@ -98,6 +101,7 @@ class LoggedSlot(_Record):
     price: MinorUnits | None = None
     seen_at: Millis | None = None
     clicked_at: Millis | None = None
+    carted_at: Millis | None = None
     reward: float = Field(0, ge=-1e15, le=1e15)
     sales: list[LoggedSale] = Field(default_factory=list)
 

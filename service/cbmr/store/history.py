@@ -3,15 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, func, select, tuple_
 
 from cbmr.store import tables
 from cbmr.store.decisions import first_id
+from cbmr.times import far_ahead
 
 _ROWS = 400
 _DECISIONS, _SALES, _BOOKINGS = tables.decisions, tables.sales, tables.bookings
 _RECEIVED = func.coalesce(_BOOKINGS.c.received_at, _BOOKINGS.c.at)
 RowPage = Sequence[Any]
+
+
+def _known_by(time: ColumnElement[int], as_of: int) -> ColumnElement[bool]:
+    """What a wrong clock has dated ahead has happened too."""
+    return (time <= as_of) | (time > far_ahead(as_of))
 
 
 def count(connection: Connection, start: int, end: int) -> int:
@@ -30,10 +36,10 @@ def last_activity(connection: Connection) -> int:
     return max(connection.execute(statement).scalar() or 0 for statement in latest)
 
 
-def recent_sales(connection: Connection, most: int) -> RowPage:
+def recent_sales(connection: Connection, most: int, now: int) -> RowPage:
     """The latest sales, each with its showing and the time at which it arrived."""
     first = select(_SALES.c.showing, _RECEIVED.label("received")).join(_BOOKINGS).where(_BOOKINGS.c.revision == 1)
-    return connection.execute(first.order_by(_RECEIVED.desc()).limit(most)).all()
+    return connection.execute(first.where(far_ahead(now) >= _RECEIVED).order_by(_RECEIVED.desc()).limit(most)).all()
 
 
 def decisions(connection: Connection, after: Row[Any] | None, start: int, end: int) -> RowPage:
@@ -44,7 +50,7 @@ def decisions(connection: Connection, after: Row[Any] | None, start: int, end: i
 
 def sightings(connection: Connection, ids: Sequence[str], as_of: int) -> RowPage:
     table = tables.sightings
-    return connection.execute(select(table).where(table.c.decision_id.in_(ids), table.c.at <= as_of)).all()
+    return connection.execute(select(table).where(table.c.decision_id.in_(ids), _known_by(table.c.at, as_of))).all()
 
 
 def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> RowPage:
@@ -54,21 +60,24 @@ def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> RowPage
         *_BOOKINGS.c["quantity", "paid", "refunded", "sealed"],
         _RECEIVED.label("at"),
     ).join(_BOOKINGS)
-    applied = _SALES.c.ref.in_(refs), _BOOKINGS.c.revision <= _SALES.c.revision, as_of >= _RECEIVED
+    applied = _SALES.c.ref.in_(refs), _BOOKINGS.c.revision <= _SALES.c.revision, _known_by(_RECEIVED, as_of)
     return connection.execute(statement.where(*applied).order_by(_BOOKINGS.c.sale_id, _BOOKINGS.c.revision)).all()
 
 
-def item_changes(connection: Connection, after: Row[Any] | None, end: int) -> RowPage:
+def item_changes(connection: Connection, after: Row[Any] | None, end: int, now: int) -> RowPage:
     table = tables.item_changes
-    statement = select(table).where(table.c.at < end).order_by(table.c.version, table.c.item_id).limit(10 * _ROWS)
+    chosen = (table.c.at < end) | (table.c.at > far_ahead(now))
+    statement = select(table).where(chosen).order_by(table.c.version, table.c.item_id).limit(10 * _ROWS)
     if after is not None:
         statement = statement.where(tuple_(table.c.version, table.c.item_id) > (after.version, after.item_id))
     return connection.execute(statement).all()
 
 
-def orders(connection: Connection, after: Row[Any] | None, end: int) -> RowPage:
+def orders(connection: Connection, after: Row[Any] | None, start: int, end: int) -> RowPage:
+    """Leaves out those of which nothing was kept."""
     table = tables.orders
-    statement = select(table).where(table.c.received_at < end).order_by(table.c.received_at, table.c.id).limit(_ROWS)
+    chosen = table.c.received_at >= start, table.c.received_at < end, table.c.item_ids != "[]"
+    statement = select(table).where(*chosen).order_by(table.c.received_at, table.c.id).limit(_ROWS)
     if after is not None:
         statement = statement.where(tuple_(table.c.received_at, table.c.id) > (after.received_at, after.id))
     return connection.execute(statement).all()

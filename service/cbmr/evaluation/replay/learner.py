@@ -7,12 +7,13 @@ from itertools import count
 import numpy as np
 
 from cbmr.evaluation.replay.requests import ReplayedRequest
-from cbmr.learning import lessons, orders
+from cbmr.learning import interest, latest_orders, lessons, orders
 from cbmr.learning.counters import Add, Counters
+from cbmr.learning.latest_orders import KeptOrder
 from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.orders import Weight
 from cbmr.learning.policy import Odds, Policy
-from cbmr.protocol.decision_log import Log, LoggedOrder, LoggedSlot
+from cbmr.protocol.decision_log import Log, LoggedOrder, LoggedSale, LoggedSlot
 from cbmr.protocol.messages import Totals
 
 
@@ -24,6 +25,8 @@ class Learner:
         self._waiting: list[tuple[int, int, list[Add]]] = []
         self._turn = count()
         self._has_orders = False
+        self._latest_orders: dict[str, list[KeptOrder]] = {}
+        self._newest_order = 0
 
     def wait_until(self, now: int) -> None:
         while self._waiting and self._waiting[0][0] <= now:
@@ -39,7 +42,18 @@ class Learner:
         self._has_orders |= order.whole
         if self.policy.reads_orders:
             self.wait_until(order.at)
-            self.counters.apply(order.at, orders.of_order(order.items, whole=order.whole))
+            self.counters.apply(order.at, orders.of_order(order.items, whole=order.whole) + self._of_shopper(order))
+
+    def _of_shopper(self, order: LoggedOrder) -> list[Add]:
+        """As in an import, ages count from the newest order."""
+        if order.shopper is None:
+            return []
+        placed_at = order.at if order.placed_at is None else order.placed_at
+        now = self._newest_order = max(self._newest_order, placed_at)
+        new = KeptOrder(placed_at, order.id, placed_at, order.items)
+        latest = latest_orders.updated(self._latest_orders.get(order.shopper, []), [new], now)
+        self._latest_orders[order.shopper] = latest
+        return latest_orders.lesson(order.shopper, latest, now, self.counters.half_life_days)
 
     def follow(self, replayed: ReplayedRequest) -> Odds:
         """What the policy would have chosen. Then it is taught what was logged."""
@@ -62,6 +76,10 @@ class Learner:
     def _lessons(self, slot: LoggedSlot, trace: Trace) -> Iterator[tuple[int, list[Add]]]:
         if slot.seen_at is not None:
             yield slot.seen_at, lessons.of_showing(trace)
+        if slot.item_id is not None and (slot.partner is None or slot.fallback is not None):
+            for at, lesson in ((slot.clicked_at, interest.of_click), (slot.carted_at, interest.of_cart)):
+                if at is not None:
+                    yield at, lesson(slot.item_id)
         if self._scale is not None:
             # Policies learn rates, so a foreign reward counts as a share of a purchase.
             least, greatest = self._scale
@@ -69,11 +87,20 @@ class Learner:
                 share = (slot.reward - least) / (greatest - least)
                 yield 0, lessons.of_sale(trace, SaleOutcome(), SaleOutcome(share, share, share))
                 yield 0, orders.of_order([slot.item or ""], whole=False, weight=Weight(share, share))
-        stood: dict[tuple[str, str | None], SaleOutcome] = {}
-        for sale in slot.sales:
+        stood = SaleOutcome()
+        for sale in _first_sale(slot):
             totals = Totals.model_construct(quantity=sale.quantity, paid=sale.paid, refunded=sale.refunded)
-            outcome, key = SaleOutcome.of(totals, sale.earned), (sale.order_id, sale.line_id)
+            outcome = SaleOutcome.of(totals, sale.earned)
             if sale.units is not None:
                 outcome = outcome._replace(units=sale.units)
-            yield sale.at, lessons.of_sale(trace, stood.get(key, SaleOutcome()), outcome)
-            stood[key] = outcome
+            yield sale.at, lessons.of_sale(trace, stood, outcome)
+            stood = outcome
+
+
+def _first_sale(slot: LoggedSlot) -> list[LoggedSale]:
+    """The bookings of the first sale that was paid for. As in the service, a showing learns from no other."""
+    paid = [sale for sale in slot.sales if sale.paid or sale.units is not None]
+    if not paid:
+        return []
+    first = min(paid, key=lambda sale: sale.at)
+    return [sale for sale in slot.sales if (sale.order_id, sale.line_id) == (first.order_id, first.line_id)]

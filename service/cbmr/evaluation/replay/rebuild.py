@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from cbmr import times
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.runner import replayed_requests
-from cbmr.learning import orders
+from cbmr.learning import interest, orders
 from cbmr.learning.counters import BEFORE_LEAP, Add, Counters
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.registry import make_policy
@@ -33,5 +33,8 @@ def differences(learned: Counters, current: Counters) -> Iterator[Add]:
         if not orders.owns(row.name) and not row.name.startswith(BEFORE_LEAP):
             for arm in row.arms:
                 new, old = learned.get(row.name, arm), current.get(row.name, arm)
+                if row.name in (interest.CLICKS, interest.CARTS_AND_VIEWS):
+                    # Clicks and carts are counted under every policy too, and the log lacks carts without a ref.
+                    new = old[0], new[1]
                 if new != old:
                     yield row.name, arm, new[0] - old[0], new[1] - old[1]

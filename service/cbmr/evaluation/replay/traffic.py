@@ -127,6 +127,8 @@ class TrafficSender:
             yield {"type": "view", "items": [{"ref": ref}]}
         if ref and (slot.clicked_at is not None or (not self._currency and slot.reward > 0)):
             yield {"type": "click", "items": [{"ref": ref}]}
+        if ref and slot.carted_at is not None:
+            yield {"type": "cart", "items": [{"ref": ref}]}
         if slot.sales and not ref and slot.partner and not slot.fallback:
             self._log.left_out["sales of partners' items that the service did not show"] += 1
         elif self._currency:
@@ -140,7 +142,8 @@ class TrafficSender:
 
     async def _order(self, order: LoggedOrder) -> None:
         items = [{"item_id": item_id} for item_id in order.items]
-        await self._report({"type": "purchase", "order_id": self._own_id(order.id), "items": items})
+        event = {"type": "purchase", "order_id": self._own_id(order.id), "items": items}
+        await self._report(event | {"user_id": order.shopper})
 
     def _own_id(self, order_id: str) -> str:
         return self._run + order_id[-200:]

@@ -30,7 +30,7 @@ def _schema() -> Any:
     sale = columns(text, "order_id line_id") + columns(whole, "at quantity paid refunded earned")
     sale += columns(pa.float64(), "units")
     slot = [
-        *columns(whole, "slot offer price seen_at clicked_at"),
+        *columns(whole, "slot offer price seen_at clicked_at carted_at"),
         *columns(text, "item partner phase fallback ref seller item_id title"),
         *columns(pa.float64(), "probability reward"),
         ("sales", pa.list_(pa.struct(sale))),
@@ -38,7 +38,7 @@ def _schema() -> Any:
     return pa.schema(
         [
             *columns(text, "type id policy asker shopper request title category brand"),
-            *columns(whole, "at catalog price cost"),
+            *columns(whole, "at placed_at catalog price cost"),
             *columns(pa.bool_(), "available whole"),
             *columns(pa.list_(text), "items tags categories related"),
             ("slots", pa.list_(pa.struct(slot))),
