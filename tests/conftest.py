@@ -186,6 +186,14 @@ def later(monkeypatch):
 
 
 @pytest.fixture
+def noon(monkeypatch):
+    """Sums fade at midnight, so a test of exact sums runs at noon. Ask for it before `later`."""
+    real = times.now
+    shift = 43_200_000 - real() % 86_400_000
+    monkeypatch.setattr(times, "now", lambda: real() + shift)
+
+
+@pytest.fixture
 def mock():
     partner = MockPartner()
     yield partner

@@ -27,7 +27,7 @@ def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_o
             event.listen(services.storage.database.engine, "before_cursor_execute", lambda *_: statements.append(1))
 
             def report(event_id, kind, order, ref):
-                body = Event(event_id=event_id, type=kind, order_id=order, items=[{"ref": ref}])
+                body = Event(event_id=event_id, type=kind, order_id=order, user_id=ref, items=[{"ref": ref}])
                 return report_event(services.storage, services.shop.currency, body, from_browser=False)
 
             for size in (1, 40):
@@ -35,6 +35,7 @@ def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_o
                     *(services.recommender.recommend(RecommendRequest()) for _ in range(size))
                 )
                 refs = [slate["items"][0]["ref"] for slate in slates]
+                await asyncio.gather(*(report(f"cart {ref}", "cart", None, ref) for ref in refs))
                 await asyncio.gather(*(report(ref, "purchase", ref, ref) for ref in refs))
                 counts.append(len(statements) - sum(counts))
             assert counts[0] == counts[1]

@@ -1,5 +1,6 @@
 """Sellers for tests: real servers on loopback with real databases, as a process or as a thread."""
 
+import asyncio
 import json
 import os
 import signal
@@ -18,9 +19,16 @@ from sqlalchemy import text
 
 from cbmr import times
 from cbmr.api.app import create_app
+from cbmr.evaluation.replay.rebuild import learn
+from cbmr.history.export import read_history
+from cbmr.history.retention import delete_old_rows
+from cbmr.learning.counters import Counters
+from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database, prepare_to_serve
+from cbmr.store import learned
 from cbmr.store.database import Database
+from cbmr.store.transaction import read_clock
 from tests.support import processes
 from tests.support.ports import free_ports
 
@@ -162,6 +170,35 @@ class Shop:
 
     def statement(self, partner, **query):
         return self.get("/ledger/statement", partner=partner.name, **query)
+
+    def learned(self):
+        """The counters, as a worker that starts now would have them."""
+        with closing(Database(self.settings["database_url"])) as database, database.read() as connection:
+            return learned.rebuild(connection, read_clock(connection), Counters())
+
+    def import_orders(self, *rows, **query):
+        response = self.http.post("/orders/import", content="\n".join(rows), params=query)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def log(self, kind):
+        """The records of that type in the log's export."""
+        with read_history(self.settings["database_url"]) as log:
+            return [record for record in log.records if record.type == kind]
+
+    def replayed(self):
+        """The counters that replay learns from the log."""
+        with read_history(self.settings["database_url"]) as log:
+            return learn(log, Settings(**self.settings), 0)[0]
+
+    def delete_old_rows(self):
+        """Runs the hourly job once."""
+
+        async def run():
+            async with open_services(Settings(**self.settings)) as services:
+                await delete_old_rows(services.storage, services.settings.log_days)
+
+        asyncio.run(run())
 
     def execute(self, statement):
         with closing(Database(self.settings["database_url"])) as database, database.write(0) as tx:
