@@ -47,7 +47,7 @@ def summary_lines(done: CatalogImport, *, loaded: bool) -> list[str]:
         lines.append(f"Hidden, out of stock or free, so never recommended: {done.unavailable:,}.")
     if done.without_link == done.items:
         lines.append("No item has a link, and partners' shoppers need one: give --shop-url, or add a url column.")
-    return lines + details(done)
+    return lines + details(done) + [f"Note: {each}." for each in done.notes]
 
 
 @app.command("import")

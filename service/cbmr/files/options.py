@@ -22,6 +22,10 @@ class Options:
     skip_bad_rows: bool = False
     progress: Callable[[float], None] = field(default=lambda _: None)
 
+    def ignores(self, name: str) -> bool:
+        """Whether `--column NAME=` was given."""
+        return any(pair.replace(" ", "").lower() == f"{name}=" for pair in self.columns)
+
     def headers(self, fields: Sequence[str]) -> Mapping[str, str]:
         found = {}
         for pair in self.columns:

@@ -23,6 +23,7 @@ class RowReport:
         """What the numbers count: lines of text, rows of a sheet or entries of a JSON list."""
         self.bad_lines: set[int] = set()
         self._reasons: dict[str, LeftOut] = {}
+        self._noted: dict[str, list[int]] = {}
 
     def bad(self, line: int, cause: str) -> None:
         """Raises, unless bad rows are to be skipped."""
@@ -39,6 +40,18 @@ class RowReport:
         entry.rows += 1
         if entry.rows <= _LINES_NAMED:
             entry.lines.append(line)
+
+    def note(self, line: int, remark: str) -> None:
+        """Records that the row is loaded, but not all of it."""
+        self._noted.setdefault(remark, []).append(line)
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        for remark, lines in self._noted.items():
+            more = f" and {len(lines) - _LINES_NAMED:,} more" if len(lines) > _LINES_NAMED else ""
+            notes.append(f"{remark} ({self.noun} {', '.join(map(str, lines[:_LINES_NAMED]))}{more})")
+        return notes
 
     @property
     def left_out(self) -> list[LeftOut]:

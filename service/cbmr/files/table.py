@@ -16,7 +16,9 @@ LINES_ABOVE_HEADER = 30
 EXACT = "\x01"
 # Starts each member of a JSON list.
 MEMBER = "\x1f"
-AMOUNTS = frozenset({"price", "sale_price"})
+AMOUNTS = frozenset({"price", "sale_price", "cost"})
+# Columns of a catalog that only describe its items. No fault in one of them refuses a row or a file.
+DETAILS = frozenset({"tags", "brand", "categories", "related", "upsells", "cross_sells", "cost", "attributes"})
 
 _CURRENCIES = frozenset(currency.code for currency in iso4217.Currency)
 
@@ -94,7 +96,7 @@ def currency_named(heading: str) -> str | None:
 
 def _plain(heading: str) -> str:
     heading = heading.strip().removeprefix("g:")
-    if "price" in heading.casefold() and currency_named(heading):
+    if re.search("price|cost", heading.casefold()) and currency_named(heading):
         heading = re.sub(r"(in )?[(\[]?\w{3}[)\]]?$", "", heading)
     return re.sub(r"[\W_]+", "", heading.casefold())
 
@@ -112,11 +114,12 @@ class HeaderFinder:
     def match(self, cells: Sequence[str]) -> Header | None:
         """The first layout whose required columns all stand in this row."""
         names = [_plain(cell[:200]) for cell in cells]
-        given = {name: _place(cells, names, heading) for name, heading in self._given.items() if heading}
+        chosen = dict(self._field_first(name, heading, names) for name, heading in self._given.items())
+        given = {name: _place(cells, names, heading) for name, heading in chosen.items() if heading}
         for layout, spellings in zip(self._layouts, self._spellings, strict=True):
             places = {}
             for name, listed in spellings.items():
-                if name in self._given:
+                if name in chosen:
                     place = given.get(name)
                 else:
                     free = (names.index(each) for each in listed if each in names)
@@ -125,9 +128,11 @@ class HeaderFinder:
                     places[name] = place
             missing = [name for name in dict.fromkeys([*layout.required, *given]) if name not in places]
             if not missing:
-                for name, place in places.items():
+                for name, place in list(places.items()):
                     twins = list(cells).count(cells[place]) if name in given else names.count(names[place])
-                    if twins > 1:
+                    if twins > 1 and name in DETAILS and name not in given:
+                        del places[name]
+                    elif twins > 1:
                         raise Invalid(
                             f"two columns are headed like {cells[place].strip()!r}; "
                             f"choose with --column {name}=HEADER, or rename one"
@@ -136,6 +141,12 @@ class HeaderFinder:
         if (score := (len(places), sum(map(bool, names)))) > self._nearest[0]:
             self._nearest = score, cells, missing
         return None
+
+    def _field_first(self, name: str, heading: str, names: Sequence[str]) -> tuple[str, str]:
+        """`--column` takes its pair in either order, so `Cost=price` names the price if a column is headed Cost."""
+        other = heading.lower()
+        turned = name in DETAILS and _plain(name) in names and other in self._layouts[-1].columns.keys() - DETAILS
+        return (other, name) if turned and other not in self._given else (name, heading)
 
     def find(self, rows: Iterable[Sequence[str]]) -> tuple[int, Header] | None:
         """Finds the header, and returns it with its place among the rows."""

@@ -19,6 +19,7 @@ class CatalogImport(Reading):
     without_link: int
     changed: int = Field(description="New or different.")
     retired: int
+    notes: list[str] = Field(description="What was left out of rows that loaded, such as an unreadable cost.")
 
 
 def summarize(
@@ -31,6 +32,7 @@ def summarize(
         without_link=sum(item.url is None for item in given or read.items),
         changed=changed,
         retired=retired,
+        notes=read.notes,
     )
 
 

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 
 from cbmr import limits
@@ -11,6 +12,7 @@ from cbmr.files.catalogs.products import Source, checked
 from cbmr.files.formats.detect import read_table
 from cbmr.files.options import Options
 from cbmr.files.report import Reading
+from cbmr.files.table import Table
 from cbmr.files.text import in_bulk, named_errors, read_bytes
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import StoredItem
@@ -32,6 +34,8 @@ class CatalogFile:
     """Fields of an item that the file gives for none."""
     skipped: set[str]
     """The ids on bad rows. Their items are not missing from the file."""
+    notes: list[str]
+    """What was left out of rows that loaded."""
 
 
 def read_catalog(path: Path, currency: Currency, options: Options | None = None) -> CatalogFile:
@@ -49,18 +53,28 @@ def parse_catalog(data: bytes, currency: Currency, options: Options) -> CatalogF
         raise Invalid(f"every row was left out; the first is {table.report.noun} {first.lines[0]}: {first.reason}")
     if len(items) > limits.CATALOG_ITEMS:
         raise Invalid(f"a catalog holds at most {limits.CATALOG_ITEMS} items")
-    silent = [
-        name for name in ("title", "url", "image_url", "category") if not any(getattr(each, name) for each in items)
-    ]
-    silent += ["tags", "brand", "categories", "related", "cost"]
-    if "aliases" not in table.columns and not any(each.aliases for each in items):
-        silent.append("aliases")
-    if table.columns.keys().isdisjoint(["available", "status", "visible", "hidden", "stock"]):
-        silent.append("available")
     bad = table.report.bad_lines
     skipped = (
         {cell for name in ("id", "group") for line, cell in zip(table.lines, table[name], strict=True) if line in bad}
         if bad
         else set()
     )
-    return CatalogFile(items, table.reading(), silent, skipped | table.broken_cells)
+    return CatalogFile(
+        items, table.reading(), _silent_on(table, items), skipped | table.broken_cells, table.report.notes
+    )
+
+
+def _silent_on(table: Table, items: list[StoredItem]) -> list[str]:
+    named = ("title", "url", "image_url", "category", "tags", "brand", "categories", "related")
+    silent = [name for name in named if not any(map(attrgetter(name), items))]
+    if all(each.cost is None for each in items):
+        silent.append("cost")
+    places = table.header.places
+    # One column that lists all of an item's categories says that it has no others.
+    if "categories" in silent and "category" not in silent and places.get("categories") == places["category"]:
+        silent.remove("categories")
+    if "aliases" not in table.columns and not any(each.aliases for each in items):
+        silent.append("aliases")
+    if table.columns.keys().isdisjoint(["available", "status", "visible", "hidden", "stock"]):
+        silent.append("available")
+    return silent

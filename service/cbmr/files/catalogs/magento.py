@@ -3,6 +3,7 @@
 import re
 from urllib.parse import quote
 
+from cbmr.files.catalogs.details import Details, at_commas
 from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
 from cbmr.files.table import Layout
 from cbmr.files.values import flags
@@ -28,6 +29,14 @@ LAYOUT = Layout(
         "image_url": "base image",
         "variants": "configurable variations",
         "members": "associated skus",
+        "tags": "tags",
+        "brand": "manufacturer, brand",
+        "categories": "categories",
+        "related": "related skus",
+        "upsells": "upsell skus",
+        "cross_sells": "crosssell skus",
+        "cost": "cost",
+        "attributes": "additional attributes",
     },
     required=["id", "mark", "price"],
 )
@@ -44,6 +53,7 @@ def products(source: Source) -> list[ProductRow]:
         table.__getitem__, ("id", "view", "title", "url", "image_url", "category", "visibility", "variants", "members")
     )
     general = {sku for sku, view in zip(skus, views, strict=True) if not view}
+    details = _details(source)
     rows, listed = {}, []
     for row, line in enumerate(table.lines):
         if views[row] and skus[row] in general:
@@ -59,7 +69,15 @@ def products(source: Source) -> list[ProductRow]:
         category = first_of(categories[row]).removeprefix("Default Category").strip("/") or None
         listed.append(
             ProductRow(
-                line, skus[row], titles[row] or None, current[row], url, image, category, online[row] and stocked[row]
+                line,
+                skus[row],
+                titles[row] or None,
+                current[row],
+                url,
+                image,
+                category,
+                online[row] and stocked[row],
+                details=details[row],
             )
         )
     entries = distinct(listed, table.report)
@@ -80,3 +98,26 @@ def products(source: Source) -> list[ProductRow]:
             entry = fold(entry, group, aliases=False)
         found.append(entry._replace(available=entry.available and not hidden))
     return found
+
+
+def _details(source: Source) -> list[Details]:
+    table = source.table
+    # An export has no column for these. It packs them into one cell, as in `color=Red,manufacturer=Acme`.
+    for field, attribute in (("brand", "manufacturer"), ("cost", "cost")):
+        if field not in table.columns and not source.options.ignores(field):
+            pattern = re.compile(rf'(?:^|,){attribute}=(?:"((?:[^"]|"")*)"|(.*?))(?=,\w+=|$)')
+            matches = map(pattern.search, table["attributes"])
+            cells = [(match[2] or (match[1] or "").replace('""', '"')) if match else "" for match in matches]
+            if any(cells):
+                table.columns[field] = cells
+                table.header.places[field] = table.header.places["attributes"]
+    return source.details(categories=_paths)
+
+
+def _paths(cell: str) -> tuple[str, ...]:
+    """`Default Category/Men/Tops` is `Men > Tops`. A backslash keeps a slash in a name."""
+    paths = []
+    for path in at_commas(cell):
+        parts = [part.replace("\\/", "/").strip() for part in re.split(r"(?<!\\)/", path)]
+        paths.append(" > ".join(filter(None, parts[1:] if parts[0] == "Default Category" else parts)))
+    return tuple(filter(None, paths))

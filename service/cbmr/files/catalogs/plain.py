@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import repeat
 
+from cbmr.files.catalogs.details import Details, as_typed, at_commas, uncut
 from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
 from cbmr.files.table import MEMBER, Layout
 from cbmr.files.values import flags, is_in, positive
@@ -36,12 +37,26 @@ LAYOUT = Layout(
         "aliases": "aliases",
         "group": "item group id, parent sku",
         "currency": "currency, currency code, price currency",
+        "tags": "tags, product tags, tag, keywords, labels",
+        "brand": "brand, brand name, brands, manufacturer, vendor",
+        "categories": "categories, product categories, other categories, additional categories, collections",
+        "related": "related, related ids, related items, related products, related skus",
+        "upsells": "upsells, upsell ids, upsell skus",
+        "cross_sells": "cross sells, cross sell ids, cross sell skus",
+        "cost": "cost, unit cost, cost price, cost per item, cost of goods, cost of goods sold, cogs",
     },
     required=["id", "price"],
 )
 GOOGLE = Layout(
     "Google Merchant",
-    LAYOUT.columns | {"id": "id", "url": "link", "image_url": "image link", "available": "availability"},  # type: ignore[operator]
+    {
+        **LAYOUT.columns,
+        "id": "id",
+        "url": "link",
+        "image_url": "image link",
+        "available": "availability",
+        "categories": "categories, product type",
+    },
     required=["id", "price", "url", "image_url", "available"],
 )
 
@@ -83,9 +98,27 @@ def products(source: Source) -> list[ProductRow]:
         [categories.get(cell, cell) or None for cell in table["category"]],
         available,
         map(_aliases, table["id"], table["sku"], table["aliases"]) if _has_aliases(source) else repeat(()),
+        _details(source),
     )
     found = distinct(entries, report)
     return _grouped(found, dict(zip(table.lines, parents, strict=True))) if any(groups) else found
+
+
+def _details(source: Source) -> list[Details]:
+    table = source.table
+    categories = as_typed
+    if "type" in table.heading("categories").casefold():
+        # A Google feed repeats the element in XML, and lists the types with commas in a table.
+        categories = uncut if table.container == "XML" else at_commas
+    elif (
+        "categories" not in table.columns
+        and not source.options.ignores("categories")
+        and any(MEMBER in cell for cell in set(table["category"]))
+    ):
+        # The first of such a list is the category, and the others are the further ones.
+        table.columns["categories"], categories = table["category"], uncut
+        table.header.places["categories"] = table.header.places["category"]
+    return source.details(lists=as_typed, categories=categories)
 
 
 def _links(source: Source, cells: Sequence[str]) -> list[str | None]:

@@ -13,6 +13,7 @@ from cbmr import limits
 from cbmr.durations import DAY_MS
 from cbmr.errors import describe
 from cbmr.files import dates
+from cbmr.files.catalogs.details import NO_DETAILS, Details, Splitter, inherited, read_details, within_limits
 from cbmr.files.options import Options
 from cbmr.files.report import RowReport
 from cbmr.files.table import MEMBER, Table
@@ -47,6 +48,9 @@ class Source:
 
     def page(self, path: str) -> str | None:
         return self.options.shop_url and f"{self.options.shop_url.rstrip('/')}/{path}"
+
+    def details(self, **splitters: Splitter) -> list[Details]:
+        return read_details(self.table, self.currency, self.options.decimal, **splitters)
 
     def current_prices(self) -> list[int | None]:
         """Each row's sale price while its dates hold, and otherwise its usual price."""
@@ -90,6 +94,7 @@ class ProductRow(NamedTuple):
     category: str | None
     available: bool
     aliases: Sequence[str] = ()
+    details: Details = NO_DETAILS
 
 
 def first_of(cell: str, separator: str = ",") -> str:
@@ -104,6 +109,10 @@ def fold(product: ProductRow, variants: Sequence[ProductRow], *, aliases: bool =
     on_sale = [each for each in priced if each.available]
     cheapest = min(on_sale or priced, key=lambda each: each.price or 0, default=product)
     names = [name for each in variants for name in (each.id, *each.aliases)] if aliases else []
+    details = inherited(product.details, [each.details for each in variants]) if aliases else product.details
+    if cheapest.details.cost is not None:
+        # The cost must be that of the variant whose price the item has.
+        details = details._replace(cost=cheapest.details.cost)
     return product._replace(
         title=product.title or _shared_title([each.title for each in variants if each.title]),
         price=cheapest.price,
@@ -112,6 +121,7 @@ def fold(product: ProductRow, variants: Sequence[ProductRow], *, aliases: bool =
         category=product.category or next((each.category for each in variants if each.category), None),
         available=product.available and bool(on_sale),
         aliases=[name for name in dict.fromkeys([*product.aliases, *names]) if name and name != product.id],
+        details=details,
     )
 
 
@@ -147,8 +157,10 @@ def distinct(entries: Iterable[ProductRow], report: RowReport) -> list[ProductRo
 def checked(entries: Iterable[ProductRow], report: RowReport) -> list[StoredItem]:
     """A product that its shop has given no price is kept as unavailable."""
     items = []
-    for line, name, title, price, url, image, category, available, aliases in entries:
+    for line, name, title, price, url, image, category, available, aliases, details in entries:
         item = StoredItem(name, title, price or 0, url, image, category, available and price is not None, list(aliases))
+        if details is not NO_DETAILS:
+            item = StoredItem._make((*item[: -len(details)], *within_limits(details, name, category, line, report)))
         usual = (
             0 < len(name) <= limits.ID_CHARS
             and len(text := f"{name}{title}{category}{url}{image}") <= limits.TEXT_CHARS

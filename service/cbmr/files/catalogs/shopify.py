@@ -3,6 +3,7 @@
 from collections import defaultdict
 from urllib.parse import quote
 
+from cbmr.files.catalogs.details import uncut
 from cbmr.files.catalogs.products import ProductRow, Source, fold
 from cbmr.files.table import Layout
 from cbmr.files.values import DAMAGED_ID, flags, positive
@@ -22,6 +23,10 @@ LAYOUT = Layout(
         "tracker": "variant inventory tracker, inventory tracker",
         "stock": "variant inventory qty, inventory quantity",
         "oversell": "variant inventory policy, continue selling when out of stock",
+        "tags": "tags",
+        "brand": "vendor",
+        "categories": "product category",
+        "cost": "cost per item, variant cost",
     },
     required=["id", "price", "option"],
 )
@@ -39,6 +44,7 @@ def products(source: Source) -> list[ProductRow]:
         bool(tracker) and policy.casefold() not in ("continue", "true")
         for tracker, policy in zip(table["tracker"], table["oversell"], strict=True)
     ]
+    details = source.details(categories=_product_category)
     handles = defaultdict(list)
     for row, handle in enumerate(table["id"]):
         handles[handle].append(row)
@@ -48,7 +54,15 @@ def products(source: Source) -> list[ProductRow]:
         sound = [row for row in rows if table.lines[row] not in table.report.bad_lines]
         variants = [
             ProductRow(
-                table.lines[row], skus[row], None, current[row], None, None, None, stocked[row] or not limited[row]
+                table.lines[row],
+                skus[row],
+                None,
+                current[row],
+                None,
+                None,
+                None,
+                stocked[row] or not limited[row],
+                details=details[row],
             )
             for row in sound
             if current[row] is not None
@@ -69,6 +83,13 @@ def products(source: Source) -> list[ProductRow]:
             source.link(image),
             categories[first] or None,
             listed[first],
+            # The cost on that row is its first variant's.
+            details=details[first]._replace(cost=None),
         )
         found.append(fold(product, variants))
     return found
+
+
+def _product_category(cell: str) -> tuple[str, ...]:
+    """It is one path, whose names may hold commas."""
+    return () if cell == "Uncategorized" else uncut(cell)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from cbmr.files.catalogs.details import Details, at_commas
 from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
 from cbmr.files.table import Layout
 from cbmr.files.values import flags
@@ -25,6 +26,12 @@ LAYOUT = Layout(
         "group": "parent",
         "members": "grouped products",
         "url": "external url",
+        "tags": "tags",
+        "brand": "brands, brand",
+        "categories": "categories",
+        "upsells": "upsells",
+        "cross_sells": "cross sells",
+        "cost": "cost of goods, cost of goods sold, meta wc cog cost, meta alg wc cog cost, cost",
     },
     required=["id", "number", "type", "price"],
 )
@@ -49,10 +56,13 @@ def products(source: Source) -> list[ProductRow]:
                 source.link(first_of(image)),
                 first_of(category) or None,
                 published and in_stock and visibility.casefold() != "hidden",
+                details=details,
             )
-            for (line, sku, number, title, url, image, category), price, (published, in_stock, visibility) in zip(
-                columns, current, states, strict=True
-            )
+            for (line, sku, number, title, url, image, category), price, (
+                published,
+                in_stock,
+                visibility,
+            ), details in zip(columns, current, states, _details(source), strict=True)
         ),
         table.report,
     )
@@ -74,3 +84,15 @@ def products(source: Source) -> list[ProductRow]:
         if listed := [named[name] for part in members[rows[line]].split(",") if (name := part.strip()) in named]:
             found[line] = fold(entry, [found.get(each.line, each) for each in listed], aliases=False)
     return list(found.values())
+
+
+def _details(source: Source) -> list[Details]:
+    """An upsell or a cross-sell is named by its SKU or as id:123, and here by its id in the catalog."""
+    table = source.table
+    ids = {f"id:{number}": sku for number, sku in zip(table["number"], table["id"], strict=True)}
+    return [
+        each._replace(related=tuple(ids.get(name) or name.removeprefix("id:") for name in each.related))
+        if each.related
+        else each
+        for each in source.details(brands=at_commas)
+    ]

@@ -11,7 +11,7 @@ from typing import Any
 from cbmr.errors import Invalid
 from cbmr.files.options import Options
 from cbmr.files.report import RowReport
-from cbmr.files.table import HeaderFinder, Table
+from cbmr.files.table import DETAILS, HeaderFinder, Table
 from cbmr.files.text import Decoded
 
 _DELIMITERS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV"}
@@ -84,7 +84,8 @@ def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
                     _extend(columns, rows)
     except csv.Error as error:
         raise Invalid(f"line {end + 1}: a quote is unclosed or misplaced, or the file is cut off ({error})") from None
-    if unfinished and size <= max(header.places.values()) and table.lines[-1:] == [end]:
+    last_needed = max(place for name, place in header.places.items() if name not in DETAILS)
+    if unfinished and size <= last_needed and table.lines[-1:] == [end]:
         table.report.bad(end, "fewer cells than the header has, and no line ending: the file looks cut off")
     _extend(columns, rows)
     table.columns = dict(columns)

@@ -26,7 +26,7 @@ class _Entries(ContentHandler):
     def __init__(self, parser: DefusedExpatParser) -> None:
         super().__init__()
         self._parser = parser
-        self.found: list[tuple[int, dict[str, str]]] = []
+        self.found: list[tuple[int, dict[str, str | list[str]]]] = []
         self._depth = 0
         self._text: list[str] = []
 
@@ -50,6 +50,10 @@ class _Entries(ContentHandler):
             # Atom has an id of its own, and Google's is the product's.
             if not fields.get(field) or (prefix and field == "id"):
                 fields[field] = "".join(self._text)
+            elif field == "product_type":
+                # A product may have several.
+                earlier = fields[field]
+                fields[field] = [*([earlier] if isinstance(earlier, str) else earlier), "".join(self._text)]
         self._depth = max(self._depth - 1, 0)
 
 

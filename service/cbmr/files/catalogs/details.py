@@ -1,0 +1,146 @@
+"""An item's tags, brand, further categories, related items and cost, as files give them.
+
+An item can be sold without any of them. So a value that cannot be used never refuses its row: it is left out, and the
+import's summary says so.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+from typing import NamedTuple
+
+from cbmr import limits
+from cbmr.errors import Invalid
+from cbmr.files.options import DecimalMark
+from cbmr.files.report import RowReport
+from cbmr.files.table import DETAILS, MEMBER, Table
+from cbmr.files.values import amounts
+from cbmr.ledger.money import Currency
+
+Splitter = Callable[[str], tuple[str, ...]]
+
+
+class Details(NamedTuple):
+    """The last fields of a `StoredItem`, in its order."""
+
+    tags: tuple[str, ...] = ()
+    brand: str | None = None
+    categories: tuple[str, ...] = ()
+    related: tuple[str, ...] = ()
+    cost: int | None = None
+
+
+NO_DETAILS = Details()
+
+
+def _tidy(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(filter(None, map(str.strip, names))))
+
+
+def uncut(cell: str) -> tuple[str, ...]:
+    """One name, unless the file's format itself made a list of the cell, as JSON does."""
+    return _tidy(cell.split(MEMBER))
+
+
+def at_commas(cell: str) -> tuple[str, ...]:
+    """A backslash keeps a comma in a name."""
+    if MEMBER in cell:
+        return uncut(cell)
+    return _tidy(name.replace("\\,", ",") for name in re.split(r"(?<!\\),", cell))
+
+
+def as_typed(cell: str) -> tuple[str, ...]:
+    """A list that a person wrote: with bars, or else semicolons, or else commas."""
+    if MEMBER not in cell:
+        for separator in (r"\|", r"(?<!&amp)(?<!&gt);"):
+            if len(names := re.split(separator, cell)) > 1:
+                return _tidy(names)
+    return at_commas(cell)
+
+
+def read_details(
+    table: Table,
+    currency: Currency,
+    mark: DecimalMark | None,
+    *,
+    lists: Splitter = at_commas,
+    categories: Splitter = at_commas,
+    brands: Splitter = uncut,
+) -> list[Details]:
+    """Each row's details. The last three arguments split the cells of tags and related items, and of the other two."""
+    if not any(any(table[name]) for name in DETAILS & table.columns.keys()):
+        return [NO_DETAILS] * len(table.lines)
+    # Rows with equal cells then share one tuple.
+    lists, categories, brands = cache(lists), cache(categories), cache(brands)
+    paired = zip(table["related"], table["upsells"], table["cross_sells"], strict=True)
+    return list(
+        map(
+            Details,
+            map(lists, table["tags"]),
+            (next(iter(brands(cell)), None) for cell in table["brand"]),
+            map(categories, table["categories"]),
+            (lists(related) + lists(upsells) + lists(cross_sells) for related, upsells, cross_sells in paired),
+            _costs(table, currency, mark),
+        )
+    )
+
+
+def _costs(table: Table, currency: Currency, mark: DecimalMark | None) -> list[int | None]:
+    known = {}
+    for cell, amount in _cost_amounts(table, currency, mark).items():
+        # Unlike a price, a cost is often an average, with fractions of a cent.
+        minor = amount.scaleb(currency.decimals).to_integral_value(ROUND_HALF_UP)
+        if 0 <= minor <= limits.MINOR_UNITS:
+            known[cell] = int(minor)
+    for line, cell in zip(table.lines, table["cost"], strict=True):
+        if cell and cell not in known:
+            table.report.note(line, f"cost: not a clear amount in {currency.code}, so left out")
+    return list(map(known.get, table["cost"]))
+
+
+def _cost_amounts(table: Table, currency: Currency, mark: DecimalMark | None) -> dict[str, Decimal]:
+    """The prices may settle the costs' decimal mark, but the costs have no say in that of the prices."""
+    aside = replace(table, report=RowReport(skip_bad_rows=True))
+    for names in (["cost"], ["cost", "price"]):
+        with suppress(Invalid):
+            return amounts(aside, names, currency, mark)
+    return {}
+
+
+def inherited(own: Details, variants: Sequence[Details]) -> Details:
+    """What a product's own row does not say, its variants' rows may. Its cost is not among that."""
+    if all(each is NO_DETAILS for each in variants):
+        return own
+    return own._replace(
+        tags=own.tags or _tidy(name for each in variants for name in each.tags),
+        brand=own.brand or next((each.brand for each in variants if each.brand), None),
+        categories=own.categories or _tidy(name for each in variants for name in each.categories),
+        related=own.related or _tidy(name for each in variants for name in each.related),
+    )
+
+
+def within_limits(details: Details, item_id: str, category: str | None, line: int, report: RowReport) -> Details:
+    """Also drops what says nothing new: the item's own category, and the item as related to itself."""
+
+    def kept(field: str, names: Sequence[str], most: int, longest: int, known: str | None = None) -> tuple[str, ...]:
+        if not names:
+            return ()
+        new = [name for name in dict.fromkeys(names) if name != known]
+        usable = [name for name in new if len(name) <= longest and "\0" not in name]
+        if len(usable) < len(new):
+            report.note(line, f"{field}: a name of over {longest:,} characters, or with a NUL, is left out")
+        if len(usable) > most:
+            report.note(line, f"{field}: only the first {most} are kept")
+        return tuple(usable[:most])
+
+    brands = kept("brand", [details.brand] if details.brand else [], 1, limits.TEXT_CHARS)
+    return Details(
+        tags=kept("tags", details.tags, limits.TAGS, limits.ID_CHARS),
+        brand=brands[0] if brands else None,
+        categories=kept("categories", details.categories, limits.CATEGORIES, limits.TEXT_CHARS, category),
+        related=kept("related", details.related, limits.RELATED, limits.ID_CHARS, item_id),
+        cost=details.cost,
+    )
