@@ -6,6 +6,13 @@ export interface RecommendRequest {
   item?: string;
   query?: string;
   features?: Record<string, string | number | boolean | null>;
+  /** Own items in the shopper's cart, at most 100. They are never recommended. */
+  cart?: string[];
+  /** Own items viewed lately, newest first, at most 20. */
+  recent?: string[];
+  kind?: "best" | "similar" | "together" | "trending";
+  /** Gives each item a `why`. It needs the storefront or the admin key. */
+  explain?: boolean;
   slots?: number;
   exclude?: (string | { seller: string; item_id: string })[];
   only?: string[];
@@ -31,6 +38,8 @@ export interface Recommended {
   reason: "train" | "explore" | "exploit" | "fallback" | "holdout";
   /** For the regulator's frame to open, in place of the item. */
   sealed?: string;
+  /** With `explain`: why it was chosen, such as "bought together 12 times". */
+  why?: string[];
 }
 
 /** The empty slate of `orEmpty` has null for all but its items. */
@@ -39,6 +48,8 @@ export interface Slate {
   policy: string | null;
   seller: string | null;
   items: Recommended[];
+  /** Remarks on the request, such as that the viewed item is unknown. */
+  notes?: string[];
 }
 
 export interface Line {
@@ -75,6 +86,14 @@ export interface Item {
   category?: string | null;
   available?: boolean;
   aliases?: string[];
+  tags?: string[];
+  brand?: string | null;
+  /** Further categories. A path such as "Clothing > Hats" is found under each of its parts. */
+  categories?: string[];
+  /** Ids or aliases of own items that go with this one. */
+  related?: string[];
+  /** What one unit costs the seller. No shopper or partner sees it. */
+  cost?: Money | null;
 }
 
 export interface Balances {
@@ -96,7 +115,7 @@ export class Client {
   constructor(url: string | URL, key: string, options?: { timeoutMs?: number; retries?: number });
   /** With `orEmpty`, a failure gives an empty slate and a warning on the console. */
   recommend(request?: RecommendRequest, options?: { orEmpty?: boolean }): Promise<Slate>;
-  feedback(type: "purchase" | "refund" | "click" | "view", items: Line[], fields?: EventFields): Promise<Outcome>;
+  feedback(type: "purchase" | "refund" | "click" | "view" | "cart", items: Line[], fields?: EventFields): Promise<Outcome>;
   putItems(items: Item[]): Promise<{ stored: number; changed: number }>;
   deleteItems(ids: string[]): Promise<{ deleted: number }>;
   balances(): Promise<Balances>;

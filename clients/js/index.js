@@ -16,6 +16,9 @@ export class ClientError extends Error {
 // Node 18 and pages on plain HTTP lack crypto.randomUUID, and this id need not be secret.
 const newId = () => [Date.now(), Math.random(), Math.random()].map((part) => part.toString(36)).join("");
 
+// An older service refuses a field that it does not know, even a null one.
+const given = (fields) => Object.fromEntries(Object.entries(fields).filter(([, value]) => value != null));
+
 export class Client {
   #url;
   #key;
@@ -32,8 +35,8 @@ export class Client {
     this.#retries = retries;
   }
 
-  async recommend({ item, query, features, ...fields } = {}, { orEmpty = false } = {}) {
-    const body = { context: { item, query, features }, ...fields };
+  async recommend({ item, query, features, cart, recent, kind, explain, ...fields } = {}, { orEmpty = false } = {}) {
+    const body = { context: { item, query, features, ...given({ cart, recent }) }, ...given({ kind, explain }), ...fields };
     try {
       // A slate that was lost on its way counts as shown, unless it was deferred.
       return await this.#send("POST", "/recommend", body, Boolean(fields.deferred), orEmpty ? 0 : this.#retries);

@@ -41,6 +41,22 @@ def test_calls_errors_and_a_retry_after_a_lost_answer(node, sqlite_shops):
         assert proxy.paths == ["/recommend"] + ["/feedback"] * 3
 
 
+def test_the_cart_and_the_kind_are_sent_only_when_given(node, sqlite_shops):
+    with closing(Lossy(sqlite_shops())) as proxy:
+        script = f"""
+            import {{ Client }} from "cbmr-client";
+            const shop = new Client("{proxy.url}", "storefront");
+            await shop.recommend({{ item: "mug", cart: null, kind: null }});
+            const request = {{ cart: ["pot"], recent: ["cup", "tea"], kind: "together", explain: true }};
+            await shop.recommend(request, {{ orEmpty: true }});
+        """
+        run(node, script)
+    assert proxy.bodies == [
+        {"context": {"item": "mug"}},
+        {"context": {"cart": ["pot"], "recent": ["cup", "tea"]}, "kind": "together", "explain": True},
+    ]
+
+
 def test_the_declarations_name_every_method():
     code, declared = (
         (ROOT / "clients/js" / name).read_text().partition("class Client {")[2] for name in ("index.js", "index.d.ts")

@@ -67,6 +67,29 @@ def test_from_an_invite_to_a_settlement(sqlite_shops, connect):
     assert len(mugs("contracts")["contracts"]) == len(mugs("request", "GET", "/contracts")["contracts"]) == 2
 
 
+def test_the_cart_and_the_kind_are_sent_only_when_given(sqlite_shops, connect):
+    with closing(Lossy(sqlite_shops())) as proxy:
+        call = connect(proxy.url)
+        call("recommend", item="mug", cart=None, kind=None, explain=None)
+        call("recommend", cart=("pot",), recent=["cup", "tea"], kind="together", explain=True, or_empty=True)
+        with pytest.raises(TypeError, match="cart must be a list of ids"):
+            call("recommend", cart="pot")
+    context = {"item": None, "query": None, "features": {}}
+    assert proxy.bodies == [
+        {"context": context | {"item": "mug"}},
+        {"context": context | {"cart": ["pot"], "recent": ["cup", "tea"]}, "kind": "together", "explain": True},
+    ]
+
+
+def test_an_items_details_are_stored(sqlite_shops, connect):
+    call = connect(sqlite_shops().url)
+    details = {"tags": ["gift"], "brand": "Acme", "categories": ["Sale"], "related": ["pot"]}
+    call("put_items", [{"id": "mug", "price": 9, "cost": Decimal("4.5")} | details])
+    (item,) = call("items")["items"]
+    assert (details | {"cost": "4.50"}).items() <= item.items()
+    assert item.keys() == types.Item.__annotations__.keys()
+
+
 def test_a_lost_answer_is_retried_only_where_that_is_safe(sqlite_shops, connect):
     shop = sqlite_shops().stock({"mug": "10.00"})
     line = {"ref": shop.offer_of(shop)["ref"]}

@@ -1,12 +1,13 @@
-"""A proxy on loopback that passes each request on, and can lose the answer."""
+"""A proxy on loopback that passes each request on, keeps its body, and can lose the answer."""
 
+import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 class Lossy:
     def __init__(self, shop):
-        self.lose, self.paths = 0, []
+        self.lose, self.paths, self.bodies = 0, [], []
         proxy = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -16,6 +17,7 @@ class Lossy:
                     self.path, content=content, headers={"Authorization": self.headers["authorization"]}
                 )
                 proxy.paths.append(self.path)
+                proxy.bodies.append(json.loads(content))
                 if proxy.lose:
                     proxy.lose -= 1
                     return

@@ -36,6 +36,17 @@ def _at(collection: str, name: str, verb: str) -> str:
     return f"{collection}/{quote(name, safe='')}/{verb}"
 
 
+def _given(**fields: object) -> dict[str, object]:
+    """An older service refuses a field that it does not know, even a null one."""
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _ids(name: str, ids: Sequence[str] | None) -> list[str] | None:
+    if isinstance(ids, str):
+        raise TypeError(f"{name} must be a list of ids, not one string")
+    return None if ids is None else list(ids)
+
+
 class Routes:
     @_Route
     def recommend(
@@ -45,11 +56,17 @@ class Routes:
         item: str | None = None,
         query: str | None = None,
         features: Mapping[str, str | float | bool] | None = None,
+        cart: Sequence[str] | None = None,
+        recent: Sequence[str] | None = None,
+        kind: types.Kind | None = None,
+        explain: bool | None = None,
         or_empty: bool = False,
         **fields: Unpack[types.SlateOptions],
     ) -> Call[types.Slate]:
         """`fields` are those of `POST /recommend`, such as `slots`. With `or_empty`, a failure is only logged."""
-        body = {"context": {"item": item, "query": query, "features": dict(features or {})}, **fields}
+        lists = _given(cart=_ids("cart", cart), recent=_ids("recent", recent))
+        context = {"item": item, "query": query, "features": dict(features or {}), **lists}
+        body = {"context": context, **_given(kind=kind, explain=explain), **fields}
         empty = types.Slate(recommendation_id=None, policy=None, seller=None, items=[]) if or_empty else None
         # A slate that was lost on its way counts as shown, unless it was deferred.
         return Call("POST", "/recommend", body, repeatable=bool(fields.get("deferred")), instead=empty)
@@ -58,7 +75,7 @@ class Routes:
     def feedback(
         self,
         /,
-        type: Literal["purchase", "refund", "click", "view"],
+        type: Literal["purchase", "refund", "click", "view", "cart"],
         items: Sequence[types.Line | Mapping[str, Any]],
         *,
         event_id: str | None = None,
@@ -78,9 +95,7 @@ class Routes:
 
     @_Route
     def delete_items(self, ids: Sequence[str]) -> Call[dict[str, int]]:
-        if isinstance(ids, str):
-            raise TypeError("ids must be a list of ids, not one string")
-        return Call("POST", "/items/delete", {"ids": list(ids)}, least_seconds=30)
+        return Call("POST", "/items/delete", {"ids": _ids("ids", ids)}, least_seconds=30)
 
     @_Route
     def import_catalog(self, /, content: bytes, **options: Any) -> Call[dict[str, Any]]:

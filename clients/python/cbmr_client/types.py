@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any, Literal, NotRequired, TypedDict
 
 Money = str | int | float | Decimal
+Kind = Literal["best", "similar", "together", "trending"]
 
 
 class Recommended(TypedDict):
@@ -20,6 +21,7 @@ class Recommended(TypedDict):
     image_url: str | None
     reason: Literal["train", "explore", "exploit", "fallback", "holdout"]
     sealed: NotRequired[str]
+    why: NotRequired[list[str]]
 
 
 class Slate(TypedDict):
@@ -29,6 +31,7 @@ class Slate(TypedDict):
     policy: str | None
     seller: str | None
     items: list[Recommended]
+    notes: NotRequired[list[str]]
 
 
 class SlateOptions(TypedDict, total=False):
@@ -79,6 +82,11 @@ class Item(TypedDict):
     category: NotRequired[str | None]
     available: NotRequired[bool]
     aliases: NotRequired[list[str]]
+    tags: NotRequired[list[str]]
+    brand: NotRequired[str | None]
+    categories: NotRequired[list[str]]
+    related: NotRequired[list[str]]
+    cost: NotRequired[Money | None]
 
 
 class ItemPage(TypedDict):

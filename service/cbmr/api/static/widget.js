@@ -11,6 +11,12 @@
   const SEEN_MS = 1000;
   const STORE = "cbmr_refs";
   const MOST_REFS = 100;
+  const VIEWED_STORE = "cbmr_recent";
+  const KEEPS_VIEWED = script.dataset.recent !== "off";
+  // The service refuses a request that is past one of these.
+  const MOST_IN_CART = 100;
+  const MOST_RECENT = 20;
+  const ID_CHARS = 255;
   const KEEP_MS = 86400000 * (Number(script.dataset.days) || 30);
 
   // The service fills it in while it has sealed partners.
@@ -104,7 +110,47 @@
       store(item === undefined ? [] : stored().filter((entry) => entry.item !== String(item)));
       update();
     },
+    addedToCart(item) {
+      update();
+      const ref = storedRef(item);
+      // The publishable key reports only on refs.
+      if (ref) report("cart", [ref]);
+    },
   };
+
+  // The items viewed lately, newest first. Storage may be off, and then they last for this page.
+
+  let viewedInPage = [];
+
+  // One id that the service refuses would otherwise spoil every request until it expires.
+  const isId = (item) => typeof item === "string" && item !== "" && item.length <= ID_CHARS && !item.includes("\0");
+
+  function viewed() {
+    try {
+      const entries = JSON.parse(localStorage.getItem(VIEWED_STORE)) ?? viewedInPage;
+      return entries.filter((entry) => isId(entry.item) && entry.at > Date.now() - KEEP_MS);
+    } catch {
+      return viewedInPage;
+    }
+  }
+
+  // Puts `item`, if there is one, at the head of the list, and returns the others.
+  function noteViewing(item) {
+    const others = viewed().filter((entry) => entry.item !== item);
+    if (isId(item)) {
+      viewedInPage = [{ item, at: Date.now() }, ...others].slice(0, MOST_RECENT);
+      try {
+        localStorage.setItem(VIEWED_STORE, JSON.stringify(viewedInPage));
+      } catch {}
+    }
+    return others.map((entry) => entry.item);
+  }
+
+  if (!KEEPS_VIEWED) {
+    try {
+      localStorage.removeItem(VIEWED_STORE);
+    } catch {}
+  }
 
   // Sealed offers. The regulator's frames hold the shopper's key and draw the offers, out of this page's reach.
 
@@ -190,8 +236,18 @@
     }
   }
 
+  // A JSON list, or ids with commas between them.
+  function idsIn(text) {
+    const ids = text.trim().startsWith("[") ? JSON.parse(text) : text.split(",").map((id) => id.trim());
+    return [...new Set(ids.map((id) => (typeof id === "number" ? String(id) : id)).filter(Boolean))];
+  }
+
+  const firstOf = (ids, most) => (ids?.length ? ids.slice(0, most) : undefined);
+
   class Slate extends HTMLElement {
-    static observedAttributes = ["item", "query", "slots", "category", "exclude", "features", "user-id", "heading"];
+    static observedAttributes = [
+      "item", "query", "cart", "recent", "kind", "slots", "category", "exclude", "features", "user-id", "heading",
+    ];
     #turn = 0;
     #watcher = null;
     #timers = new Map();
@@ -240,6 +296,7 @@
           complain(error);
           return post("recommend", request);
         });
+        for (const note of slate.notes ?? []) console.warn(`cbmr: ${note}`);
         if (turn === this.#turn && slate.items.length) this.#draw(slate);
       } catch (error) {
         complain(error);
@@ -248,8 +305,16 @@
 
     #request() {
       const given = (name, read = String) => (this.getAttribute(name) ? read(this.getAttribute(name)) : undefined);
+      const recent = KEEPS_VIEWED && !this.hasAttribute("recent") ? noteViewing(given("item")) : given("recent", idsIn);
       return {
-        context: { item: given("item"), query: given("query"), features: given("features", JSON.parse) },
+        context: {
+          item: given("item"),
+          query: given("query"),
+          features: given("features", JSON.parse),
+          cart: firstOf(given("cart", idsIn), MOST_IN_CART),
+          recent: firstOf(recent, MOST_RECENT),
+        },
+        kind: given("kind"),
         slots: given("slots", (text) => Number(text) || text),
         category: given("category"),
         exclude: given("exclude", JSON.parse),

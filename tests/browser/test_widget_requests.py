@@ -1,0 +1,117 @@
+"""What the widget sends and stores, in Chromium. The service's answers are made up."""
+
+import json
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from tests.support.examples import ROOT
+from tests.support.shops import wait_until
+
+REF = "r" * 30
+
+
+class Storefront:
+    def __init__(self, page, site):
+        self.page, self.site = page, site
+        self.answer, self.events = {"seller": "shop", "items": []}, []
+        page.route("**/widget.js", lambda route: route.fulfill(path=ROOT / "service/cbmr/api/static/widget.js"))
+        page.route("**/recommend", lambda route: route.fulfill(json=self.answer))
+        page.route(
+            "**/feedback", lambda route: self.events.append(route.request.post_data_json) or route.fulfill(json={})
+        )
+
+    def visit(self, attributes, script="", query=""):
+        """Returns the request that a page with this element makes."""
+        self.site.html = (
+            f'<script src="/widget.js" data-key="k" {script}></script><cbmr-slate {attributes}></cbmr-slate>'
+        )
+        with self.page.expect_response("**/recommend") as call:
+            self.page.goto(f"{self.site.url}/?{query}")
+        return call.value.request.post_data_json
+
+    def change(self, name, value):
+        with self.page.expect_response("**/recommend") as call:
+            self.page.evaluate("(pair) => document.querySelector('cbmr-slate').setAttribute(...pair)", [name, value])
+        return call.value.request.post_data_json
+
+    def recent(self, attributes="", **options):
+        return self.visit(attributes, **options)["context"].get("recent")
+
+    def stored(self):
+        return self.page.evaluate("Object.keys(localStorage)")
+
+
+@pytest.fixture
+def shop(page, site):
+    return Storefront(page, site)
+
+
+def test_the_cart_and_the_kind_are_sent_when_given_and_long_lists_are_cut(shop):
+    assert shop.visit('item="mug" cart="" kind=""') == {"context": {"item": "mug"}, "deferred": True}
+    assert shop.visit("""cart=" pot, cup,,pot" recent=' ["a,b", 7]' kind="together" """) == {
+        "context": {"cart": ["pot", "cup"], "recent": ["a,b", "7"]},
+        "kind": "together",
+        "deferred": True,
+    }
+    ids = [f"i{number}" for number in range(150)]
+    assert shop.change("cart", json.dumps(ids))["context"]["cart"] == ids[:100]
+    assert shop.change("recent", ",".join(ids))["context"]["recent"] == ids[:20]
+    assert shop.change("kind", "similar")["kind"] == "similar"
+
+
+def test_viewed_items_are_kept_newest_first_and_outlive_a_checkout(shop):
+    assert [shop.recent(f'item="{item}"') for item in "abca"] == [None, ["a"], ["b", "a"], ["c", "b"]]
+    shop.page.evaluate("cbmr.forget()")
+    assert shop.recent() == ["a", "c", "b"]
+    for number in range(25):
+        shop.change("item", str(number))
+    assert shop.recent() == [str(number) for number in range(24, 4, -1)]
+    assert shop.page.evaluate("JSON.parse(localStorage.cbmr_recent).length") == 20
+
+
+def test_viewed_items_expire(shop):
+    start = datetime(2026, 3, 1, tzinfo=UTC)
+    for day, item in ((0, "old"), (20, "new")):
+        shop.page.clock.set_fixed_time(start + timedelta(days=day))
+        shop.visit(f'item="{item}"')
+    shop.page.clock.set_fixed_time(start + timedelta(days=31))
+    assert (shop.recent(), shop.recent(script='data-days="10"')) == (["new"], None)
+
+
+def test_the_list_of_viewed_items_can_be_turned_off(shop):
+    assert (shop.recent('item="a" recent=""'), shop.stored()) == (None, [])
+    assert (shop.recent('item="a" recent="x"'), shop.stored()) == (["x"], [])
+    shop.visit('item="a"')
+    assert (shop.recent('item="b" recent=""'), shop.recent()) == (None, ["a"])
+    assert (shop.recent('item="b"', script='data-recent="off"'), shop.stored()) == (None, [])
+    assert shop.recent('recent="x"', script='data-recent="off"') == ["x"]
+
+
+def test_a_bad_id_or_damaged_storage_spoils_no_later_request(shop):
+    shop.visit(f'item="{"x" * 256}"')
+    assert shop.recent() is None
+    for damaged in ("{", "7", "[null]"):
+        shop.page.evaluate("(text) => localStorage.cbmr_recent = text", damaged)
+        assert (shop.recent('item="a"'), shop.recent()) == (None, ["a"])
+
+
+def test_without_storage_the_list_lasts_for_the_page(shop):
+    shop.page.add_init_script("Object.defineProperty(window, 'localStorage', { get() { throw new Error('off'); } })")
+    shop.visit('item="a"')
+    assert shop.change("item", "b")["context"]["recent"] == ["a"]
+
+
+def test_an_addition_to_the_cart_is_reported_with_its_ref(shop):
+    shop.visit('item="mug"', query=f"cbmr_ref={REF}")
+    shop.page.evaluate("cbmr.addedToCart('pot'); cbmr.addedToCart('mug')")
+    wait_until(lambda: shop.page.wait_for_timeout(30) or shop.events)
+    assert shop.events == [{"event_id": f"cart-{REF}", "type": "cart", "items": [{"ref": REF}]}]
+    assert shop.page.evaluate("cbmr.refFor('mug')") == REF
+
+
+def test_notes_go_to_the_console_even_with_nothing_to_show(shop):
+    shop.answer["notes"] = ["context.item: unknown item"]
+    with shop.page.expect_console_message(lambda message: message.type == "warning") as said:
+        shop.visit('item="mug"')
+    assert said.value.text == "cbmr: context.item: unknown item"
