@@ -18,7 +18,7 @@ from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.learning.requests import PartnerOption, PolicyRequest, Worth
-from cbmr.learning.shelf import Shelf
+from cbmr.learning.shelf import Product, Shelf
 from cbmr.learning.slate import Arm, Choice, FilledSlot, Pick, teach_nothing
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import (
@@ -48,7 +48,7 @@ class World:
     def __init__(self, items: int, chances: tuple[float, float]) -> None:
         rng = np.random.default_rng(2026)
         self.shelf = Shelf(
-            [f"{place:04}" for place in range(items)], [""] * items, rng.integers(800, 1400, items).tolist()
+            [Product(f"{place:04}", price) for place, price in enumerate(rng.integers(800, 1400, items).tolist())]
         )
         arms = [*map(Arm, range(items)), *(Arm(place, name) for name in PARTNERS for place in range(SLOTS))]
         self.chances = {page: dict(zip(arms, rng.uniform(*chances, len(arms)).tolist(), strict=True)) for page in PAGES}

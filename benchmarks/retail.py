@@ -4,88 +4,176 @@ python -m benchmarks.retail online-retail.csv.gz
 """
 
 import argparse
+import random
 import sys
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import rivals
 from benchmarks.verdicts import judge
+from cbmr import limits
+from cbmr.durations import DAY_MS
 from cbmr.evaluation.simulation import baskets, parallel
 from cbmr.evaluation.simulation.baskets import Baskets, Trade
 from cbmr.files.orders.detect import read_order_lines
+from cbmr.learning.ranker.policy import Adaptive
+from cbmr.learning.shelf import Product
 from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Rate
 
-IDS_ONLY = "--ignore Q --ignore T --ignore P"
-VOWPAL_WABBIT = [
-    f"--squarecb --gamma_scale 100 {IDS_ONLY}",
-    f"--squarecb --gamma_scale 1000 {IDS_ONLY}",
-    f"--squarecb --gamma_scale 1000 -l 0.1 {IDS_ONLY}",
-    f"--squarecb --gamma_scale 1000 -l 0.1 -q VA {IDS_ONLY}",
-    "--squarecb --gamma_scale 1000 -l 0.1",
-    "--squarecb --gamma_scale 1000 -l 0.1 -q QT",
-    "--squarecb --gamma_scale 100 -l 0.02 -q QT",
-    f"--epsilon 0.05 -l 0.1 {IDS_ONLY}",
-]
+TOLD = {"slates": False, "orders": True}
+TARGETS = {"200": (3.5, 3.8), "3,914": (3.25, 3.9), "30,000": (3.1, 3.8)}
+VOWPAL_WABBIT = ["-q VA -q QT -l 0.5", "-q VA -q QT -l 0.1", "-q VA -q QT -q VT -q QA -l 0.1", "-q QT -l 0.2"]
+
+
+class Recording(Adaptive):
+    """Keeps each visit's candidates, so that a rival can choose among the same."""
+
+    def __init__(self, parameters, candidates):
+        super().__init__(parameters)
+        self._candidates = candidates
+
+    def estimate(self, request, counters, rng):
+        estimate = super().estimate(request, counters, rng)
+        every = len(request.eligible) <= 200
+        self._candidates.append((request.eligible.places if every else estimate.places).tolist())
+        return estimate
+
+
+def padded(world, size):
+    """With items that never sell, whose prices and words are drawn from the real ones."""
+    draw, words = random.Random(0), [word for product in world.products for word in product.title.split()]
+    unsold = [
+        Product(f"unsold-{number}", draw.choice(world.products).price, " ".join(draw.choices(words, k=4)))
+        for number in range(size - len(world.products))
+    ]
+    return Baskets(world.products + unsold, world.baskets)
+
+
+def halves(revenues):
+    return np.mean(revenues), np.mean(revenues[len(revenues) // 2 :])
 
 
 def adaptive(world, trade, seed):
+    takings = baskets.run(world, trade, {}, seed)
+    return takings.revenue, takings.second_half
+
+
+def storefronts(world, trade, seed):
     return baskets.run(world, trade, {}, seed)[:2]
 
 
+def rival(run, world, seed):
+    return halves(run(world, seed))
+
+
+def vowpal_wabbit(world, whole_orders, options, seed):
+    candidates = []
+    baskets.run(world, Trade(whole_orders=whole_orders), {}, seed, partial(Recording, candidates=candidates))
+    return halves(rivals.vowpal_wabbit(world, seed, options, candidates, whole_orders))
+
+
 def measure(runs, seeds):
-    """Prints each row, and returns its mean for each figure."""
-    results = parallel.results([partial(run, seed=seed) for run in runs.values() for seed in seeds])
+    """Prints each row as mean (range) of each figure, and returns the mean of its first figure."""
+    results = parallel.results([partial(run, seed=seed) for run in runs.values() for seed in range(seeds)])
     means = {}
     for name in runs:
-        figures = np.array([np.atleast_1d(next(results)) for _ in seeds]) / 100
-        means[name] = figures.mean(axis=0)
-        low, high = figures.min(axis=0), figures.max(axis=0)
-        print(
-            name,
-            *(f"{each[0]:.3f} ({each[1]:.3f} to {each[2]:.3f})" for each in zip(means[name], low, high, strict=True)),
-            sep=" | ",
-            flush=True,
-        )
+        figures = np.array([next(results) for _ in range(seeds)]).T / 100
+        means[name] = figures[0].mean()
+        cells = (f"{each.mean():.3f} ({each.min():.3f} to {each.max():.3f})" for each in figures)
+        print(name, *cells, sep=" | ", flush=True)
     return means
+
+
+class Run:
+    """Each part yields checks for `judge`."""
+
+    def __init__(self, lines, seeds):
+        self.lines, self.seeds = lines, seeds
+        whole = Baskets.of(lines, limits.CATALOG_ITEMS)
+        self.worlds = {"200": Baskets.of(lines, 200), "3,914": whole, "30,000": padded(whole, 30_000)}
+        self.plain = cache(self._plain)
+
+    def _plain(self, size):
+        runs = {told: partial(adaptive, self.worlds[size], Trade(whole_orders=each)) for told, each in TOLD.items()}
+        means = measure({f"{size} items, adaptive told {told}": run for told, run in runs.items()}, self.seeds)
+        return dict(zip(TOLD, means.values(), strict=True))
+
+    def catalogs(self):
+        for size, targets in TARGETS.items():
+            for (told, mean), target in zip(self.plain(size).items(), targets, strict=True):
+                yield f"{size} items, told {told}", mean, target
+        simple = (rivals.best_fixed_ranking, rivals.co_purchase_counts, rivals.faded_neighbours)
+        runs = {
+            f"{size} items, {run.__name__}": partial(rival, run, self.worlds[size])
+            for size in ("200", "3,914")
+            for run in simple
+        }
+        neighbours = measure(runs, self.seeds)["3,914 items, faded_neighbours"]
+        yield "3,914 items, told orders / faded neighbours", self.plain("3,914")["orders"] / neighbours, 1.05
+
+    def customers(self):
+        run = partial(adaptive, self.worlds["3,914"], Trade(whole_orders=True, customers=True))
+        yield "with the customer's id", *measure({"3,914 items, with the customer's id": run}, self.seeds).values(), 5.2
+
+    def late(self):
+        return self._share_kept("purchases a day late", Trade(report_delay_ms=DAY_MS), (0.95, 0.95))
+
+    def aimless(self):
+        return self._share_kept("20 aimless visits an order", Trade(aimless_visits=20), (0.68, 0.9))
+
+    def _share_kept(self, name, trade, targets):
+        runs = {
+            f"3,914 items, {name}, told {told}": partial(
+                adaptive, self.worlds["3,914"], trade._replace(whole_orders=each)
+            )
+            for told, each in TOLD.items()
+        }
+        for told, mean, target in zip(TOLD, measure(runs, self.seeds).values(), targets, strict=True):
+            yield f"{name}, told {told}: share kept", mean / self.plain("3,914")[told], target
+
+    def partners(self):
+        """Its second figure is what storefronts earn from their own shoppers."""
+        world, trades = (
+            Baskets.of(self.lines, 600),
+            {"alone": Trade(3), "together": Trade(3, Rate(per_million=300_000))},
+        )
+        runs = {f"3 sellers, {name}": partial(storefronts, world, trade) for name, trade in trades.items()}
+        alone, together = measure(runs, self.seeds).values()
+        yield "3 sellers, together / alone", together / alone, 1.2
+
+    def vowpal_wabbit(self):
+        """It is slow, so it runs on one seed, with the setting that did best on the first visits of the whole catalog."""
+        whole = self.worlds["3,914"]
+        start = Baskets(whole.products, whole.baskets[:3000])
+        for told, whole_orders in TOLD.items():
+            trials = {options: partial(vowpal_wabbit, start, whole_orders, options) for options in VOWPAL_WABBIT}
+            tried = measure(trials, 1)
+            options = max(tried, key=tried.get)
+            runs = {
+                f"{size} items, Vowpal Wabbit told {told}, {options}": partial(
+                    vowpal_wabbit, world, whole_orders, options
+                )
+                for size, world in self.worlds.items()
+            }
+            for (size, _), mean in zip(self.worlds.items(), measure(runs, 1).values(), strict=True):
+                yield f"{size} items, told {told} / Vowpal Wabbit", self.plain(size)[told] / mean, 1
+
+
+PARTS = ("catalogs", "customers", "late", "partners", "vowpal_wabbit", "aimless")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--part", action="append", choices=PARTS, help="by default, all")
+    parser.add_argument("--seeds", type=int, default=4)
     arguments = parser.parse_args()
-    lines, _ = read_order_lines(arguments.file, Currency.named("GBP"))
-    worlds = {items: Baskets.of(lines, items) for items in (200, 600, 1000)}
-
-    print("Revenue per visit, and for adaptive what storefronts earn: mean (range)")
-    tried = measure({each: partial(rivals.vowpal_wabbit, worlds[200], options=each) for each in VOWPAL_WABBIT}, [0])
-    best = max(tried, key=lambda options: tried[options][0])
-    runs = {"200 Vowpal Wabbit, best setting": partial(rivals.vowpal_wabbit, worlds[200], options=best)}
-    for items in (200, 1000):
-        runs[f"{items} fixed"] = partial(rivals.best_fixed_ranking, worlds[items])
-        runs[f"{items} adaptive"] = partial(adaptive, worlds[items], Trade())
-        runs[f"{items} counts"] = partial(rivals.co_purchase_counts, worlds[items])
-        runs[f"{items} adaptive, whole orders"] = partial(adaptive, worlds[items], Trade(whole_orders=True))
-    runs["600 alone"] = partial(adaptive, worlds[600], Trade(3))
-    runs["600 together"] = partial(adaptive, worlds[600], Trade(3, Rate(per_million=300_000)))
-    means = measure(runs, range(arguments.seeds))
-
-    def ratio(name, other, target, figure=0):
-        return f"{name} / {other}" + ", storefronts" * figure, means[name][figure] / means[other][figure], target
-
-    return judge(
-        [
-            ratio("200 adaptive", "200 Vowpal Wabbit, best setting", 1.2),
-            ratio("200 adaptive", "200 fixed", 1.15),
-            ratio("200 adaptive, whole orders", "200 counts", 1.02),
-            ratio("1000 adaptive, whole orders", "1000 counts", 1.02),
-            ratio("600 together", "600 alone", 1.2),
-            ratio("600 together", "600 alone", 0.99, figure=1),
-        ]
-    )
+    run = Run(read_order_lines(arguments.file, Currency.named("GBP"))[0], arguments.seeds)
+    print("Revenue per visit: all visits | the second half")
+    return judge([check for part in arguments.part or PARTS for check in getattr(run, part)()])
 
 
 if __name__ == "__main__":

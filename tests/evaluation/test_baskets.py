@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks import rivals
@@ -69,4 +70,4 @@ def test_adaptive_beats_a_fixed_ranking_on_online_retail(data):
     lines, _ = read_order_lines(data("orders/online-retail.csv.gz"), GBP)
     world = Baskets.of(lines, 200)
     assert len(world.baskets) == 15_049
-    assert baskets.run(world, Trade(), {}, 0).revenue > 1.15 * rivals.best_fixed_ranking(world, 0)
+    assert baskets.run(world, Trade(), {}, 0).revenue > 1.15 * np.mean(rivals.best_fixed_ranking(world, 0))

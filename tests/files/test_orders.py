@@ -1,4 +1,3 @@
-from collections import Counter
 from datetime import UTC, datetime
 
 import pytest
@@ -9,6 +8,7 @@ from cbmr.errors import Invalid
 from cbmr.files.options import Options
 from cbmr.files.orders.detect import parse_orders, read_order_lines
 from cbmr.learning import orders, past_orders
+from cbmr.learning.counters import Counters
 from cbmr.ledger.money import Currency
 from tests.files.test_catalogs import workbook
 
@@ -141,21 +141,24 @@ def test_a_public_shopify_export(data):
 
 
 def summed(adds):
-    sums = Counter()
-    for row, arm, bought, expected in adds:
-        sums[row, arm, 0] += bought
-        sums[row, arm, 1] += expected
-    return dict(sums)
+    counters = Counters()
+    counters.apply(0, adds)
+    rows = counters.changed_since(0)
+    return {
+        (row.name, arm, half): counters.get(row.name, arm)[half] for row in rows for arm in row.arms for half in (0, 1)
+    }
 
 
 @given(st.lists(st.sets(st.sampled_from("abcdefg"), min_size=1), min_size=1, max_size=8))
 def test_many_orders_at_once_teach_what_they_would_one_by_one(baskets):
-    one_by_one = summed(add for basket in baskets for add in orders.of_order(basket, whole=True))
-    assert summed(past_orders.of_orders(baskets, [1.0] * len(baskets))) == pytest.approx(one_by_one)
+    weights = [orders.Weight(0.5 + number, 0.25) for number in range(len(baskets))]
+    pairs = zip(baskets, weights, strict=True)
+    one_by_one = summed([add for basket, weight in pairs for add in orders.of_order(basket, whole=True, weight=weight)])
+    assert summed(past_orders.of_orders(baskets, weights)) == pytest.approx(one_by_one)
 
 
 def test_a_wholesale_order_costs_in_proportion_to_its_lines():
-    adds = past_orders.of_orders([{str(line) for line in range(2000)}], [1.0])
-    assert len(adds) == 2000 * 42 + 2
-    # A shopper who views one of the items finds the other 1,999 beside it.
-    assert sum(add[2] for add in adds if add[0] == orders.bought_with("0")) == pytest.approx(1999 / 2000)
+    adds = past_orders.of_orders([{str(line) for line in range(2000)}], [orders.NEW])
+    # Each item has three sums of its own, and is paired with the other 199 of its group.
+    assert len(adds) == 2000 * (3 + 199) + 4
+    assert [add[2] for add in adds if add[0] == orders.bought_with("0")] == pytest.approx([1999**-0.35] * 199)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from cbmr.durations import DAY_MS
-from cbmr.learning import lessons
-from cbmr.learning import shopper_features as features
+from cbmr.learning import lessons, shopper_features
 from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.ranker.estimate import Estimate
+from cbmr.learning.ranker import model
+from cbmr.learning.ranker.features import CONSTANT
 from cbmr.learning.ranker.policy import Adaptive
 from cbmr.learning.slate import Arm, FilledSlot
 from tests.support.worlds import name_of, request_of, shelf_of, visit
@@ -24,8 +24,12 @@ def share(request, counters, name):
     return sum(name in [name_of(request, pick.arm) for pick in picks] for picks in slates) / 100
 
 
+def estimate_of(request, counters):
+    return POLICY.estimate(request, counters, np.random.default_rng(0))
+
+
 def shown(counters, request, arms, sold=(), now=0):
-    traces, adds = Estimate(request, counters, features.Cells([], [])).teach(
+    traces, adds = estimate_of(request, counters).teach(
         [FilledSlot(slot, Arm(arm), 100) for slot, arm in enumerate(arms)]
     )
     for arm, trace in zip(arms, traces, strict=True):
@@ -38,10 +42,25 @@ def shown(counters, request, arms, sold=(), now=0):
 def test_the_estimate_after_one_sale_worked_out_by_hand():
     counters, request = Counters(), request_of(shelf_of("ab"), 1)
     shown(counters, request, [0], sold=[0])
-    base = 0.02 * (1 + 1) / (1 + 0.02)
-    assert Estimate(request, counters, features.Cells([], [])).rewards == pytest.approx(
-        [100 * base * (3 + 1) / (3 + 0.02), 100 * base]
+    # Only the constant is not 0 here. Its weight starts at -3.5 with the precision 1, and takes one step of Newton's.
+    first = math.exp(-3.5)
+    weight = -3.5 + (1 - first) / (1 + first)
+    assert model.weights(counters, model.OWN_SHOPPERS)[CONSTANT] == pytest.approx(weight, abs=1e-4)
+    base = math.exp(weight)
+    assert estimate_of(request, counters).rewards == pytest.approx(
+        [100 * base * (1 + 1) / (1 + first), 100 * base], rel=1e-4
     )
+
+
+def test_a_refund_takes_back_all_that_its_sale_taught():
+    request, sold, refunded = request_of(shelf_of("ab"), 1, item="b"), Counters(), Counters()
+    (trace,), _ = estimate_of(request, refunded).teach([FilledSlot(0, Arm(0), 100)])
+    sale = SaleOutcome(3, 300, 300)
+    sold.apply(0, lessons.of_showing(trace))
+    refunded.apply(0, lessons.of_showing(trace) + lessons.of_sale(trace, SaleOutcome(), sale))
+    assert estimate_of(request, refunded).rates[0] > 2 * estimate_of(request, sold).rates[0]
+    refunded.apply(0, lessons.of_sale(trace, sale, SaleOutcome()))
+    assert estimate_of(request, refunded).rates == pytest.approx(estimate_of(request, sold).rates)
 
 
 @pytest.mark.parametrize("values", [("DE", "FR"), (True, False)])
@@ -66,14 +85,14 @@ def test_a_numeric_feature_splits_where_traffic_is_dense():
     counters, rng = Counters(), np.random.default_rng(0)
     for number in range(5000):
         value = rng.uniform(0, 1) if number % 20 else rng.uniform(100, 1000)
-        counters.apply(0, features.cells_of({"spent": value, "constant": 7}, counters)[1])
+        counters.apply(0, shopper_features.cells_of({"spent": value, "constant": 7}, counters)[1])
 
     def cells(values):
-        return len({tuple(features.cells_of({"spent": value}, counters)[0]) for value in values.tolist()})
+        return len({tuple(shopper_features.cells_of({"spent": value}, counters)[0]) for value in values.tolist()})
 
     assert cells(np.linspace(0, 1, 100)) >= 6
     assert cells(np.linspace(100, 1000, 100)) <= 2
-    assert features.cells_of({"constant": 7}, counters)[0] == []
+    assert shopper_features.cells_of({"constant": 7}, counters)[0] == []
 
 
 def test_a_title_like_the_query_ranks_first_before_any_sale():
@@ -92,7 +111,7 @@ def test_an_item_is_not_blamed_for_its_slot():
             arms,
             [arm for arm, chance in zip(arms, (0.6, 0.2), strict=True) if rng.random() < chance],
         )
-    rewards = Estimate(request, counters, features.Cells([], [])).rewards
+    rewards = estimate_of(request, counters).rewards
     assert 0.6 < rewards[1] / rewards[0] < 1.4
 
 
@@ -101,7 +120,7 @@ def test_old_evidence_fades():
     for day, good, visits in ((0, 0, 100), (300, 1, 10)):
         for arm in [0, 1] * visits:
             shown(counters, request, [arm], [good], now=day * DAY_MS)
-    rewards = Estimate(request, counters, features.Cells([], [])).rewards
+    rewards = estimate_of(request, counters).rewards
     assert rewards[1] > 2 * rewards[0]
 
 

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from cbmr.durations import DAY_MS
@@ -44,10 +45,84 @@ def test_the_contexts_unused_for_longest_are_forgotten():
 def test_a_wholesale_order_costs_in_proportion_to_its_lines_and_can_be_taken_back():
     ids = [str(number) for number in range(1000)]
     adds = orders.of_order(ids, whole=True)
-    sums = [(row, arm) for rows, arm, _, _ in adds for row in ([rows] if isinstance(rows, str) else rows)]
-    assert len(sums) < 50 * len(ids)
     counters = Counters()
     counters.apply(0, adds)
-    assert all(any(counters.get(row, arm)) for row, arm in sums[::97])
+    assert {counters.size(orders.bought_with(item_id)) for item_id in ids} == {199}
     counters.apply(0, orders.of_order(ids[::-1], whole=True, weight=orders.Weight(-1, -1, -1)))
-    assert all(counters.get(row, arm) == pytest.approx((0, 0)) for row, arm in sums[::97])
+    assert not any(np.frombuffer(row.sums).any() for row in counters.changed_since(0))
+
+
+def test_an_item_keeps_its_strongest_companions_however_many_it_meets():
+    counters = Counters()
+    counters.apply(0, orders.of_order(["mug", "pot"], whole=True) * 2)
+    for number in range(3000):
+        counters.apply(0, orders.of_order(["mug", f"passing-{number}"], whole=True))
+    row = orders.bought_with("mug")
+    assert 300 <= counters.size(row) <= 400
+    assert [counters.get(row, arm) for arm in ("ipot", "ipassing-0", "ipassing-2999")] == [(2, 2), (0, 0), (1, 1)]
+
+
+def test_a_count_of_orders_does_not_fade_with_their_weight():
+    counters = Counters(half_life_days=1)
+    counters.apply(0, orders.of_order(["mug", "pot"], whole=True) * 8)
+    counters.apply(3 * DAY_MS, [])
+    row = orders.bought_with("mug")
+    assert counters.get(row, "ipot") == (1, 8)
+    assert np.ravel(counters.table([row], counters.numbers(["ipot"]))).tolist() == [1, 8]
+    counters.apply(3 * DAY_MS, orders.of_order(["mug", "pot"], whole=True))
+    assert counters.get(row, "ipot") == (2, 9)
+
+
+def test_a_models_sums_worked_out_by_hand():
+    counters = Counters()
+    counters.apply(0, [("~model", [1.0, 2.0], 0.0, [-0.5, 0.25]), ("~model", [1.0, 0.0], 1.0, 0.0)])
+    vector, matrix = counters.model("~model", 2)
+    assert (vector.tolist(), matrix.tolist()) == ([0.5, -1], [[0.25, 0.5], [0.5, 1]])
+
+
+def restored(counters):
+    copy = Counters(counters.half_life_days)
+    copy.restore(counters.position, counters.time, counters.changed_since(0))
+    return copy
+
+
+@pytest.mark.parametrize("years", [1, 10, 200])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_clock_that_was_ahead_costs_nothing_once_it_is_right(years, restart):
+    today, counters = 20_000 * DAY_MS, Counters(half_life_days=10)
+    counters.apply(today, [("~used", "a", 8.0, 4.0), ("~idle", "a", 8.0, 4.0), ("~model", [2.0], 4.0, [0.0, 1.0])])
+    counters.apply(
+        today + years * 365 * DAY_MS, [("~used", "a", 2.0, 0.0), ("~new", "a", 2.0, 0.0), ("~model", [2.0], 1.0, 0.0)]
+    )
+    counters = restored(counters) if restart else counters
+    counters.apply(today + 1000, [])
+    assert [counters.get(row, "a") for row in ("~used", "~idle", "~new")] == [(10, 4), (8, 4), (2, 0)]
+    assert [each.item() for each in counters.model("~model", 1)] == [10, 4]
+    assert len(list(counters.changed_since(0))) == 4
+    # Fading goes on at once.
+    for day in (5, 10):
+        counters.apply(today + day * DAY_MS, [])
+    assert counters.get("~used", "a") == (5, 2)
+
+
+def test_a_long_pause_fades_for_good_and_a_clock_that_is_behind_changes_nothing():
+    today, counters = 20_000 * DAY_MS, Counters(half_life_days=10)
+    counters.apply(today, [("~row", "a", 64.0, 0.0)])
+    for day in (30, 35, 40, 0, -365):
+        counters.apply(today + day * DAY_MS, [("~row", "a", 0.0, 0.0)])
+    assert counters.get("~row", "a") == pytest.approx((4, 0))
+    assert [row.name for row in counters.changed_since(0)] == ["~row"]
+
+
+def test_a_table_over_many_arms_holds_what_each_sum_does():
+    counters, rng = Counters(half_life_days=1), np.random.default_rng(0)
+    arms = [f"a{number}" for number in range(6000)]
+    counters.numbers(arms)
+    for day in range(3):
+        for row, size in (("~long", 900), ("~short", 20), ("~old", 900 * (day == 0))):
+            counters.apply(day * DAY_MS, [(row, arm, 1.0, 2.0 + day) for arm in rng.choice(arms, size).tolist()])
+        asked, rows = rng.permutation(arms)[:3000].tolist(), ["~long", "missing", "~short", "~old"]
+        bought, expected = counters.table(rows, counters.numbers(asked))
+        assert np.dstack([bought, expected]).tolist() == [
+            [list(counters.get(row, arm)) for arm in asked] for row in rows
+        ]

@@ -118,7 +118,8 @@ def test_trying_a_context_says_why_and_records_nothing(sqlite_shops, mock):
     tables = [name for name in metadata.tables if name not in ("clock", "counters")]
     before = [shop.sql(f"SELECT * FROM {name}") for name in tables]
     page = words(shop, "/learning", item="mug", features="age=31, country=DE")
-    assert re.search(r"pot exploit Among the best [^×]*× [1-9][.\d]* by past orders", page)
+    assert re.search(r"pot exploit Among the best [^.]*\. bought together 20 times ordered 20 times", page)
+    assert re.search(r"hat \w+ [^.]*\. no data yet", page)
     assert "Offer 1 of mock train" in page
     assert ([shop.sql(f"SELECT * FROM {name}") for name in tables], mock.requests) == (before, [])
 

@@ -36,7 +36,7 @@ _SHOP_GROUPS = {
     "Keys": ["admin_key", "storefront_key", "publishable_key"],
     "The widget": ["allowed_origins", "browser_rate"],
     "Partners": ["peer_deadline_ms", "peer_rate", "allow_private_peers", "max_hops"],
-    "Learning": ["policy", "half_life_days", "uniform_share", "holdout"],
+    "Learning": ["policy", "goal", "margin", "half_life_days", "uniform_share", "holdout"],
     "Database and logs": ["database_url", "log_days", "log_format", "access_log"],
 }
 _PAPER_GROUPS = {

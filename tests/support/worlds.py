@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from cbmr.learning import lessons
 from cbmr.learning.lessons import SaleOutcome
+from cbmr.learning.places import Eligible
 from cbmr.learning.requests import PartnerOption, PolicyRequest, Worth
-from cbmr.learning.shelf import Shelf
+from cbmr.learning.shelf import Product, Shelf
 from cbmr.protocol.context import Context
 
 
@@ -17,13 +18,13 @@ class Offer(NamedTuple):
 
 
 def shelf_of(ids, price=100):
-    return Shelf(list(ids), list(ids), [price] * len(ids))
+    return Shelf([Product(name, price, name) for name in ids])
 
 
 def request_of(shelf, slots=2, partners=(), room=None, eligible=None, path=(), **context):
     return PolicyRequest(
         shelf=shelf,
-        eligible=shelf.everything if eligible is None else eligible,
+        eligible=shelf.eligible() if eligible is None else Eligible(eligible),
         context=Context(**context),
         slots=slots,
         partners=[PartnerOption(name, Worth(50, 0)) for name in partners],

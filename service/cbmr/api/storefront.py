@@ -4,6 +4,7 @@ from fastapi import Request
 
 from cbmr.api import guards
 from cbmr.api.request_state import services_of
+from cbmr.errors import Forbidden
 from cbmr.feedback.schemas import Event, Outcome
 from cbmr.feedback.service import report_event
 from cbmr.recommendations.schemas import Recommendation, RecommendRequest
@@ -15,6 +16,8 @@ router = guards.router(guards.Storefront, "storefront")
 async def recommend(request: Request, body: RecommendRequest = RecommendRequest()) -> Recommendation:  # noqa: B008
     """A slate for one shopper, from this seller's items and its partners'."""
     if request.state.role == "publishable":
+        if body.explain:
+            raise Forbidden("explain: the reasons hold sales figures, so they need the storefront key")
         # Crawlers ask too, so a slate for a browser counts as shown only once the widget reports a view.
         body = body.model_copy(update={"deferred": True})
     services = services_of(request)

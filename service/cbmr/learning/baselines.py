@@ -9,6 +9,7 @@ from cbmr.learning import uniform
 from cbmr.learning.counter_rows import SOLD
 from cbmr.learning.counters import Counters
 from cbmr.learning.policy import Odds, Policy, best_first
+from cbmr.learning.reasons import NO_DATA, orders_of
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm, Choice, Pick, Teach, teach_nothing
 
@@ -41,3 +42,6 @@ class Bestseller(Policy):
         ranking = best_first(request, sold[0])
         picks = [Pick(Arm(place), "exploit", 1.0) for place in ranking[: request.slots].tolist()]
         return Choice(picks, lambda: ranking, teach_nothing)
+
+    def explain(self, request: PolicyRequest, counters: Counters, places: Sequence[int]) -> list[list[str]]:
+        return [orders_of(counters, request.shelf.arms[place]) or [NO_DATA] for place in places]

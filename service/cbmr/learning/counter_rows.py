@@ -71,27 +71,57 @@ class Row:
 
     def replace(self, arms: "array[int]", sums: "array[float]") -> None:
         self.arms, self.sums = arms, sums
-        self.places = {number: 2 * index for index, number in enumerate(arms)}
-        """For each arm's number, where its pair starts in `sums`."""
+        self.places = {} if self.kind.most_arms else {number: 2 * index for index, number in enumerate(arms)}
+        """For each arm's number, where its pair starts in `sums`. A bounded row is searched instead, to save memory."""
         self._index: NDArray[np.int32] | None = None
         self._in_index = 0
 
+    def find(self, number: int) -> int | None:
+        """Where the arm's pair starts in `sums`."""
+        if self.kind.most_arms:
+            return 2 * self.arms.index(number) if number in self.arms else None
+        return self.places.get(number)
+
     def place_of(self, number: int) -> int:
         """Makes room for an arm that the row lacks."""
-        if (place := self.places.get(number)) is None:
-            place = self.places[number] = len(self.sums)
+        if (place := self.find(number)) is None:
+            place = len(self.sums)
             self.arms.append(number)
             self.sums.extend((0.0, 0.0))
+            if not self.kind.most_arms:
+                self.places[number] = place
         return place
+
+    def add_to_all(self, numbers: Ints, columns: NDArray[np.int32], skipped: int, amount: complex) -> None:
+        """Adds one pair to each of these arms but the one at `skipped`, in a bounded row.
+
+        `columns` gives for each arm's number its index in `numbers` plus 1, and 0 for any other arm.
+        """
+        held = columns.take(np.frombuffer(self.arms, np.int64))
+        found = held.nonzero()[0]
+        sums = np.frombuffer(self.sums, np.complex128)
+        sums[found] += amount
+        if amount.real < 0:
+            # An order that is taken back may have faded further than was reckoned, or have been dropped.
+            np.maximum(sums.view(np.float64), 0, out=sums.view(np.float64))
+            return
+        del sums
+        lacking = np.ones(len(numbers) + 1, np.bool_)
+        lacking[held] = lacking[skipped + 1] = False
+        new = numbers[lacking[1:]]
+        self.arms.frombytes(new.tobytes())
+        self.sums.extend(array("d", (amount.real, amount.imag)) * len(new))
 
     def fading_sums(self) -> Floats:
         """A view of the sums that fade. Let go of it before the row grows."""
         return np.frombuffer(self.sums)[:: 2 if self.kind.keeps_count else 1]
 
-    def keep_strongest(self, count: int) -> None:
-        """Of arms that are equally strong, the newer stay."""
+    def trim(self) -> None:
+        """Drops the weakest quarter of a bounded row that is full. Of arms that are equally strong, the newer stay."""
+        if self.kind.most_arms is None or len(self.arms) < self.kind.most_arms:
+            return
         pairs = np.frombuffer(self.sums).reshape(-1, 2)
-        kept = np.sort(pairs[:, 0].argsort(kind="stable")[-count:])
+        kept = np.sort(pairs[:, 0].argsort(kind="stable")[-self.kind.most_arms * 3 // 4 :])
         self.replace(array("q", np.array(self.arms)[kept].tobytes()), array("d", pairs[kept].tobytes()))
 
     def indexed(self, arms: int) -> NDArray[np.int32]:

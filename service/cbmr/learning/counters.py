@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from cachetools import Cache
+from numpy.typing import NDArray
 
 from cbmr import limits
 from cbmr.durations import DAY_MS
@@ -23,10 +24,11 @@ from cbmr.learning.counter_rows import ORDERS_COUNTED, Floats, Ints, Row
 
 Result = TypeVar("Result")
 
-Add = tuple[str | list[str], str | list[float] | None, float, float | list[float]]
+Add = tuple[str | list[str], str | list[str] | list[float] | None, float, float | list[float]]
 """One addition of a lesson. Lessons are stored, so these forms are stored data.
 
 (row, arm, bought, expected) adds to one pair. Several rows may share it, with one `expected` for all or one for each.
+(rows, arms, bought, expected) pairs each of a list of items with every other: row i gets each arm but arm i.
 (row, None, 0, 0) deletes the row.
 (row, x, a, [b, c]) adds (a + b)·x to a model's vector, and c·x·xᵀ to its matrix. The last part may be just 0.
 """
@@ -92,7 +94,7 @@ class Counters:
 
     def get(self, name: str, arm: str) -> tuple[float, float]:
         row = self._rows.get(name)
-        if row is None or (place := row.places.get(self._numbers.get(arm, -1))) is None:
+        if row is None or (place := row.find(self._numbers.get(arm, -1))) is None:
             return 0.0, 0.0
         sums = row.sums
         if row.time >= self._midnight:
@@ -110,17 +112,14 @@ class Counters:
             sums[:: 2 if row.kind.keeps_count else 1] *= self._weight(row, self.time)
         return np.array(row.arms), sums[::2], sums[1::2]
 
-    def table(self, names: Sequence[str], numbers: Ints) -> tuple[Floats, Floats]:
+    def table(self, names: Sequence[str], numbers: Ints, *, blank_column: bool = False) -> tuple[Floats, Floats]:
         """Bought and expected, each with a line for every row and a column for every arm. No arm may come twice.
 
-        Its cost follows the arms asked for, not the arms known.
+        Its cost follows the arms asked for, not the arms known. `blank_column` puts a column of zeros first.
         """
         # Read as complex numbers, both sums of a pair move in one step. Column 0 takes the arms not asked for.
         table = np.zeros((len(names), len(numbers) + 1), np.complex128)
-        if len(self._columns) < len(self._arms):
-            self._columns = np.zeros(2 * len(self._arms), np.int32)
-        columns = self._columns
-        columns[numbers] = np.arange(1, len(numbers) + 1)
+        columns = self._columns_of(numbers)
         for number, name in enumerate(names):
             if (row := self._rows.get(name)) is None:
                 continue
@@ -133,7 +132,15 @@ class Counters:
             if row.time < self._midnight:
                 (line.real if row.kind.keeps_count else line)[:] *= self._weight(row, self.time)
         columns[numbers] = 0
-        return table.real[:, 1:], table.imag[:, 1:]
+        table[:, 0] = 0
+        return (table.real, table.imag) if blank_column else (table.real[:, 1:], table.imag[:, 1:])
+
+    def _columns_of(self, numbers: Ints) -> NDArray[np.int32]:
+        """For each arm's number, its index in `numbers` plus 1, or 0. The caller sets these back to 0 when done."""
+        if len(self._columns) < len(self._arms):
+            self._columns = np.zeros(2 * len(self._arms), np.int32)
+        self._columns[numbers] = np.arange(1, len(numbers) + 1)
+        return self._columns
 
     def model(self, name: str, size: int) -> tuple[Floats, Floats]:
         """The vector and the matrix that a model's row has summed up."""
@@ -162,12 +169,13 @@ class Counters:
         self._advance(time)
         position, rows = self.position, self._rows
         examples: dict[Any, list[Add]] = {}
-        crowded: set[Row] = set()
         for add in adds:
             names, arm, more_bought, more = add
             if not isinstance(arm, str):
                 if arm is None:
                     self._delete(str(names))
+                elif isinstance(names, list):
+                    self._add_pairs(names, arm, complex(more_bought, more))  # type: ignore[arg-type]
                 else:
                     examples.setdefault((names, len(arm)), []).append(add)
                 continue
@@ -185,10 +193,11 @@ class Counters:
                 sums, bought = row.sums, more_bought
                 place = row.places.get(number)
                 if place is None:
+                    self._size -= len(row.arms)
+                    row.trim()
                     place = row.place_of(number)
-                    self._size += 1
-                    if len(row.arms) > (row.kind.most_arms or math.inf):
-                        crowded.add(row)
+                    self._size += len(row.arms)
+                    sums = row.sums
                 if row.marks is not None:
                     orders = self.get(row.marks, ORDERS_COUNTED)[1]
                     bought, expected = bought * orders, expected * orders
@@ -204,8 +213,6 @@ class Counters:
                 sums[place + 1] = expected
         for (name, size), given in examples.items():
             self._add_to_model(name, size, given)
-        for row in crowded:
-            self._trim(row)
         if self._size > self._most_sums:
             self._forget_oldest()
 
@@ -234,11 +241,16 @@ class Counters:
                 self._size -= _ROW_COST + len(row.arms)
                 self._deleted[each] = self.position
 
-    def _trim(self, row: Row) -> None:
-        """A quarter goes at once, so that this is seldom needed."""
-        self._size -= len(row.arms)
-        row.keep_strongest((row.kind.most_arms or 0) * 3 // 4)
-        self._size += len(row.arms)
+    def _add_pairs(self, names: Sequence[str], arms: Sequence[str], amount: complex) -> None:
+        numbers = self.numbers(arms)
+        columns = self._columns_of(numbers)
+        for index, name in enumerate(names):
+            row = self._changing(name)
+            self._size -= len(row.arms)
+            row.add_to_all(numbers, columns, index, amount)
+            row.trim()
+            self._size += len(row.arms)
+        columns[numbers] = 0
 
     def _add_to_model(self, name: str, size: int, examples: Sequence[Add]) -> None:
         row = self._changing(name)

@@ -8,7 +8,7 @@ from cbmr.learning.shelf import item_arm
 CARTS_AND_VIEWS = FADING + "carts and views"
 """For each own item, how often it was put in a cart, and how often its page was viewed."""
 CLICKS = FADING + "clicks"
-"""For each own item, its clicks in slates, and the sales that were expected of its showings."""
+"""For each own item, its clicks in slates."""
 
 
 def of_click(item_id: str) -> list[Add]:

@@ -4,8 +4,6 @@ import zlib
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from cbmr.durations import DAY_MS
 from cbmr.learning.counter_rows import (
     FADING,
@@ -31,8 +29,8 @@ ALL = "all"
 MISSED = [MARKS + POPULAR, MARKS + LATELY]
 """For each item, the orders counted when it came on sale, and when it went off. It missed the difference."""
 
-# In a larger order each item is paired with a sample of the others, so that the cost follows the order's length.
-MOST_PAIRS = 40
+# A larger order is dealt into groups of at most so many items, so that its cost follows its length.
+MOST_PAIRED = 200
 # A small shop's old orders are most of what it knows, so they never count for less than this when they are taught.
 _LEAST_WEIGHT = 0.1
 # A few orders in the first hours of an item must not make it the best seller.
@@ -68,13 +66,22 @@ def owns(row: str) -> bool:
 
 def pair_weight(size: float) -> float:
     """What an order of so many items adds to each pair that is counted. Two items alone say most about each other."""
-    return float(max(size - 1, 1) ** -0.5)
+    return float(max(size - 1, 1) ** -0.35)
+
+
+def paired_groups(item_ids: Collection[str]) -> list[list[str]]:
+    """The groups within which an order's items are paired. The same items always give the same groups."""
+    if len(item_ids) <= MOST_PAIRED:
+        return [sorted(item_ids)] if len(item_ids) > 1 else []
+    # The hash differs from order to order, so that two items are not always kept apart.
+    salt = sum(zlib.crc32(item_id.encode()) for item_id in item_ids) % 2**32 | 1
+    ids = sorted(item_ids, key=lambda item_id: (zlib.crc32(item_id.encode()) * salt % 2**32, item_id))
+    count = -(-len(ids) // MOST_PAIRED)
+    return [ids[start::count] for start in range(count)]
 
 
 def of_order(item_ids: Collection[str], *, whole: bool, weight: Weight = NEW) -> list[Add]:
-    # Ordered by a hash that differs from order to order, so that an item's neighbours are a fair sample.
-    salt = sum(zlib.crc32(item_id.encode()) for item_id in item_ids) % 2**32 | 1
-    ids = sorted(item_ids, key=lambda item_id: (zlib.crc32(item_id.encode()) * salt % 2**32, item_id))
+    ids = sorted(item_ids)
     arms = [item_arm(item_id) for item_id in ids]
     adds: list[Add] = [(SOLD, arm, weight.slow, weight.times) for arm in arms]
     if not whole or not ids:
@@ -82,9 +89,9 @@ def of_order(item_ids: Collection[str], *, whole: bool, weight: Weight = NEW) ->
     for row, amount in ((POPULAR, weight.slow), (LATELY, weight.fast)):
         adds += [(row, arm, amount, 0.0) for arm in arms]
         adds += [(row, ALL, amount * len(ids), amount), (row, ORDERS_COUNTED, 0.0, amount)]
-    if pairs := min(len(ids) - 1, MOST_PAIRS):
-        rows, amount = [bought_with(item_id) for item_id in ids] * 2, weight.slow * pair_weight(len(ids))
-        adds += [(rows[place + 1 : place + 1 + pairs], arm, amount, weight.times) for place, arm in enumerate(arms)]
+    amount = weight.slow * pair_weight(len(ids))
+    for group in paired_groups(ids):
+        adds.append((list(map(bought_with, group)), list(map(item_arm, group)), amount, weight.times))
     return adds
 
 
@@ -96,4 +103,5 @@ def of_stock_changes(now_on_sale: Iterable[str], no_longer_on_sale: Iterable[str
 
 def presence(came_on_sale: Floats, went_off_sale: Floats, orders: float) -> Floats:
     """From a row of MISSED: the share of the remembered orders for which each item was on sale."""
-    return np.clip(1 - (came_on_sale - went_off_sale) / max(orders, 1e-9), _LEAST_PRESENCE, 1.0)
+    shares: Floats = 1 - (came_on_sale - went_off_sale) / max(orders, 1e-9)
+    return shares.clip(_LEAST_PRESENCE, 1.0)

@@ -1,6 +1,6 @@
 """What many whole orders teach, added up at once. `orders.of_order` is the same for one order."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from cbmr.learning import orders
 from cbmr.learning.counter_rows import ORDERS_COUNTED, SOLD, Floats, Ints
 from cbmr.learning.counters import Add
 from cbmr.learning.orders import Weight
+from cbmr.learning.places import best
 from cbmr.learning.shelf import item_arm
 
 # Each item keeps its strongest companions, so that an import takes a bounded part of the learner's memory.
 _SHARE_OF_SUMS = 0.25
-_FEWEST_COMPANIONS, _MOST_COMPANIONS = 5, 200
+_FEWEST_COMPANIONS, _MOST_COMPANIONS = 5, 300
 
 
 def of_orders(baskets: Sequence[Collection[str]], weights: Sequence[Weight]) -> list[Add]:
@@ -35,8 +36,7 @@ def of_orders(baskets: Sequence[Collection[str]], weights: Sequence[Weight]) -> 
         count = float(amounts.sum())
         adds += [(row, orders.ALL, float(amounts @ sizes), count), (row, ORDERS_COUNTED, 0.0, count)]
     most = int(np.clip(_SHARE_OF_SUMS * limits.LEARNED_SUMS / len(ids), _FEWEST_COMPANIONS, _MOST_COMPANIONS))
-    pair_weights = slow * np.array([orders.pair_weight(size) for size in sizes.tolist()])
-    for item, companions, sums, counts in _companions(items, order, sizes, pair_weights, times, most):
+    for item, companions, sums, counts in _companions(baskets, weights, numbers, most):
         row = orders.bought_with(ids[item])
         found = zip(companions.tolist(), sums.tolist(), counts.tolist(), strict=True)
         adds += [(row, arms[other], total, count) for other, total, count in found]
@@ -44,22 +44,30 @@ def of_orders(baskets: Sequence[Collection[str]], weights: Sequence[Weight]) -> 
 
 
 def _companions(
-    items: Ints, order: Ints, sizes: Ints, weights: Floats, times: Floats, most: int
+    baskets: Sequence[Collection[str]], weights: Sequence[Weight], numbers: Mapping[str, int], most: int
 ) -> Iterator[tuple[int, Ints, Floats, Floats]]:
-    """Each order is shuffled into a ring, in which an item is paired with the next few."""
-    items = items[np.argsort(order + np.random.default_rng(0).random(len(order)) / 2)]
-    starts = np.cumsum(sizes) - sizes
-    pairs = np.minimum(sizes - 1, orders.MOST_PAIRS)
-    steps = np.arange(1, orders.MOST_PAIRS + 1)
-    by_item = np.argsort(items, kind="stable")
-    for item, lines in enumerate(np.split(by_item, np.cumsum(np.bincount(items))[:-1])):
-        own = order[lines]
-        start, count = starts[own, None], pairs[own]
-        ring = start + (lines[:, None] - start + steps) % sizes[own, None]
-        companions, inverse = np.unique(items[ring[steps <= count[:, None]]], return_inverse=True)
-        sums, counts = (
-            np.bincount(inverse, np.repeat(each[own], count), len(companions)).astype(np.float64)
-            for each in (weights, times)
-        )
-        kept = np.argpartition(-np.abs(sums), most)[:most] if len(sums) > most else slice(None)
-        yield item, companions[kept], sums[kept], counts[kept]
+    """For each item, its strongest companions, with their weights and their counts of orders."""
+    groups = [
+        (group, weight.slow * orders.pair_weight(len(basket)), weight.times)
+        for basket, weight in zip(baskets, weights, strict=True)
+        for group in orders.paired_groups(basket)
+    ]
+    if not groups:
+        return
+    items = np.array([numbers[item_id] for group, _, _ in groups for item_id in group])
+    sizes = np.array([len(group) for group, _, _ in groups])
+    starts, amounts = sizes.cumsum() - sizes, np.array([group[1:] for group in groups], dtype=np.float64).T
+    group_of_line = np.repeat(np.arange(len(groups)), sizes)
+    by_item = np.split(group_of_line[items.argsort(kind="stable")], np.bincount(items).cumsum()[:-1])
+    for item, own in enumerate(by_item):
+        # The lines of all groups that hold the item, one group after another.
+        lengths = sizes[own]
+        lines = np.repeat(starts[own] - lengths.cumsum() + lengths, lengths) + np.arange(lengths.sum())
+        if len(lines) > len(numbers):
+            companions, inverse = np.arange(len(numbers)), items[lines]
+        else:
+            companions, inverse = np.unique(items[lines], return_inverse=True)
+        sums, counts = (np.bincount(inverse, np.repeat(each[own], lengths), len(companions)) for each in amounts)
+        kept = ((companions != item) & (np.abs(sums) > 1e-9)).nonzero()[0]
+        kept = best(kept, np.abs(sums[kept]), most)
+        yield item, companions[kept], sums[kept].astype(np.float64), counts[kept].astype(np.float64)

@@ -23,15 +23,6 @@ class Plan(NamedTuple):
     finish: Callable[[Offers], Slate]
 
 
-class Explanation(NamedTuple):
-    rate: float
-    """Purchases expected of one showing."""
-    reward: float
-    """In minor units."""
-    factors: list[tuple[str, float]]
-    """What raises or lowers the rate, in words."""
-
-
 class Odds(NamedTuple):
     """How a policy would choose: one of these slates, each as likely, or for a share of requests a slate by lot."""
 
@@ -70,6 +61,7 @@ class Policy(ABC):
 
     name: ClassVar[str]
     reads_orders: ClassVar[bool] = False
+    reads_kind: ClassVar[bool] = False
 
     def notices(self, items: int, partners: Sequence[PartnerOption], slots: int) -> list[str]:
         """What an operator should know when the policy starts."""
@@ -95,9 +87,9 @@ class Policy(ABC):
         slate = [pick.arm for pick in self.decide(request, counters, rng).picks]
         return Odds([slate]), self.teacher(request, counters, logged) if logged else teach_nothing
 
-    def explain(self, request: PolicyRequest, counters: Counters, arm: Arm) -> Explanation | None:
-        """Why the arm ranks as it does, for the dashboard's preview. None if the policy cannot say."""
-        return None
+    def explain(self, request: PolicyRequest, counters: Counters, places: Sequence[int]) -> list[list[str]]:
+        """For each of these own items, why it suits the request, in a shop's words."""
+        return [[] for _ in places]
 
     def teacher(self, request: PolicyRequest, counters: Counters, arms: Sequence[Arm]) -> Teach:
         """How this policy would learn from these arms, had it chosen them itself."""

@@ -123,7 +123,7 @@ class Shelf:
         for place, item in enumerate(self.items):
             if item.category or item.categories:
                 by_spelling[item.category, *item.categories].append(place)
-        members = defaultdict(list)
+        members: defaultdict[str, list[int]] = defaultdict(list)
         self._category_numbers: dict[str, int] = {}
         self.main_categories = np.zeros(len(self.items), np.intp)
         """A number for each item's own `category`, and 0 for none."""

@@ -96,12 +96,13 @@ class TitleIndex:
             made = self._queries[text, description] = self._new_query(text, description)
             return made
 
-    def similarity(self, query: TextQuery, places: Ints) -> Floats:
-        return self._cosines(query.numbers, query.weights, places).astype(np.float64)
+    def similarity(self, query: TextQuery, places: Ints) -> NDArray[np.float32]:
+        return self._cosines(query.numbers, query.weights, places)
 
     def coverage(self, query: TextQuery, places: Ints) -> Floats:
         """How much of the query each item holds, from 0 to 1, however long its title is."""
-        return np.minimum(self._looked_up(query.numbers, query.shares, places).sum(axis=1), 1.0, dtype=np.float64)
+        covered: Floats = self._looked_up(query.numbers, query.shares, places).sum(axis=1, dtype=np.float64)
+        return np.minimum(covered, 1.0)
 
     def match(self, query: str, title: str) -> float:
         """The cosine for a title that is not among these, such as a partner's."""
@@ -148,8 +149,8 @@ class TitleIndex:
         return distinct(np.concatenate(found))
 
     def _cosines(self, numbers: Ints, weights: NDArray[np.float32], places: NDArray[np.integer]) -> NDArray[np.float32]:
-        cosines: NDArray[np.float32] = np.einsum(
-            "ij,ij->i", self._looked_up(numbers, weights, places), self._weights.take(places, axis=0)
+        cosines: NDArray[np.float32] = np.vecdot(
+            self._looked_up(numbers, weights, places), self._weights.take(places, axis=0)
         )
         return cosines
 

@@ -5,12 +5,10 @@ from typing import NamedTuple
 from cbmr.learning import orders, shopper_features, shopper_history
 from cbmr.learning.counter_rows import RECENT, row_name
 from cbmr.learning.counters import Counters
+from cbmr.learning.demand import demand_of
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.shelf import Sellable, document_of
 from cbmr.learning.title_matching import TextQuery
-
-ITEM_ROW = RECENT + "item"
-"""Each own item's sales from slates, against what the shared model expected of it."""
 
 # Beside the viewed item, so many of the cart's and of the recent ones shape a slate.
 _CART_ITEMS, _RECENT_ITEMS = 5, 3
@@ -20,6 +18,7 @@ _RECENT_WEIGHT = 0.4
 class Anchor(NamedTuple):
     """An item that the shopper is viewing, has in the cart, or viewed lately."""
 
+    item_id: str
     pairs_row: str
     weight: float
     item: Sellable | None
@@ -30,6 +29,7 @@ class Visit:
     def __init__(self, request: PolicyRequest, counters: Counters) -> None:
         self.request, self.counters = request, counters
         shelf, context = request.shelf, request.context
+        self.demand = demand_of(counters, shelf)
         self.cells = shopper_features.cells_of(context.features, counters)
 
         self.viewed = None if request.path or context.item is None else shelf.find(context.item)
@@ -37,18 +37,20 @@ class Visit:
         if context.item is not None:
             # Another shop's ids may be the same as ours, and mean something else.
             name = row_name(request.source, context.item) if request.path else context.item
-            self.anchors.append(Anchor(orders.bought_with(name), 1.0, self.viewed))
+            self.anchors.append(Anchor(context.item, orders.bought_with(name), 1.0, self.viewed))
         weights = dict.fromkeys(request.recent[:_RECENT_ITEMS], _RECENT_WEIGHT)
         weights |= dict.fromkeys(request.cart[-_CART_ITEMS:], 1.0)
         self.anchors += [
-            Anchor(orders.bought_with(item_id), weight, shelf.find(item_id))
+            Anchor(item_id, orders.bought_with(item_id), weight, shelf.find(item_id))
             for item_id, weight in weights.items()
             if item_id != context.item
         ]
 
-        paired = (name for anchor in self.anchors if anchor.item and anchor.weight == 1 for name in anchor.item.related)
-        self.related = shelf.places_of(paired)
-        self.recent = shelf.places_of(request.recent)
+        self.pairs = [shelf.items_in(counters, anchor.pairs_row)[:2] for anchor in self.anchors]
+        """For each anchor, the places of the items bought with it, and how strongly."""
+        paired = [name for anchor in self.anchors if anchor.item and anchor.weight == 1 for name in anchor.item.related]
+        self.related = shelf.places_of(paired) if paired else []
+        self.recent = shelf.places_of(request.recent) if request.recent else []
 
         self.search: TextQuery | None = None
         """What the shopper typed, unless the query is only the viewed item's title."""

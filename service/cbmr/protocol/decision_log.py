@@ -157,7 +157,9 @@ class LoggedRequest(_Record):
 
 SHOPPER_FIELDS = ("context", "exclude_own", "exclude", "only", "category", "cart", "recent")
 """The fields of a request that say something about its shopper."""
-ERASED_FIELDS = LoggedRequest(slots=1, erased=True).model_dump(mode="json", include={*SHOPPER_FIELDS, "erased"}) | {
+ERASED_FIELDS: dict[str, object] = LoggedRequest(slots=1, erased=True).model_dump(
+    mode="json", include={*SHOPPER_FIELDS, "erased"}
+) | {
     "cart": [],
     "recent": [],
 }

@@ -73,13 +73,13 @@ def partner_query(
 
 
 def to_reply(decision: Decision, query: SlateQuery, directory: Directory, currency: Currency) -> OfferReply:
-    hidden: dict[str, None] = {}
+    # The asker learns no category but the one that it filters by. It checks each offer for that very name, which an
+    # item may have only as a further category or as part of a path.
+    changes: dict[str, str | None] = {"category": query.request.category}
     if query.partner_rules.hide_prices:
-        hidden["price"] = None
-    if query.request.category is None:
-        # The asker learns an item's category only where it filters by it.
-        hidden["category"] = None
-    offers = [(offer._asdict() if isinstance(offer, OwnOffer) else vars(offer)) | hidden for offer, _ in decision.items]
+        changes["price"] = None
+    offers = [offer._asdict() if isinstance(offer, OwnOffer) else vars(offer) for offer, _ in decision.items]
+    offers = [offer if offer["sealed"] else offer | changes for offer in offers]
     if (shopper_key := query.partner_rules.shopper_key) is not None:
         assert query.asker is not None
         own_key = directory.regulators[query.asker.regulator or ""].knows_us_by

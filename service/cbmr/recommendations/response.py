@@ -6,7 +6,7 @@ from cbmr.recommendations.schemas import Recommendation, Recommended
 from cbmr.state.identity import Shop
 
 
-def to_response(decision: Decision, shop: Shop) -> Recommendation:
+def to_response(decision: Decision, shop: Shop, why: list[list[str]] | None, notes: list[str]) -> Recommendation:
     items = []
     for slot, (offer, reason) in enumerate(decision.items):
         item: Recommended = {
@@ -21,8 +21,18 @@ def to_response(decision: Decision, shop: Shop) -> Recommendation:
             "image_url": offer.image_url,
             "reason": reason,
         }
+        if why is not None:
+            item["why"] = why[slot]
         if offer.sealed is not None:
             item["sealed"] = offer.sealed
         items.append(item)
     stored = decision.stored
-    return {"recommendation_id": stored.id, "policy": stored.policy, "seller": shop.name, "items": items}
+    answer: Recommendation = {
+        "recommendation_id": stored.id,
+        "policy": stored.policy,
+        "seller": shop.name,
+        "items": items,
+    }
+    if notes:
+        answer["notes"] = notes
+    return answer

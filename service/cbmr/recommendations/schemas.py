@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Discriminator, Field, Strict, Tag
 from typing_extensions import TypedDict
 
 from cbmr import limits
-from cbmr.protocol.context import Context
+from cbmr.protocol.context import Context, Kind
 from cbmr.protocol.fields import Flag, Id, Input, Text
 from cbmr.protocol.offers import ItemName
 
@@ -15,6 +15,17 @@ Reason = Literal["train", "explore", "exploit", "fallback", "holdout"]
 
 class ShopperContext(Context):
     model_config = ConfigDict(extra="forbid")
+
+    cart: list[Id] = Field(
+        default_factory=list,
+        max_length=limits.CART_ITEMS,
+        description="Own items in the shopper's cart. They are never recommended, and never sent to a partner.",
+    )
+    recent: list[Id] = Field(
+        default_factory=list,
+        max_length=limits.RECENT_ITEMS,
+        description="Own items viewed lately, newest first. They are never sent to a partner.",
+    )
 
 
 # Blank tags stay out of the field names in errors.
@@ -29,8 +40,16 @@ class RecommendRequest(Input):
 
     context: ShopperContext = ShopperContext()
     slots: Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)] | None = None
+    kind: Kind | None = Field(
+        None,
+        description="`best` (the default) earns most. `similar` gives alternatives to the viewed item, `together` what "
+        "is bought with it or the cart, and `trending` what sells now. With those three, partners are left out unless "
+        "`max_partner_slots` is given.",
+    )
     exclude: list[_Excluded] = Field([], max_length=limits.FILTER_ITEMS)
-    user_id: Id | None = Field(None, description="Kept in the log, and never sent to a partner.")
+    user_id: Id | None = Field(
+        None, description="Ties the request to this shopper's own orders. It is never sent to a partner."
+    )
     only: list[Id] | None = Field(
         None,
         max_length=limits.FILTER_ITEMS,
@@ -39,6 +58,7 @@ class RecommendRequest(Input):
     category: Text | None = Field(None, description="Only items of this category, partners' too. Case is ignored.")
     max_partner_slots: Annotated[int, Strict(), Field(ge=0)] | None = None
     deferred: Flag = Field(False, description="Count nothing as shown until a view, click or purchase.")
+    explain: Flag = Field(False, description="Give each item a `why`. The publishable key may not ask for it.")
     shopper_key: Annotated[str, Field(max_length=limits.SIGNED_CHARS)] | None = Field(
         None, description="From the regulator's frame. Without it, sealed partners are left out."
     )
@@ -55,6 +75,7 @@ class Recommended(TypedDict):
     url: str | None
     image_url: str | None
     reason: Reason
+    why: NotRequired[Annotated[list[str], Field(description="With `explain`: what speaks for it, in plain words.")]]
     sealed: NotRequired[Annotated[str, Field(description="For the regulator's frame to open, in place of the item.")]]
 
 
@@ -64,3 +85,4 @@ class Recommendation(TypedDict):
     policy: str
     seller: Annotated[str, Field(description="This seller, to tell own items from partners'.")]
     items: list[Recommended]
+    notes: NotRequired[Annotated[list[str], Field(description="What in the request had no effect. Absent if nothing.")]]

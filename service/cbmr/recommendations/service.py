@@ -9,11 +9,11 @@ from sqlalchemy.exc import IntegrityError
 from cbmr.errors import Conflict
 from cbmr.learning.baselines import Bestseller
 from cbmr.learning.policy import Policy
-from cbmr.learning.requests import policy_request
 from cbmr.protocol.offers import OfferReply, OfferRequest
-from cbmr.recommendations import answer_partners, preview, records
+from cbmr.recommendations import answer_partners, explanations, records
 from cbmr.recommendations.ask_partners import OfferFetcher
-from cbmr.recommendations.preview import PreviewSlot
+from cbmr.recommendations.explanations import PreviewSlot
+from cbmr.recommendations.notes import notes_on
 from cbmr.recommendations.records import Decision
 from cbmr.recommendations.response import to_response
 from cbmr.recommendations.schemas import Recommendation, RecommendRequest
@@ -43,17 +43,18 @@ class Recommender:
         query = shopper_query(request, snapshot, self._shop.name, self._defaults)
         # 2 to 7 are shared with /peer-recommend.
         decision = await self._decide(query, snapshot)
-        # 8. Write prices and links as a storefront needs them.
-        return to_response(decision, self._shop)
+        # 8. Write prices, links and reasons as a storefront needs them.
+        why = explanations.of_decision(self._policy_for(query), query, decision, snapshot) if request.explain else None
+        return to_response(decision, self._shop, why, notes_on(request, snapshot.catalog, self._policy))
 
     async def _decide(self, query: SlateQuery, snapshot: Snapshot) -> Decision:
         await _let_other_requests_catch_up()
         # 2. Pick the policy.
-        policy = self._holdout_policy if query.request.holdout else self._policy
+        policy = self._policy_for(query)
         # 3. Find the partners that may be asked, and that are answering.
         query = self._partners.with_available_partners(query, snapshot.directory)
         # 4. The policy says whom to ask, and for how many offers.
-        plan = policy.plan(policy_request(snapshot.catalog.shelf, query.request), snapshot.counters, self._rng)
+        plan = policy.plan(query.for_policy(snapshot.catalog), snapshot.counters, self._rng)
         # 5. Ask them all under one deadline.
         replies = await self._partners.fetch_offers(query, plan, snapshot.directory)
         await _let_other_requests_catch_up()
@@ -85,7 +86,10 @@ class Recommender:
         snapshot = self._storage.cache.snapshot()
         query = shopper_query(request, snapshot, self._shop.name, self._defaults)
         query = self._partners.with_available_partners(query, snapshot.directory)
-        return preview.explained_picks(self._policy, query, snapshot, self._rng)
+        return explanations.preview(self._policy, query, snapshot, self._rng)
+
+    def _policy_for(self, query: SlateQuery) -> Policy:
+        return self._holdout_policy if query.request.holdout else self._policy
 
 
 def _let_other_requests_catch_up() -> Awaitable[None]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cbmr import limits, times
+from cbmr.catalog.snapshot import Catalog
 from cbmr.experiments.assignment import is_held_out
-from cbmr.learning.requests import with_viewed_item
+from cbmr.learning.requests import PolicyRequest, policy_request, with_viewed_item
 from cbmr.peers import sealing
 from cbmr.peers.sealing import VouchedKey
 from cbmr.protocol.context import Context
@@ -67,6 +68,9 @@ class SlateQuery:
         """The showing shop makes every ref, so one ref names the showing at every seller on the path."""
         return decisions.new_refs(self.decision_id) if self.asker_refs is None else iter(self.asker_refs)
 
+    def for_policy(self, catalog: Catalog) -> PolicyRequest:
+        return policy_request(catalog.shelf, self.request, self.user_id)
+
     def hop_to(self, partner: str) -> Hop:
         """The terms on which that partner's offers are shown."""
         return self.contracts[partner].hop(self.request.upstream, self.request.partners[partner].earn)
@@ -78,11 +82,12 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
     if context.item is not None and (viewed := catalog.find(context.item)) is not None:
         context = with_viewed_item(context, viewed)
     own_excluded, others_excluded = _exclusions(request, context.item, own_name)
+    cart, kind = catalog.ids(request.context.cart), request.kind or "best"
 
     slots = request.slots or defaults.slots
     partner_slots = request.max_partner_slots
     if partner_slots is None:
-        partner_slots = slots if request.only is None else 0
+        partner_slots = slots if request.only is None and kind == "best" else 0
     holdout_share, held_out = None, False
     if defaults.holdout_share and request.user_id is not None:
         holdout_share, held_out = defaults.holdout_share, is_held_out(own_name, request.user_id, defaults.holdout_share)
@@ -98,10 +103,13 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
             context=context,
             slots=slots,
             partner_slots=0 if held_out else min(partner_slots, slots),
-            exclude_own=catalog.ids(own_excluded),
+            exclude_own=catalog.ids(own_excluded) + cart,
             exclude=others_excluded,
             only=None if request.only is None else catalog.ids(request.only),
             category=request.category or None,
+            cart=cart,
+            recent=catalog.ids(request.context.recent),
+            kind=kind,
             deferred=request.deferred,
             holdout_share=holdout_share,
             holdout=held_out,

@@ -111,7 +111,8 @@ class TrafficSender:
 
     async def _visit(self, decision: LoggedDecision) -> None:
         asked = decision.request
-        body = asked.model_dump(mode="json", include={"context", "slots", "only", "category", "deferred"})
+        body = asked.model_dump(mode="json", include={"context", "slots", "only", "category", "deferred", "kind"})
+        body["context"] |= asked.model_dump(include={"cart", "recent"})
         body |= {"user_id": decision.shopper, "max_partner_slots": asked.partner_slots}
         body["exclude"] = [*asked.exclude_own, *(each.model_dump() for each in asked.exclude)]
         if (answer := await self._call("POST", "/recommend", body)) is None:

@@ -6,6 +6,7 @@ The corrections follow Agarwal et al., "Estimating rates of rare events with mul
 log-linear models" (2010).
 """
 
+import math
 from collections.abc import Sequence
 from itertools import accumulate
 from operator import mul
@@ -15,20 +16,29 @@ import numpy as np
 from cbmr.learning import interest, orders
 from cbmr.learning.counter_rows import FADING, Floats, Ints
 from cbmr.learning.counters import Add, Counters
+from cbmr.learning.demand import ITEM_ROW
 from cbmr.learning.lessons import Step, Trace
 from cbmr.learning.ranker import features, model
 from cbmr.learning.ranker.offers import OfferRates, shop_row_of
-from cbmr.learning.ranker.tuning import T
 from cbmr.learning.shelf import item_arm
 from cbmr.learning.slate import Arm, FilledSlot
-from cbmr.learning.visit import ITEM_ROW, Visit
+from cbmr.learning.visit import Visit
 
 # k, for the corrections by a shopper's feature. With more rows than this, it grows in proportion.
 _FEATURE_PRIOR, _FEATURE_ROWS = 3.0, 2
+# k for an item's own sales. A few items can each be judged by those. Among many, the shared model is the better guide.
+_ITEM_PRIOR_SMALL, _ITEM_PRIOR_LARGE = 1.0, 10.0
+# Tastes differ less between viewed items than a few sales suggest.
+_VIEWED_PRIOR = 12.0
 _SLOT_ROW = FADING + "slot"
 _SLOT_PRIOR = 100.0
 # The model alone never expects more than about 1.6 sales of one showing, nor so few that a logarithm fails.
 _SCORE_RANGE = -30.0, 0.5
+
+
+def largeness(items: int) -> float:
+    """0 up to 20 items, where trying each is cheap, and rising to 1 at 200."""
+    return min(math.log10(max(items / 20, 1)), 1.0)
 
 
 class Estimate:
@@ -86,11 +96,12 @@ class Estimate:
             column = self.column(each.arm)
             # The rate before each correction, and last the whole product.
             rates = list(accumulate(self._factors[:, column].tolist(), mul, initial=self._bases.item(column)))
-            expected = [round(rate * exposure, 6) for rate in rates]
-            trace: list[Step] = [(self._shop_row, "mean", exposure, "damped")]
+            expected = [_short(rate * exposure) for rate in rates]
+            # Only offers are judged against the shop's mean rate.
+            trace: list[Step] = [(self._shop_row, "mean", _short(exposure), "damped")] if request.partners else []
             if in_slots:
                 # Measured against the whole product, or the top slot would get the credit for holding the best items.
-                trace.append((_SLOT_ROW, str(slot), round(rates[-1], 6), "damped"))
+                trace.append((_SLOT_ROW, str(slot), _short(rates[-1]), "damped"))
             if each.arm.partner is None:
                 trace += self._item_steps(column, expected)
             else:
@@ -108,18 +119,12 @@ class Estimate:
     def _item_steps(self, column: int, expected: list[float]) -> list[Step]:
         visit, place = self.visit, self.places.item(column)
         arm = visit.request.shelf.arms[place]
-        x = self.features[:, column].round(2).tolist()
+        x = (np.rint(self.features[:, column] * 100) / 100).tolist()
         steps: list[Step] = [
             (self._rows, arm, expected[:-1], "damped"),
             model.step(self._model_row, x, self._scores.item(column), expected[-1]),
         ]
-        if not visit.request.path:
-            steps += [(interest.CLICKS, each, expected[0], "none") for each in (arm, orders.ALL)]
-        if (
-            visit.request.context.item is not None
-            and T.pairsale
-            and (visit.request.path or not _told_orders(visit.counters))
-        ):
+        if visit.request.context.item is not None and (visit.request.path or not _told_orders(visit.counters)):
             # Without whole orders, a sale beside the viewed item is all that shows what goes together.
             steps.append((visit.anchors[0].pairs_row, arm, 0.0, "once"))
             if visit.viewed is not None:
@@ -129,13 +134,21 @@ class Estimate:
         return steps
 
 
+def _short(number: float) -> float:
+    """Seven decimals keep a trace short, and are several times as quick to get this way as by `round`."""
+    return int(number * 1e7 + 0.5) / 1e7
+
+
 def _told_orders(counters: Counters) -> bool:
-    return T.pairsale < 2 and counters.get(orders.LATELY, orders.ALL)[1] >= 1
+    return counters.get(orders.LATELY, orders.ALL)[1] >= 1
 
 
 def _corrections(visit: Visit) -> tuple[list[str], Floats]:
     """The rows, coarse before fine, and the k of each as a column."""
-    rows, priors = [ITEM_ROW], [T.k]
+    rows, priors = (
+        [ITEM_ROW],
+        [_ITEM_PRIOR_SMALL + (_ITEM_PRIOR_LARGE - _ITEM_PRIOR_SMALL) * largeness(len(visit.request.shelf.ids))],
+    )
     if visit.request.path:
         rows.append(visit.asker_row())
         priors.append(_FEATURE_PRIOR)
@@ -144,7 +157,7 @@ def _corrections(visit: Visit) -> tuple[list[str], Floats]:
     priors += [_FEATURE_PRIOR * max(len(visit.cells.rows) / _FEATURE_ROWS, 1)] * len(visit.cells.rows)
     if visit.request.context.item is not None:
         rows.append(visit.viewing_row())
-        priors.append(T.kv)
+        priors.append(_VIEWED_PRIOR)
     return rows, np.array(priors)[:, None]
 
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbmr.learning import interest, orders
+from cbmr.learning import demand, orders
 from cbmr.learning.counter_rows import Floats, Ints
-from cbmr.learning.counters import Counters
+from cbmr.learning.demand import TYPICAL_SHARE
 from cbmr.learning.places import among
-from cbmr.learning.ranker.tuning import T
 from cbmr.learning.visit import Visit
 
 
@@ -21,124 +20,76 @@ class Feature(NamedTuple):
     """How firmly. A higher one takes more sales to move."""
 
 
-# Stored traces hold the features in this order. A change of the list needs a new name for the model's row.
-FEATURES = (
-    Feature("constant", -3.5, 1),
-    Feature("orders", 0.7, 10),
-    Feature("trend", 0.5, 10),
-    Feature("views", 0.5, 10),
-    Feature("carts", 0.4, 10),
-    Feature("clicks", 0.7, 10),
-    Feature("bought together", 0.5, 10),
-    Feature("shopper ordered it", 0, 3),
-    Feature("shopper ordered it again", 0.5, 10),
-    Feature("shopper's orders", 0, 10),
-    Feature("similar words", 3, 3),
-    Feature("similar words × orders", 0, 10),
-    Feature("holds the search", 4, 3),
-    Feature("same category", 0.7, 5),
-    Feature("related", 2, 3),
-    Feature("viewed lately", 0, 3),
-    Feature("price", -0.5, 30),
-    Feature("far dearer", -0.5, 30),
-    Feature("price gap", 0, 10),
-)
-FEATURES = tuple(Feature(f.name, *T.prior.get(f.name, (f.weight, f.precision * T.scale))) for f in FEATURES)
-(
-    CONSTANT,
-    ORDERS,
-    TREND,
-    VIEWS,
-    CARTS,
-    CLICKS,
-    TOGETHER,
-    ORDERED,
-    REORDERED,
-    SHOPPERS_ORDERS,
-    SIMILAR,
-    SIMILAR_AND_POPULAR,
-    SEARCH,
-    CATEGORY,
-    RELATED,
-    VIEWED_LATELY,
-    PRICE,
-    FAR_DEARER,
-    PRICE_GAP,
-) = range(len(FEATURES))
+FEATURES: list[Feature] = []
 
-_SHOP_ROWS = [orders.POPULAR, orders.LATELY, interest.CARTS_AND_VIEWS, interest.CLICKS, *orders.MISSED]
+
+def _feature(name: str, weight: float, precision: float) -> int:
+    FEATURES.append(Feature(name, weight, precision))
+    return len(FEATURES) - 1
+
+
+# Stored traces hold the features in this order. A change of the list needs a new name for the model's row.
+CONSTANT = _feature("constant", -3.5, 1)
+ORDERS = _feature("orders", 0.2, 10)
+TREND = _feature("trend", 0.3, 10)
+VIEWS = _feature("views", 0.2, 10)
+CARTS = _feature("carts", 0.4, 10)
+CLICKS = _feature("clicks", 0.7, 10)
+TOGETHER = _feature("bought together", 0.1, 10)
+LIKELY = _feature("bought together, or else popular", 0.7, 10)
+SIMILAR = _feature("similar words", 3, 3)
+SIMILAR_AND_POPULAR = _feature("similar words × popularity", 0, 10)
+SEARCH = _feature("holds the search", 4, 3)
+CATEGORY = _feature("same category", 0.7, 5)
+RELATED = _feature("related", 3, 3)
+VIEWED_LATELY = _feature("viewed lately", 0, 3)
+PRICE = _feature("price", -0.5, 30)
+FAR_DEARER = _feature("far dearer", -0.5, 30)
+PRICE_GAP = _feature("price gap", 0, 10)
+ORDERED_LATELY = _feature("the shopper ordered it lately", 0, 3)
+ORDERED = _feature("the shopper ordered it", 0, 5)
+REORDERED = _feature("the shopper ordered it again", 0.5, 10)
+ORDERED_AND_LIKELY = _feature("the shopper ordered it × likely", 0, 20)
+SHOPPERS_ORDERS = _feature("the shopper's orders", 0, 10)
 
 
 def rows_for(visit: Visit) -> list[str]:
     """The rows of the counters that `features_of` needs for the candidates, in the order in which it reads them."""
-    rows = _SHOP_ROWS + [anchor.pairs_row for anchor in visit.anchors]
+    rows = [anchor.pairs_row for anchor in visit.anchors]
     return rows if visit.history_row is None else [*rows, visit.history_row]
 
 
 def features_of(visit: Visit, places: Ints, first: Floats, second: Floats) -> Floats:
     """A line for each feature and a column for each candidate. `first` and `second` are the sums of `rows_for`."""
-    x = np.zeros((len(FEATURES), len(places)))
+    x, signals = np.zeros((len(FEATURES), len(places))), visit.demand.signals(places)
     x[CONSTANT] = 1
-    presence = _add_demand(x, visit, first, second)
-    if visit.anchors:
-        _add_pairs(x, visit, first[len(_SHOP_ROWS) :], presence)
+    x[ORDERS : CLICKS + 1] = signals[demand.ORDERS : demand.CLICKS + 1]
+    _add_pairs(x, visit, first, signals)
+    if visit.texts or visit.anchors:
+        _add_likeness(x, visit, places, signals)
+    _add_prices(x, visit, places)
     if visit.history_row is not None:
         _add_history(x, visit.counters.get(visit.history_row, orders.ALL), first[-1], second[-1])
-    _add_likeness(x, visit, places)
-    _add_prices(x, visit, places)
     return x
 
 
-def _add_demand(x: Floats, visit: Visit, first: Floats, second: Floats) -> Floats | float:
-    """Returns the share of the orders for which each item was on sale."""
-    counters, typical = visit.counters, T.ref
-    lines, count = counters.get(orders.POPULAR, orders.ALL)
-    lines_lately, count_lately = counters.get(orders.LATELY, orders.ALL)
-    presence: Floats | float = 1.0
-    if lines:
-        ordered, due_lately = first[0], first[0] * (lines_lately / lines)
-        if counters.size(orders.MISSED[0]):
-            presence = orders.presence(first[4], second[4], count)
-            due_lately *= orders.presence(first[5], second[5], count_lately) / presence
-            # Where little is known of an item, it is given the benefit of the doubt: it sells as a typical one does.
-            ordered = ordered / presence + (1 - presence) * lines / max(len(visit.request.shelf.ids), typical)
-        x[ORDERS] = (1 + ordered) / (1 + lines / typical)
-        x[TREND] = (2 + first[1]) / (2 + due_lately)
-        np.log(x[ORDERS : TREND + 1], out=x[ORDERS : TREND + 1])
-    carts, views = counters.get(interest.CARTS_AND_VIEWS, orders.ALL)
-    if views:
-        x[VIEWS] = np.log((1 + second[2]) / (1 + views / typical))
-    if carts:
-        x[CARTS] = np.log((1 + first[2]) / (1 + carts / typical))
-    clicks, expected = counters.get(interest.CLICKS, orders.ALL)
-    if clicks and expected:
-        x[CLICKS] = np.log((3 + first[3]) / (3 + second[3] * (clicks / expected)))
-    return presence
+def _add_pairs(x: Floats, visit: Visit, rows: Floats, signals: Floats) -> None:
+    """Where few orders hold the anchors, an item's popularity stands in for how often it is bought with them."""
+    if not visit.anchors:
+        np.log(signals[demand.POPULARITY], out=x[LIKELY])
+        return
+    weights = [anchor.weight for anchor in visit.anchors]
+    together = np.dot(weights, rows[: len(weights)]) / signals[demand.PRESENCE]
+    typical = TYPICAL_SHARE * sum(weight * sums.sum() for weight, (_, sums) in zip(weights, visit.pairs, strict=True))
+    np.log((0.3 + together) / (0.3 + typical), out=x[TOGETHER])
+    np.log((0.5 * signals[demand.POPULARITY] + together) / (0.5 + typical), out=x[LIKELY])
 
 
-def _add_pairs(x: Floats, visit: Visit, rows: Floats, presence: Floats | float) -> None:
-    together = sum(anchor.weight * row for anchor, row in zip(visit.anchors, rows, strict=False)) / presence
-    total = sum(anchor.weight * visit.counters.memo(_row_total, anchor.pairs_row) for anchor in visit.anchors)
-    x[TOGETHER] = np.log((0.3 + together) / (0.3 + total / T.ref))
-
-
-def _row_total(counters: Counters, row: str) -> float:
-    return float(counters.row(row)[1].sum())
-
-
-def _add_history(x: Floats, all_orders: tuple[float, float], with_item: Floats, times: Floats) -> None:
-    faded, count = all_orders
-    x[ORDERED] = np.log1p(with_item * (20 / (1 + faded)))
-    x[REORDERED] = np.log1p(np.maximum(times - 1, 0) * (20 / (1 + count)))
-    x[SHOPPERS_ORDERS] = math.log1p(faded)
-
-
-def _add_likeness(x: Floats, visit: Visit, places: Ints) -> None:
-    shelf = visit.request.shelf
+def _add_likeness(x: Floats, visit: Visit, places: Ints, signals: Floats) -> None:
+    shelf, similar = visit.request.shelf, x[SIMILAR]
     for text, weight in visit.texts:
-        np.maximum(x[SIMILAR], weight * shelf.titles.similarity(text, places), out=x[SIMILAR])
-    if visit.texts:
-        x[SIMILAR_AND_POPULAR] = x[SIMILAR] * (x[ORDERS] if x[ORDERS].any() else x[VIEWS])
+        np.maximum(similar, weight * shelf.titles.similarity(text, places), out=similar)
+    np.multiply(similar, np.log(signals[demand.POPULARITY]), out=x[SIMILAR_AND_POPULAR])
     if visit.search is not None:
         x[SEARCH] = shelf.titles.coverage(visit.search, places)
     if visit.viewed is not None and visit.viewed.category:
@@ -156,3 +107,13 @@ def _add_prices(x: Floats, visit: Visit, places: Ints) -> None:
         above = prices - math.log(known[0] if visit.viewed else max(known))
         x[FAR_DEARER] = np.maximum(above - math.log(3), 0)
         x[PRICE_GAP] = np.minimum(np.abs(above), 2)
+
+
+def _add_history(x: Floats, all_orders: tuple[float, float], faded: Floats, times: Floats) -> None:
+    faded_orders, count = all_orders
+    x[ORDERED_LATELY] = np.log1p(faded * (20 / (1 + faded_orders)))
+    x[ORDERED] = np.log1p(times * (20 / (1 + count)))
+    x[REORDERED] = np.log1p(np.maximum(times - 1, 0) * (20 / (1 + count)))
+    # An item that is likely anyway gains less from the shopper's habit.
+    x[ORDERED_AND_LIKELY] = x[ORDERED_LATELY] * x[LIKELY]
+    x[SHOPPERS_ORDERS] = math.log1p(faded_orders)

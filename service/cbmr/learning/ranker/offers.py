@@ -58,9 +58,9 @@ class OfferRates:
             self._factors = counters.memo(_bucket_factors, shop_row, "matching").tolist()
         for partner in request.partners:
             self.first[partner.name] = len(self.arms)
-            self.values += [self._unit_value(partner)] * request.partner_slots
             for place in range(request.partner_slots):
-                self._add(f"p{place}:{partner.name}")
+                self._add(arm := f"p{place}:{partner.name}")
+                self.values.append(self._unit_value(partner, arm))
 
     def _add(self, arm: str) -> None:
         bought, expected = self._counters.get(_OFFER_ROW, arm)
@@ -72,25 +72,25 @@ class OfferRates:
             rate *= self._factors[bisect_left(_EDGES, total / count) if count else _UNASKED_BUCKET]
         self.rates.append(rate)
 
-    def _unit_value(self, partner: PartnerOption) -> float:
+    def _unit_value(self, partner: PartnerOption, arm: str) -> float:
         per_unit, share = partner.worth
         if not share:
             return max(per_unit, 1e-6)
-        # The price of what sells, starting from the prices offered, and before any offer from our own.
-        offered, offers = self._counters.get(_PRICE_ROW, "offered:" + partner.name)
+        # The price of what sells in this place of the reply, starting from the prices offered there, or else our own.
+        offered, offers = self._counters.get(_PRICE_ROW, "offered:" + arm)
         guess = (self._request.shelf.typical_price + offered) / (1 + offers)
-        paid, _ = self._counters.get(_PRICE_ROW, "paid:" + partner.name)
-        units, _ = self._counters.get(_PRICE_ROW, "units:" + partner.name)
+        paid, _ = self._counters.get(_PRICE_ROW, "paid:" + arm)
+        units, _ = self._counters.get(_PRICE_ROW, "units:" + arm)
         return per_unit + share * (guess + paid) / (1 + units)
 
     def trace(self, index: int, offer: FilledSlot, exposure: float, adds: list[Add]) -> list[Step]:
         """Also appends to `adds` what the offer teaches by being made."""
-        arm, partner = self.arms[index], offer.arm.partner
+        arm = self.arms[index]
         if offer.price:
-            adds.append((_PRICE_ROW, f"offered:{partner}", offer.price, 1.0))
+            adds.append((_PRICE_ROW, f"offered:{arm}", offer.price, 1.0))
         trace: list[Step] = [
-            (_PRICE_ROW, f"paid:{partner}", 0.0, "damped_paid"),
-            (_PRICE_ROW, f"units:{partner}", 0.0, "damped"),
+            (_PRICE_ROW, f"paid:{arm}", 0.0, "damped_paid"),
+            (_PRICE_ROW, f"units:{arm}", 0.0, "damped"),
         ]
         expected = self._mean * exposure
         if self._matches_row is not None:

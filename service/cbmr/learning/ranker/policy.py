@@ -17,6 +17,7 @@ from cbmr.learning.policy import Odds, Policy
 from cbmr.learning.ranker import selection, training
 from cbmr.learning.ranker.estimate import Estimate
 from cbmr.learning.ranker.selection import DRAWS
+from cbmr.learning.reasons import reasons_for
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm, Choice, FilledSlot, Phase, Pick, Teach, Teaching, teach_nothing
 from cbmr.learning.visit import Visit
@@ -27,7 +28,7 @@ _LEAST_VALUE = 1e-3
 
 class Adaptive(Policy):
     name = "adaptive"
-    reads_orders = True
+    reads_orders = reads_kind = True
 
     def __init__(self, parameters: Parameters) -> None:
         self._uniform_share = parameters.uniform_share
@@ -69,6 +70,10 @@ class Adaptive(Policy):
         arms = {column: estimate.arm(column) for column in set().union(*drawn)}
         slates = [[arms[column] for column in columns] for columns in drawn]
         return Odds(slates, self._uniform_share), self._teacher(estimate, logged, trainees)
+
+    def explain(self, request: PolicyRequest, counters: Counters, places: Sequence[int]) -> list[list[str]]:
+        visit = Visit(request, counters)
+        return [reasons_for(visit, place) for place in places]
 
     def estimate(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Estimate:
         visit = Visit(request, counters)

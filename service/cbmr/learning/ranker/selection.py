@@ -4,14 +4,16 @@ import numpy as np
 
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.ranker import kinds
-from cbmr.learning.ranker.estimate import Estimate
-from cbmr.learning.ranker.tuning import T
+from cbmr.learning.ranker.estimate import Estimate, largeness
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm
 
 DRAWS = 16
 # Own items beyond the slots that enter the draws.
 _RUNNERS_UP = 16
+# The noise in the logarithm of a score: a share of its doubt among few items, and a little for all among many, where
+# the luckiest of many noisy scores would be far out.
+_BOLDNESS, _OFFER_BOLDNESS, _LEAST_NOISE = 0.4, 0.5, 0.05
 # A further colour of a product is marked down by so much, in the logarithm of its score.
 _REPEAT = 10.0
 
@@ -22,22 +24,19 @@ def ranked(estimate: Estimate) -> Ints:
 
 
 def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator) -> list[list[int]]:
-    """The columns of each drawn slate, and last those of the slate without noise or benefit of the doubt."""
+    """The columns of each drawn slate, and last those of the slate without noise."""
     request, own = estimate.visit.request, len(estimate.places)
-    plain, doubts = kinds.log_scores(estimate), estimate.evidence**-0.5
-    few = len(request.eligible) <= 50
-    tau = T.small if few else T.tau
-    means = plain + doubts * (0 if few else T.bonus)
-    spreads = doubts * tau + (0 if few else T.temp)
+    # An arm's doubt is the standard error of the logarithm of its rate.
+    doubts, large = estimate.evidence**-0.5, largeness(len(request.eligible))
+    means = kinds.log_scores(estimate)
+    # A partner gets better by being asked, so its offers always get the full benefit of the doubt.
+    means[:own] += doubts[:own] * (1 - large / 2)
+    spreads = doubts * (_BOLDNESS * (1 - large)) + _LEAST_NOISE * large
     if request.partners:
-        # A partner gets better by being asked, so its offers get more benefit of the doubt.
-        means[own:] = plain[own:] + T.opt * doubts[own:]
-        spreads[own:] = doubts[own:] * T.small
+        means[own:] += doubts[own:]
+        spreads[own:] = doubts[own:] * _OFFER_BOLDNESS
 
-    columns = (-(means[:own] + 2 * spreads[:own])).argsort(kind="stable")
-    if T.fam:
-        columns = _varied(estimate, columns, means)
-    columns = columns[: request.slots + _RUNNERS_UP]
+    columns = _varied(estimate, (-means[:own]).argsort(kind="stable"), means)[: request.slots + _RUNNERS_UP]
     kept = len(columns)
     if request.partners:
         columns = np.concatenate([columns, np.arange(own, len(means))])
@@ -53,12 +52,12 @@ def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator
 def _varied(estimate: Estimate, columns: Ints, means: Floats) -> Ints:
     """Marks down the colours and sizes of a product beyond those that would fill half the slate, and puts them last."""
     request = estimate.visit.request
-    products = request.shelf.titles.products.take(estimate.places.take(columns)).tolist()
-    if len(set(products[: request.slots + _RUNNERS_UP])) == min(len(products), request.slots + _RUNNERS_UP):
+    numbers = request.shelf.titles.products.take(estimate.places.take(columns))
+    if len(set(first := numbers[: request.slots + _RUNNERS_UP].tolist())) == len(first):
         return columns
     seen: dict[int, int] = {}
     most, repeats = max(request.slots // 2, 1), []
-    for product in products:
+    for product in numbers.tolist():
         seen[product] = seen.get(product, 0) + 1
         repeats.append(seen[product] > most)
     means[columns[repeats]] -= _REPEAT

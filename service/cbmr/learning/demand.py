@@ -1,0 +1,165 @@
+"""How much each item is in demand, whatever the page.
+
+This is too slow to work out for each request, so it is kept for about fifty slates. It looks only at the items about
+which something has been learned.
+"""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from cachetools import FIFOCache
+from numpy.typing import NDArray
+
+from cbmr.learning import interest, orders
+from cbmr.learning.counter_rows import RECENT, SOLD, Floats, Ints
+from cbmr.learning.counters import Counters
+from cbmr.learning.places import Eligible, distinct
+from cbmr.learning.shelf import Shelf
+
+ITEM_ROW = RECENT + "item"
+"""Each own item's sales from slates, against what the shared model expected of it."""
+FEW_ITEMS = 120
+"""Up to here, looking at every item is quicker than choosing among them or keeping anything."""
+TYPICAL_SHARE = 1 / 200
+"""An item with this share of all orders, views or pairs has a feature of 0, whatever the catalog's size."""
+
+ORDERS, TREND, VIEWS, CARTS, CLICKS, POPULARITY, PRESENCE = range(7)
+"""The lines of `Demand.signals`. The first five are logarithms, and serve as features."""
+
+_ROWS = [orders.POPULAR, orders.LATELY, interest.CARTS_AND_VIEWS, interest.CLICKS, SOLD, ITEM_ROW, *orders.MISSED]
+_SLOW, _LATELY, _CARTS_AND_VIEWS, _CLICKS, _SOLD, _ITEM, _MISSED, _MISSED_LATELY = range(len(_ROWS))
+# What counts as one order in choosing candidates: about three views or clicks, or one cart or sale from a slate.
+_VIEW_WEIGHT = 0.3
+_CLICK_PRIOR, _SALES_PRIOR = 3.0, 10.0
+# Below 1, since a dear item's share of a short history is more often luck.
+_PRICE_POWER = 0.3
+_LISTS_KEPT = 2000
+# It is worked out anew after so many additions to the counters, plus one for each item that it looks at.
+_ADDITIONS = 1000
+# Or when the orders, carts or clicks have changed by this share, which in a young shop is with each of them.
+_CHANGE = 0.02
+
+
+class Demand:
+    def __init__(self, counters: Counters, shelf: Shelf) -> None:
+        self._additions, self._totals = counters.additions, counters.memo(_totals)
+        self._lists: FIFOCache[Hashable, tuple[Ints, Ints]] = FIFOCache(_LISTS_KEPT)
+        self._shelf = shelf
+        self.known = shelf.everything
+        """The items about which anything may have been learned."""
+        if len(shelf.ids) > FEW_ITEMS:
+            self.known = distinct(np.concatenate([shelf.items_in(counters, row)[0] for row in _ROWS]))
+        # Column 0 stands for all other items.
+        self._columns = np.zeros(len(shelf.ids), np.int32)
+        self._columns[self.known] = np.arange(1, len(self.known) + 1)
+        self._first, self._second = counters.table(_ROWS, shelf.numbers(counters).take(self.known), blank_column=True)
+        self._signals = np.zeros((PRESENCE + 1, len(self.known) + 1))
+        self._signals[POPULARITY:] = 1
+        self._add_orders(counters)
+        self._add_interest(counters)
+
+    def signals(self, places: Ints) -> Floats:
+        return self._signals.take(self._columns.take(places), axis=1)
+
+    def counts(self, places: NDArray[np.integer]) -> Floats:
+        """Each item's orders, and a little for each view, click and cart."""
+        return self._counts.take(self._columns.take(places))
+
+    def promise(self, places: Ints) -> Floats:
+        """A rough guess at what showing each item earns. Only the order of these matters."""
+        first, second, counts = self._first, self._second, self._counts
+        from_orders = first[_SLOW].sum() / max(counts.sum(), 1e-9)
+        shares = _shares(counts) + from_orders * _shares(first[_LATELY])
+        shares *= (_SALES_PRIOR + first[_ITEM]) / (_SALES_PRIOR + second[_ITEM])
+        promise: Floats = shares.take(self._columns.take(places)) * self._shelf.prices.take(places) ** _PRICE_POWER
+        return promise
+
+    @cached_property
+    def newcomers(self) -> Ints:
+        """The items that missed most orders, and have seldom been shown."""
+        new = (self._signals[PRESENCE] < 0.5) & (self._second[_ITEM] < 2)
+        return self.known.compress(new[1:])
+
+    def kept(self, name: Hashable, eligible: Eligible, make: Callable[[], Ints]) -> Ints:
+        """A list that depends only on the demand and on the filters' range, made once."""
+        key = name, id(eligible.range)
+        try:
+            return self._lists[key][1]
+        except KeyError:
+            made = make()
+            if eligible.shared:
+                # Holding the range keeps its id from being given to another.
+                self._lists[key] = eligible.range, made
+            return made
+
+    def is_stale(self, counters: Counters) -> bool:
+        totals = counters.memo(_totals)
+        if len(self._shelf.ids) <= FEW_ITEMS:
+            # Without any order, view, cart or click, every signal stays 0.
+            return totals is not self._totals and any(totals + self._totals)
+        return counters.additions - self._additions > _ADDITIONS + len(self.known) or any(
+            abs(now - then) > then * _CHANGE for now, then in zip(totals[:3], self._totals, strict=False)
+        )
+
+    @cached_property
+    def _counts(self) -> Floats:
+        ordered, _, carts, clicks, sold, *_ = self._first
+        counts: Floats = (
+            ordered / self._signals[PRESENCE] + carts + sold + _VIEW_WEIGHT * (self._second[_CARTS_AND_VIEWS] + clicks)
+        )
+        return counts
+
+    def _add_orders(self, counters: Counters) -> None:
+        lines, count = counters.get(orders.POPULAR, orders.ALL)
+        if not lines:
+            return
+        lines_lately, count_lately = counters.get(orders.LATELY, orders.ALL)
+        first, second, signals = self._first, self._second, self._signals
+        presence = signals[PRESENCE] = orders.presence(first[_MISSED], second[_MISSED], count)
+        # For the orders that an item missed, it is also given the benefit of the doubt: that it sells as others do.
+        doubt = (1 - presence) * lines * min(TYPICAL_SHARE, 1 / max(len(self._shelf.ids), 1))
+        signals[ORDERS] = np.log((1 + first[_SLOW] / presence + doubt) / (1 + lines * TYPICAL_SHARE))
+        due = (
+            first[_SLOW]
+            / presence
+            * (lines_lately / lines)
+            * orders.presence(first[_MISSED_LATELY], second[_MISSED_LATELY], count_lately)
+        )
+        signals[TREND] = np.log((2 + first[_LATELY]) / (2 + due))
+        signals[POPULARITY] = np.exp(signals[ORDERS] + signals[TREND] / 2)
+
+    def _add_interest(self, counters: Counters) -> None:
+        lines, carts, clicks, views = self._totals
+        first, second, signals = self._first, self._second, self._signals
+        if views:
+            signals[VIEWS] = np.log((1 + second[_CARTS_AND_VIEWS]) / (1 + views * TYPICAL_SHARE))
+            if not lines:
+                signals[POPULARITY] = np.exp(signals[VIEWS])
+        if carts:
+            signals[CARTS] = np.log((1 + first[_CARTS_AND_VIEWS]) / (1 + carts * TYPICAL_SHARE))
+        if clicks and (expected := second[_ITEM].sum()):
+            # An item is due clicks in proportion to the sales that were expected of its showings.
+            due = second[_ITEM] * (first[_CLICKS].sum() / expected)
+            signals[CLICKS] = np.log((_CLICK_PRIOR + first[_CLICKS]) / (_CLICK_PRIOR + due))
+
+
+def _totals(counters: Counters) -> tuple[float, float, float, float]:
+    """All order lines, carts, clicks and views."""
+    carts, views = counters.get(interest.CARTS_AND_VIEWS, orders.ALL)
+    return counters.get(orders.POPULAR, orders.ALL)[0], carts, counters.get(interest.CLICKS, orders.ALL)[0], views
+
+
+def _shares(amounts: Floats) -> Floats:
+    return amounts / max(float(amounts.sum()), 1e-9)
+
+
+_kept: WeakKeyDictionary[Counters, Demand] = WeakKeyDictionary()
+
+
+def demand_of(counters: Counters, shelf: Shelf) -> Demand:
+    demand = _kept.get(counters)
+    if demand is None or demand._shelf is not shelf or demand.is_stale(counters):
+        demand = _kept[counters] = Demand(counters, shelf)
+    return demand

@@ -1,0 +1,53 @@
+"""Why an own item suits a request, in a shop's words. It states only what was counted, and never an estimated rate."""
+
+import numpy as np
+
+from cbmr.learning import interest
+from cbmr.learning.counter_rows import SOLD
+from cbmr.learning.counters import Counters
+from cbmr.learning.visit import Visit
+
+NO_DATA = "no data yet"
+_SIMILAR = 0.15
+# Less than this is what is left of a sum after a refund, or after years of fading.
+_TRACE = 1e-3
+
+
+def reasons_for(visit: Visit, place: int) -> list[str]:
+    shelf, counters, arm = visit.request.shelf, visit.counters, visit.request.shelf.arms[place]
+    reasons = ["you listed it as related"] if place in visit.related else []
+    for anchor in visit.anchors:
+        viewed = anchor.item_id == visit.request.context.item
+        other = "together" if viewed else f"with {(anchor.item and anchor.item.title) or anchor.item_id}"
+        reasons += _counted(f"bought {other}", counters.get(anchor.pairs_row, arm))
+    if visit.history_row is not None:
+        reasons += _counted("this shopper ordered it", counters.get(visit.history_row, arm))
+    if place in visit.recent:
+        reasons.append("this shopper viewed it lately")
+
+    places = np.array([place])
+    if visit.search is not None and shelf.titles.coverage(visit.search, places)[0] > 0:
+        reasons.append("matches the search")
+    titles = [anchor.item.title for anchor in visit.anchors if anchor.item and anchor.item.title]
+    if any(shelf.titles.match(title, shelf.items[place].title or "") >= _SIMILAR for title in titles):
+        reasons.append("similar title")
+    if visit.viewed is not None and shelf.main_categories[place] == shelf.category_number(visit.viewed.category):
+        reasons.append("same category")
+
+    if sold := orders_of(counters, arm):
+        reasons += sold
+    elif counters.get(interest.CLICKS, arm)[0] + sum(counters.get(interest.CARTS_AND_VIEWS, arm)) > _TRACE:
+        reasons.append("shoppers have looked at it")
+    return reasons or [NO_DATA]
+
+
+def orders_of(counters: Counters, arm: str) -> list[str]:
+    return _counted("ordered", counters.get(SOLD, arm))
+
+
+def _counted(what: str, sums: tuple[float, float]) -> list[str]:
+    """Evidence from an earlier release, or from a slate's sale alone, has a weight but no count."""
+    weight, count = sums[0], round(sums[1])
+    if count >= 1:
+        return [f"{what} once" if count == 1 else f"{what} {count:,} times"]
+    return [f"{what} before"] if weight > _TRACE else []

@@ -1,0 +1,23 @@
+"""Tells a storefront's developer what in a request had no effect. The slate is served all the same."""
+
+from cbmr.catalog.snapshot import Catalog
+from cbmr.learning.policy import Policy
+from cbmr.recommendations.schemas import RecommendRequest
+
+
+def notes_on(request: RecommendRequest, catalog: Catalog, policy: Policy) -> list[str]:
+    context, notes = request.context, []
+    if context.item is not None and catalog.find(context.item) is None:
+        notes.append(f"context.item: {context.item!r} is not an id or alias in the catalog")
+    for field, names in (("cart", context.cart), ("recent", context.recent)):
+        if unknown := [name for name in names if catalog.find(name) is None]:
+            more = f", nor are {len(unknown) - 1} more of them" * (len(unknown) > 1)
+            notes.append(f"context.{field}: {unknown[0]!r} is not an id or alias in the catalog{more}")
+    has_items = context.item is not None or context.cart or context.recent
+    if request.kind not in (None, "best") and not policy.reads_kind:
+        notes.append(f"kind: the {policy.name} policy has only one kind")
+    elif request.kind == "similar" and not (has_items or context.query):
+        notes.append("kind: similar needs context.item or context.query")
+    elif request.kind == "together" and not has_items:
+        notes.append("kind: together needs context.item or context.cart")
+    return notes
