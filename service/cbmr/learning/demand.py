@@ -35,6 +35,10 @@ _VIEW_WEIGHT = 0.3
 _CLICK_PRIOR, _SALES_PRIOR = 3.0, 10.0
 # Below 1, since a dear item's share of a short history is more often luck.
 _PRICE_POWER = 0.3
+# A new item is taken to sell so many times as well as the average one, so that it is shown until orders tell.
+_NEWCOMER_LIFT = 10.0
+# A few orders in an item's first hours must not make it the best seller.
+_LEAST_PRESENCE = 0.08
 _LISTS_KEPT = 2000
 # It is worked out anew after so many additions to the counters, plus one for each item that it looks at.
 _ADDITIONS = 1000
@@ -117,13 +121,15 @@ class Demand:
             return
         lines_lately, count_lately = counters.get(orders.LATELY, orders.ALL)
         first, second, signals = self._first, self._second, self._signals
-        presence = signals[PRESENCE] = orders.presence(first[_MISSED], second[_MISSED], count)
-        # For the orders that an item missed, it is also given the benefit of the doubt: that it sells as others do.
-        doubt = (1 - presence) * lines * min(TYPICAL_SHARE, 1 / max(len(self._shelf.ids), 1))
-        signals[ORDERS] = np.log((1 + first[_SLOW] / presence + doubt) / (1 + lines * TYPICAL_SHARE))
+        presence = orders.presence(first[_MISSED], second[_MISSED], count)
+        signals[PRESENCE] = np.maximum(presence, _LEAST_PRESENCE)
+        # This is 1 + its orders for an item that missed none, and the newcomer's guess for one that missed them all.
+        guess = 1 + lines * min(2 * TYPICAL_SHARE, _NEWCOMER_LIFT / max(len(self._shelf.ids), 1))
+        ordered = (1 + first[_SLOW]) / (presence + (1 - presence) / guess)
+        signals[ORDERS] = np.log(ordered / (1 + lines * TYPICAL_SHARE))
         due = (
             first[_SLOW]
-            / presence
+            / signals[PRESENCE]
             * (lines_lately / lines)
             * orders.presence(first[_MISSED_LATELY], second[_MISSED_LATELY], count_lately)
         )

@@ -33,8 +33,6 @@ MISSED = [MARKS + POPULAR, MARKS + LATELY]
 MOST_PAIRED = 200
 # A small shop's old orders are most of what it knows, so they never count for less than this when they are taught.
 _LEAST_WEIGHT = 0.1
-# A few orders in the first hours of an item must not make it the best seller.
-_LEAST_PRESENCE = 0.08
 
 
 class Weight(NamedTuple):
@@ -104,4 +102,4 @@ def of_stock_changes(now_on_sale: Iterable[str], no_longer_on_sale: Iterable[str
 def presence(came_on_sale: Floats, went_off_sale: Floats, orders: float) -> Floats:
     """From a row of MISSED: the share of the remembered orders for which each item was on sale."""
     shares: Floats = 1 - (came_on_sale - went_off_sale) / max(orders, 1e-9)
-    return shares.clip(_LEAST_PRESENCE, 1.0)
+    return shares.clip(0.0, 1.0)
