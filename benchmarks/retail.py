@@ -145,7 +145,7 @@ class Run:
         yield "3 sellers, together / alone", together / alone, 1.2
 
     def vowpal_wabbit(self):
-        """It is slow, so it runs on one seed, with the setting that did best on the first visits of the whole catalog."""
+        """It is slow, so it runs on one seed, with the setting that did best on the first 3,000 visits."""
         whole = self.worlds["3,914"]
         start = Baskets(whole.products, whole.baskets[:3000])
         for told, whole_orders in TOLD.items():

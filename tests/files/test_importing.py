@@ -9,6 +9,7 @@ from statistics import median_low
 
 import pytest
 
+from cbmr.learning.counters import Counters
 from cbmr.store.tables import metadata
 from tests.support.shops import wait_until
 
@@ -86,11 +87,11 @@ def test_orders_count_once_and_nothing_personal_is_stored(shops):
     third = imported(shop, "orders", header + "".join(lines))
     assert [(each["learned"], each["known"]) for each in (first, second, third)] == [(20, 1), (40, 20), (0, 60)]
     assert [(each["reason"], each["rows"]) for each in third["left_out"]] == [("not in the catalog", 30)]
-    sums = Counter()
-    for (adds,) in shop.sql("SELECT adds FROM lessons"):
-        for row, arm, bought, _ in json.loads(adds):
-            sums[row, arm] += bought
-    assert (sums["~sold", "imug"], sums["~sold", "ipot"], sums["~with\x1fmug", "ipot"]) == (30, 30, 15)
+    counters = Counters()
+    for (adds,) in shop.sql("SELECT adds FROM lessons ORDER BY position"):
+        counters.apply(0, json.loads(adds))
+    sums = [counters.get(*each) for each in (("~sold", "imug"), ("~sold", "ipot"), ("~with\x1fmug", "ipot"))]
+    assert sums == [(30, 30)] * 3
     for viewed, wanted in (("M-1", "pot"), ("hat", "sock")):
         assert shop.recommend(context={"item": viewed}, slots=1)[0]["item_id"] == wanted
     assert (

@@ -133,10 +133,16 @@ def test_a_new_item_gets_its_chance():
     assert share(request_of(shelf, 1), counters, "new") > 0.9
 
 
+@pytest.mark.long
 def test_a_partner_that_never_sells_is_still_trained_on_the_floor():
-    counters, rng, request = Counters(), np.random.default_rng(0), request_of(SHELF, 2, "x")
-    asked = sum(bool(visit(POLICY, request, counters, rng, {"a": 0.3, "b": 0.3}).wanted()) for _ in range(5000))
-    assert 3 * math.sqrt(5000) <= asked <= 6 * math.sqrt(5000)
+    request, asked = request_of(SHELF, 2, "x"), []
+    # Training is cheap, and so more frequent, until the second good item is found. How soon that is varies by seed.
+    for seed in range(3):
+        counters, rng = Counters(), np.random.default_rng(seed)
+        slates = (visit(POLICY, request, counters, rng, {"a": 0.3, "b": 0.3}) for _ in range(5000))
+        asked.append(sum(bool(slate.wanted()) for slate in slates))
+    assert 3 * math.sqrt(5000) <= min(asked)
+    assert np.mean(asked) <= 6 * math.sqrt(5000)
 
 
 def test_every_item_of_a_large_catalog_keeps_a_chance():

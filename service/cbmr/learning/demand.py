@@ -124,7 +124,7 @@ class Demand:
         presence = orders.presence(first[_MISSED], second[_MISSED], count)
         signals[PRESENCE] = np.maximum(presence, _LEAST_PRESENCE)
         # This is 1 + its orders for an item that missed none, and the newcomer's guess for one that missed them all.
-        guess = 1 + lines * min(2 * TYPICAL_SHARE, _NEWCOMER_LIFT / max(len(self._shelf.ids), 1))
+        guess = 1 + lines * _NEWCOMER_LIFT / max(len(self._shelf.ids), _NEWCOMER_LIFT)
         ordered = (1 + first[_SLOW]) / (presence + (1 - presence) / guess)
         signals[ORDERS] = np.log(ordered / (1 + lines * TYPICAL_SHARE))
         due = (

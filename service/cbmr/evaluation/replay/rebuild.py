@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from cbmr import times
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.runner import replayed_requests
 from cbmr.learning import interest, orders
+from cbmr.learning.counter_rows import PAIRS
 from cbmr.learning.counters import BEFORE_LEAP, Add, Counters
 from cbmr.learning.parameters import Parameters
+from cbmr.learning.ranker import model
+from cbmr.learning.ranker.features import FEATURES
 from cbmr.learning.registry import make_policy
 from cbmr.protocol.decision_log import Log
 
@@ -29,12 +34,30 @@ def learn(log: Log, parameters: Parameters, wait: int | None) -> tuple[Counters,
 def differences(learned: Counters, current: Counters) -> Iterator[Add]:
     """What must be added to the current sums to make them the learned ones."""
     for row in learned.changed_since(0):
-        # What orders teach is kept under every policy, and reaches back further than the log.
-        if not orders.owns(row.name) and not row.name.startswith(BEFORE_LEAP):
+        if row.name in (model.OWN_SHOPPERS, model.PARTNERS_SHOPPERS):
+            yield from _model_differences(row.name, learned, current)
+        elif not row.name.startswith(BEFORE_LEAP):
             for arm in row.arms:
-                new, old = learned.get(row.name, arm), current.get(row.name, arm)
-                if row.name in (interest.CLICKS, interest.CARTS_AND_VIEWS):
-                    # Clicks and carts are counted under every policy too, and the log lacks carts without a ref.
-                    new = old[0], new[1]
-                if new != old:
+                old = current.get(row.name, arm)
+                if (new := _wanted(row.name, learned.get(row.name, arm), old)) != old:
                     yield row.name, arm, new[0] - old[0], new[1] - old[1]
+
+
+def _wanted(row: str, learned: tuple[float, float], current: tuple[float, float]) -> tuple[float, float]:
+    """What orders, clicks and carts teach is kept under every policy, and reaches back further than the log."""
+    if row.startswith(PAIRS) and not learned[1] and not current[1]:
+        # No order is counted for this pair, so it comes from the sales of slates.
+        return max(learned, current)
+    if orders.owns(row):
+        return current
+    return (current[0], learned[1]) if row in (interest.CLICKS, interest.CARTS_AND_VIEWS) else learned
+
+
+def _model_differences(row: str, learned: Counters, current: Counters) -> Iterator[Add]:
+    """A lesson adds to a model's matrix only by x·xᵀ, so the difference is taken apart into its eigenvectors."""
+    (vector, matrix), (old_vector, old_matrix) = (each.model(row, len(FEATURES)) for each in (learned, current))
+    if not (np.allclose(vector, old_vector, atol=1e-6) and np.allclose(matrix, old_matrix, atol=1e-6)):
+        yield row, (vector - old_vector).tolist(), 1.0, 0.0
+        values, vectors = np.linalg.eigh(matrix - old_matrix)
+        for value, direction in zip(values.tolist(), vectors.T.tolist(), strict=True):
+            yield row, direction, 0.0, [0.0, value]

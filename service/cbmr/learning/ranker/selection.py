@@ -13,7 +13,7 @@ DRAWS = 16
 _RUNNERS_UP = 16
 # The noise in the logarithm of a score: a share of its doubt among few items, and a little for all among many, where
 # the luckiest of many noisy scores would be far out.
-_BOLDNESS, _OFFER_BOLDNESS, _LEAST_NOISE = 0.4, 0.5, 0.05
+_BOLDNESS, _LEAST_NOISE = 0.5, 0.05
 # A further colour of a product is marked down by so much, in the logarithm of its score.
 _REPEAT = 10.0
 
@@ -34,7 +34,7 @@ def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator
     spreads = doubts * (_BOLDNESS * (1 - large)) + _LEAST_NOISE * large
     if request.partners:
         means[own:] += doubts[own:]
-        spreads[own:] = doubts[own:] * _OFFER_BOLDNESS
+        spreads[own:] = doubts[own:] * _BOLDNESS
 
     columns = _varied(estimate, (-means[:own]).argsort(kind="stable"), means)[: request.slots + _RUNNERS_UP]
     kept = len(columns)
