@@ -143,7 +143,8 @@ def _started(new_database):
     started = []
 
     def start(name="shop", **options):
-        started.append(Shop(name, new_database(), **options))
+        # An earlier release cannot open today's tables, so it makes its own.
+        started.append(Shop(name, new_database(empty="release" in options), **options))
         return started[-1].start()
 
     yield start

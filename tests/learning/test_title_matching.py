@@ -54,6 +54,7 @@ def test_two_spellings_of_a_word_match_fully(query, title):
     [
         ("Tasse", "Kaffeetasse", []),
         ("Kaffee", "Kaffeetassen", []),
+        ("glasses", "Sunglasses", []),
         ("Kaffeetasse", "Tasse", []),
         ("pot", "teapot", ["green tea"]),
         ("茶", "绿茶杯", []),

@@ -82,7 +82,7 @@ def test_notes_say_what_had_no_effect(sqlite_shops):
     answer = shop.post("/recommend", {"context": {"item": "mgu", "cart": ["pot", "a", "b"]}})
     assert answer["notes"] == [
         "context.item: 'mgu' is not an id or alias in the catalog",
-        "context.cart: 'a' is not an id or alias in the catalog, nor are 1 more of them",
+        "context.cart: 'a' is not an id or alias in the catalog (2 names in this list are unknown)",
     ]
     assert [item["item_id"] for item in answer["items"]] == ["mug"]
     assert shop.post("/recommend", {"kind": "together"})["notes"] == [
@@ -139,13 +139,39 @@ def test_a_slate_is_not_four_colours_of_one_product(sqlite_shops):
     assert len(shown(shop, only=list(colours))) == 4
 
 
-def test_time_out_of_stock_does_not_count_against_an_item(sqlite_shops):
-    shop = put(sqlite_shops(), {"id": "mug"}, {"id": "a"}, {"id": "b"}, fillers=200)
+@pytest.mark.parametrize(("fillers", "rivals"), [(200, 10), (200, 3), (3, 3)])
+def test_time_out_of_stock_does_not_count_against_an_item(sqlite_shops, fillers, rivals):
+    shop = put(sqlite_shops(), {"id": "mug"}, {"id": "a"}, {"id": "b"}, fillers=fillers)
     order(shop, *[["mug", "a"]] * 20, *[["mug", "b"]] * 4)
     put(shop, {"id": "a", "available": False})
-    order(shop, *(["mug", "b" if number % 6 == 0 else f"other-{number % 10}"] for number in range(240)), first=24)
+    order(shop, *(["mug", "b" if number % 6 == 0 else f"other-{number % rivals}"] for number in range(240)), first=24)
     put(shop, {"id": "a"})
-    assert sum(shown(shop, context={"item": "mug"})[0] == "a" for _ in range(100)) >= 90
+    for kind in ("best", "together"):
+        assert sum(shown(shop, context={"item": "mug"}, kind=kind)[0] == "a" for _ in range(100)) >= 90
+
+
+def test_trending_goes_by_sales_from_slates_where_no_whole_orders_are_reported(sqlite_shops):
+    shop = put(sqlite_shops(**NO_LOT), {"id": "sticker", "price": "0.10"}, fillers=200)
+    for number in range(3):
+        shop.report("purchase", str(number), {"ref": shop.recommend(only=["sticker"])[0]["ref"]})
+    assert shown(shop, kind="trending", slots=1) == ["sticker"]
+
+
+def test_a_search_prefers_a_title_to_the_tag_of_a_dearer_item(sqlite_shops):
+    bicycle = {"id": "bicycle", "title": "City bicycle", "tags": ["lights"], "price": "329.00"}
+    shop = put(sqlite_shops(**NO_LOT), bicycle, {"id": "light", "title": "Rear light", "price": "15.00"}, fillers=200)
+    assert shown(shop, context={"query": "lights"}, slots=2) == ["light", "bicycle"]
+
+
+def test_reasons_tell_a_cart_from_a_look_and_compare_no_item_with_itself(sqlite_shops):
+    items = [{"id": "mug", "title": "Mug", "category": "Tea"}, {"id": "pot", "title": "Pot", "category": "Tea"}]
+    shop = put(sqlite_shops(), *items, {"id": "rug", "title": "Rug"})
+    shop.post("/feedback", {"event_id": "cart", "type": "cart", "items": [{"item_id": "pot"}]})
+    slate = shop.recommend(context={"cart": ["mug"], "recent": ["rug"]}, explain=True)
+    assert {item["item_id"]: item["why"] for item in slate} == {
+        "pot": ["same category", "shoppers have put it in their carts"],
+        "rug": ["this shopper viewed it lately"],
+    }
 
 
 def test_a_new_item_in_a_trading_shop_gets_shown(sqlite_shops):

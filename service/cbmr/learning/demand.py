@@ -28,11 +28,12 @@ TYPICAL_SHARE = 1 / 200
 ORDERS, TREND, VIEWS, CARTS, CLICKS, POPULARITY, PRESENCE = range(7)
 """The lines of `Demand.signals`. The first five are logarithms, and serve as features."""
 
-_ROWS = [orders.POPULAR, orders.LATELY, interest.CARTS_AND_VIEWS, interest.CLICKS, SOLD, ITEM_ROW, *orders.MISSED]
-_SLOW, _LATELY, _CARTS_AND_VIEWS, _CLICKS, _SOLD, _ITEM, _MISSED, _MISSED_LATELY = range(len(_ROWS))
+_ORDER_ROWS = [orders.POPULAR, orders.LATELY, *orders.MISSED, SOLD]
+_ROWS = [*_ORDER_ROWS, interest.CARTS_AND_VIEWS, interest.VIEWS_LATELY, interest.CLICKS, ITEM_ROW]
+_SLOW, _LATELY, _MISSED, _MISSED_LATELY, _SOLD, _CARTS_AND_VIEWS, _VIEWS_LATELY, _CLICKS, _ITEM = range(len(_ROWS))
 # What counts as one order in choosing candidates: about three views or clicks, or one cart or sale from a slate.
 _VIEW_WEIGHT = 0.3
-_CLICK_PRIOR, _SALES_PRIOR = 3.0, 10.0
+_TREND_PRIOR, _CLICK_PRIOR, _SALES_PRIOR = 2.0, 3.0, 10.0
 # Below 1, since a dear item's share of a short history is more often luck.
 _PRICE_POWER = 0.3
 # A new item is taken to sell so many times as well as the average one, so that it is shown until orders tell.
@@ -66,6 +67,11 @@ class Demand:
 
     def signals(self, places: Ints) -> Floats:
         return self._signals.take(self._columns.take(places), axis=1)
+
+    def presence(self, places: Ints) -> Floats:
+        """The share of the remembered orders for which each item was on sale."""
+        presence: Floats = self._signals[PRESENCE].take(self._columns.take(places))
+        return presence
 
     def counts(self, places: NDArray[np.integer]) -> Floats:
         """Each item's orders, and a little for each view, click and cart."""
@@ -109,7 +115,7 @@ class Demand:
 
     @cached_property
     def _counts(self) -> Floats:
-        ordered, _, carts, clicks, sold, *_ = self._first
+        ordered, carts, clicks, sold = self._first[[_SLOW, _CARTS_AND_VIEWS, _CLICKS, _SOLD]]
         counts: Floats = (
             ordered / self._signals[PRESENCE] + carts + sold + _VIEW_WEIGHT * (self._second[_CARTS_AND_VIEWS] + clicks)
         )
@@ -133,7 +139,7 @@ class Demand:
             * (lines_lately / lines)
             * orders.presence(first[_MISSED_LATELY], second[_MISSED_LATELY], count_lately)
         )
-        signals[TREND] = np.log((2 + first[_LATELY]) / (2 + due))
+        signals[TREND] = np.log((_TREND_PRIOR + first[_LATELY]) / (_TREND_PRIOR + due))
         signals[POPULARITY] = np.exp(signals[ORDERS] + signals[TREND] / 2)
 
     def _add_interest(self, counters: Counters) -> None:
@@ -142,7 +148,10 @@ class Demand:
         if views:
             signals[VIEWS] = np.log((1 + second[_CARTS_AND_VIEWS]) / (1 + views * TYPICAL_SHARE))
             if not lines:
-                signals[POPULARITY] = np.exp(signals[VIEWS])
+                # Without whole orders, views are the best sign of what is popular, and of what is rising.
+                due = second[_CARTS_AND_VIEWS] * (second[_VIEWS_LATELY].sum() / views)
+                signals[TREND] = np.log((_TREND_PRIOR + second[_VIEWS_LATELY]) / (_TREND_PRIOR + due))
+                signals[POPULARITY] = np.exp(signals[VIEWS] + signals[TREND] / 2)
         if carts:
             signals[CARTS] = np.log((1 + first[_CARTS_AND_VIEWS]) / (1 + carts * TYPICAL_SHARE))
         if clicks and (expected := second[_ITEM].sum()):

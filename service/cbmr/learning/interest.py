@@ -1,14 +1,20 @@
 """Signs of interest short of a purchase: page views, clicks and carts. They guide a shop that has few sales."""
 
-from cbmr.learning.counter_rows import FADING
+from cbmr.learning.counter_rows import FADING, FAST
 from cbmr.learning.counters import Add
+from cbmr.learning.lessons import Step
 from cbmr.learning.orders import ALL
 from cbmr.learning.shelf import item_arm
 
 CARTS_AND_VIEWS = FADING + "carts and views"
 """For each own item, how often it was put in a cart, and how often its page was viewed."""
+VIEWS_LATELY = FAST + "views"
 CLICKS = FADING + "clicks"
 """For each own item, its clicks in slates."""
+
+
+def of_view(item_id: str) -> list[Step]:
+    return [([CARTS_AND_VIEWS, VIEWS_LATELY], item_arm(item_id), 1.0, "none"), (CARTS_AND_VIEWS, ALL, 1.0, "none")]
 
 
 def of_click(item_id: str) -> list[Add]:

@@ -17,7 +17,7 @@ from cbmr.learning.counter_rows import (
     Floats,
     row_name,
 )
-from cbmr.learning.counters import Add
+from cbmr.learning.counters import Add, Counters
 from cbmr.learning.shelf import item_arm
 
 # SOLD counts the orders that held each item, however it was found. These two count only orders that were reported
@@ -62,6 +62,15 @@ def owns(row: str) -> bool:
     return row in (SOLD, POPULAR, LATELY) or row.startswith((PAIRS, SHOPPER, MARKS))
 
 
+def are_reported_whole(counters: Counters) -> bool:
+    """Whether the shop has lately reported whole orders, and not only the lines that a slate led to."""
+    return counters.get(LATELY, ALL)[1] >= 1
+
+
+def trending_row(counters: Counters) -> str:
+    return LATELY if are_reported_whole(counters) else SOLD
+
+
 def pair_weight(size: float) -> float:
     """What an order of so many items adds to each pair that is counted. Two items alone say most about each other."""
     return float(max(size - 1, 1) ** -0.35)
@@ -82,11 +91,10 @@ def of_order(item_ids: Collection[str], *, whole: bool, weight: Weight = NEW) ->
     ids = sorted(item_ids)
     arms = [item_arm(item_id) for item_id in ids]
     adds: list[Add] = [(SOLD, arm, weight.slow, weight.times) for arm in arms]
-    if not whole or not ids:
-        return adds
-    for row, amount in ((POPULAR, weight.slow), (LATELY, weight.fast)):
-        adds += [(row, arm, amount, 0.0) for arm in arms]
-        adds += [(row, ALL, amount * len(ids), amount), (row, ORDERS_COUNTED, 0.0, amount)]
+    if whole and ids:
+        for row, amount in ((POPULAR, weight.slow), (LATELY, weight.fast)):
+            adds += [(row, arm, amount, 0.0) for arm in arms]
+            adds += [(row, ALL, amount * len(ids), amount), (row, ORDERS_COUNTED, 0.0, amount)]
     amount = weight.slow * pair_weight(len(ids))
     for group in paired_groups(ids):
         adds.append((list(map(bought_with, group)), list(map(item_arm, group)), amount, weight.times))

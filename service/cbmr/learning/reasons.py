@@ -28,15 +28,18 @@ def reasons_for(visit: Visit, place: int) -> list[str]:
     places = np.array([place])
     if visit.search is not None and shelf.titles.coverage(visit.search, places)[0] > 0:
         reasons.append("matches the search")
-    titles = [anchor.item.title for anchor in visit.anchors if anchor.item and anchor.item.title]
-    if any(shelf.titles.match(title, shelf.items[place].title or "") >= _SIMILAR for title in titles):
+    others = [anchor.item for anchor in visit.anchors if anchor.item and anchor.item_id != shelf.ids[place]]
+    if any(shelf.titles.match(item.title or "", shelf.items[place].title or "") >= _SIMILAR for item in others):
         reasons.append("similar title")
-    if visit.viewed is not None and shelf.main_categories[place] == shelf.category_number(visit.viewed.category):
+    if any(shelf.main_categories[place] == shelf.category_number(item.category) for item in others):
         reasons.append("same category")
 
+    carts, views = counters.get(interest.CARTS_AND_VIEWS, arm)
     if sold := orders_of(counters, arm):
         reasons += sold
-    elif counters.get(interest.CLICKS, arm)[0] + sum(counters.get(interest.CARTS_AND_VIEWS, arm)) > _TRACE:
+    elif carts > _TRACE:
+        reasons.append("shoppers have put it in their carts")
+    elif counters.get(interest.CLICKS, arm)[0] + views > _TRACE:
         reasons.append("shoppers have looked at it")
     return reasons or [NO_DATA]
 

@@ -26,6 +26,8 @@ Document = tuple[str, str]
 _PRODUCT, _VARIANT, _DESCRIPTION = range(3)
 _ROLE_WEIGHTS = np.array([1.0, 1.0, 0.7], np.float32)
 _PART_WEIGHT = 0.6
+# A bicycle that is tagged "lights" is a poor answer to a search for lights.
+_COVERED_BY_DESCRIPTION = 0.4
 _MOST_WORDS = 32
 _MOST_COMPARED, _NEAREST = 1500, 200
 _QUERIES_KEPT = 4000
@@ -70,6 +72,8 @@ class TitleIndex:
         filled = np.arange(lengths.max(initial=1)) < lengths[:, None]
         self._numbers = np.full(filled.shape, len(self._holders), np.int32)
         self._numbers[filled] = numbers
+        self._in_title = np.zeros(filled.shape, np.bool_)
+        self._in_title[filled] = roles != _DESCRIPTION
         self._weights = np.zeros(filled.shape, np.float32)
         self._weights[filled] = self._rarity[numbers] * _ROLE_WEIGHTS[roles]
         self._weights /= np.maximum(np.linalg.norm(self._weights, axis=1, keepdims=True), 1e-6)
@@ -101,7 +105,8 @@ class TitleIndex:
 
     def coverage(self, query: TextQuery, places: Ints) -> Floats:
         """How much of the query each item holds, from 0 to 1, however long its title is."""
-        covered: Floats = self._looked_up(query.numbers, query.shares, places).sum(axis=1, dtype=np.float64)
+        weights = np.where(self._in_title.take(places, axis=0), 1.0, _COVERED_BY_DESCRIPTION)
+        covered: Floats = np.vecdot(self._looked_up(query.numbers, query.shares, places), weights)
         return np.minimum(covered, 1.0)
 
     def match(self, query: str, title: str) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from cbmr.learning.words import stem
 
-# Shorter parts turn up inside unrelated words, so they count only where the other part is a known word too.
+# Short parts turn up inside unrelated words, so they count only where the other part is a known word too.
 _SURE_PART, _SHORTEST_PART = 4, 3
 _MOST_COMPOUNDS = 12
 
@@ -45,7 +45,7 @@ class Vocabulary:
     def _is_part(self, part: str, rest: str) -> bool:
         if len(rest) < _SHORTEST_PART:
             return False
-        return rest in self.numbers or (min(len(part), len(rest)) >= _SURE_PART and len(part + rest) > 2 * _SURE_PART)
+        return rest in self.numbers or len(part) > _SURE_PART or len(rest) > len(part) == _SURE_PART
 
 
 def _after(compound: str, start: str) -> str:

@@ -11,7 +11,7 @@ def notes_on(request: RecommendRequest, catalog: Catalog, policy: Policy) -> lis
         notes.append(f"context.item: {context.item!r} is not an id or alias in the catalog")
     for field, names in (("cart", context.cart), ("recent", context.recent)):
         if unknown := [name for name in names if catalog.find(name) is None]:
-            more = f", nor are {len(unknown) - 1} more of them" * (len(unknown) > 1)
+            more = f" ({len(unknown)} names in this list are unknown)" * (len(unknown) > 1)
             notes.append(f"context.{field}: {unknown[0]!r} is not an id or alias in the catalog{more}")
     has_items = context.item is not None or context.cart or context.recent
     if request.kind not in (None, "best") and not policy.reads_kind:

@@ -24,7 +24,8 @@ def bought_together(visit: Visit, rng: np.random.Generator) -> Ints:
     shelf, found = visit.request.shelf, [NOWHERE]
     for places, together in visit.pairs:
         most = max(_TOGETHER // len(visit.anchors), _LEAST_SHARE)
-        found.append(_best_eligible(visit, places, together * shelf.root_prices.take(places), most))
+        scores = together * shelf.root_prices.take(places) / visit.demand.presence(places)
+        found.append(_best_eligible(visit, places, scores, most))
     return np.concatenate(found)
 
 
@@ -65,7 +66,7 @@ def trending(visit: Visit, rng: np.random.Generator) -> Ints:
         return NOWHERE
 
     def make() -> Ints:
-        places, lately, _ = visit.request.shelf.items_in(visit.counters, orders.LATELY)
+        places, lately, _ = visit.request.shelf.items_in(visit.counters, orders.trending_row(visit.counters))
         return _best_eligible(visit, places, lately, _TRENDING)
 
     return visit.demand.kept("trending", visit.request.eligible, make)

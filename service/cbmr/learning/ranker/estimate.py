@@ -26,8 +26,9 @@ from cbmr.learning.visit import Visit
 
 # k, for the corrections by a shopper's feature. With more rows than this, it grows in proportion.
 _FEATURE_PRIOR, _FEATURE_ROWS = 3.0, 2
-# k for an item's own sales. A few items can each be judged by those. Among many, the shared model is the better guide.
-_ITEM_PRIOR_SMALL, _ITEM_PRIOR_LARGE = 1.0, 10.0
+# k for an item's own sales from slates. A few items can each be judged by those. Among many items, or once the shop
+# has reported so many whole orders, the shared model is the better guide.
+_ITEM_PRIOR_SMALL, _ITEM_PRIOR_LARGE, _ENOUGH_ORDERS = 1.0, 15.0, 50
 # Tastes differ less between viewed items than a few sales suggest.
 _VIEWED_PRIOR = 12.0
 _SLOT_ROW = FADING + "slot"
@@ -36,9 +37,10 @@ _SLOT_PRIOR = 100.0
 _SCORE_RANGE = -30.0, 0.5
 
 
-def largeness(items: int) -> float:
-    """0 up to 20 items, where trying each is cheap, and rising to 1 at 200."""
-    return min(math.log10(max(items / 20, 1)), 1.0)
+def reliance_on_model(items: int, counters: Counters) -> float:
+    """0 for up to 20 items without orders, where trying each is cheap. It rises to 1 with more items or orders."""
+    by_orders = counters.get(orders.POPULAR, orders.ALL)[1] / _ENOUGH_ORDERS
+    return min(max(math.log10(max(items / 20, 1)), by_orders), 1.0)
 
 
 class Estimate:
@@ -113,7 +115,7 @@ class Estimate:
             traces.append(trace)
         if traces and (viewed := self.visit.viewed) is not None:
             # It goes with a showing, so that a crawler's request is not taken for a view.
-            traces[0] += [(interest.CARTS_AND_VIEWS, arm, 1.0, "none") for arm in (item_arm(viewed.id), orders.ALL)]
+            traces[0] += interest.of_view(viewed.id)
         return list(traces), adds
 
     def _item_steps(self, column: int, expected: list[float]) -> list[Step]:
@@ -124,7 +126,8 @@ class Estimate:
             (self._rows, arm, expected[:-1], "damped"),
             model.step(self._model_row, x, self._scores.item(column), expected[-1]),
         ]
-        if visit.request.context.item is not None and (visit.request.path or not _told_orders(visit.counters)):
+        request = visit.request
+        if request.context.item is not None and (request.path or not orders.are_reported_whole(visit.counters)):
             # Without whole orders, a sale beside the viewed item is all that shows what goes together.
             steps.append((visit.anchors[0].pairs_row, arm, 0.0, "once"))
             if visit.viewed is not None:
@@ -139,16 +142,10 @@ def _short(number: float) -> float:
     return int(number * 1e7 + 0.5) / 1e7
 
 
-def _told_orders(counters: Counters) -> bool:
-    return counters.get(orders.LATELY, orders.ALL)[1] >= 1
-
-
 def _corrections(visit: Visit) -> tuple[list[str], Floats]:
     """The rows, coarse before fine, and the k of each as a column."""
-    rows, priors = (
-        [ITEM_ROW],
-        [_ITEM_PRIOR_SMALL + (_ITEM_PRIOR_LARGE - _ITEM_PRIOR_SMALL) * largeness(len(visit.request.shelf.ids))],
-    )
+    reliance = reliance_on_model(len(visit.request.shelf.ids), visit.counters)
+    rows, priors = [ITEM_ROW], [_ITEM_PRIOR_SMALL + (_ITEM_PRIOR_LARGE - _ITEM_PRIOR_SMALL) * reliance]
     if visit.request.path:
         rows.append(visit.asker_row())
         priors.append(_FEATURE_PRIOR)

@@ -91,7 +91,8 @@ def _add_likeness(x: Floats, visit: Visit, places: Ints, signals: Floats) -> Non
         np.maximum(similar, weight * shelf.titles.similarity(text, places), out=similar)
     np.multiply(similar, np.log(signals[demand.POPULARITY]), out=x[SIMILAR_AND_POPULAR])
     if visit.search is not None:
-        x[SEARCH] = shelf.titles.coverage(visit.search, places)
+        # A bonus would lift all matches to the highest rate that the model allows, and leave only price to rank them.
+        x[SEARCH] = shelf.titles.coverage(visit.search, places) - 1
     if visit.viewed is not None and visit.viewed.category:
         x[CATEGORY] = shelf.main_categories.take(places) == shelf.category_number(visit.viewed.category)
     for feature, listed in ((RELATED, visit.related), (VIEWED_LATELY, visit.recent)):

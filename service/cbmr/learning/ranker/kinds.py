@@ -18,14 +18,20 @@ def log_scores(estimate: Estimate) -> Floats:
     if kind == "best" or not own:
         return scores
     if kind == "similar":
-        likeness = x[features.SIMILAR] + x[features.SEARCH] + 0.3 * x[features.CATEGORY]
+        likeness = x[features.SIMILAR] + 0.3 * x[features.CATEGORY]
+        if estimate.visit.search is not None:
+            likeness += 1 + x[features.SEARCH]
         wanted = 10 * likeness - x[features.PRICE_GAP] / 2 + (np.log(estimate.rates[:own]) / 4)
         fits = likeness > 0
     else:
         visit = estimate.visit
-        rows = [anchor.pairs_row for anchor in visit.anchors] if kind == "together" else [orders.LATELY]
+        rows = (
+            [each.pairs_row for each in visit.anchors] if kind == "together" else [orders.trending_row(visit.counters)]
+        )
         numbers = visit.request.shelf.numbers(visit.counters).take(estimate.places)
         counts = visit.counters.table(rows, numbers)[0].sum(axis=0)
+        if kind == "together":
+            counts /= visit.demand.presence(estimate.places)
         related = x[features.RELATED] if kind == "together" else 0.0
         wanted = 3 * (np.log(counts + 0.01) + x[features.TREND] * (kind == "trending")) + 15 * related
         wanted += np.log(estimate.rates[:own]) / 4

@@ -4,7 +4,7 @@ import numpy as np
 
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.ranker import kinds
-from cbmr.learning.ranker.estimate import Estimate, largeness
+from cbmr.learning.ranker.estimate import Estimate, reliance_on_model
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm
 
@@ -27,11 +27,11 @@ def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator
     """The columns of each drawn slate, and last those of the slate without noise."""
     request, own = estimate.visit.request, len(estimate.places)
     # An arm's doubt is the standard error of the logarithm of its rate.
-    doubts, large = estimate.evidence**-0.5, largeness(len(request.eligible))
+    doubts, reliance = estimate.evidence**-0.5, reliance_on_model(len(request.eligible), estimate.visit.counters)
     means = kinds.log_scores(estimate)
     # A partner gets better by being asked, so its offers always get the full benefit of the doubt.
-    means[:own] += doubts[:own] * (1 - large / 2)
-    spreads = doubts * (_BOLDNESS * (1 - large)) + _LEAST_NOISE * large
+    means[:own] += doubts[:own] * (1 - reliance / 2)
+    spreads = doubts * (_BOLDNESS * (1 - reliance)) + _LEAST_NOISE * reliance
     if request.partners:
         means[own:] += doubts[own:]
         spreads[own:] = doubts[own:] * _BOLDNESS
