@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import httpx
+import numpy as np
 import psycopg
 import pytest
 from pydantic_core import from_json
@@ -18,6 +19,8 @@ from pydantic_core import from_json
 from cbmr.durations import DAY_MS
 from cbmr.learning.counter_rows import SOLD
 from cbmr.learning.counters import Counters
+from cbmr.learning.ranker import model
+from cbmr.learning.ranker.features import FEATURES
 from cbmr.store import learned, leases
 from cbmr.store.database import Database
 from cbmr.store.transaction import read_clock
@@ -151,7 +154,10 @@ def test_a_replica_killed_under_load_loses_nothing_and_learning_carries_on(new_d
         counters = learned.rebuild(connection, read_clock(connection), Counters())
     # A midnight would fade the sums by 1.5%.
     faded = 0.02 * (counters.time // DAY_MS != logged[0]["at"] // DAY_MS)
-    assert counters.get("~shop\x1f", "mean") == pytest.approx((len(bought), len(logged)), rel=faded)
+    # The model's first feature is always 1. So its first sums hold what every showing's trace adds, and 1 for a sale.
+    added = np.sum([step[2] for each in logged for step in each["trace"] if step[0] == model.OWN_SHOPPERS], axis=0)
+    vector, matrix = counters.model(model.OWN_SHOPPERS, len(FEATURES))
+    assert (vector[0] - added[0], matrix[0, 0]) == pytest.approx((len(bought), added[1]), rel=1e-9 + 3 * faded)
     sold = Counter(item for _, item in bought)
     assert [counters.get(SOLD, f"i{item}")[0] for item in ITEMS] == pytest.approx(
         [sold[item] for item in ITEMS], rel=faded

@@ -18,8 +18,8 @@ from cbmr.learning.counters import Counters
 from cbmr.learning.places import Eligible, distinct
 from cbmr.learning.shelf import Shelf
 
-ITEM_ROW = RECENT + "item"
-"""Each own item's sales from slates, against what the shared model expected of it."""
+ITEM_ROW = RECENT + "arm"
+"""Each own item's sales from slates, against what was expected of it. Earlier releases filled this row too."""
 FEW_ITEMS = 120
 """Up to here, looking at every item is quicker than choosing among them or keeping anything."""
 TYPICAL_SHARE = 1 / 200

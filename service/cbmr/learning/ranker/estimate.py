@@ -24,8 +24,10 @@ from cbmr.learning.shelf import item_arm
 from cbmr.learning.slate import Arm, FilledSlot
 from cbmr.learning.visit import Visit
 
-# k, for the corrections by a shopper's feature. With more rows than this, it grows in proportion.
-_FEATURE_PRIOR, _FEATURE_ROWS = 3.0, 2
+# The least k of a correction by a shopper's feature.
+_FEATURE_PRIOR = 3.0
+# Of more feature rows than this, most are likely to mean nothing, so k grows with the square of their number.
+_MANY_FEATURE_ROWS = 64
 # k for an item's own sales from slates. A few items can each be judged by those. Among many items, or once the shop
 # has reported so many whole orders, the shared model is the better guide.
 _ITEM_PRIOR_SMALL, _ITEM_PRIOR_LARGE, _ENOUGH_ORDERS = 1.0, 15.0, 50
@@ -72,6 +74,10 @@ class Estimate:
             self._bases = np.concatenate([self._bases, self._offers.rates])
             values = np.concatenate([values, self._offers.values])
             self.evidence[own:] = self._offers.evidence
+        if visit.cells.rows:
+            # An arm that is well known overall may never have been tried on shoppers like this one.
+            finest = evidence[self._rows.index(visit.cells.rows[-1])]
+            self.evidence = 1 / (1 / self.evidence + 1 / finest)
         self.rates: Floats = self._bases * np.multiply.reduce(self._factors)
         self.rewards: Floats = values * self.rates
 
@@ -151,7 +157,8 @@ def _corrections(visit: Visit) -> tuple[list[str], Floats]:
         priors.append(_FEATURE_PRIOR)
     # One purchase adds to every row, so many rows must each make less of it, or their product runs away.
     rows += visit.cells.rows
-    priors += [_FEATURE_PRIOR * max(len(visit.cells.rows) / _FEATURE_ROWS, 1)] * len(visit.cells.rows)
+    count = len(visit.cells.rows)
+    priors += [max(_FEATURE_PRIOR, count + count**2 / _MANY_FEATURE_ROWS)] * count
     if visit.request.context.item is not None:
         rows.append(visit.viewing_row())
         priors.append(_VIEWED_PRIOR)
