@@ -29,6 +29,8 @@ export interface Recommended {
   slot: number;
   ref: string;
   seller: string;
+  /** The name for shoppers to read. */
+  seller_name: string;
   item_id: string | null;
   title: string | null;
   price: string | null;

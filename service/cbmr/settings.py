@@ -19,7 +19,7 @@ from cbmr import limits
 from cbmr.errors import Invalid, describe
 from cbmr.learning.parameters import Parameters
 from cbmr.ledger.money import Currency
-from cbmr.protocol.fields import Address, SellerName
+from cbmr.protocol.fields import Address, SellerName, ShopName
 
 
 def _sendable(key: str) -> str:
@@ -51,7 +51,10 @@ class Settings(BaseSettings, Parameters):
     database_url: str = Field("sqlite:///cbmr.db", description="SQLite, or PostgreSQL as `postgresql://…`.")
     seller_id: SellerName | None = Field(
         None,
-        description="The name that partners' shoppers see. Made up if unset; fixed by the first invite or contract.",
+        description="The id by which partners and their books know you. Made up if unset; fixed by the first contract.",
+    )
+    shop_name: ShopName | None = Field(
+        None, description='The name that shoppers read, as in "Sold by". You may change it. If unset, they read the id.'
     )
     public_url: Address | None = Field(
         None,

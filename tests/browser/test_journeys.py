@@ -47,7 +47,10 @@ def test_a_shopper_follows_a_partners_item_and_both_dashboards_show_the_commissi
                 return offer.count() or not page.reload()
 
             wait_until(offered)
-            offer.first.click()
+            with page.expect_popup() as new_tab:
+                offer.first.click()
+            assert page.url.startswith(shops["teashop"][0])
+            page = new_tab.value
             page.wait_for_url(f"{shops['pottery'][0]}/product?*cbmr_ref=*")
             # The ref outlives the link.
             page.goto(page.url.partition("&cbmr_ref")[0])

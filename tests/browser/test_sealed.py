@@ -17,7 +17,10 @@ from tests.support.shops import agree, commission, wait_until
 def sealed_page(page, site, sqlite_shops, regulator):
     """A shop with one item and a sealed partner, and a page of its site that has yet to be loaded."""
     settings = {"publishable_key": "public", "allowed_origins": [site.url]}
-    shop, owner = sqlite_shops("shop", **settings).stock({"mug": "3.00"}), sqlite_shops("owner", **settings)
+    shop, owner = (
+        sqlite_shops("shop", **settings).stock({"mug": "3.00"}),
+        sqlite_shops("owner", shop_name=f"Teas {MARKUP}", **settings),
+    )
     owner.stock({"tea": "12.50"}, title=f"Hidden Leaf {MARKUP}", url=f"{site.url}/hidden")
     agree(shop, owner, earn={"percent": "20"}, regulator=regulator.url)
     site.html = f'<script src="{shop.url}/widget.js" data-key="public"></script><cbmr-slate></cbmr-slate>'
@@ -31,7 +34,7 @@ def test_a_shopper_sees_a_sealed_item_that_the_page_cannot_read_and_buys_it(page
     page.add_init_script("heard = []; addEventListener('message', (event) => heard.push(event.data))")
     page.goto(site.url)
     offer = page.frame_locator("cbmr-slate iframe").get_by_role("link")
-    expect(offer).to_have_text(f"Hidden Leaf {MARKUP}Sold by owner$12.50")
+    expect(offer).to_have_text(f"Hidden Leaf {MARKUP}Sold by Teas {MARKUP}$12.50")
 
     spied = page.evaluate("""() => {
       const slate = document.querySelector("cbmr-slate").shadowRoot;
@@ -49,9 +52,10 @@ def test_a_shopper_sees_a_sealed_item_that_the_page_cannot_read_and_buys_it(page
     wait_until(lambda: page.wait_for_timeout(20) or owner.sql("SELECT * FROM sightings"))
 
     site.html = f"""<script src="{owner.url}/widget.js" data-key="public"></script><input data-cbmr-ref="tea">"""
-    offer.click()
-    page.wait_for_url(f"{site.url}/hidden?cbmr_ref=*")
-    ref = wait_until(page.locator("input").input_value)
+    with page.context.expect_page() as new_tab:
+        offer.click()
+    new_tab.value.wait_for_url(f"{site.url}/hidden?cbmr_ref=*")
+    ref = wait_until(new_tab.value.locator("input").input_value)
     wait_until(lambda: shop.sql("SELECT ref FROM sightings WHERE kind = 'click'") == [(ref,)])
     owner.report("purchase", "order-1", {"ref": ref, "item_id": "tea"})
     assert commission(shop, owner) == "2.50"

@@ -115,3 +115,18 @@ def test_notes_go_to_the_console_even_with_nothing_to_show(shop):
     with shop.page.expect_console_message(lambda message: message.type == "warning") as said:
         shop.visit('item="mug"')
     assert said.value.text == "cbmr: context.item: unknown item"
+
+
+def test_the_cap_on_partners_is_sent_even_when_it_is_zero(shop):
+    assert "max_partner_slots" not in shop.visit("")
+    assert shop.visit('max-partner-slots="0"')["max_partner_slots"] == 0
+    assert shop.change("max-partner-slots", "2")["max_partner_slots"] == 2
+
+
+def test_a_partners_item_bears_its_shops_name_as_text_and_only_it_opens_a_new_tab(shop):
+    item = {"ref": REF, "title": "Tea", "url": "https://shop.example/tea", "seller_name": "<b>Teas</b> & Co"}
+    shop.answer["items"] = [item | {"seller": "shop"}, item | {"seller": "teas"}]
+    shop.visit("")
+    own, partners = (shop.page.get_by_role("link").nth(slot) for slot in range(2))
+    assert (own.text_content(), own.get_attribute("target")) == ("Tea", None)
+    assert (partners.text_content(), partners.get_attribute("target")) == ("TeaSold by <b>Teas</b> & Co", "_blank")

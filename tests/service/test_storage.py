@@ -33,17 +33,18 @@ def test_the_migrations_make_the_tables_that_the_code_expects(new_database):
     database.close()
 
 
-def test_keys_are_stored_hashed_and_identity_is_remembered(shops):
+def test_keys_are_stored_hashed_and_identity_is_remembered(shops, mock):
     shop = shops(admin_key="admin", storefront_key="very-secret", currency="EUR").stock({"a": 1})
     assert "very-secret" not in str(shop.sql("SELECT * FROM keys"))
-    shop.post("/contracts", {"earn": {"percent": 1}}, 201)
+    mock.currency = "EUR"
+    mock.join(shop, earn={"percent": 1})
     url = shop.settings["database_url"]
     database, identity = open_database(Settings(database_url=url))
     database.close()
     assert (identity.seller, identity.currency) == ("shop", "EUR")
     for change, named in (({"currency": "USD"}, "CBMR_CURRENCY"), ({"seller_id": "other"}, "CBMR_SELLER_ID")):
         with pytest.raises(Conflict, match=named):
-            open_database(Settings(database_url=url, **change))
+            open_database(Settings(database_url=url, **change), to_serve=True)
 
 
 def test_the_ledger_cannot_be_changed_and_outlives_the_log(shops):

@@ -24,11 +24,11 @@ def honest(request, **changes):
 
 class MockPartner:
     def __init__(self, name="mock"):
-        self.name = name
+        self.name, self.currency = name, "USD"
         self.use_key()
         self.answer = honest
         self.take = lambda messages: {"version": 1, "refusals": [None] * len(messages)}
-        self.requests, self.messages = [], []
+        self.requests, self.messages, self.user_agents = [], [], set()
         self.released = threading.Event()
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
         self.url = f"http://127.0.0.1:{self.server.server_port}"
@@ -50,6 +50,7 @@ class MockPartner:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
+                partner.user_agents.add(self.headers["user-agent"])
                 body = json.loads(self.rfile.read(int(self.headers["content-length"])))
                 if self.path == "/peer-recommend":
                     partner.requests.append(body)
@@ -106,7 +107,7 @@ class MockPartner:
 
     def acceptance(self, invite):
         read = json.loads(base64.urlsafe_b64decode(invite.removeprefix("cbmr1.") + "=="))
-        me = {"seller": self.name, "url": self.url, "public_key": self.public_key, "currency": "USD"}
+        me = {"seller": self.name, "url": self.url, "public_key": self.public_key, "currency": self.currency}
         return {"contract": read["contract"], "secret": read["secret"], "terms": read["terms"], "acceptor": me}
 
     def join(self, shop, **terms):

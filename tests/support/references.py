@@ -15,7 +15,7 @@ _SETTINGS = """\
 
 Give a setting as an environment variable, such as `CBMR_SLOTS=6`. Or put it in `cbmr.toml` in the current folder, in
 lower case and without the prefix: `slots = 6`. If both are set, the environment wins. None is required, and
-[Go live](../go-live/README.md#1-write-the-settings) shows the four that a real shop should set.
+[Go live](../go-live/README.md#1-write-the-settings) shows the five that a real shop should set.
 
 The [glossary](../glossary.md) explains the terms. The paper's policies have [settings of their own](paper-settings.md).
 `make docs` writes this page.
@@ -32,10 +32,10 @@ Give them like any other [setting](settings.md). In the environment, write a lis
 """
 
 _SHOP_GROUPS = {
-    "Your shop": ["seller_id", "currency", "public_url", "slots", "attribution_days"],
+    "Your shop": ["seller_id", "shop_name", "currency", "public_url", "slots", "attribution_days"],
     "Keys": ["admin_key", "storefront_key", "publishable_key"],
     "The widget": ["allowed_origins", "browser_rate"],
-    "Partners": ["peer_deadline_ms", "peer_rate", "allow_private_peers", "max_hops"],
+    "Partners": ["partner_share", "peer_deadline_ms", "peer_rate", "allow_private_peers", "max_hops"],
     "Learning": ["policy", "goal", "margin", "half_life_days", "uniform_share", "holdout"],
     "Database and logs": ["database_url", "log_days", "log_format", "access_log"],
 }

@@ -1,23 +1,20 @@
 """The address guard is tested with a fake resolver and a fake network, so nothing but a mock is dialled."""
 
 import asyncio
-import ssl
-from datetime import UTC, datetime
 
 import httpcore
 import pytest
 import uvloop
-from cryptography import x509
-from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
+from cbmr import __version__
 from cbmr.errors import Invalid, PartnerFailed
 from cbmr.peers import calls
 from cbmr.peers.addresses import require_public
 from cbmr.peers.breaker import Breaker
 from cbmr.peers.signing import Signer, new_private_key
+from cbmr.peers.sockets import AsyncioBackend
 from cbmr.protocol.messages import Delivery, DeliveryReply
+from tests.support.distant import certificate_for_localhost
 
 PUBLIC = "93.184.216.34"
 
@@ -90,15 +87,8 @@ def test_calls_cut_off_at_any_point_leave_the_way_open(mock):
 
 
 @pytest.mark.parametrize("run", [asyncio.run, uvloop.run])
-def test_a_call_over_tls_needs_a_trusted_certificate_for_that_name(mock, monkeypatch, tmp_path, run):
-    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
-    valid = datetime(2020, 1, 1, tzinfo=UTC), datetime(2100, 1, 1, tzinfo=UTC)
-    certificate = x509.CertificateBuilder(name, name, key.public_key(), 1, *valid)
-    certificate = certificate.add_extension(x509.SubjectAlternativeName([x509.DNSName("localhost")]), False)
-    (tmp_path / "cert").write_bytes(certificate.sign(key, SHA256()).public_bytes(Encoding.PEM))
-    (tmp_path / "key").write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain("cert", "key")
+def test_a_call_over_tls_needs_a_trusted_certificate_for_that_name(mock, monkeypatch, run):
+    context = certificate_for_localhost()
     accept = mock.server.get_request
     mock.server.get_request = lambda: (context.wrap_socket(accept()[0], server_side=True), ("127.0.0.1", 0))
 
@@ -112,3 +102,65 @@ def test_a_call_over_tls_needs_a_trusted_certificate_for_that_name(mock, monkeyp
     assert run(twice("localhost")) == [[], []]
     with pytest.raises(PartnerFailed, match="mismatch"):
         run(twice("127.0.0.1"))
+
+
+class Gated(AsyncioBackend):
+    """Dials loopback whatever the address, once `open` is set. It never answers at an address in `silent`."""
+
+    def __init__(self, silent=()):
+        self.open, self.silent, self.dialled, self.given_up = asyncio.Event(), silent, [], []
+
+    async def connect_tcp(self, host, port, *_):
+        self.dialled.append(host)
+        try:
+            await (asyncio.Event() if host in self.silent else self.open).wait()
+        except asyncio.CancelledError:
+            self.given_up.append(host)
+            raise
+        return await super().connect_tcp("127.0.0.1", port)
+
+
+def test_a_dial_outlives_its_call_and_serves_the_next(mock):
+    async def run():
+        peers = calls.Transport(allow_private=True, backend=(network := Gated()))
+        with pytest.raises(PartnerFailed, match="no answer within"):
+            await call(peers, mock.url, seconds=0.3)
+        network.open.set()
+        async with asyncio.timeout(30):
+            while not peers.ready(mock.url, 0):  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+        assert (await call(peers, mock.url)).refusals == []
+        return network
+
+    network = asyncio.run(run())
+    assert (network.dialled, network.given_up) == (["127.0.0.1"], [])
+
+
+def test_a_silent_first_address_does_not_block_the_second(mock):
+    async def resolve(host, port):
+        return ["silent", "working", "never needed"]
+
+    async def run():
+        (network := Gated(silent=["silent"])).open.set()
+        peers = calls.Transport(allow_private=True, backend=network, resolve=resolve)
+        assert (await call(peers, mock.url)).refusals == []
+        return network
+
+    network = asyncio.run(run())
+    assert network.dialled[:2] == ["silent", "working"]
+    assert "silent" in network.given_up
+
+
+def test_every_address_is_tried_before_a_call_fails():
+    async def resolve(host, port):
+        return ["first", "second", "third"]
+
+    peers = calls.Transport(allow_private=True, backend=(network := Network()), resolve=resolve)
+    with pytest.raises(PartnerFailed, match="a fake network"):
+        asyncio.run(call(peers, "https://shop.example"))
+    assert network.dialled == ["first", "second", "third"]
+
+
+def test_calls_name_their_user_agent(mock):
+    asyncio.run(call(calls.Transport(allow_private=True), mock.url))
+    assert mock.user_agents == {f"cbmr/{__version__}"}

@@ -13,6 +13,7 @@ class Recommended(TypedDict):
     slot: int
     ref: str
     seller: str
+    seller_name: str
     item_id: str | None
     title: str | None
     price: str | None

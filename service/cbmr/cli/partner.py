@@ -89,6 +89,8 @@ def invite(
 
     async def work(services: Services) -> None:
         made = await services.contracts.invite(terms)
+        if made.warning:
+            note(f"Warning: {made.warning}")
         print(made.model_dump_json() if json else made.invite)
         for side, commission in (("earn", terms.earn), ("pay", terms.pay)):
             note(f"You {side}: {_words(commission, services.shop.currency.code)}")
@@ -113,7 +115,14 @@ def accept(
 
     Example: cbmr partner accept cbmr1.eyJjb250cmFjdCI6...
     """
-    _ask(with_services(lambda services: services.contracts.preview(invite), create=True), yes)
+
+    async def preview(services: Services) -> ContractView:
+        offered = await services.contracts.preview(invite)
+        if warning := services.contracts.name_warning():
+            note(f"Warning: {warning}")
+        return offered
+
+    _ask(with_services(preview, create=True), yes)
     _print_status(with_services(lambda services: services.contracts.accept(invite)), json)
 
 

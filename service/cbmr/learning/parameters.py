@@ -34,6 +34,13 @@ class Parameters(BaseModel):
         le=1,
         description="With the goal `profit`: the share of the price that is profit, for items without a `cost`.",
     )
+    partner_share: float = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="`adaptive`: the share of slots, rounded up, that partners may fill when the request does not say. "
+        "They also fill slots for which no own item is eligible.",
+    )
     max_hops: int = Field(
         3, ge=1, le=limits.HOPS, description="The most contracts between a showing shop and an item's owner."
     )
@@ -51,3 +58,7 @@ class Parameters(BaseModel):
         {}, description="The paper's policies: features to cut into cells, each with its lower and upper bound."
     )
     text_features: list[str] = Field([], description="The paper's policies: features with one cell for each value.")
+
+    def share_for_partners(self) -> float:
+        """The other policies follow the paper or serve as baselines, and may give partners every slot."""
+        return self.partner_share if self.policy == "adaptive" else 1.0

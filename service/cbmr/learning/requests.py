@@ -4,6 +4,7 @@ The service, the simulator and replay each describe a request as a `LoggedReques
 So the log holds exactly what the policy saw, and a simulated seller is asked as a real one is.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -101,6 +102,15 @@ def policy_request(shelf: Shelf, logged: LoggedRequest, shopper: str | None = No
         kind=logged.kind,
         shopper=shopper,
     )
+
+
+def default_partner_slots(shelf: Shelf, request: LoggedRequest, share: float) -> int:
+    """How many of an own shopper's slots partners may fill: their share, or more if own items run out."""
+    # Without the rounding, 0.28 of 25 slots would be a little over 7, and so 8.
+    allowed = math.ceil(round(share * request.slots, 9))
+    if allowed == request.slots:
+        return allowed
+    return max(allowed, request.slots - len(shelf.eligible(request.exclude_own, request.only, request.category)))
 
 
 def with_viewed_item(context: Context, viewed: Sellable) -> Context:

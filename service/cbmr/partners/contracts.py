@@ -18,6 +18,7 @@ from cbmr.partners.contract_views import ContractView, view
 from cbmr.partners.policy_limits import PolicyLimits
 from cbmr.peers.calls import Callee
 from cbmr.protocol.contracts import Acceptance, Accepted, Invite, Party, Terms
+from cbmr.protocol.fields import absent
 from cbmr.protocol.notices import Proposal
 from cbmr.protocol.version import ACCEPT_PATH
 from cbmr.state.identity import Shop, hashed
@@ -33,6 +34,7 @@ class Invitation(BaseModel):
     id: str
     invite: str = Field(description="Whoever holds it can accept it, so send it privately.")
     expires_at: datetime
+    warning: str | None = Field(None, exclude_if=absent, description="What to know before you send it.")
 
 
 class ContractService:
@@ -44,7 +46,12 @@ class ContractService:
         made, contract = self._draft(terms, None)
         await self._enrol(terms)
         await self._storage.write(lambda tx: directory.save_contract(tx, contract))
-        return Invitation(id=made.contract, invite=made.encode(), expires_at=times.to_moment(made.expires_at))
+        expires_at = times.to_moment(made.expires_at)
+        return Invitation(id=made.contract, invite=made.encode(), expires_at=expires_at, warning=self.name_warning())
+
+    def name_warning(self) -> str | None:
+        """None once a contract has fixed the id, when the warning would come too late."""
+        return None if self._storage.cache.directory.partners else self._shop.name_warning()
 
     async def propose(self, contract_id: str, terms: Terms) -> ContractView:
         """New terms are an invite that only this partner can accept, and that then replaces the contract at both."""
@@ -99,7 +106,8 @@ class ContractService:
             reply = await self._client.call_address(callee, ACCEPT_PATH, acceptance, Accepted)
         except PartnerRefused as error:
             refusal = Conflict if error.status == 409 else Invalid
-            raise refusal(f"invite: {inviter.seller} refused: {error}") from None
+            advice = ". If it has changed its id since, ask for a new invite" if error.status == 401 else ""
+            raise refusal(f"invite: {inviter.seller} refused: {error}{advice}") from None
         except PartnerFailed as error:
             raise PartnerFailed(
                 f"invite: cannot reach {inviter.seller} at {callee.url}, so try again: {error}"

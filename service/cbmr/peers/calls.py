@@ -1,6 +1,8 @@
 """One signed call to a partner, bounded in time and size. Redirects are not followed."""
 
 import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from typing import NamedTuple, TypeVar
 
 import httpcore
@@ -10,8 +12,9 @@ from pydantic import BaseModel, ValidationError
 
 from cbmr import limits
 from cbmr.errors import Invalid, PartnerErred, PartnerFailed, PartnerRefused, describe
-from cbmr.peers.addresses import PublicOnly, Resolver, require_public, resolve_host
+from cbmr.peers.addresses import require_public
 from cbmr.peers.connection_pool import ConnectionPool
+from cbmr.peers.dialing import Dialer, Resolver, resolve_host
 from cbmr.peers.signing import Signer
 from cbmr.peers.sockets import AsyncioBackend
 from cbmr.protocol.fields import printable
@@ -19,6 +22,8 @@ from cbmr.protocol.fields import printable
 Reply = TypeVar("Reply", bound=BaseModel)
 
 _LONGEST_WAIT = 60
+# Every release answers it without a key, and without its database.
+_PROBE_PATH = "/healthz"
 _FAILURES = (httpcore.NetworkError, httpcore.ProtocolError, httpx.InvalidURL, Invalid, OSError, UnicodeError)
 _HEADERS = {"content-type": "application/json", "accept-encoding": "identity"}
 
@@ -42,8 +47,7 @@ class Transport:
         backend: httpcore.AsyncNetworkBackend | None = None,
         resolve: Resolver = resolve_host,
     ) -> None:
-        backend = backend or AsyncioBackend()
-        self._backend = backend if allow_private else PublicOnly(backend, resolve)
+        self._backend = Dialer(backend or AsyncioBackend(), resolve, allow_private=allow_private)
         self._allow_private = allow_private
         self._tls = httpx.create_ssl_context()
         # Bounded, since a partner may name one address after another.
@@ -58,14 +62,8 @@ class Transport:
             require_public(url)
 
     async def call(self, callee: Callee, path: str, message: BaseModel, reply: type[Reply], seconds: float) -> Reply:
-        try:
-            self.check_address(callee.url)
-            async with asyncio.timeout(seconds):
-                response, body = await self._post(callee, path, message)
-        except TimeoutError:
-            raise PartnerFailed(f"no answer within {seconds * 1000:.0f} ms") from None
-        except _FAILURES as error:
-            raise PartnerFailed(printable(str(error)) or type(error).__name__) from None
+        async with self._bounded(callee.url, seconds) as pool:
+            response, body = await _post(pool, callee, path, message)
         if response.status != 200:
             raise _error(response, body)
         try:
@@ -73,18 +71,40 @@ class Transport:
         except ValidationError as error:
             raise PartnerFailed(f"malformed reply: {printable(describe(error.errors()))}") from None
 
-    async def _post(self, callee: Callee, path: str, message: BaseModel) -> tuple[httpcore.Response, bytes]:
-        if (pool := self._pools.get(callee.url)) is None:
-            pool = self._pools[callee.url] = ConnectionPool(callee.url, self._tls, self._backend)
-        content = message.model_dump_json().encode()
-        headers = _HEADERS | callee.signer.sign(pool.url + path, content, callee.name)
-        async with pool.post(path, headers, content) as response:
-            body = bytearray()
-            async for chunk in response.aiter_stream():
-                body += chunk
-                if len(body) > limits.PARTNER_REPLY_BYTES:
-                    raise PartnerFailed(f"the reply is larger than {limits.PARTNER_REPLY_BYTES} bytes")
-        return response, bytes(body)
+    async def probe(self, url: str, seconds: float) -> float:
+        """Opens or renews a connection to that seller, and returns the round trip in seconds."""
+        async with self._bounded(url, seconds) as pool:
+            return await pool.probe(_PROBE_PATH, limits.PARTNER_REPLY_BYTES)
+
+    def ready(self, url: str, seconds: float) -> int:
+        """How many connections to that address are free now, and will still be open after so many seconds."""
+        return pool.ready(seconds) if (pool := self._pools.get(url)) else 0
+
+    @asynccontextmanager
+    async def _bounded(self, url: str, seconds: float) -> AsyncIterator[ConnectionPool]:
+        """Whatever goes wrong with the network inside this block, or takes too long, is raised as `PartnerFailed`."""
+        try:
+            self.check_address(url)
+            if (pool := self._pools.get(url)) is None:
+                pool = self._pools[url] = ConnectionPool(url, self._tls, self._backend)
+            async with asyncio.timeout(seconds):
+                yield pool
+        except TimeoutError:
+            raise PartnerFailed(f"no answer within {seconds * 1000:.0f} ms") from None
+        except _FAILURES as error:
+            raise PartnerFailed(printable(str(error)) or type(error).__name__) from None
+
+
+async def _post(pool: ConnectionPool, callee: Callee, path: str, message: BaseModel) -> tuple[httpcore.Response, bytes]:
+    content = message.model_dump_json().encode()
+    headers = _HEADERS | callee.signer.sign(pool.url + path, content, callee.name)
+    async with pool.post(path, headers, content) as response:
+        body = bytearray()
+        async for chunk in response.aiter_stream():
+            body += chunk
+            if len(body) > limits.PARTNER_REPLY_BYTES:
+                raise PartnerFailed(f"the reply is larger than {limits.PARTNER_REPLY_BYTES} bytes")
+    return response, bytes(body)
 
 
 def _error(response: httpcore.Response, body: bytes) -> PartnerErred:

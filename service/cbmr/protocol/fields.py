@@ -99,6 +99,9 @@ def _address(url: str) -> str:
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_CHARS), BeforeValidator(_digits), AfterValidator(storable)]
 Tag = Id
 SellerName = Annotated[Id, AfterValidator(_one_line)]
+ShopName = Annotated[
+    str, Field(min_length=1, max_length=limits.SHOP_NAME_CHARS), AfterValidator(storable), AfterValidator(_one_line)
+]
 Text = Annotated[str, Field(max_length=limits.TEXT_CHARS), AfterValidator(storable)]
 Link = Annotated[str, Field(max_length=limits.URL_CHARS), AfterValidator(_link)]
 Address = Annotated[Link, AfterValidator(_address)]

@@ -16,6 +16,7 @@ from cbmr.protocol.fields import (
     MinorUnits,
     Sealed,
     SellerName,
+    ShopName,
     Signed,
     Text,
     Token,
@@ -77,6 +78,7 @@ class OfferRequest(Versioned):
 class Offer(Message):
     ref: Token
     seller: SellerName
+    seller_name: ShopName | None = Field(None, exclude_if=absent, description="For shoppers to read. It may change.")
     item_id: Id | None = None
     title: Text | None = None
     price: Annotated[MinorUnits, Field(ge=1)] | None = None

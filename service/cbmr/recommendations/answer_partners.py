@@ -99,12 +99,12 @@ def _shopper_key(token: str | None, regulator_url: str | None, directory: Direct
 
 def _sealed(offer: dict[str, Any], currency: Currency, own_key: str, shopper_key: VouchedKey) -> dict[str, Any]:
     """Encrypts the offer for its shopper. Its price and link are written out, since no storefront can do that later."""
-    inside = {name: offer[name] for name in ("ref", "seller", "item_id", "title", "image_url")} | {
+    inside = {name: offer[name] for name in ("ref", "seller", "seller_name", "item_id", "title", "image_url")} | {
         "price": offer["price"] and currency.text(offer["price"]),
         "currency": currency.code,
         "url": offer["url"] and link_with_ref(offer["url"], offer["ref"]),
     }
-    outside = {name: offer[name] for name in ("ref", "seller", "attribution_days")}
+    outside = {name: offer[name] for name in ("ref", "seller", "seller_name", "attribution_days")}
     return outside | {"sealed": sealing.seal(own_key, inside, shopper_key)}
 
 

@@ -12,6 +12,7 @@ from cbmr.protocol.items import StoredItem
 from cbmr.protocol.offers import Offer
 from cbmr.recommendations.schemas import Reason
 from cbmr.recommendations.slate_query import SlateQuery
+from cbmr.state.identity import Shop
 from cbmr.state.storage import Storage
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing, StoredDecision
@@ -25,6 +26,7 @@ class OwnOffer(NamedTuple):
 
     ref: str
     seller: str
+    seller_name: str | None
     item_id: str
     title: str | None
     price: int
@@ -35,8 +37,9 @@ class OwnOffer(NamedTuple):
     sealed: None = None
 
     @classmethod
-    def of(cls, item: StoredItem, ref: str, seller: str, days: int) -> "OwnOffer":
-        return cls(ref, seller, item.id, item.title, item.price, item.url, item.image_url, item.category, days)
+    def of(cls, item: StoredItem, ref: str, shop: Shop, days: int) -> "OwnOffer":
+        details = item.id, item.title, item.price, item.url, item.image_url, item.category
+        return cls(ref, shop.name, shop.display_name, *details, days)
 
 
 class SlateItem(NamedTuple):
@@ -54,7 +57,7 @@ class Decision(NamedTuple):
 
 
 def decision_of(
-    query: SlateQuery, policy: str, slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog, own_name: str
+    query: SlateQuery, policy: str, slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog, shop: Shop
 ) -> Decision:
     taken = {offers[slot.arm.partner][slot.arm.place].ref for slot in slate.slots if slot.arm.partner}
     free_refs = (ref for ref in query.refs() if ref not in taken)
@@ -62,7 +65,7 @@ def decision_of(
     for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
         offer: Offer | OwnOffer
         if (partner := slot.arm.partner) is None:
-            offer = OwnOffer.of(catalog.shelved[slot.arm.place], next(free_refs), own_name, query.attribution_days)
+            offer = OwnOffer.of(catalog.shelved[slot.arm.place], next(free_refs), shop, query.attribution_days)
         else:
             offer = offers[partner][slot.arm.place]
         pick = slate.picks[slot.pick]

@@ -13,6 +13,7 @@ def to_response(decision: Decision, shop: Shop, why: list[list[str]] | None, not
             "slot": slot,
             "ref": offer.ref,
             "seller": offer.seller,
+            "seller_name": offer.seller_name or offer.seller,
             "item_id": offer.item_id,
             "title": offer.title,
             "price": None if offer.price is None else shop.currency.text(offer.price),

@@ -68,6 +68,7 @@ class Recommended(TypedDict):
     slot: int
     ref: str
     seller: str
+    seller_name: Annotated[str, Field(description="The name for shoppers to read. The id, if that shop has set none.")]
     item_id: str | None
     title: str | None
     price: str | None

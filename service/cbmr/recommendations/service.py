@@ -61,7 +61,7 @@ class Recommender:
         # 6. The policy finishes the slate with the offers in hand.
         slate = plan.finish(replies.offers)
         # 7. Commit the decision, its showings and what it teaches.
-        decision = records.decision_of(query, policy.name, slate, replies.offers, snapshot.catalog, self._shop.name)
+        decision = records.decision_of(query, policy.name, slate, replies.offers, snapshot.catalog, self._shop)
         await records.commit(self._storage, decision, replies.seconds)
         return decision
 

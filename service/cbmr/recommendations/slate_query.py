@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cbmr import limits, times
 from cbmr.catalog.snapshot import Catalog
 from cbmr.experiments.assignment import is_held_out
-from cbmr.learning.requests import PolicyRequest, policy_request, with_viewed_item
+from cbmr.learning.requests import PolicyRequest, default_partner_slots, policy_request, with_viewed_item
 from cbmr.peers import sealing
 from cbmr.peers.sealing import VouchedKey
 from cbmr.protocol.context import Context
@@ -24,6 +24,7 @@ class Defaults(NamedTuple):
     """The settings that shape a query."""
 
     slots: int
+    partner_share: float
     max_hops: int
     deadline_ms: int
     attribution_days: int
@@ -85,9 +86,6 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
     cart, kind = catalog.ids(request.context.cart), request.kind or "best"
 
     slots = request.slots or defaults.slots
-    partner_slots = request.max_partner_slots
-    if partner_slots is None:
-        partner_slots = slots if request.only is None and kind == "best" else 0
     holdout_share, held_out = None, False
     if defaults.holdout_share and request.user_id is not None:
         holdout_share, held_out = defaults.holdout_share, is_held_out(own_name, request.user_id, defaults.holdout_share)
@@ -96,24 +94,26 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
         trusted = [regulator.public_key for regulator in snapshot.directory.regulators.values()]
         shopper_key = sealing.vouched_key(request.shopper_key, trusted, now)
 
+    logged = LoggedRequest(
+        context=context,
+        slots=slots,
+        partner_slots=0,
+        exclude_own=catalog.ids(own_excluded) + cart,
+        exclude=others_excluded,
+        only=None if request.only is None else catalog.ids(request.only),
+        category=request.category or None,
+        cart=cart,
+        recent=catalog.ids(request.context.recent),
+        kind=kind,
+        deferred=request.deferred,
+        holdout_share=holdout_share,
+        holdout=held_out,
+    )
+    logged.partner_slots = _partner_slots(request, logged, catalog, defaults.partner_share)
     return SlateQuery(
         decision_id=decisions.new_id(now),
         at=now,
-        request=LoggedRequest(
-            context=context,
-            slots=slots,
-            partner_slots=0 if held_out else min(partner_slots, slots),
-            exclude_own=catalog.ids(own_excluded) + cart,
-            exclude=others_excluded,
-            only=None if request.only is None else catalog.ids(request.only),
-            category=request.category or None,
-            cart=cart,
-            recent=catalog.ids(request.context.recent),
-            kind=kind,
-            deferred=request.deferred,
-            holdout_share=holdout_share,
-            holdout=held_out,
-        ),
+        request=logged,
         partner_rules=PartnerRules(
             hops=defaults.max_hops,
             deadline_ms=defaults.deadline_ms,
@@ -125,6 +125,16 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
         attribution_days=defaults.attribution_days,
         user_id=request.user_id,
     )
+
+
+def _partner_slots(request: RecommendRequest, logged: LoggedRequest, catalog: Catalog, share: float) -> int:
+    if logged.holdout:
+        return 0
+    if request.max_partner_slots is not None:
+        return min(request.max_partner_slots, logged.slots)
+    if logged.only is not None or logged.kind != "best":
+        return 0
+    return default_partner_slots(catalog.shelf, logged, share)
 
 
 def _exclusions(request: RecommendRequest, viewed: str | None, own_name: str) -> tuple[list[str], list[ItemName]]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from cbmr.errors import Unavailable
 from cbmr.history.retention import delete_old_rows
 from cbmr.messaging.outbox import OutboxSender
+from cbmr.partners.connections import ConnectionKeeper
 from cbmr.partners.policy_limits import PolicyLimitsMonitor
 from cbmr.partners.regulators import RegulatorMonitor
 from cbmr.runtime.services import Services
@@ -27,9 +28,12 @@ async def run_jobs(services: Services) -> None:
     storage, client = services.storage, services.partner_client
     regulators = RegulatorMonitor(services.shop.name, storage, client, services.partner_health)
     async with asyncio.TaskGroup() as tasks:
+        deadline_ms = services.settings.peer_deadline_ms
+        connections = ConnectionKeeper(services.cache, services.transport, services.partner_health, deadline_ms, tasks)
         for job in (
             Job("Refreshing the cache", 0.2, storage.refresh),
             Job("Sending the outbox", 0.1, OutboxSender(storage, client, tasks).dispatch),
+            Job("Keeping connections to partners open", 1, connections.check),
             Job("Checking the policy's limits", 1, PolicyLimitsMonitor(services.policy_limits, services.cache).check),
             Job("Checking the regulators", 1, regulators.check),
             Job("Saving what was learned", 30, storage.checkpoint),

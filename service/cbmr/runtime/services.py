@@ -34,6 +34,7 @@ class Services:
     metrics: Metrics
     policy: Policy
     policy_limits: PolicyLimits
+    transport: Transport
     partner_client: PartnerClient
     partner_health: PartnerHealth
     contracts: ContractService
@@ -46,7 +47,7 @@ async def open_services(
 ) -> AsyncIterator[Services]:
     """Without `learns` the learned state is not loaded, which suits commands that choose no slates."""
     database, identity = open_database(settings)
-    shop = Shop(identity.seller, Currency.named(identity.currency))
+    shop = Shop(identity.seller, Currency.named(identity.currency), settings.shop_name)
     with database.read() as connection:
         cache = Cache(connection, read_clock(connection), identity, settings.half_life_days if learns else None)
     storage = Storage(database, cache)
@@ -56,6 +57,7 @@ async def open_services(
     policy_limits = PolicyLimits(policy, settings.slots, cache)
     defaults = Defaults(
         slots=settings.slots,
+        partner_share=settings.share_for_partners(),
         max_hops=settings.max_hops,
         deadline_ms=settings.peer_deadline_ms,
         attribution_days=settings.attribution_days,
@@ -71,6 +73,7 @@ async def open_services(
             metrics=metrics,
             policy=policy,
             policy_limits=policy_limits,
+            transport=transport,
             partner_client=client,
             partner_health=health,
             contracts=ContractService(shop, storage, client, policy_limits),

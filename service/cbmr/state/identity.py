@@ -2,7 +2,9 @@
 
 import hashlib
 import logging
+import re
 import secrets
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from cbmr import times
@@ -13,12 +15,13 @@ from cbmr.protocol.notices import Move
 from cbmr.settings import Settings
 from cbmr.store import directory
 from cbmr.store.database import Database, peek
-from cbmr.store.directory import Identity, Role
+from cbmr.store.directory import Contract, Identity, Role
 from cbmr.store.transaction import Transaction
 
 log = logging.getLogger(__name__)
 
 _FIRST_CURRENCY = "USD"
+_MADE_UP_ID = re.compile(r"seller-[0-9a-f]{8}")
 _VARIABLES = {"seller": "CBMR_SELLER_ID", "currency": "CBMR_CURRENCY", "public_url": "CBMR_PUBLIC_URL"}
 
 
@@ -26,7 +29,21 @@ class Shop(NamedTuple):
     """What cannot change while a process runs."""
 
     name: str
+    """The seller's id."""
     currency: Currency
+    display_name: str | None = None
+    """What shoppers read in place of the id."""
+
+    def name_warning(self) -> str | None:
+        """What the operator should know before making or accepting a contract."""
+        if not _MADE_UP_ID.fullmatch(self.name):
+            return None
+        readers = "Partners" if self.display_name else "Partners and their shoppers"
+        return (
+            f"{readers} will know this shop as {self.name}, a made-up id that its first contract fixes for good. "
+            "To choose another, restart the service with CBMR_SELLER_ID first. "
+            "CBMR_SHOP_NAME sets the name that shoppers read, and can be changed at any time."
+        )
 
 
 def hashed(secret: str) -> str:
@@ -68,7 +85,9 @@ def _load_or_update(tx: Transaction, settings: Settings, *, to_serve: bool = Fal
         public_url=settings.public_url or old.public_url,
     )
     if new != stored:
-        bound = bool(directory.contracts(tx.connection))
+        contracts = directory.contracts(tx.connection).values()
+        # Making a sealed invite enrols the id with its regulator.
+        bound = any(each.partner is not None or each.terms.regulator is not None for each in contracts)
         if new.seller != old.seller and bound:
             raise Conflict(f"CBMR_SELLER_ID: this database has contracts as {old.seller!r}, not {new.seller!r}")
         if new.currency != old.currency and (bound or tx.clock.catalog):
@@ -80,8 +99,17 @@ def _load_or_update(tx: Transaction, settings: Settings, *, to_serve: bool = Fal
                 f"{_VARIABLES[name]}: this seller was last served with {getattr(old, name)!r}; "
                 "restart `cbmr serve` with the new value first"
             )
+        if (new.seller, new.currency) != (old.seller, old.currency):
+            _withdraw_invites(tx, contracts)
         _save(tx, old, new)
     return new
+
+
+def _withdraw_invites(tx: Transaction, contracts: Iterable[Contract]) -> None:
+    for contract in contracts:
+        if contract.status == "invited":
+            directory.save_contract(tx, contract._replace(status="ended", ended_at=tx.now))
+            log.warning("The invite %s is withdrawn, since it names the old id or currency; make another", contract.id)
 
 
 def _save(tx: Transaction, old: Identity, new: Identity) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from cbmr import limits, times
-from cbmr.partners.health import PartnerHealth
+from cbmr.partners.health import PartnerHealth, RoundTrip
 from cbmr.state.directory import ActiveContract
 from cbmr.store import claims, directory, payments, tallies
 from cbmr.store.transaction import DAY, MINUTE
@@ -22,6 +22,7 @@ class PartnerStatus(NamedTuple):
     median_ms: int | None
     p95_ms: int | None
     """Both are upper bounds."""
+    round_trip: RoundTrip | None
 
 
 def status_of(
@@ -41,7 +42,8 @@ def status_of(
         edges = (edge for place, edge in enumerate(LATENCY_MS) if sum(answered[: place + 1]) >= share * sum(answered))
         return next(edges) if any(answered) else None
 
-    return PartnerStatus(state, sum(day.values()), day.get(FAILED, 0), within(0.5), within(0.95))
+    calls, failed = sum(day.values()), day.get(FAILED, 0)
+    return PartnerStatus(state, calls, failed, within(0.5), within(0.95), health.round_trips.get(partner))
 
 
 def partners_waiting(connection: Connection) -> list[str]:

@@ -27,6 +27,7 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
             "current": {
                 each.partner: each for each in sorted(listed, key=contract_views.precedence) if each.accepted_at
             },
+            "name_warning": services.contracts.name_warning(),
             "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,
@@ -76,7 +77,9 @@ async def preview(request: Request) -> Response:
         offered = await services_of(request).contracts.preview(form.get("invite", ""))
     except CbmrError as error:
         return await _page(request, error, form)
-    return render(request, "preview", form=form, offered=offered)
+    return render(
+        request, "preview", form=form, offered=offered, name_warning=services_of(request).contracts.name_warning()
+    )
 
 
 @router.post("/accept")

@@ -246,7 +246,8 @@
 
   class Slate extends HTMLElement {
     static observedAttributes = [
-      "item", "query", "cart", "recent", "kind", "slots", "category", "exclude", "features", "user-id", "heading",
+      "item", "query", "cart", "recent", "kind", "slots", "max-partner-slots", "category", "exclude", "features",
+      "user-id", "heading",
     ];
     #turn = 0;
     #watcher = null;
@@ -316,6 +317,7 @@
         },
         kind: given("kind"),
         slots: given("slots", (text) => Number(text) || text),
+        max_partner_slots: given("max-partner-slots", (text) => (/^\d+$/.test(text) ? Number(text) : text)),
         category: given("category"),
         exclude: given("exclude", JSON.parse),
         user_id: given("user-id"),
@@ -335,7 +337,7 @@
       [...refs.keys()].forEach((entry, slot) => slate.items[slot].sealed && this.#openIn(entry, slate.items[slot]));
     }
 
-    #openIn(entry, { sealed, ref, seller }) {
+    #openIn(entry, { sealed, ref, seller, seller_name }) {
       const { color, fontFamily, fontSize, lineHeight, colorScheme } = getComputedStyle(this);
       const label = this.getAttribute("seller-label") ?? "Sold by";
       const looks = { label, lang: this.closest("[lang]")?.lang, style: { color, fontFamily, fontSize, lineHeight, colorScheme } };
@@ -354,14 +356,15 @@
           this.toggleAttribute("empty", !this.shadowRoot.querySelector("li"));
         }
       });
-      frame.title = `${label} ${seller}`;
+      frame.title = `${label} ${seller_name}`;
     }
 
     #card(item, ownSeller) {
       const card = element(webLink(item.url) ? "a" : "div", "card");
       if (webLink(item.url)) {
         card.href = item.url;
-        if (item.seller !== ownSeller) card.rel = "sponsored";
+        // A new tab keeps this shop's page, and its cart, within the shopper's reach.
+        if (item.seller !== ownSeller) Object.assign(card, { rel: "sponsored noopener", target: "_blank" });
         for (const kind of ["click", "auxclick"]) {
           card.addEventListener(kind, (event) => event.button < 2 && report("click", [item.ref]));
         }
@@ -374,7 +377,7 @@
       }
       card.append(element("span", "title", item.title ?? item.item_id ?? ""));
       if (item.seller !== ownSeller) {
-        card.append(element("span", "seller", `${this.getAttribute("seller-label") ?? "Sold by"} ${item.seller}`));
+        card.append(element("span", "seller", `${this.getAttribute("seller-label") ?? "Sold by"} ${item.seller_name}`));
       }
       if (item.price) card.append(element("span", "price", money(item.price, item.currency, this.closest("[lang]")?.lang || undefined)));
       const entry = element("li", "item");

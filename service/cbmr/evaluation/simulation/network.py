@@ -15,7 +15,7 @@ from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
-from cbmr.learning.requests import Supplier, partners_in_reach, policy_request, with_viewed_item
+from cbmr.learning.requests import Supplier, default_partner_slots, partners_in_reach, policy_request, with_viewed_item
 from cbmr.learning.shelf import Product, shelve
 from cbmr.ledger.commission import commission_on
 from cbmr.protocol.context import Context
@@ -82,7 +82,7 @@ class SimulatedNetwork:
         for one, other, rate, relay in links:
             self._sellers[one].suppliers[other] = Supplier(other, rate, relay)
             self._sellers[other].suppliers[one] = Supplier(one, rate, relay)
-        self._max_hops = parameters.max_hops
+        self._max_hops, self._partner_share = parameters.max_hops, parameters.share_for_partners()
         self._rng = np.random.default_rng([seed, 0])
 
     def recommend(self, name: str, context: Context, slots: int, user_id: str | None = None) -> list[Shown]:
@@ -93,10 +93,11 @@ class SimulatedNetwork:
         request = LoggedRequest(
             context=context,
             slots=slots,
-            partner_slots=slots,
+            partner_slots=0,
             exclude_own=[] if context.item is None else [context.item],
             partners=partners_in_reach(seller.suppliers.values(), [], self._max_hops),
         )
+        request.partner_slots = default_partner_slots(seller.shelf, request, self._partner_share)
         slate = self._decide(seller, request, self._max_hops, user_id)
         for shown in slate:
             for on_path, trace in shown.traces:

@@ -51,7 +51,9 @@ class Run(NamedTuple):
 
 
 def run(world: World, settings: Mapping[str, Any], shoppers: int, seed: int) -> Run:
-    parameters = Parameters.model_validate({"horizon": max(shoppers, 2), **world.parameters, **settings})
+    # The oracle may give partners every slot.
+    defaults = {"horizon": max(shoppers, 2), "partner_share": 1}
+    parameters = Parameters.model_validate({**defaults, **world.parameters, **settings})
     network = SimulatedNetwork(world.catalogs, world.links, parameters, seed)
     luck = np.random.default_rng([seed, 1])
     marks = {-(-shoppers * point // _CURVE_POINTS) for point in range(1, _CURVE_POINTS + 1)}

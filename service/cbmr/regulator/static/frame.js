@@ -75,7 +75,7 @@ function draw(offer, { label, lang, style }) {
   document.documentElement.lang = lang ?? "";
   const card = element(isWebLink(offer.url) ? "a" : "div", "card");
   if (isWebLink(offer.url)) {
-    Object.assign(card, { href: offer.url, target: "_top", rel: "sponsored noreferrer" });
+    Object.assign(card, { href: offer.url, target: "_blank", rel: "sponsored noreferrer" });
     for (const kind of ["click", "auxclick"]) card.addEventListener(kind, (event) => event.button < 2 && tell({ cbmr: "click" }));
   }
   if (isWebLink(offer.image_url)) {
@@ -84,7 +84,7 @@ function draw(offer, { label, lang, style }) {
     card.append(image);
   }
   card.append(element("span", "title", offer.title ?? offer.item_id));
-  card.append(element("span", "seller", `${label ?? "Sold by"} ${offer.seller}`));
+  card.append(element("span", "seller", `${label ?? "Sold by"} ${offer.seller_name ?? offer.seller}`));
   if (offer.price) card.append(element("span", "price", money(offer, lang)));
   document.body.replaceChildren(card);
 }
