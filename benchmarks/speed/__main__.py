@@ -72,7 +72,7 @@ class Run:
     def catalog(self):
         small, large = self.shop(), self.shop(100_000)
         figures = self.measure({"1,000 items": (small, small.slates()), "100,000 items": (large, large.slates())})
-        yield "100,000 items / 1,000", figures["100,000 items"].rate / figures["1,000 items"].rate, 0.5
+        yield "100,000 items / 1,000", figures["100,000 items"].rate / figures["1,000 items"].rate, 0.7
         yield "1 GB / its peak memory", 1000 / large.peak_megabytes(), 1
         yield clean(figures)
 
