@@ -54,7 +54,9 @@ class Settings(BaseSettings, Parameters):
         description="The id by which partners and their books know you. Made up if unset; fixed by the first contract.",
     )
     shop_name: ShopName | None = Field(
-        None, description='The name that shoppers read, as in "Sold by". You may change it. If unset, they read the id.'
+        None,
+        description='The name that shoppers read, as in "Sold by". It has up to 100 characters, and may change. '
+        "If unset, they read the id.",
     )
     public_url: Address | None = Field(
         None,

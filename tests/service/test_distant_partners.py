@@ -64,3 +64,13 @@ def test_a_round_trip_that_fits_is_shown_without_a_warning(distant):
     assert round_trip_ms(shop) >= 80
     assert re.search(r"Round trip .* owner .* \d+ ms", words(shop, "/partners"))
     assert "CBMR_PEER_DEADLINE_MS" not in words(shop, "/partners") + shop.log.read_text()
+
+
+def test_a_partner_that_is_down_shows_as_unreachable_before_any_page_asks_it(sqlite_shops):
+    shop, owner = sqlite_shops("shop"), sqlite_shops("owner")
+    agree(shop, owner, earn={"percent": "20"})
+    assert "unreachable" not in words(shop, "/partners")
+    owner.stop()
+    wait_until(lambda: "unreachable" in words(shop, "/partners"))
+    owner.start()
+    wait_until(lambda: "unreachable" not in words(shop, "/partners"))

@@ -76,6 +76,30 @@ def test_each_kind_answers_its_own_question(sqlite_shops, mock):
     assert "kind" in shop.post("/recommend", {"kind": "cheapest"}, 422)["detail"]
 
 
+def test_before_any_order_a_carts_row_holds_no_substitutes_and_the_notes_say_why(sqlite_shops):
+    shop = sqlite_shops(uniform_share=1e-9).stock({f"bike{n}": "300.00" for n in range(6)}, category="Bikes")
+    shop.stock({"lock": "20.00", "pump": "15.00"}, category="Parts")
+    answer = shop.post("/recommend", {"context": {"cart": ["bike0"]}, "kind": "together", "slots": 2})
+    assert {item["item_id"] for item in answer["items"]} == {"lock", "pump"}
+    assert answer["notes"] == ["kind: together goes by orders, and there are none yet"]
+    assert shop.post("/recommend", {"context": {"query": "zzzz"}})["notes"] == [
+        "context.query: no item of this shop holds any of these words"
+    ]
+    assert "notes" not in shop.post("/recommend", {"context": {"query": "locks"}})
+    shop.import_orders("order,item", "1,bike0", "1,bike1")
+    answer = shop.post("/recommend", {"context": {"cart": ["bike0"]}, "kind": "together", "slots": 3})
+    assert answer["items"][0]["item_id"] == "bike1"
+    assert {item["item_id"] for item in answer["items"][1:]} == {"lock", "pump"}
+    assert "notes" not in answer
+
+
+def test_a_shared_tag_or_brand_is_named_where_nothing_else_speaks_for_an_item(sqlite_shops):
+    shop = sqlite_shops().stock({"frame": "9.00", "bike": "9.00"}, tags=["Glow"], brand="Pure")
+    shop.stock({"bell": "9.00"}, brand="Pure").stock({"pump": "9.00"})
+    reasons = {item["item_id"]: item["why"] for item in shop.recommend(context={"item": "frame"}, explain=True)}
+    assert reasons == {"bike": ["shares the tag Glow"], "bell": ["same brand"], "pump": ["no data yet"]}
+
+
 def test_notes_say_what_had_no_effect(sqlite_shops):
     shop = put(sqlite_shops(), {"id": "mug"}, {"id": "pot"})
     assert "notes" not in shop.post("/recommend", {"context": {"item": "mug", "recent": ["pot"]}, "kind": "similar"})

@@ -35,7 +35,14 @@ def test_the_id_stands_in_for_a_name_that_is_not_set(sqlite_shops, mock):
     assert {item["seller_name"] for item in shop.recommend()} == {"shop", "mock"}
 
 
-@pytest.mark.parametrize("name", ["two\nlines", "x" * 101])
+def test_a_partner_cannot_go_by_this_shops_name(sqlite_shops, mock):
+    mock.join(shop := sqlite_shops(shop_name="Mugs"), **TERMS)
+    mock.answer = lambda request: honest(request, seller_name="MUGS")
+    assert shop.recommend()[0]["seller_name"] == "mock"
+    assert "Sold by Mugs" in words(shop, "/partners")
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "x" * 101, "  ", "Far\u202e away"])
 def test_a_name_is_one_short_line_here_and_in_offers(sqlite_shops, mock, name):
     with pytest.raises(ValidationError, match="shop_name"):
         Settings(shop_name=name)

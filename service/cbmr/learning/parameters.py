@@ -38,8 +38,8 @@ class Parameters(BaseModel):
         0.5,
         ge=0,
         le=1,
-        description="`adaptive`: the share of slots, rounded up, that partners may fill when the request does not say. "
-        "They also fill slots for which no own item is eligible.",
+        description="`adaptive`: the share of slots, from 0 to 1 and rounded up, that partners may fill when the "
+        "request does not say. They also fill slots for which no own item is eligible.",
     )
     max_hops: int = Field(
         3, ge=1, le=limits.HOPS, description="The most contracts between a showing shop and an item's owner."

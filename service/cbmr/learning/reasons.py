@@ -1,14 +1,18 @@
 """Why an own item suits a request, in a shop's words. It states only what was counted, and never an estimated rate."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cbmr.learning import interest
 from cbmr.learning.counter_rows import SOLD
 from cbmr.learning.counters import Counters
+from cbmr.learning.shelf import Sellable
 from cbmr.learning.visit import Visit
 
 NO_DATA = "no data yet"
 _SIMILAR = 0.15
+_TAGS_NAMED = 3
 # Less than this is what is left of a sum after a refund, or after years of fading.
 _TRACE = 1e-3
 
@@ -33,6 +37,8 @@ def reasons_for(visit: Visit, place: int) -> list[str]:
         reasons.append("similar title")
     if any(shelf.main_categories[place] == shelf.category_number(item.category) for item in others):
         reasons.append("same category")
+    if not reasons:
+        reasons += _shared_details(shelf.items[place], others)
 
     carts, views = counters.get(interest.CARTS_AND_VIEWS, arm)
     if sold := orders_of(counters, arm):
@@ -42,6 +48,13 @@ def reasons_for(visit: Visit, place: int) -> list[str]:
     elif counters.get(interest.CLICKS, arm)[0] + views > _TRACE:
         reasons.append("shoppers have looked at it")
     return reasons or [NO_DATA]
+
+
+def _shared_details(item: Sellable, others: Sequence[Sellable]) -> list[str]:
+    """Weaker likenesses, which are worth naming only where nothing else speaks for an item."""
+    if shared := [tag for tag in item.tags if any(tag in other.tags for other in others)]:
+        return [f"shares the tag{'s' * (len(shared) > 1)} {', '.join(shared[:_TAGS_NAMED])}"]
+    return ["same brand"] if item.brand and any(item.brand == other.brand for other in others) else []
 
 
 def orders_of(counters: Counters, arm: str) -> list[str]:

@@ -43,6 +43,7 @@ class ConnectionKeeper:
         suppliers = {name: contract.partner.url for name, contract in contracts.items() if contract.earn is not None}
         for name in self._measured_at.keys() - suppliers.keys():
             self._forget(name)
+        self._health.unreachable.intersection_update(suppliers)
         for name, url in suppliers.items():
             if name not in self._probing and self._needs_probe(name, url):
                 self._probing.add(name)
@@ -59,8 +60,9 @@ class ConnectionKeeper:
         try:
             self._record(name, await self._transport.probe(url, _PROBE_SECONDS))
         except PartnerFailed:
-            # The breaker reports a partner that is down, once that has cost a page its offers.
+            # The breaker logs a partner that is down, once that has cost a page its offers.
             self._forget(name)
+            self._health.unreachable.add(name)
         except Exception:
             # It would otherwise end the task group, and every background job with it.
             log.exception("Probing partner %s failed", name)
@@ -68,6 +70,7 @@ class ConnectionKeeper:
             self._probing.discard(name)
 
     def _record(self, name: str, seconds: float) -> None:
+        self._health.unreachable.discard(name)
         self._seconds[name].append(seconds)
         self._measured_at[name] = monotonic()
         if len(self._seconds[name]) < _LEAST_PROBES:

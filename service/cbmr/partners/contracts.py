@@ -106,8 +106,8 @@ class ContractService:
             reply = await self._client.call_address(callee, ACCEPT_PATH, acceptance, Accepted)
         except PartnerRefused as error:
             refusal = Conflict if error.status == 409 else Invalid
-            advice = ". If it has changed its id since, ask for a new invite" if error.status == 401 else ""
-            raise refusal(f"invite: {inviter.seller} refused: {error}{advice}") from None
+            advice = "it may no longer be valid, so ask for a new invite. " if error.status == 401 else ""
+            raise refusal(f"invite: {advice}{inviter.seller} refused: {error}") from None
         except PartnerFailed as error:
             raise PartnerFailed(
                 f"invite: cannot reach {inviter.seller} at {callee.url}, so try again: {error}"

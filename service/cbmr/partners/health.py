@@ -21,5 +21,7 @@ class PartnerHealth:
     """By partner."""
     round_trips: dict[str, RoundTrip] = field(default_factory=dict)
     """By partner. One that is not asked for offers, or cannot be reached, is absent."""
+    unreachable: set[str] = field(default_factory=set)
+    """The partners whose latest probe failed."""
     regulators_down: dict[str, str] = field(default_factory=dict)
     """By address, each with the cause."""

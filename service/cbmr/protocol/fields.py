@@ -19,6 +19,7 @@ from pydantic import (
 
 from cbmr import limits
 
+_DIRECTION_OVERRIDE = re.compile(r"[\u202a-\u202e\u2066-\u2069]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _DECIMAL = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 
@@ -63,6 +64,14 @@ def _one_line(text: str) -> str:
     return text
 
 
+def _readable_name(text: str) -> str:
+    if not text.strip():
+        raise ValueError("must not be blank")
+    if _DIRECTION_OVERRIDE.search(text):
+        raise ValueError("must not contain characters that override the direction of text")
+    return _one_line(text).strip()
+
+
 def _digits(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
@@ -100,7 +109,7 @@ Id = Annotated[str, Field(min_length=1, max_length=limits.ID_CHARS), BeforeValid
 Tag = Id
 SellerName = Annotated[Id, AfterValidator(_one_line)]
 ShopName = Annotated[
-    str, Field(min_length=1, max_length=limits.SHOP_NAME_CHARS), AfterValidator(storable), AfterValidator(_one_line)
+    str, Field(max_length=limits.SHOP_NAME_CHARS), AfterValidator(storable), AfterValidator(_readable_name)
 ]
 Text = Annotated[str, Field(max_length=limits.TEXT_CHARS), AfterValidator(storable)]
 Link = Annotated[str, Field(max_length=limits.URL_CHARS), AfterValidator(_link)]

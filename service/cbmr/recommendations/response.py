@@ -1,7 +1,7 @@
 """Turns a decision into the answer to /recommend."""
 
-from cbmr.protocol.offers import link_with_ref
-from cbmr.recommendations.records import Decision
+from cbmr.protocol.offers import Offer, link_with_ref
+from cbmr.recommendations.records import Decision, OwnOffer
 from cbmr.recommendations.schemas import Recommendation, Recommended
 from cbmr.state.identity import Shop
 
@@ -13,7 +13,7 @@ def to_response(decision: Decision, shop: Shop, why: list[list[str]] | None, not
             "slot": slot,
             "ref": offer.ref,
             "seller": offer.seller,
-            "seller_name": offer.seller_name or offer.seller,
+            "seller_name": _name_to_show(offer, shop),
             "item_id": offer.item_id,
             "title": offer.title,
             "price": None if offer.price is None else shop.currency.text(offer.price),
@@ -37,3 +37,11 @@ def to_response(decision: Decision, shop: Shop, why: list[list[str]] | None, not
     if notes:
         answer["notes"] = notes
     return answer
+
+
+def _name_to_show(offer: Offer | OwnOffer, shop: Shop) -> str:
+    """A partner that takes this shop's name would pass its items off as ours, so it goes by its id."""
+    name = offer.seller_name or offer.seller
+    if offer.seller != shop.name and name.casefold() in (shop.name.casefold(), (shop.display_name or "").casefold()):
+        return offer.seller
+    return name

@@ -45,7 +45,7 @@ class Recommender:
         decision = await self._decide(query, snapshot)
         # 8. Write prices, links and reasons as a storefront needs them.
         why = explanations.of_decision(self._policy_for(query), query, decision, snapshot) if request.explain else None
-        return to_response(decision, self._shop, why, notes_on(request, snapshot.catalog, self._policy))
+        return to_response(decision, self._shop, why, notes_on(request, snapshot, self._policy))
 
     async def _decide(self, query: SlateQuery, snapshot: Snapshot) -> Decision:
         await _let_other_requests_catch_up()

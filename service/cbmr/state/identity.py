@@ -39,10 +39,10 @@ class Shop(NamedTuple):
         if not _MADE_UP_ID.fullmatch(self.name):
             return None
         readers = "Partners" if self.display_name else "Partners and their shoppers"
+        advice = "" if self.display_name else " CBMR_SHOP_NAME sets the name that shoppers read, at any time."
         return (
             f"{readers} will know this shop as {self.name}, a made-up id that its first contract fixes for good. "
-            "To choose another, restart the service with CBMR_SELLER_ID first. "
-            "CBMR_SHOP_NAME sets the name that shoppers read, and can be changed at any time."
+            f"To choose another, restart the service with CBMR_SELLER_ID before any invite is accepted.{advice}"
         )
 
 

@@ -34,6 +34,10 @@ def status_of(
     judged = lately or day
     share = judged.get(FAILED, 0) / max(sum(judged.values()), 1)
     state = "not asked" if not judged else "failing" if share > 0.5 else "unsteady" if share > 0.05 else "healthy"
+    if partner in health.unreachable:
+        state = "unreachable"
+    elif (breaker := health.breakers.get(partner)) and breaker.open:
+        state = "failing"
     if (contract := contracts.get(partner)) and contract.terms.regulator in health.regulators_down:
         state = "regulator away"
     answered = [day.get(str(edge), 0) for edge in LATENCY_MS]

@@ -28,6 +28,7 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
                 each.partner: each for each in sorted(listed, key=contract_views.precedence) if each.accepted_at
             },
             "name_warning": services.contracts.name_warning(),
+            "shop_name": services.shop.display_name or services.shop.name,
             "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,

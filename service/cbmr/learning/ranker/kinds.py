@@ -1,6 +1,7 @@
 """What a request's `kind` changes: items that do not fit it are marked down, and so fill only what is left."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cbmr.learning import orders
 from cbmr.learning.counter_rows import Floats
@@ -36,7 +37,17 @@ def log_scores(estimate: Estimate) -> Floats:
         wanted = 3 * (np.log(counts + 0.01) + x[features.TREND] * (kind == "trending")) + 15 * related
         wanted += np.log(estimate.rates[:own]) / 4
         fits = (counts > 0.01) | (related > 0)
+        if kind == "together":
+            # Where orders say nothing, a second bicycle is a worse guess for a cart with one than any other product.
+            scores[:own] -= _MISFIT * (_substitutes(estimate) & ~fits)
     if fits.any():
         # The best fit keeps the best own score, so that partners' offers compete with it as they otherwise would.
         scores[:own] = np.where(fits, wanted - wanted[fits].max() + scores[:own].max(), scores[:own] - 2 * _MISFIT)
     return scores
+
+
+def _substitutes(estimate: Estimate) -> NDArray[np.bool_]:
+    """Whether each candidate is in the category of the viewed item, or of one in the cart."""
+    shelf, anchors = estimate.visit.request.shelf, estimate.visit.anchors
+    held = [each.item.category for each in anchors if each.item and each.item.category and each.weight == 1]
+    return np.isin(shelf.main_categories.take(estimate.places), [shelf.category_number(name) for name in held])
