@@ -47,8 +47,9 @@ def test_the_estimate_after_one_sale_worked_out_by_hand():
     weight = -3.5 + (1 - first) / (1 + first)
     assert model.weights(counters, model.OWN_SHOPPERS)[CONSTANT] == pytest.approx(weight, abs=1e-4)
     base = math.exp(weight)
+    # Among so few items, k is 2.
     assert estimate_of(request, counters).rewards == pytest.approx(
-        [100 * base * (1 + 1) / (1 + first), 100 * base], rel=1e-4
+        [100 * base * (2 + 1) / (2 + first), 100 * base], rel=1e-4
     )
 
 

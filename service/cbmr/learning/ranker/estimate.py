@@ -30,7 +30,7 @@ _FEATURE_PRIOR = 3.0
 _MANY_FEATURE_ROWS = 64
 # k for an item's own sales from slates. A few items can each be judged by those. Among many items, or once the shop
 # has reported so many whole orders, the shared model is the better guide.
-_ITEM_PRIOR_SMALL, _ITEM_PRIOR_LARGE, _ENOUGH_ORDERS = 1.0, 15.0, 50
+_ITEM_PRIOR_SMALL, _ITEM_PRIOR_LARGE, _ENOUGH_ORDERS = 2.0, 15.0, 50
 # Tastes differ less between viewed items than a few sales suggest.
 _VIEWED_PRIOR = 12.0
 _SLOT_ROW = FADING + "slot"

@@ -13,7 +13,9 @@ DRAWS = 16
 _RUNNERS_UP = 16
 # The noise in the logarithm of a score: a share of its doubt among few items, and a little for all among many, where
 # the luckiest of many noisy scores would be far out.
-_BOLDNESS, _LEAST_NOISE = 0.5, 0.05
+_BOLDNESS, _LEAST_NOISE = 0.2, 0.05
+# A partner gets better by being asked, so its offers get more benefit of the doubt, and more noise, than own items.
+_OFFER_BENEFIT, _OFFER_BOLDNESS = 1.75, 0.5
 # A further colour of a product is marked down by so much, in the logarithm of its score.
 _REPEAT = 10.0
 
@@ -29,12 +31,11 @@ def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator
     # An arm's doubt is the standard error of the logarithm of its rate.
     doubts, reliance = estimate.evidence**-0.5, reliance_on_model(len(request.eligible), estimate.visit.counters)
     means = kinds.log_scores(estimate)
-    # A partner gets better by being asked, so its offers always get the full benefit of the doubt.
     means[:own] += doubts[:own] * (1 - reliance / 2)
     spreads = doubts * (_BOLDNESS * (1 - reliance)) + _LEAST_NOISE * reliance
     if request.partners:
-        means[own:] += doubts[own:]
-        spreads[own:] = doubts[own:] * _BOLDNESS
+        means[own:] += doubts[own:] * _OFFER_BENEFIT
+        spreads[own:] = doubts[own:] * _OFFER_BOLDNESS
 
     columns = _varied(estimate, (-means[:own]).argsort(kind="stable"), means)[: request.slots + _RUNNERS_UP]
     kept = len(columns)
