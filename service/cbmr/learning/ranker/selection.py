@@ -1,5 +1,7 @@
 """Draws slates from an estimate: each arm's score gets noise, and the best fill the slots."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cbmr.learning.counter_rows import Floats, Ints
@@ -11,13 +13,25 @@ from cbmr.learning.slate import Arm
 DRAWS = 16
 # Own items beyond the slots that enter the draws.
 _RUNNERS_UP = 16
-# The noise in the logarithm of a score: a share of its doubt among few items, and a little for all among many, where
-# the luckiest of many noisy scores would be far out.
-_BOLDNESS, _LEAST_NOISE = 0.2, 0.05
-# A partner gets better by being asked, so its offers get more benefit of the doubt, and more noise, than own items.
-_OFFER_BENEFIT, _OFFER_BOLDNESS = 1.75, 0.5
+# Among many items, every score gets this little noise in its logarithm, since the luckiest of many would be far out.
+_LEAST_NOISE = 0.05
 # A further colour of a product is marked down by so much, in the logarithm of its score.
 _REPEAT = 10.0
+
+
+class _Boldness(NamedTuple):
+    """Each is a number of doubts."""
+
+    item_noise: float
+    """Among few items."""
+    offer_benefit: float
+    """A partner gets better by being asked, so its offers gain at least as much as own items."""
+    offer_noise: float = 0.5
+
+
+_WITHOUT_FEATURES = _Boldness(item_noise=0.2, offer_benefit=1.75)
+# Noise spreads an item's showings over all kinds of shoppers. Each doubt is larger here, so offers need fewer.
+_WITH_FEATURES = _Boldness(item_noise=0.5, offer_benefit=1.0)
 
 
 def ranked(estimate: Estimate) -> Ints:
@@ -31,11 +45,12 @@ def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator
     # An arm's doubt is the standard error of the logarithm of its rate.
     doubts, reliance = estimate.evidence**-0.5, reliance_on_model(len(request.eligible), estimate.visit.counters)
     means = kinds.log_scores(estimate)
+    boldness = _WITH_FEATURES if estimate.visit.cells.rows else _WITHOUT_FEATURES
     means[:own] += doubts[:own] * (1 - reliance / 2)
-    spreads = doubts * (_BOLDNESS * (1 - reliance)) + _LEAST_NOISE * reliance
+    spreads = doubts * (boldness.item_noise * (1 - reliance)) + _LEAST_NOISE * reliance
     if request.partners:
-        means[own:] += doubts[own:] * _OFFER_BENEFIT
-        spreads[own:] = doubts[own:] * _OFFER_BOLDNESS
+        means[own:] += doubts[own:] * boldness.offer_benefit
+        spreads[own:] = doubts[own:] * boldness.offer_noise
 
     columns = _varied(estimate, (-means[:own]).argsort(kind="stable"), means)[: request.slots + _RUNNERS_UP]
     kept = len(columns)
