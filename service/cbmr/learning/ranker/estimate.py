@@ -31,8 +31,8 @@ _MANY_FEATURE_ROWS = 64
 # k for an item's own sales from slates. A few items can each be judged by those. Among many items, or once the shop
 # has reported so many whole orders, the shared model is the better guide.
 _ITEM_PRIOR_SMALL, _ITEM_PRIOR_LARGE, _ENOUGH_ORDERS = 2.0, 15.0, 50
-# Tastes differ less between viewed items than a few sales suggest.
-_VIEWED_PRIOR = 12.0
+# k beside one viewed item, likewise. Where orders show what goes together, a few sales from slates add little.
+_VIEWED_PRIOR_SMALL, _VIEWED_PRIOR_LARGE = 2.0, 12.0
 _SLOT_ROW = FADING + "slot"
 _SLOT_PRIOR = 100.0
 # The model alone never expects more than about 1.6 sales of one showing, nor so few that a logarithm fails.
@@ -161,7 +161,7 @@ def _corrections(visit: Visit) -> tuple[list[str], Floats]:
     priors += [max(_FEATURE_PRIOR, count + count**2 / _MANY_FEATURE_ROWS)] * count
     if visit.request.context.item is not None:
         rows.append(visit.viewing_row())
-        priors.append(_VIEWED_PRIOR)
+        priors.append(_VIEWED_PRIOR_SMALL + (_VIEWED_PRIOR_LARGE - _VIEWED_PRIOR_SMALL) * reliance)
     return rows, np.array(priors)[:, None]
 
 

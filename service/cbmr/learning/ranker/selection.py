@@ -29,9 +29,9 @@ class _Boldness(NamedTuple):
     offer_noise: float = 0.5
 
 
-_WITHOUT_FEATURES = _Boldness(item_noise=0.2, offer_benefit=1.75)
-# Noise spreads an item's showings over all kinds of shoppers. Each doubt is larger here, so offers need fewer.
-_WITH_FEATURES = _Boldness(item_noise=0.5, offer_benefit=1.0)
+_WITHOUT_CONTEXT = _Boldness(item_noise=0.2, offer_benefit=1.75)
+# Noise spreads an item's showings over all kinds of shoppers and pages, each of which it may suit.
+_WITH_CONTEXT = _Boldness(item_noise=0.5, offer_benefit=1.0)
 
 
 def ranked(estimate: Estimate) -> Ints:
@@ -45,7 +45,7 @@ def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator
     # An arm's doubt is the standard error of the logarithm of its rate.
     doubts, reliance = estimate.evidence**-0.5, reliance_on_model(len(request.eligible), estimate.visit.counters)
     means = kinds.log_scores(estimate)
-    boldness = _WITH_FEATURES if estimate.visit.cells.rows else _WITHOUT_FEATURES
+    boldness = _WITH_CONTEXT if estimate.visit.cells.rows or estimate.visit.anchors else _WITHOUT_CONTEXT
     means[:own] += doubts[:own] * (1 - reliance / 2)
     spreads = doubts * (boldness.item_noise * (1 - reliance)) + _LEAST_NOISE * reliance
     if request.partners:
