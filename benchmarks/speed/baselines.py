@@ -19,6 +19,7 @@ def _answer(items: list[dict]) -> Recommendation:
             slot=slot,
             ref="r" * 50,
             seller="shop",
+            seller_name="shop",
             item_id=item["id"],
             currency="USD",
             reason="exploit",
