@@ -4,7 +4,7 @@ import argparse
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from statistics import median
 from typing import NamedTuple
 
@@ -19,13 +19,15 @@ from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.learning.requests import PartnerOption, PolicyRequest, Worth
 from cbmr.learning.shelf import Product, Shelf
-from cbmr.learning.slate import Arm, Choice, FilledSlot, Pick, teach_nothing
+from cbmr.learning.slate import Arm, Choice, Pick, teach_nothing
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import (
     ItemChange,
     Log,
     LoggedDecision,
+    LoggedOffer,
     LoggedPartner,
+    LoggedReply,
     LoggedRequest,
     LoggedSale,
     LoggedSlot,
@@ -95,20 +97,19 @@ class World:
         )
         for number in range(events):
             at, page = 1000 * (number + 1), PAGES[number % len(PAGES)]
-            choice = policy.decide(
-                PolicyRequest(shelf, shelf.eligible(), asked[page].context, SLOTS, partners, SLOTS), counters, rng
-            )
-            filled = [FilledSlot(slot, pick.arm, self.price(pick.arm)) for slot, pick in enumerate(choice.picks)]
-            traces, adds = choice.teach(filled, frozenset())
+            request = PolicyRequest(shelf, shelf.eligible(), asked[page].context, SLOTS, partners, SLOTS)
+            plan = policy.plan(request, counters, rng)
+            offers = {name: _offers_of(name)[:count] for name, count in plan.wanted.items()}
+            picks, _, (traces, adds) = plan.finish(offers)
             adds, slots = list(adds), []
-            for slot, ((arm, phase, probability), trace) in enumerate(zip(choice.picks, traces, strict=True)):
+            for slot, ((arm, phase, probability), trace) in enumerate(zip(picks, traces, strict=True)):
                 price, earned = self.price(arm), self.earned(arm)
                 named = {"partner": arm.partner, "offer": arm.place} if arm.partner else {"item": shelf.ids[arm.place]}
                 made = LoggedSlot(
                     slot=slot,
                     phase=phase,
                     probability=probability,
-                    item_id=named.get("item", "x"),
+                    item_id=named.get("item", str(arm.place)),
                     price=price,
                     seen_at=at,
                     **named,
@@ -122,7 +123,17 @@ class World:
                     )
                 slots.append(made)
             counters.apply(at, adds)
-            yield LoggedDecision(at=at, id=str(number), policy=policy.name, request=asked[page], slots=slots)
+            replies = [
+                LoggedReply(partner=name, offers=offers[name], ranked=plan.ranked.get(name, 0)) for name in offers
+            ]
+            yield LoggedDecision(
+                at=at, id=str(number), policy=policy.name, request=asked[page], slots=slots, replies=replies
+            )
+
+
+@cache
+def _offers_of(partner: str) -> list[LoggedOffer]:
+    return [LoggedOffer(seller=partner, item_id=str(place), price=_OFFER_PRICE) for place in range(SLOTS)]
 
 
 class Fixed(Policy):

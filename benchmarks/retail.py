@@ -21,7 +21,6 @@ from cbmr.files.orders.detect import read_order_lines
 from cbmr.learning.ranker.policy import Adaptive
 from cbmr.learning.shelf import Product
 from cbmr.ledger.money import Currency
-from cbmr.protocol.offers import Rate
 
 TOLD = {"slates": False, "orders": True}
 TARGETS = {"200": (3.5, 3.8), "3,914": (3.25, 3.9), "30,000": (3.1, 3.8)}
@@ -59,10 +58,6 @@ def halves(revenues):
 def adaptive(world, trade, seed):
     takings = baskets.run(world, trade, {}, seed)
     return takings.revenue, takings.second_half
-
-
-def storefronts(world, trade, seed):
-    return baskets.run(world, trade, {}, seed)[:2]
 
 
 def rival(run, world, seed):
@@ -134,16 +129,6 @@ class Run:
         for told, mean, target in zip(TOLD, measure(runs, self.seeds).values(), targets, strict=True):
             yield f"{name}, told {told}: share kept", mean / self.plain("3,914")[told], target
 
-    def partners(self):
-        """Its second figure is what storefronts earn from their own shoppers."""
-        world, trades = (
-            Baskets.of(self.lines, 600),
-            {"alone": Trade(3), "together": Trade(3, Rate(per_million=300_000))},
-        )
-        runs = {f"3 sellers, {name}": partial(storefronts, world, trade) for name, trade in trades.items()}
-        alone, together = measure(runs, self.seeds).values()
-        yield "3 sellers, together / alone", together / alone, 1.2
-
     def vowpal_wabbit(self):
         """It is slow, so it runs on one seed, with the setting that did best on the first 3,000 visits."""
         whole = self.worlds["3,914"]
@@ -162,7 +147,7 @@ class Run:
                 yield f"{size} items, told {told} / Vowpal Wabbit", self.plain(size)[told] / mean, 1
 
 
-PARTS = ("catalogs", "customers", "late", "partners", "vowpal_wabbit", "aimless")
+PARTS = ("catalogs", "customers", "late", "vowpal_wabbit", "aimless")
 
 
 def main():

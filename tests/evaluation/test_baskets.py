@@ -71,3 +71,21 @@ def test_adaptive_beats_a_fixed_ranking_on_online_retail(data):
     world = Baskets.of(lines, 200)
     assert len(world.baskets) == 15_049
     assert baskets.run(world, Trade(), {}, 0).revenue > 1.15 * np.mean(rivals.best_fixed_ranking(world, 0))
+
+
+def test_a_favour_that_is_returned_earns_the_network_more_than_a_small_commission_does():
+    """Each order holds item n of both sellers, so the best item for a page is the partner's."""
+    products = [Product(f"{seller}{number}", 1000, f"pattern{number}") for number in range(8) for seller in "ab"]
+    luck = np.random.default_rng(0)
+    orders = []
+    for at, number in enumerate(luck.integers(8, size=600).tolist()):
+        # Now and then an own item sells too, so that own items are worth a slot.
+        own = [f"{seller}{(number + 1) % 8}" for seller in "ab" if luck.random() < 0.5]
+        orders.append(baskets.Basket(at, [f"a{number}", f"b{number}", *own]))
+    world, plain = Baskets(products, orders), Trade(2, Rate(per_million=10_000), slots=2)
+    reciprocal = plain._replace(reciprocal=True)
+    revenues = [
+        baskets.run(world, each, {}, 0).revenue for each in (plain, reciprocal._replace(free_riders=[1]), reciprocal)
+    ]
+    assert revenues[2] > 1.3 * revenues[0]
+    assert revenues[2] > 1.15 * revenues[1]

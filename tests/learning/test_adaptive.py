@@ -11,7 +11,8 @@ from cbmr.learning.parameters import Parameters
 from cbmr.learning.ranker import model
 from cbmr.learning.ranker.features import CONSTANT
 from cbmr.learning.ranker.policy import Adaptive
-from cbmr.learning.slate import Arm, FilledSlot
+from cbmr.learning.ranker.traces import traces_of
+from cbmr.learning.slate import Arm
 from tests.support.worlds import name_of, request_of, shelf_of, visit
 
 POLICY = Adaptive(Parameters())
@@ -29,9 +30,7 @@ def estimate_of(request, counters):
 
 
 def shown(counters, request, arms, sold=(), now=0):
-    traces, adds = estimate_of(request, counters).teach(
-        [FilledSlot(slot, Arm(arm), 100) for slot, arm in enumerate(arms)]
-    )
+    traces, adds = traces_of(list(map(Arm, arms)), estimate_of(request, counters), None), []
     for arm, trace in zip(arms, traces, strict=True):
         adds += lessons.of_showing(trace) + lessons.of_sale(
             trace, SaleOutcome(), SaleOutcome(float(arm in sold), 100, 100)
@@ -45,7 +44,7 @@ def test_the_estimate_after_one_sale_worked_out_by_hand():
     # Only the constant is not 0 here. Its weight starts at -3.5 with the precision 1, and takes one step of Newton's.
     first = math.exp(-3.5)
     weight = -3.5 + (1 - first) / (1 + first)
-    assert model.weights(counters, model.OWN_SHOPPERS)[CONSTANT] == pytest.approx(weight, abs=1e-4)
+    assert model.OWN_SHOPPERS.weights(counters)[CONSTANT] == pytest.approx(weight, abs=1e-4)
     base = math.exp(weight)
     # Among so few items, k is 2.
     assert estimate_of(request, counters).rewards == pytest.approx(
@@ -55,7 +54,7 @@ def test_the_estimate_after_one_sale_worked_out_by_hand():
 
 def test_a_refund_takes_back_all_that_its_sale_taught():
     request, sold, refunded = request_of(shelf_of("ab"), 1, item="b"), Counters(), Counters()
-    (trace,), _ = estimate_of(request, refunded).teach([FilledSlot(0, Arm(0), 100)])
+    (trace,) = traces_of([Arm(0)], estimate_of(request, refunded), None)
     sale = SaleOutcome(3, 300, 300)
     sold.apply(0, lessons.of_showing(trace))
     refunded.apply(0, lessons.of_showing(trace) + lessons.of_sale(trace, SaleOutcome(), sale))
@@ -141,7 +140,7 @@ def test_a_partner_that_never_sells_is_still_trained_on_the_floor():
     for seed in range(3):
         counters, rng = Counters(), np.random.default_rng(seed)
         slates = (visit(POLICY, request, counters, rng, {"a": 0.3, "b": 0.3}) for _ in range(5000))
-        asked.append(sum(bool(slate.wanted()) for slate in slates))
+        asked.append(sum(any(pick.arm.partner for pick in slate.picks) for slate in slates))
     assert 3 * math.sqrt(5000) <= min(asked)
     assert np.mean(asked) <= 6 * math.sqrt(5000)
 

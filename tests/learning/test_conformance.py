@@ -14,7 +14,7 @@ from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.learning.registry import make_policy
-from tests.support.worlds import Offer, name_of, request_of, shelf_of, visit
+from tests.support.worlds import Offer, name_of, planned, request_of, shelf_of, visit
 
 CHANCES = {"a": 0.3, "b": 0.25, "c": 0.2, "x0": 0.5, "y0": 0.3}
 
@@ -53,10 +53,14 @@ def test_slates_are_full_and_obey_the_filters(policy, data):
         assert all(0 < pick.probability <= 1 + 1e-12 for pick in choice.picks)
         for name in partners:
             places = [arm.place for arm in arms if arm.partner == name]
-            assert places == list(range(len(places)))
+            assert all(place < choice.plan.wanted[name] for place in places)
+            # Only a policy that sees the offers may pass over a partner's first.
+            assert name in choice.plan.ranked or sorted(places) == list(range(len(places)))
+        if request.path:
+            assert sum(choice.plan.wanted.values()) <= slots, "a relay has one ref for each slot"
 
         # With every partner away, own items fill what they can.
-        _, filled, teaching = choice.finish(request.shelf, {})
+        _, filled, teaching = choice.plan.finish({})
         assert len({slot.arm for slot in filled}) == len(filled) == min(slots, len(eligible))
         assert all(slot.arm.partner is None and slot.arm.place in eligible for slot in filled)
         assert len(teaching.traces) == len(filled)
@@ -105,7 +109,9 @@ def test_items_come_and_go(policy):
 
 
 @pytest.mark.parametrize("visits", [0, 40, 600])
-@pytest.mark.parametrize(("partners", "room", "path"), [("xy", 3, ()), ("xy", 1, ()), ("", 0, ("asker",))])
+@pytest.mark.parametrize(
+    ("partners", "room", "path"), [("xy", 3, ()), ("xy", 1, ()), ("", 0, ("asker",)), ("xy", 3, ("asker",))]
+)
 def test_logged_probabilities_match_observed_frequencies(policy, visits, partners, room, path):
     """If the probabilities are true, the weights 1/p of an arm in a slot add up to 1 for each draw, on average."""
     counters, rng, draws = Counters(), np.random.default_rng(3), 2500
@@ -114,11 +120,15 @@ def test_logged_probabilities_match_observed_frequencies(policy, visits, partner
         visit(policy, request, counters, rng, CHANCES)
     weights, squares, seen = defaultdict(float), defaultdict(float), Counter()
     for _ in range(draws):
-        for slot, pick in enumerate(policy.decide(request, counters, rng).picks):
+        for slot, pick in enumerate(planned(policy, request, counters, rng)[1].picks):
             weights[slot, pick.arm] += 1 / pick.probability / draws
             squares[slot, pick.arm] += 1 / pick.probability**2 / draws
             seen[slot, pick.arm] += 1
     common = [key for key in seen if seen[key] >= 30]
+    if policy.name == "adaptive" and not path:
+        # On pages that skip a partner's third offer, the lot shows it less than once in so many draws. Its weights
+        # there are large, and would be missing from the sum.
+        common = [(slot, arm) for slot, arm in common if arm.partner is None or arm.place < 2]
     assert len(common) >= 3
     for key in common:
         assert abs(weights[key] - 1) <= 4.5 * math.sqrt(max(squares[key] - 1, 0) / draws) + 1e-6, key

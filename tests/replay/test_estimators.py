@@ -18,6 +18,7 @@ from cbmr.protocol.decision_log import (
     Log,
     LoggedDecision,
     LoggedOrder,
+    LoggedReply,
     LoggedRequest,
     LoggedSale,
     LoggedSlot,
@@ -169,3 +170,21 @@ def test_lift_counts_shoppers_not_visits():
     reach = math.exp(1.959964 * math.sqrt(2 / 99))
     assert (found.lift.value, found.lift.low, found.lift.high) == pytest.approx((0.5, 1.5 / reach - 1, 1.5 * reach - 1))
     assert (found.verdict, found.holdout.shoppers, found.left_out) == ("better", 100, {"under an earlier share": 1})
+
+
+@pytest.mark.parametrize("ranked", [2, 0])
+def test_offers_are_ranked_again_only_if_the_logging_policy_saw_them_before_it_picked(ranked):
+    """The log showed neither offer. The second fits the search."""
+    asked = {
+        "partners": {"teas": {"earn": {"per_million": 900_000}}},
+        "partner_slots": 2,
+        "context": {"query": "sencha"},
+    }
+    made = decision(1, ("a", 0.5, 0), ("b", 0.5, 0), **asked)
+    offers = [{"seller": "teas", "item_id": title, "title": title, "price": 100} for title in ("yacht", "sencha")]
+    made.replies = [LoggedReply(partner="teas", offers=offers, ranked=ranked)]
+    log = log_of(made)
+    learner = Learner(candidate("adaptive").policy, 45, log, 0)
+    (moment,) = replayed_requests(log, [learner], 0)
+    tops = {slate[0] for slate in learner.follow(moment).slates}
+    assert (Arm(1, "teas") in tops) == bool(ranked)

@@ -8,7 +8,7 @@ from cbmr.api.app import create_app
 from cbmr.settings import Settings
 from cbmr.store.tables import metadata
 from tests.service.test_routes import walk
-from tests.support.shops import TLS, delivered, wait_until
+from tests.support.shops import TLS, agree, delivered, wait_until
 
 
 def words(shop, page="", /, **query):
@@ -167,3 +167,16 @@ def test_each_empty_page_says_what_to_do_and_no_form_gives_a_5xx(sqlite_shops):
                 else ({"params": fields}, {"params": {"item": junk, "features": junk}})
             ):
                 assert shop.http.request(method, path, **sent).status_code < 500, (path, junk)
+
+
+def test_a_reciprocal_partners_page_shows_what_each_side_kept_and_the_favour_left(sqlite_shops):
+    mugs, teas = sqlite_shops("mugs").stock({"mug": "10.00"}), sqlite_shops("teas").stock({"tea": "10.00"})
+    agree(mugs, teas, earn={"percent": "10"}, pay={"percent": "10"}, reciprocal=True)
+    teas.report("purchase", "1", {"ref": mugs.offer_of(teas)["ref"], "quantity": 5})
+    delivered(mugs, teas)
+    page = words(mugs, "/partner", name="teas")
+    assert "You kept 0.00 USD They kept 45.00 USD" in page
+    # (200 / 245)⁴ is 0.444.
+    assert "return 44% of the favour" in page
+    assert "Commissions are paid as usual." in page
+    assert "treat their products like your own" in words(teas, "/partner", name="mugs")

@@ -21,7 +21,8 @@ import pytest
 )
 def test_partners_fill_at_most_their_share(sqlite_shops, mock, settings, asked, most):
     shop = sqlite_shops(**settings).stock({f"mug{number}": "0.10" for number in range(30)})
-    mock.join(shop, earn={"fixed": "9.00"})
+    # Seen at a hundred times the shop's prices, its offers would be marked down.
+    mock.join(shop, earn={"fixed": "9.00"}, hide_prices=True)
     slates = [shop.recommend(**asked) for _ in range(300 if "policy" in settings else 15)]
     assert {len(slate) for slate in slates} == {asked.get("slots", 4)}
     assert max(sum(item["seller"] == "mock" for item in slate) for slate in slates) == most

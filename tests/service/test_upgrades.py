@@ -35,14 +35,14 @@ def written_by(revision, url):
     return database, old, rows
 
 
-def migrated_whole(database, old, rows):
+def migrated_whole(database, old, rows, new_tallies=0):
     database.migrate()
     with database.read() as connection:
         found = [
             [name, row._asdict()] for name, table in old.tables.items() for row in connection.execute(select(table))
         ]
     assert [each for each in rows if each not in found] == []
-    assert len(found) == len(rows) + 1
+    assert len(found) == len(rows) + 1 + new_tallies
 
 
 def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
@@ -79,7 +79,7 @@ def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):
 def test_the_fourth_schema_opens_and_its_refs_still_sell_and_teach(new_database):
     url = new_database(empty=True)
     database, old, rows = written_by("0004", url)
-    migrated_whole(database, old, rows)
+    migrated_whole(database, old, rows, new_tallies=2)
     database.close()
 
     shop = Shop("mugs", url, allow_private_peers=False, log_days=36_500).start()
@@ -89,6 +89,8 @@ def test_the_fourth_schema_opens_and_its_refs_still_sell_and_teach(new_database)
             "-1.00",
             "0.50",
         ]
+        (contract,) = [each for each in shop.get("/contracts")["contracts"] if each["partner"] == "teas"]
+        assert (contract["we_kept"], contract["they_kept"]) == ("12.00", "15.20")  # 12.50 - 0.50, 19.00 - 3.80
         showings = [each for name, row in rows if name == "decisions" for each in json.loads(row["showings"])]
         own = next(each for each in showings if each["item_id"] == "mug" and "asker" not in each)
         then = datetime.fromtimestamp(own["at"] / 1000, UTC).isoformat()

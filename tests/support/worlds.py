@@ -5,6 +5,7 @@ from typing import NamedTuple
 from cbmr.learning import lessons
 from cbmr.learning.lessons import SaleOutcome
 from cbmr.learning.places import Eligible
+from cbmr.learning.policy import Plan
 from cbmr.learning.requests import PartnerOption, PolicyRequest, Worth
 from cbmr.learning.shelf import Product, Shelf
 from cbmr.protocol.context import Context
@@ -37,11 +38,25 @@ def name_of(request, arm):
     return request.shelf.ids[arm.place] if arm.partner is None else f"{arm.partner}{arm.place}"
 
 
+def planned(policy, request, counters, rng):
+    """The plan, and its slate when partners answer in full."""
+    plan = policy.plan(request, counters, rng)
+    return plan, plan.finish(
+        {name: [Offer(name, str(n), 100) for n in range(count)] for name, count in plan.wanted.items()}
+    )
+
+
+class Visit(NamedTuple):
+    plan: Plan
+    picks: list
+
+    def wanted(self):
+        return self.plan.wanted
+
+
 def visit(policy, request, counters, rng, chances, now=0):
-    """One shopper, who buys each arm with its chance. Partners always answer in full."""
-    choice = policy.decide(request, counters, rng)
-    offers = {name: [Offer(name, str(n), 100) for n in range(count)] for name, count in choice.wanted().items()}
-    _, filled, (traces, adds) = choice.finish(request.shelf, offers)
+    """One shopper, who buys each arm with its chance."""
+    plan, (picks, filled, (traces, adds)) = planned(policy, request, counters, rng)
     adds = list(adds)
     for slot, trace in zip(filled, traces, strict=True):
         adds += lessons.of_showing(trace)
@@ -49,4 +64,4 @@ def visit(policy, request, counters, rng, chances, now=0):
             earned = slot.price if slot.arm.partner is None else 50
             adds += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, slot.price, earned))
     counters.apply(now, adds)
-    return choice
+    return Visit(plan, picks)

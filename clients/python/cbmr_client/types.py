@@ -112,6 +112,7 @@ class Terms(TypedDict, total=False):
     trust_reports: bool
     hide_prices: bool
     regulator: str | None
+    reciprocal: bool
 
 
 class Invitation(TypedDict):

@@ -19,7 +19,7 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from cbmr import limits, times
-from cbmr.accounting import sealed_sales, vouchers
+from cbmr.accounting import kept, sealed_sales, vouchers
 from cbmr.durations import DAY_MS
 from cbmr.errors import Conflict, Invalid
 from cbmr.learning import lessons
@@ -115,8 +115,8 @@ def booking_for_asker(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> B
 
 def vouchers_to_return(connection: Connection, name: SaleName, revision: int) -> Iterator[Vouchers]:
     """The owner's vouchers from that revision on, if any were kept."""
-    if kept := [each.voucher for each in sales.bookings_from(connection, name, revision) if each.voucher]:
-        yield Vouchers(vouchers=fitting(kept))
+    if signed := [each.voucher for each in sales.bookings_from(connection, name, revision) if each.voucher]:
+        yield Vouchers(vouchers=fitting(signed))
 
 
 def _handle_conflict(tx: Transaction, sale: Sale, booking: Booking, supplier: Hop) -> None:
@@ -198,6 +198,7 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
         sale.showing = replace(showing, trace=[])
     before, after = outcome_of(showing, old), outcome_of(showing, new)
     tx.teach(lessons.of_sale(sale.showing.trace, before, after))
+    kept.count(tx, showing, old, new)
     tallies.count_sale(
         tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned)
     )

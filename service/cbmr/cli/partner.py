@@ -23,7 +23,7 @@ from cbmr.errors import Invalid, NotFound, validated
 from cbmr.ledger.money import Currency
 from cbmr.partners import contract_views, keys, lifecycle
 from cbmr.partners.contract_views import ContractView
-from cbmr.protocol.contracts import Commission, Terms
+from cbmr.protocol.contracts import RECIPROCAL_IN_WORDS, Commission, Terms
 from cbmr.protocol.fields import Address, Id, PublicKey, printable
 from cbmr.runtime.services import Services
 
@@ -41,6 +41,7 @@ RelayCap = Annotated[str | None, typer.Option(help="The most that earlier hops m
 TrustReports = Annotated[bool | None, typer.Option(help="Approve claims on arrival.")]
 HidePrices = Annotated[bool | None, typer.Option(help="Leave prices out of offers.")]
 RegulatorUrl = Annotated[str | None, typer.Option(metavar="URL", help="Seal offers, under this regulator; or none.")]
+Reciprocal = Annotated[bool | None, typer.Option(help=RECIPROCAL_IN_WORDS)]
 Named = Annotated[str, typer.Argument(help="A contract's id, or an active partner's name.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Accept without asking.")]
 
@@ -79,6 +80,7 @@ def invite(
     trust_reports: TrustReports = None,
     hide_prices: HidePrices = None,
     regulator: RegulatorUrl = None,
+    reciprocal: Reciprocal = None,
     json: Json = False,
 ) -> None:
     """Print an invite, for one other seller to accept.
@@ -94,6 +96,8 @@ def invite(
         print(made.model_dump_json() if json else made.invite)
         for side, commission in (("earn", terms.earn), ("pay", terms.pay)):
             note(f"You {side}: {_words(commission, services.shop.currency.code)}")
+        if terms.reciprocal:
+            note(f"The contract is reciprocal. {RECIPROCAL_IN_WORDS}")
         if terms.regulator:
             note(f"Offers are sealed, under the regulator {terms.regulator}")
         note(f"Send the invite privately. The partner runs `cbmr partner accept INVITE` by {made.expires_at:%Y-%m-%d}.")
@@ -140,6 +144,7 @@ def amend(
     trust_reports: TrustReports = None,
     hide_prices: HidePrices = None,
     regulator: RegulatorUrl = None,
+    reciprocal: Reciprocal = None,
     json: Json = False,
 ) -> None:
     """Propose new terms. Those that you do not name stay, and the old ones hold until the partner approves.
@@ -186,10 +191,15 @@ def list_(json: Json = False) -> None:
                 each.status,
                 _words(each.earn, each.currency),
                 _words(each.pay, each.currency),
+                "yes" if each.reciprocal else "no",
+                each.we_kept or "",
+                each.they_kept or "",
             )
             for each in found
         ]
-        console().print(table(["Contract", "Partner", "Status", "You earn", "You pay"], rows, text_columns=5))
+        headers = ["Contract", "Partner", "Status", "You earn", "You pay", "Reciprocal", "You kept", "They kept"]
+        console().print(table(headers, rows, text_columns=6))
+        note(f"Kept: each shop's sales to the other's shoppers, less refunds and commission, in {found[0].currency}.")
     else:
         note("No contracts yet. Make one with `cbmr partner invite`.")
 
@@ -298,6 +308,7 @@ def _details(view: ContractView) -> dict[str, str]:
         "Its key": view.public_key or "",
         "You earn": _words(view.earn, view.currency),
         "You pay": _words(view.pay, view.currency),
+        "Reciprocal": f"yes. {RECIPROCAL_IN_WORDS}" if view.reciprocal else "no",
         "Attribution": f"{view.attribution_days} days",
         "Returns": f"commission is pending for {view.returns_days} days",
         "Context shared": ", ".join(view.share) or "none",

@@ -97,6 +97,7 @@ def baskets(
     items: Annotated[int, typer.Option(min=2, help="Keep this many items: those in most orders.")] = 200,
     sellers: Annotated[int, typer.Option(min=1, max=20, help="Deal the items to this many sellers, by rank.")] = 1,
     commission: Annotated[str, typer.Option(help="Between sellers: a percentage, or an amount per unit.")] = "30%",
+    reciprocal: Annotated[bool, typer.Option("--reciprocal", help="Make the sellers' contracts reciprocal.")] = False,
     slots: Annotated[int, typer.Option(min=1, max=limits.SLOTS, help="Items in a slate.")] = 4,
     whole_orders: Annotated[
         bool, typer.Option("--whole-orders", help="Tell sellers every line of each order, not only what slates sold.")
@@ -112,9 +113,11 @@ def baskets(
 ) -> None:
     """Replay real orders as visits. With several sellers, compare working alone with working under contract.
 
-    Example: cbmr simulate baskets orders.csv --items 600 --sellers 3
+    Example: cbmr simulate baskets orders.csv --items 600 --sellers 3 --reciprocal
     """
     policies = _known("--policy", policy or ["adaptive", "bestseller", "random"], _POLICIES)
+    if reciprocal and sellers < 2:
+        raise Invalid("--reciprocal: one seller has no contracts; add --sellers 2 or more")
     settings = _settings(changes)
     currency = Currency.named(remembered_currency(load_settings()))
     try:
@@ -129,7 +132,7 @@ def baskets(
     note(f"Visits: {len(world.baskets):,}. Items: {len(world.products):,}.")
     if len(world.baskets) < _FEW_VISITS:
         note(f"Warning: with fewer than {_FEW_VISITS:,} visits the figures are mostly luck. Compare several --seeds.")
-    trade = Trade(sellers, rate, slots, whole_orders)
+    trade = Trade(sellers, rate, slots, whole_orders, reciprocal=reciprocal)
     for notice in partnership.notices(world, trade, policies, settings):
         note(notice)
     results = partnership.compare(world, trade, policies, settings, seeds, currency, _execute)

@@ -135,6 +135,7 @@ def _joined(database: Database, rows: RowPage, as_of: int, secret: bytes) -> Ite
                 slot |= _outcomes(showing, sales, as_of)
         shopper = _pseudonym(row.user_id, secret)
         fields = {name: getattr(row, name) for name in ("id", "policy", "catalog", "asker")}
+        fields["replies"] = from_json(row.replies or "[]")
         yield LoggedDecision.model_validate(
             fields | {"at": at, "shopper": shopper, "request": from_json(row.request), "slots": slots}
         )

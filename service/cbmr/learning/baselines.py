@@ -11,7 +11,7 @@ from cbmr.learning.counters import Counters
 from cbmr.learning.policy import Odds, Policy, best_first
 from cbmr.learning.reasons import NO_DATA, orders_of
 from cbmr.learning.requests import PolicyRequest
-from cbmr.learning.slate import Arm, Choice, Pick, Teach, teach_nothing
+from cbmr.learning.slate import Arm, Choice, Offers, Pick, Teach, teach_nothing
 
 
 class Random(Policy):
@@ -25,7 +25,12 @@ class Random(Policy):
         return Choice(picks, lambda: rng.permutation(request.eligible.places), teach_nothing)
 
     def follow(
-        self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+        self,
+        request: PolicyRequest,
+        counters: Counters,
+        rng: np.random.Generator,
+        logged: Sequence[Arm],
+        offers: Offers,
     ) -> tuple[Odds, Teach]:
         return Odds([], 1.0), teach_nothing
 

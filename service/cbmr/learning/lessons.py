@@ -53,3 +53,8 @@ def of_sale(trace: Trace, before: SaleOutcome, after: SaleOutcome) -> list[Add]:
     """A purchase, or with a smaller `after`, a refund."""
     old, new = before.measures(), after.measures()
     return [(row, arm, new[kind] - old[kind], 0.0) for row, arm, _, kind in trace if new[kind] != old[kind]]
+
+
+def shortened(number: float) -> float:
+    """Seven decimals keep a trace short, and are several times as quick to get this way as by `round`."""
+    return int(number * 1e7 + 0.5) / 1e7

@@ -21,6 +21,8 @@ class Plan(NamedTuple):
     vector: Callable[[str, str], dict[str, int]]
     """Takes this seller's name and a partner's, and gives the paper's recommendation vector for that partner."""
     finish: Callable[[Offers], Slate]
+    ranked: Mapping[str, int] = {}
+    """How many of each partner's offers are seen before the slots are picked. The rest fill slots already picked."""
 
 
 class Odds(NamedTuple):
@@ -28,6 +30,8 @@ class Odds(NamedTuple):
 
     slates: Sequence[Sequence[Arm]]
     uniform_share: float = 0.0
+    shuffled: bool = False
+    """As `uniform.draw` takes it."""
 
 
 def best_first(request: PolicyRequest, scores: Floats) -> Ints:
@@ -68,10 +72,7 @@ class Policy(ABC):
         return []
 
     def plan(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Plan:
-        """Picks every slot now, and leaves the offers to fill the partners' slots.
-
-        The plan does not keep the request, whose list of eligible items is too large for many waiting slates to hold.
-        """
+        """Picks every slot now, and leaves the offers to fill the partners' slots."""
         choice = self.decide(request, counters, rng)
         return Plan(choice.wanted(), partial(choice.vector, request.vector), partial(choice.finish, request.shelf))
 
@@ -81,9 +82,17 @@ class Policy(ABC):
         return (self.offer if request.path else self.choose)(request, counters, rng)
 
     def follow(
-        self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+        self,
+        request: PolicyRequest,
+        counters: Counters,
+        rng: np.random.Generator,
+        logged: Sequence[Arm],
+        offers: Offers,
     ) -> tuple[Odds, Teach]:
-        """For replay: how this policy would choose, and how it learns from the arms that were logged instead."""
+        """For replay: how this policy would choose, and how it learns from the arms that were logged instead.
+
+        `offers` are those that the logging policy saw before it picked.
+        """
         slate = [pick.arm for pick in self.decide(request, counters, rng).picks]
         return Odds([slate]), self.teacher(request, counters, logged) if logged else teach_nothing
 

@@ -42,6 +42,15 @@ class PartnerOption(NamedTuple):
     name: str
     worth: Worth
     relays: bool = False
+    favour: float = 0.0
+    """Under a reciprocal contract, from 0 to 1. See `reciprocity.py`."""
+
+    def value_of(self, owner: str, price: float, margin: float) -> float:
+        """What one unit of an offer is worth. `margin` is the share of the price that an own sale would be worth."""
+        commission = self.worth.per_unit + self.worth.share * price
+        # What the partner keeps of an item that it only passes on is not known here.
+        favour = self.favour if owner == self.name else 0.0
+        return commission + favour * max(price * margin - commission, 0.0)
 
 
 @dataclass(slots=True)
@@ -76,6 +85,9 @@ class PolicyRequest:
         """Whose shopper this is. Item ids in the context are that shop's."""
         return "\x1e".join(reversed(self.path))
 
+    def partner(self, name: str | None) -> PartnerOption:
+        return next(each for each in self.partners if each.name == name)
+
     def values(self) -> Floats:
         """What one unit of each eligible item is worth."""
         return self.shelf.prices.take(self.eligible.places) * float(self.worth.share) + self.worth.per_unit
@@ -83,14 +95,16 @@ class PolicyRequest:
 
 def policy_request(shelf: Shelf, logged: LoggedRequest, shopper: str | None = None) -> PolicyRequest:
     for_partner = bool(logged.path)
-    worth = Worth.to_asker(logged.upstream[0]) if for_partner and logged.upstream else FULL_PRICE
+    worth = (
+        Worth.to_asker(logged.upstream[0]) if logged.upstream and for_partner and not logged.reciprocal else FULL_PRICE
+    )
     return PolicyRequest(
         shelf=shelf,
         eligible=shelf.eligible(logged.exclude_own, logged.only, logged.category, logged.upstream, logged.capped),
         context=logged.context,
         slots=logged.slots,
         partners=[
-            PartnerOption(name, worth if for_partner else Worth.of(partner.earn), partner.relays)
+            PartnerOption(name, worth if for_partner else Worth.of(partner.earn), partner.relays, partner.favour)
             for name, partner in logged.partners.items()
         ],
         partner_slots=logged.partner_slots,
@@ -125,12 +139,14 @@ class Supplier(NamedTuple):
     earn: Rate
     relay: bool
     """Whether the contract lets offers be passed on."""
+    favour: float = 0.0
+    """It holds for own shoppers only."""
 
 
 def partners_in_reach(suppliers: Iterable[Supplier], path: Sequence[str], hops: int) -> dict[str, LoggedPartner]:
     """The suppliers that may be asked about a request that came along `path`, and may cross `hops` more contracts."""
     return {
-        name: LoggedPartner(earn=earn, relays=relay and hops > 1)
-        for name, earn, relay in suppliers
+        name: LoggedPartner(earn=earn, relays=relay and hops > 1, favour=0.0 if path else favour)
+        for name, earn, relay, favour in suppliers
         if hops > 0 and name not in path and (relay or not path)
     }

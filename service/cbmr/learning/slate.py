@@ -24,6 +24,15 @@ class Offered(Protocol):
     def title(self) -> str | None: ...
 
 
+class Unseen(NamedTuple):
+    """Stands for an offer that the partner has yet to make."""
+
+    seller: str
+    item_id: None = None
+    price: None = None
+    title: None = None
+
+
 Offers = Mapping[str, Sequence[Offered]]
 """By partner, best first. A partner that was asked and did not answer is absent."""
 
@@ -50,8 +59,8 @@ class FilledSlot(NamedTuple):
     arm: Arm
     """The pick's arm, or the own item that replaced it."""
     price: int | None
-    title: str | None = None
-    """Set for a partner's offer only."""
+    offer: Offered | None = None
+    """None for an own item."""
 
 
 class Teaching(NamedTuple):
@@ -77,7 +86,7 @@ class Slate(NamedTuple):
 
 @dataclass(slots=True)
 class Choice:
-    """Every slot, as picked by a policy that chooses before it has seen any offer."""
+    """Every slot, as a policy has picked it."""
 
     picks: Sequence[Pick]
     ranking: Callable[[], Ints]
@@ -119,9 +128,9 @@ def _fill(shelf: Shelf, choice: Choice, offers: Offers) -> list[FilledSlot]:
     for number, (arm, _, _) in enumerate(choice.picks):
         if arm.partner is not None:
             given = offers.get(arm.partner, ())
-            if arm.place < len(given) and not _may_repeat(arm.partner, offer := given[arm.place], shown):
+            if arm.place < len(given) and not may_repeat(arm.partner, offer := given[arm.place], shown):
                 shown.append((arm.partner, offer))
-                filled.append(FilledSlot(number, arm, offer.price, offer.title))
+                filled.append(FilledSlot(number, arm, offer.price, offer))
                 continue
             if spares is None:
                 picked = {pick.arm for pick in choice.picks}
@@ -134,7 +143,7 @@ def _fill(shelf: Shelf, choice: Choice, offers: Offers) -> list[FilledSlot]:
     return filled
 
 
-def _may_repeat(partner: str, offer: Offered, shown: Sequence[tuple[str, Offered]]) -> bool:
+def may_repeat(partner: str, offer: Offered, shown: Sequence[tuple[str, Offered]]) -> bool:
     """Sealed offers cannot be compared, so one owner's are taken by one path only."""
     return any(
         other.seller == offer.seller

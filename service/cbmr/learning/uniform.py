@@ -2,6 +2,7 @@
 
 Each own item holds one ticket. Each partner holds one for every slot that partners may fill, and only that many of
 the partners' tickets enter the draw. A partner's tickets become its first, second, ... offer in slot order.
+In a *shuffled* slate they then change places, so that any offer can stand in any slot.
 """
 
 from collections import Counter
@@ -14,7 +15,7 @@ from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm
 
 
-def draw(request: PolicyRequest, rng: np.random.Generator) -> list[Arm]:
+def draw(request: PolicyRequest, rng: np.random.Generator, *, shuffled: bool = False) -> list[Arm]:
     own, room = len(request.eligible), request.partner_slots
     entered = rng.choice(room * len(request.partners), room, replace=False).tolist() if room else []
     taken: Counter[str] = Counter()
@@ -26,17 +27,27 @@ def draw(request: PolicyRequest, rng: np.random.Generator) -> list[Arm]:
             name = request.partners[entered[ticket - own] // room].name
             arms.append(Arm(taken[name], name))
             taken[name] += 1
+    if shuffled and taken:
+        return [arms[slot] for slot in rng.permutation(len(arms)).tolist()]
     return arms
 
 
-def probability(request: PolicyRequest, arm: Arm, slot: int) -> float:
+def probability(request: PolicyRequest, arm: Arm, slot: int, *, shuffled: bool = False) -> float:
     if arm.partner is None:
         return 1 / (len(request.eligible) + request.partner_slots)
-    return _offer_probability(len(request.eligible), request.partner_slots, len(request.partners), arm.place, slot)
+    tickets = len(request.eligible), request.partner_slots, len(request.partners)
+    if shuffled:
+        return _shuffled_offer_probability(*tickets, arm.place, request.slots)
+    return _offer_probability(*tickets, arm.place, slot)
 
 
 def _hypergeometric(hits: int, draws: int, marked: int, total: int) -> float:
     return comb(marked, hits) * comb(total - marked, draws - hits) / comb(total, draws) if hits <= draws else 0.0
+
+
+@lru_cache(maxsize=4096)
+def _shuffled_offer_probability(own: int, room: int, partners: int, earlier: int, slots: int) -> float:
+    return sum(_offer_probability(own, room, partners, earlier, slot) for slot in range(slots)) / slots
 
 
 @lru_cache(maxsize=4096)

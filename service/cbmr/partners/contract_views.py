@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from cbmr import times
 from cbmr.ledger.money import Currency
 from cbmr.protocol.contracts import Party, Terms
-from cbmr.store import directory
+from cbmr.store import directory, tallies
 from cbmr.store.directory import Contract, StoredPartner
 
 
@@ -17,6 +17,7 @@ class ContractView(Terms):
     """A contract, with its terms from this seller's side."""
 
     returns_days: int
+    reciprocal: bool
     id: str
     partner: str | None
     status: Literal["invited", "proposed", "expired", "active", "paused", "ended"] = Field(
@@ -30,6 +31,12 @@ class ContractView(Terms):
     invite_expires_at: datetime | None = None
     accepted_at: datetime | None = None
     ended_at: datetime | None = None
+    we_kept: str | None = Field(
+        None,
+        description="In a listing, on each partner's latest contract: all that this seller has kept from that "
+        "partner's shoppers, after refunds and commission.",
+    )
+    they_kept: str | None = Field(None, description="Likewise, all that the partner has kept from this seller's.")
 
 
 def view(contract: Contract, partner: Party | StoredPartner | None, currency: Currency) -> ContractView:
@@ -60,4 +67,15 @@ def one(connection: Connection, contract: Contract, currency: Currency) -> Contr
 
 def listing(connection: Connection, currency: Currency) -> list[ContractView]:
     partners = directory.partners(connection)
-    return [view(each, partners.get(each.partner or ""), currency) for each in directory.contracts(connection).values()]
+    listed = {
+        each.id: view(each, partners.get(each.partner or ""), currency)
+        for each in directory.contracts(connection).values()
+    }
+    latest = {
+        each.partner: each for each in sorted(listed.values(), key=precedence) if each.partner and each.accepted_at
+    }
+    for field, kind in (("we_kept", tallies.WE_KEPT), ("they_kept", tallies.THEY_KEPT)):
+        totals = tallies.lifetime(connection, kind)
+        for name, each in latest.items():
+            listed[each.id] = listed[each.id].model_copy(update={field: currency.text(totals.get(name, (0, 0))[1])})
+    return list(listed.values())

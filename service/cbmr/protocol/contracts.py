@@ -26,6 +26,11 @@ from cbmr.protocol.version import Versioned
 
 _INVITE_PREFIX = "cbmr1."
 
+RECIPROCAL_IN_WORDS = (
+    "Each shop shows the other's products as readily as its own, for as long as it gets about as much back. "
+    "Commissions are paid as usual."
+)
+
 RETURNS_DAYS = 30
 ReturnsDays = Annotated[int, Strict(), Field(ge=0, le=limits.RETURNS_DAYS)]
 Percent = Annotated[Amount, Field(le=100, decimal_places=4)]
@@ -70,6 +75,7 @@ class Terms(Input):
     regulator: Address | None = Field(
         None, exclude_if=absent, description="A regulator's address. With one, every offer is sealed for its shopper."
     )
+    reciprocal: Flag = Field(False, exclude_if=lambda reciprocal: not reciprocal, description=RECIPROCAL_IN_WORDS)
 
     @model_validator(mode="after")
     def _some_trade(self) -> Self:
@@ -77,6 +83,19 @@ class Terms(Input):
             raise ValueError("earn and pay are both empty: give at least one")
         if "user_id" in self.share:
             raise ValueError("share: a user_id is never sent to a partner")
+        return self
+
+    @model_validator(mode="after")
+    def _favour_can_be_returned(self) -> Self:
+        if not self.reciprocal:
+            return self
+        if self.earn is None or self.pay is None:
+            raise ValueError("reciprocal: needs trade both ways, so give both earn and pay")
+        if self.regulator is not None and not (self.earn.percent and self.pay.percent):
+            raise ValueError(
+                "reciprocal: under a regulator, earn and pay must be percentages above 0, since nothing else tells "
+                "what a sealed sale was worth"
+            )
         return self
 
     def mirrored(self) -> "Terms":

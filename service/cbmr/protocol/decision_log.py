@@ -119,6 +119,25 @@ class LoggedPartner(_Record):
 
     earn: Rate
     relays: bool = False
+    favour: float = Field(0, ge=0, le=1, exclude_if=lambda favour: not favour)
+    """Under a reciprocal contract: how far its offers counted as if they were own items."""
+
+
+class LoggedOffer(_Record):
+    seller: str
+    item_id: str | None = None
+    title: str | None = None
+    price: MinorUnits | None = None
+
+
+class LoggedReply(_Record):
+    """What one partner that was asked had to offer, whether or not it was shown."""
+
+    partner: str
+    offers: list[LoggedOffer] = Field(max_length=limits.SLOTS)
+    failed: bool = False
+    ranked: int = Field(0, ge=0, le=limits.SLOTS)
+    """How many offers, from the first on, the policy asked for before it picked the slots."""
 
 
 class LoggedRequest(_Record):
@@ -143,6 +162,8 @@ class LoggedRequest(_Record):
     """The commission of each contract on that path."""
     capped: list[Rate] = Field(default_factory=list)
     """Further rates that an own item's price must cover, where a contract caps the upstream commissions."""
+    reciprocal: bool = Field(False, exclude_if=lambda reciprocal: not reciprocal)
+    """Whether the showing shop itself asks, under a reciprocal contract."""
     vector: dict[str, int] | None = None
     holdout_share: float | None = None
     """None for a request outside the holdout experiment."""
@@ -176,6 +197,7 @@ class LoggedDecision(_Record):
     shopper: str | None = None
     request: LoggedRequest
     slots: list[LoggedSlot]
+    replies: list[LoggedReply] = Field(default_factory=list, max_length=limits.PARTNERS, exclude_if=empty)
 
 
 class LogEnd(_Record):

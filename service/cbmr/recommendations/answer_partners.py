@@ -57,6 +57,7 @@ def partner_query(
             path=request.path,
             upstream=[*request.upstream, contract.pay],
             capped=_rates_for_cap(request.upstream, terms.relay_cap),
+            reciprocal=terms.reciprocal and len(request.path) == 1,
             vector=request.vector,
         ),
         partner_rules=PartnerRules(

@@ -3,14 +3,16 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 from cbmr import limits
 from cbmr.accounting.vouchers import RequestNote, ref_digest
 from cbmr.errors import PartnerErred, PartnerFailed
+from cbmr.learning import reciprocity
 from cbmr.learning.policy import Plan
 from cbmr.learning.requests import Supplier, partners_in_reach
 from cbmr.partners.health import PartnerHealth
@@ -19,6 +21,7 @@ from cbmr.protocol.context import Context
 from cbmr.protocol.offers import ItemName, Offer, OfferReply, OfferRequest
 from cbmr.protocol.version import RECOMMEND_PATH
 from cbmr.recommendations.slate_query import SlateQuery
+from cbmr.state.cache import Snapshot
 from cbmr.state.directory import Directory
 from cbmr.tracking.metrics import Metrics
 
@@ -30,19 +33,23 @@ class Replies(NamedTuple):
     """By partner. One that failed is absent."""
     seconds: dict[str, float | None]
     """How long each partner that was asked took. None for one that failed."""
+    ranked: Mapping[str, int]
+    """As in `Plan`."""
 
 
 class OfferFetcher:
     def __init__(self, own_name: str, transport: Transport, health: PartnerHealth, metrics: Metrics) -> None:
         self._own_name, self._transport, self._health, self._metrics = own_name, transport, health, metrics
 
-    def with_available_partners(self, query: SlateQuery, directory: Directory) -> SlateQuery:
+    def with_available_partners(self, query: SlateQuery, snapshot: Snapshot) -> SlateQuery:
         """The query, with the partners that the policy may ask."""
+        directory = snapshot.directory
         if not query.request.partner_slots or not directory.contracts:
             return query
         now = time.monotonic()
+        favour = partial(reciprocity.favour, snapshot.counters, snapshot.catalog.shelf)
         suppliers = (
-            Supplier(name, contract.earn, contract.terms.relay)
+            Supplier(name, contract.earn, contract.terms.relay, favour(name) if contract.terms.reciprocal else 0.0)
             for name, contract in directory.contracts.items()
             if contract.earn is not None
             and self._sealing_fits(query, contract.terms.regulator, directory)
@@ -56,7 +63,7 @@ class OfferFetcher:
         )
 
     async def fetch_offers(self, query: SlateQuery, plan: Plan, directory: Directory) -> Replies:
-        replies = Replies({}, dict.fromkeys(plan.wanted))
+        replies = Replies({}, dict.fromkeys(plan.wanted), plan.ranked)
         if not plan.wanted:
             return replies
         started, refs = time.monotonic(), query.refs()

@@ -28,9 +28,9 @@ def of_decision(policy: Policy, query: SlateQuery, decision: Decision, snapshot:
 
 
 def preview(policy: Policy, query: SlateQuery, snapshot: Snapshot, rng: np.random.Generator) -> list[PreviewSlot]:
-    """The slate that a request would get. It records nothing, and asks no partner, since a partner would."""
+    """The slate that a request would get. No partner is asked, since it would record that, so offers go unseen."""
     request = query.for_policy(snapshot.catalog)
-    picks = policy.plan(request, snapshot.counters, rng).finish({}).picks
+    picks = policy.decide(request, snapshot.counters, rng).picks
     reasons = iter(policy.explain(request, snapshot.counters, [arm.place for arm, *_ in picks if not arm.partner]))
     return [
         PreviewSlot(

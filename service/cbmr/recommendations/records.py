@@ -7,9 +7,10 @@ from cbmr.catalog.snapshot import Catalog
 from cbmr.durations import DAY_MS
 from cbmr.learning.counters import Add
 from cbmr.learning.slate import Slate
-from cbmr.protocol.decision_log import LoggedPick
+from cbmr.protocol.decision_log import LoggedOffer, LoggedPick, LoggedReply
 from cbmr.protocol.items import StoredItem
 from cbmr.protocol.offers import Offer
+from cbmr.recommendations.ask_partners import Replies
 from cbmr.recommendations.schemas import Reason
 from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.identity import Shop
@@ -57,8 +58,9 @@ class Decision(NamedTuple):
 
 
 def decision_of(
-    query: SlateQuery, policy: str, slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog, shop: Shop
+    query: SlateQuery, policy: str, slate: Slate, replies: Replies, catalog: Catalog, shop: Shop
 ) -> Decision:
+    offers = replies.offers
     taken = {offers[slot.arm.partner][slot.arm.place].ref for slot in slate.slots if slot.arm.partner}
     free_refs = (ref for ref in query.refs() if ref not in taken)
     items, showings = [], []
@@ -85,7 +87,7 @@ def decision_of(
                 trace=list(trace),
                 supplier=None if partner is None else query.hop_to(partner),
                 asker=query.asker,
-                title=slot.title,
+                title=None if partner is None else offer.title,
             )
         )
     stored = StoredDecision(
@@ -99,6 +101,7 @@ def decision_of(
         picks=_logged_picks(slate, offers, catalog),
         showings=showings,
         voucher=query.asker.voucher if query.asker else None,
+        replies=_logged_replies(replies),
     )
     return Decision(items, stored, slate.teaching.adds)
 
@@ -134,3 +137,15 @@ def _logged_picks(slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: 
                 pick["fallback"] = "failed" if given is None else "short" if arm.place >= len(given) else "repeat"
         logged.append(pick)
     return logged
+
+
+def _logged_replies(replies: Replies) -> list[LoggedReply]:
+    return [
+        LoggedReply(
+            partner=name,
+            offers=[LoggedOffer.model_validate(each, from_attributes=True) for each in replies.offers.get(name, ())],
+            failed=name not in replies.offers,
+            ranked=replies.ranked.get(name, 0),
+        )
+        for name in replies.seconds
+    ]

@@ -52,7 +52,7 @@ class Recommender:
         # 2. Pick the policy.
         policy = self._policy_for(query)
         # 3. Find the partners that may be asked, and that are answering.
-        query = self._partners.with_available_partners(query, snapshot.directory)
+        query = self._partners.with_available_partners(query, snapshot)
         # 4. The policy says whom to ask, and for how many offers.
         plan = policy.plan(query.for_policy(snapshot.catalog), snapshot.counters, self._rng)
         # 5. Ask them all under one deadline.
@@ -61,7 +61,7 @@ class Recommender:
         # 6. The policy finishes the slate with the offers in hand.
         slate = plan.finish(replies.offers)
         # 7. Commit the decision, its showings and what it teaches.
-        decision = records.decision_of(query, policy.name, slate, replies.offers, snapshot.catalog, self._shop)
+        decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, self._shop)
         await records.commit(self._storage, decision, replies.seconds)
         return decision
 
@@ -82,10 +82,10 @@ class Recommender:
         return answer_partners.to_reply(decision, query, snapshot.directory, self._shop.currency)
 
     def preview(self, request: RecommendRequest) -> list[PreviewSlot]:
-        """The dashboard's dry run, which takes steps 1, 3 and 4."""
+        """The dashboard's dry run, which takes steps 1 and 3, and records nothing."""
         snapshot = self._storage.cache.snapshot()
         query = shopper_query(request, snapshot, self._shop.name, self._defaults)
-        query = self._partners.with_available_partners(query, snapshot.directory)
+        query = self._partners.with_available_partners(query, snapshot)
         return explanations.preview(self._policy, query, snapshot, self._rng)
 
     def _policy_for(self, query: SlateQuery) -> Policy:

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from cbmr.durations import DAY_MS
 from cbmr.learning.lessons import Step
 from cbmr.protocol.contracts import RETURNS_DAYS
-from cbmr.protocol.decision_log import LoggedPick, LoggedRequest
+from cbmr.protocol.decision_log import LoggedPick, LoggedReply, LoggedRequest
 from cbmr.protocol.offers import Rate
 from cbmr.store import tables
 from cbmr.store.rows import Rows, Source, rows_of
@@ -77,6 +77,7 @@ class Showing:
 
 SHOWING = TypeAdapter(Showing)
 _HOP = TypeAdapter(Hop)
+_REPLIES: TypeAdapter[Sequence[LoggedReply]] = TypeAdapter(Sequence[LoggedReply])
 _REQUIRED = [field.name for field in fields(Showing) if field.default is MISSING]
 _required_of = attrgetter(*_REQUIRED)
 
@@ -92,6 +93,7 @@ class StoredDecision(NamedTuple):
     picks: list[LoggedPick]
     showings: list[Showing]
     voucher: str | None = None
+    replies: Sequence[LoggedReply] = ()
 
 
 def first_id(at: int) -> str:
@@ -122,6 +124,7 @@ def row_of(decision: StoredDecision) -> DecisionRow:
     row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
     row["request"], row["picks"] = decision.request.stored(), json_text(decision.picks)
     row["showings"] = json_text([_stored(showing) for showing in decision.showings])
+    row["replies"] = _REPLIES.dump_json(decision.replies, exclude_defaults=True).decode() if decision.replies else None
     return DecisionRow(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
 
 

@@ -173,6 +173,8 @@ decisions = Table(
     _text("showings"),
     # The asker's.
     _text("voucher", nullable=True),
+    # What each partner that was asked had to offer. Null if none was asked.
+    _text("replies", nullable=True),
 )
 
 # An own ref starts with its decision's id. A ref that a partner chose needs this table.

@@ -12,8 +12,10 @@ _TABLE = tables.tallies
 _MINUTES_KEPT_MS = 2 * DAY
 _OFFERS_KEPT_MS = 31 * DAY
 
-# Kinds. The last two are followed by the partner's name.
+# Kinds
 SLATES, SLOTS, SHOWN, REVENUE, ITEM_SHOWN, ITEM_SOLD = "slates", "slots", "shown", "revenue", "item shown", "item sold"
+WE_KEPT, THEY_KEPT = "we kept", "they kept"
+# These are followed by the partner's name.
 CALLS, OFFERS = "calls ", "offers "
 
 

@@ -16,6 +16,7 @@ from cbmr import times
 from cbmr.api import problems
 from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError
+from cbmr.protocol.contracts import RECIPROCAL_IN_WORDS
 
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
@@ -60,6 +61,7 @@ _TEMPLATES.filters |= {
     "amount": lambda text: f"{Decimal(text):,f}".replace("-", "−"),
     "moment": _moment,
 }
+_TEMPLATES.globals["reciprocal_in_words"] = RECIPROCAL_IN_WORDS
 
 
 def link(request: Request, page: str = "", /, **query: object) -> str:

@@ -14,6 +14,7 @@ from cbmr.api.dashboard.health import status_of
 from cbmr.api.dashboard.pages import HEADERS, go_to, render
 from cbmr.api.request_state import services_of
 from cbmr.errors import validated
+from cbmr.learning import reciprocity
 from cbmr.partners import blocklist, contract_views, lifecycle
 from cbmr.protocol.fields import Id, Message, Text
 from cbmr.protocol.offers import ItemName
@@ -102,6 +103,9 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
         own = None if showing.supplier else services.cache.catalog.find(showing.item_id)
         return (own.title if own else showing.title) or showing.item_id
 
+    cache, favour = services.cache, None
+    if (active := cache.directory.contracts.get(name)) is not None and active.terms.reciprocal:
+        favour = reciprocity.favour(cache.counters, cache.catalog.shelf, name)
     month = f"{times.to_moment(times.now()):%Y-%m}"
     return render(
         request,
@@ -109,6 +113,7 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
         name=name,
         order=order,
         month=month,
+        favour=favour if services.settings.policy == "adaptive" else None,
         title_of=title_of,
         away=services.partner_health.regulators_down,
         **await services.storage.read(figures),

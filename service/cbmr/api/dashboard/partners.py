@@ -49,7 +49,7 @@ async def partners(request: Request) -> Response:
 @router.post("/invite")
 async def invite(request: Request) -> Response:
     form = access.texts(await request.form())
-    given: dict[str, object] = {name: name in form for name in ("relay", "trust_reports", "hide_prices")}
+    given: dict[str, object] = {name: name in form for name in ("relay", "trust_reports", "hide_prices", "reciprocal")}
     for side in ("earn", "pay"):
         if amount := form.get(side, "").removesuffix("%").strip():
             given[side] = {

@@ -91,7 +91,14 @@ def _agree(shops: Sequence[DemoShop], currency: Currency, regulator: str | None)
         contracts = one.client.request("GET", "/contracts")["contracts"]
         known = [each for each in contracts if each["partner"] == other.name and each["status"] == "active"]
         if not known:
-            terms = {"earn": earn, "pay": pay, "share": ["item", "query", "taste"], "regulator": regulator}
+            terms: dict[str, object] = {
+                "earn": earn,
+                "pay": pay,
+                "share": ["item", "query", "taste"],
+                "regulator": regulator,
+            }
+            # A fixed commission does not tell what a sealed sale was worth, so no favour could be measured.
+            terms["reciprocal"] = regulator is None or "percent" in earn
             invite = one.client.request("POST", "/contracts", terms)["invite"]
             other.client.request("POST", "/contracts/accept", {"invite": invite})
         elif known[0]["url"] != other.url:

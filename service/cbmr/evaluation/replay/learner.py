@@ -59,9 +59,9 @@ class Learner:
         """What the policy would have chosen. Then it is taught what was logged."""
         decision = replayed.decision
         self.wait_until(decision.at)
-        odds, teach = self.policy.follow(replayed.request, self.counters, self._rng, replayed.arms)
-        failed = frozenset(slot.partner for slot in decision.slots if slot.partner and slot.fallback == "failed")
-        traces, adds = teach(replayed.filled, failed)
+        offers = replayed.ranked_offers()
+        odds, teach = self.policy.follow(replayed.request, self.counters, self._rng, replayed.arms, offers)
+        traces, adds = teach(replayed.filled, replayed.failed())
         now = list(adds)
         for filled, trace in zip(replayed.filled, traces, strict=True):
             for at, later in self._lessons(decision.slots[filled.pick], trace):

@@ -6,8 +6,8 @@ from cachetools import FIFOCache
 
 from cbmr.learning.requests import PolicyRequest, policy_request
 from cbmr.learning.shelf import Shelf, can_be_shown, shelve
-from cbmr.learning.slate import Arm, FilledSlot
-from cbmr.protocol.decision_log import ItemChange, LoggedDecision, LoggedSlot
+from cbmr.learning.slate import Arm, FilledSlot, Offers
+from cbmr.protocol.decision_log import ItemChange, LoggedDecision, LoggedOffer, LoggedSlot
 
 # Workers may lag a few changes behind each other.
 _VERSIONS_KEPT = 8
@@ -19,6 +19,16 @@ class ReplayedRequest(NamedTuple):
     arms: list[Arm]
     """One for each of the decision's slots."""
     filled: list[FilledSlot]
+
+    def ranked_offers(self) -> Offers:
+        """Only what was seen before the slots were picked. Any other offer would give away what the log showed."""
+        replies = self.decision.replies
+        return {each.partner: each.offers[: each.ranked] for each in replies if each.ranked and not each.failed}
+
+    def failed(self) -> frozenset[str]:
+        """A log of an earlier release names a partner that failed only in the slots that it left."""
+        left = (slot.partner for slot in self.decision.slots if slot.partner and slot.fallback == "failed")
+        return frozenset([*left, *(reply.partner for reply in self.decision.replies if reply.failed)])
 
 
 class CatalogHistory:
@@ -56,8 +66,14 @@ class CatalogHistory:
             arms.append(arm)
             shown = arm if slot.fallback is None else _own(request, slot.item_id)
             if (slot.item_id or slot.seller) is not None and shown is not None:
-                filled.append(FilledSlot(number, shown, slot.price, slot.title))
+                filled.append(FilledSlot(number, shown, slot.price, _offer(slot) if shown.partner else None))
         return ReplayedRequest(decision, request, arms, filled) if len(set(arms)) == len(arms) else None
+
+
+def _offer(slot: LoggedSlot) -> LoggedOffer:
+    return LoggedOffer(
+        seller=slot.seller or slot.partner or "", item_id=slot.item_id, title=slot.title, price=slot.price
+    )
 
 
 def _own(request: PolicyRequest, item_id: str | None) -> Arm | None:

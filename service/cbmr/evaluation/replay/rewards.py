@@ -3,6 +3,8 @@
 A poor model costs precision and adds no bias, as long as it never sees the decision that it is used on.
 """
 
+from functools import partial
+
 import numpy as np
 
 from cbmr.evaluation.replay.requests import ReplayedRequest
@@ -39,17 +41,16 @@ class Forecast:
 
     def of_policy(self, odds: Odds, slot: int) -> float:
         drawn = sum(self.of_arm(slate[slot]) for slate in odds.slates if slot < len(slate)) / max(len(odds.slates), 1)
-        return (1 - odds.uniform_share) * drawn + (odds.uniform_share and odds.uniform_share * self._by_lot(slot))
+        return (1 - odds.uniform_share) * drawn + (odds.uniform_share and odds.uniform_share * self._by_lot(slot, odds))
 
-    def _by_lot(self, slot: int) -> float:
+    def _by_lot(self, slot: int, odds: Odds) -> float:
         request = self._request
         if self._own_total is None:
             earned, shown = self._sums.table([self._row], request.shelf.numbers(self._sums)[request.eligible.places])
             self._own_total = float(np.sum((earned + _PRIOR_SHOWINGS * self._mean) / (shown + _PRIOR_SHOWINGS)))
         offers = (Arm(place, each.name) for each in request.partners for place in range(request.partner_slots))
-        return self._own_total * uniform.probability(request, Arm(0), slot) + sum(
-            uniform.probability(request, arm, slot) * self.of_arm(arm) for arm in offers if arm.place <= slot
-        )
+        chance = partial(uniform.probability, request, slot=slot, shuffled=odds.shuffled)
+        return self._own_total * chance(Arm(0)) + sum(chance(arm) * self.of_arm(arm) for arm in offers)
 
     def learn(self) -> None:
         """Adds this request's rewards. Call it last, since it changes what the other methods would say."""

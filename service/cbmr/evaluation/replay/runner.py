@@ -174,7 +174,7 @@ def _scored(replayed: ReplayedRequest, odds: Odds, forecast: Forecast, per_unit:
         drawn = [slate[place] for slate in odds.slates if place < len(slate)]
         chance = (1 - odds.uniform_share) * drawn.count(arm) / max(len(odds.slates), 1)
         if odds.uniform_share:
-            chance += odds.uniform_share * uniform.probability(replayed.request, arm, place)
+            chance += odds.uniform_share * uniform.probability(replayed.request, arm, place, shuffled=odds.shuffled)
         if sequential and place:
             first = replayed.arms[: place + 1]
             chance = (

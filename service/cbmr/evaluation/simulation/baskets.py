@@ -5,7 +5,7 @@ buys one unit of each shown item that is in the rest of the order.
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 from typing import Any, NamedTuple
@@ -85,6 +85,8 @@ class Takings(NamedTuple):
     """What each seller kept, with its sales through partners."""
     second_half: float
     """The revenue of the later half of the visits alone."""
+    partner_slots: float
+    """The share of the slots that held a partner's item."""
 
 
 class Trade(NamedTuple):
@@ -99,6 +101,11 @@ class Trade(NamedTuple):
     aimless_visits: int = 0
     """Before each visit that ends in an order, so many shoppers view an item drawn by lot, and buy nothing."""
     report_delay_ms: int = 0
+    reciprocal: bool = False
+    free_riders: Collection[int] = ()
+    """The sellers, counted from 0, that sign reciprocal contracts and return no favour."""
+    catalogs: Sequence[Sequence[Product]] | None = None
+    """Each seller's items. Without it they are dealt in turn, from the best seller down."""
 
 
 def run(
@@ -109,11 +116,15 @@ def run(
     new_policy: Callable[[Parameters], Policy] = make_policy,
 ) -> Takings:
     names = [str(number + 1) for number in range(trade.sellers)]
-    catalogs = {name: world.products[number :: trade.sellers] for number, name in enumerate(names)}
+    dealt = trade.catalogs or [world.products[number :: trade.sellers] for number in range(trade.sellers)]
+    catalogs = dict(zip(names, dealt, strict=True))
     owners = {product.id: name for name, products in catalogs.items() for product in products}
     links = [] if trade.commission is None else full_mesh(names, trade.commission)
+    if trade.reciprocal:
+        willing = [name for number, name in enumerate(names) if number not in trade.free_riders]
+        links = [link._replace(favoured_by=willing) for link in links]
     network = SimulatedNetwork(catalogs, links, world.parameters(settings), seed, new_policy)
-    storefronts, revenues = 0, []
+    storefronts, slots, partner_slots, revenues = 0, 0, 0, []
     kept = dict.fromkeys(names, 0)
     unreported: deque[tuple[Basket, list[Shown]]] = deque()
     luck = np.random.default_rng([seed, 2])
@@ -136,6 +147,8 @@ def run(
         for place in luck.integers(len(world.products), size=trade.aimless_visits).tolist():
             view(world.products[place].id)
         slate = view(viewed, (trade.customers and basket.customer) or None)
+        slots += len(slate)
+        partner_slots += sum(shown.seller != owners[viewed] for shown in slate)
         bought = [shown for shown in slate if shown.item_id in basket.item_ids]
         revenues.append(sum(shown.price for shown in bought))
         for shown in bought:
@@ -149,4 +162,6 @@ def run(
         network.commit(basket.at)
     visits, later = len(revenues), revenues[len(revenues) // 2 :]
     by_seller = [each / visits for each in kept.values()]
-    return Takings(sum(revenues) / visits, storefronts / visits, by_seller, sum(later) / len(later))
+    return Takings(
+        sum(revenues) / visits, storefronts / visits, by_seller, sum(later) / len(later), partner_slots / max(slots, 1)
+    )

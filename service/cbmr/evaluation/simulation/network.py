@@ -4,12 +4,12 @@ tests/evaluation/test_service_parity.py holds both to the same slates from one s
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cbmr.learning import lessons, orders, shopper_history
+from cbmr.learning import lessons, orders, reciprocity, shopper_history
 from cbmr.learning.counters import Add, Counters
 from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.parameters import Parameters
@@ -31,6 +31,8 @@ class Link(NamedTuple):
     other: str
     rate: Rate
     relay: bool = False
+    favoured_by: Collection[str] = ()
+    """Under a reciprocal contract, both sellers; or only one, if the other returns no favour."""
 
 
 class Shown(NamedTuple):
@@ -59,11 +61,16 @@ class _SimulatedSeller:
         self.name, self.policy = name, policy
         self.products, self.shelf = shelve(products)
         self.counters = Counters(half_life_days)
-        self.suppliers: dict[str, Supplier] = {}
+        self.links: dict[str, Link] = {}
         self.shoppers: defaultdict[str, deque[tuple[int, Collection[str]]]] = defaultdict(
             lambda: deque(maxlen=shopper_history.MOST_ORDERS)
         )
         self.uncommitted: list[Add] = []
+
+    def suppliers(self) -> Iterator[Supplier]:
+        for name, link in self.links.items():
+            favour = reciprocity.favour(self.counters, self.shelf, name) if self.name in link.favoured_by else 0.0
+            yield Supplier(name, link.rate, link.relay, favour)
 
 
 class SimulatedNetwork:
@@ -79,9 +86,8 @@ class SimulatedNetwork:
             name: _SimulatedSeller(name, products, new_policy(parameters), parameters.half_life_days)
             for name, products in catalogs.items()
         }
-        for one, other, rate, relay in links:
-            self._sellers[one].suppliers[other] = Supplier(other, rate, relay)
-            self._sellers[other].suppliers[one] = Supplier(one, rate, relay)
+        for link in links:
+            self._sellers[link.one].links[link.other] = self._sellers[link.other].links[link.one] = link
         self._max_hops, self._partner_share = parameters.max_hops, parameters.share_for_partners()
         self._rng = np.random.default_rng([seed, 0])
 
@@ -95,7 +101,7 @@ class SimulatedNetwork:
             slots=slots,
             partner_slots=0,
             exclude_own=[] if context.item is None else [context.item],
-            partners=partners_in_reach(seller.suppliers.values(), [], self._max_hops),
+            partners=partners_in_reach(seller.suppliers(), [], self._max_hops),
         )
         request.partner_slots = default_partner_slots(seller.shelf, request, self._partner_share)
         slate = self._decide(seller, request, self._max_hops, user_id)
@@ -107,6 +113,11 @@ class SimulatedNetwork:
     def buy(self, shown: Shown) -> None:
         for (seller, trace), earned in zip(shown.traces, shown.earnings(), strict=True):
             seller.uncommitted += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, shown.price, earned))
+        if len(shown.traces) == 2:
+            (shop, _), (owner, _) = shown.traces
+            kept = shown.earnings()[1]
+            shop.uncommitted.append(reciprocity.of_booking(owner.name, they_kept=kept))
+            owner.uncommitted.append(reciprocity.of_booking(shop.name, we_kept=kept))
 
     def order(self, name: str, item_ids: Collection[str], *, whole: bool) -> None:
         self._sellers[name].uncommitted += orders.of_order(item_ids, whole=whole)
@@ -153,15 +164,16 @@ class SimulatedNetwork:
         self, asker: _SimulatedSeller, name: str, asked: LoggedRequest, hops: int, count: int, vector: dict[str, int]
     ) -> list[Shown]:
         """What POST /peer-recommend at that partner would answer."""
-        partner, contract = self._sellers[name], asker.suppliers[name]
+        partner, contract = self._sellers[name], asker.links[name]
         path, hops = [*asked.path, asker.name], hops - 1 if contract.relay else 0
         request = LoggedRequest(
             context=asked.context,
             slots=count,
             partner_slots=count,
-            partners=partners_in_reach(partner.suppliers.values(), path, hops),
+            partners=partners_in_reach(partner.suppliers(), path, hops),
             path=path,
-            upstream=[*asked.upstream, contract.earn],
+            upstream=[*asked.upstream, contract.rate],
+            reciprocal=bool(contract.favoured_by) and not asked.path,
             vector=vector,
         )
         return self._decide(partner, request, hops)

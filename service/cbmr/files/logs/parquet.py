@@ -35,6 +35,8 @@ def _schema() -> Any:
         *columns(pa.float64(), "probability reward"),
         ("sales", pa.list_(pa.struct(sale))),
     ]
+    offer = columns(text, "seller item_id title") + columns(whole, "price")
+    reply = [("partner", text), ("offers", pa.list_(pa.struct(offer))), ("failed", pa.bool_()), ("ranked", whole)]
     return pa.schema(
         [
             *columns(text, "type id policy asker shopper request title category brand"),
@@ -42,6 +44,7 @@ def _schema() -> Any:
             *columns(pa.bool_(), "available whole"),
             *columns(pa.list_(text), "items tags categories related"),
             ("slots", pa.list_(pa.struct(slot))),
+            ("replies", pa.list_(pa.struct(reply))),
         ]
     )
 

@@ -13,16 +13,16 @@ _MISFIT = 20.0
 
 
 def log_scores(estimate: Estimate) -> Floats:
-    """What the arms are ranked by. For the kind `best`, that is the logarithm of the expected reward."""
+    """What the candidates are ranked by. For the kind `best`, that is the logarithm of the expected reward."""
     scores = np.log(estimate.rewards)
-    kind, own, x = estimate.visit.request.kind, len(estimate.places), estimate.features
-    if kind == "best" or not own:
+    kind, x = estimate.visit.request.kind, estimate.features
+    if kind == "best" or not len(scores):
         return scores
     if kind == "similar":
         likeness = x[features.SIMILAR] + 0.3 * x[features.CATEGORY]
         if estimate.visit.search is not None:
             likeness += 1 + x[features.SEARCH]
-        wanted = 10 * likeness - x[features.PRICE_GAP] / 2 + (np.log(estimate.rates[:own]) / 4)
+        wanted = 10 * likeness - x[features.PRICE_GAP] / 2 + (np.log(estimate.rates) / 4)
         fits = likeness > 0
     else:
         visit = estimate.visit
@@ -35,14 +35,14 @@ def log_scores(estimate: Estimate) -> Floats:
             counts /= visit.demand.presence(estimate.places)
         related = x[features.RELATED] if kind == "together" else 0.0
         wanted = 3 * (np.log(counts + 0.01) + x[features.TREND] * (kind == "trending")) + 15 * related
-        wanted += np.log(estimate.rates[:own]) / 4
+        wanted += np.log(estimate.rates) / 4
         fits = (counts > 0.01) | (related > 0)
         if kind == "together":
             # Where orders say nothing, a second bicycle is a worse guess for a cart with one than any other product.
-            scores[:own] -= _MISFIT * (_substitutes(estimate) & ~fits)
+            scores -= _MISFIT * (_substitutes(estimate) & ~fits)
     if fits.any():
         # The best fit keeps the best own score, so that partners' offers compete with it as they otherwise would.
-        scores[:own] = np.where(fits, wanted - wanted[fits].max() + scores[:own].max(), scores[:own] - 2 * _MISFIT)
+        scores = np.where(fits, wanted - wanted[fits].max() + scores.max(), scores - 2 * _MISFIT)
     return scores
 
 

@@ -1,29 +1,41 @@
-"""The model that all items share: a Poisson regression of sales on the features, kept as sums.
+"""A model that many arms share: a Poisson regression of sales on their features, kept as sums.
 
 A showing is summed up around the weights of its moment, as one step of Newton's method. Its sale adds to those sums
 whenever it arrives, and a refund takes that back. So the model needs no memory of single showings, and fits the
 lessons like every other row of the counters.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cbmr.learning.counter_rows import FADING, Floats
 from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import Step
-from cbmr.learning.ranker.features import FEATURES
-
-OWN_SHOPPERS = FADING + "model 1"
-PARTNERS_SHOPPERS = FADING + "model 1 for partners"
-
-_PRECISIONS = np.diag([float(each.precision) for each in FEATURES])
-_PRIOR = _PRECISIONS @ [each.weight for each in FEATURES]
+from cbmr.learning.ranker import features, offer_features
+from cbmr.learning.ranker.features import Feature
 
 
-def weights(counters: Counters, row: str) -> Floats:
-    vector, matrix = counters.model(row, len(FEATURES))
-    return np.linalg.solve(_PRECISIONS + matrix, _PRIOR + vector).astype(np.float64, copy=False)
+class Model:
+    def __init__(self, row: str, listed: Sequence[Feature]) -> None:
+        self.row, self.size = row, len(listed)
+        self._precisions = np.diag([float(each.precision) for each in listed])
+        self._prior = self._precisions @ [each.weight for each in listed]
+
+    def weights(self, counters: Counters) -> Floats:
+        return counters.memo(self._solve)
+
+    def _solve(self, counters: Counters) -> Floats:
+        vector, matrix = counters.model(self.row, self.size)
+        return np.linalg.solve(self._precisions + matrix, self._prior + vector).astype(np.float64, copy=False)
+
+    def step(self, x: Floats, score: float, expected: float) -> Step:
+        """`score` is weights · x. `expected` is the sales expected of this showing, with every correction."""
+        rounded = (np.rint(x * 100) / 100).tolist()
+        return self.row, rounded, [round(expected * (score - 1), 6), round(expected, 6)], "damped"
 
 
-def step(row: str, features: list[float], score: float, expected: float) -> Step:
-    """`score` is weights · features. `expected` is the sales expected of this showing, with every correction."""
-    return row, features, [round(expected * (score - 1), 6), round(expected, 6)], "damped"
+OWN_SHOPPERS = Model(FADING + "model 1", features.FEATURES)
+PARTNERS_SHOPPERS = Model(FADING + "model 1 for partners", features.FEATURES)
+OFFERS = Model(FADING + "model 1 of offers", offer_features.FEATURES)
+BY_ROW = {each.row: each for each in (OWN_SHOPPERS, PARTNERS_SHOPPERS, OFFERS)}

@@ -1,102 +1,110 @@
-"""The rate expected of a partner's offer before it has been asked for, and before its context is counted."""
+"""What each of the partners' offers is expected to earn: value × the shop's mean rate × model × corrections.
 
-from bisect import bisect_left
+An offer tells what its contract allows. Without a price, it goes by what sold from that place in the partner's replies.
+Without an id, that place stands for the item.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from cbmr.learning.counter_rows import BRIEF, FADING, Floats, row_name
-from cbmr.learning.counters import Add, Counters
-from cbmr.learning.lessons import Step
-from cbmr.learning.requests import PartnerOption, PolicyRequest
-from cbmr.learning.slate import FilledSlot
+from cbmr.learning import reciprocity
+from cbmr.learning.counter_rows import BRIEF, FADING, RECENT, Floats, row_name
+from cbmr.learning.lessons import Step, shortened
+from cbmr.learning.ranker import model, offer_features
+from cbmr.learning.ranker.corrections import Corrections, feature_priors
+from cbmr.learning.requests import PolicyRequest
+from cbmr.learning.slate import Arm, Offered
+from cbmr.learning.visit import Visit
 
-# k: how many purchases' worth of belief says that a factor is 1.
-_PRIOR = 3.0
-_FIRST_GUESS = 0.02
-
-# Each bucket of similarity between query and title has a factor that all offers share, with these first guesses.
-_EDGES = [1e-9, 0.15, 0.3, 0.45, 0.6]
-_GUESSES = [1.0, 1.25, 1.5, 2.0, 2.5, 3.0]
+# Before any showing, the mean rate is taken to be so many sales in so many showings, as an own item's about is.
+_FIRST_SALES, _FIRST_SHOWINGS = 3.0, 100.0
+# k of each correction: how many purchases' worth of belief says that it is 1.
+_PLACE_PRIOR, _ITEM_PRIOR, _VIEWED_PRIOR = 3.0, 3.0, 2.0
+_SCORE_RANGE = -30.0, 3.0
+# An offer that earns nothing is shown only for training, or when nothing else is left.
+_LEAST_VALUE = 1e-6
 
 # Partners learn, so what their offers sold long ago says little.
-_OFFER_ROW = BRIEF + "offer"
+_PLACE_ROW = BRIEF + "offer"
+_ITEM_ROW = RECENT + "offered item"
 _PRICE_ROW = FADING + "price"
-# Before a partner has been asked about a viewed item, hope for a fair match.
-_UNASKED_BUCKET = 3
+_MONEY_ROW = FADING + "offers in money"
 
 
-def _bucket_factors(counters: Counters, row: str, prefix: str) -> Floats:
-    sums = (counters.get(row, f"{prefix}{bucket}") for bucket in range(len(_GUESSES)))
-    pairs = zip(_GUESSES, sums, strict=True)
-    return np.array([guess * (_PRIOR + bought) / (_PRIOR + expected) for guess, (bought, expected) in pairs])
+def mean_rate_step(request: PolicyRequest, exposure: float) -> Step:
+    """Every showing, of an own item too, adds to the mean rate from which offers start."""
+    return _shop_row(request), "mean", shortened(exposure), "damped"
 
 
-def shop_row_of(request: PolicyRequest) -> str:
+def _shop_row(request: PolicyRequest) -> str:
     return row_name(FADING + "shop", request.source)
 
 
-class OfferRates:
-    """An offer's rate follows from what it has sold lately, and how well its last titles matched this viewed item.
+class OfferEstimate:
+    """Offers as columns. No item may come twice."""
 
-    An offer is unknown until it has been asked for, but one look at its title says more than many showings.
-    """
+    def __init__(self, visit: Visit, offers: Sequence[tuple[Arm, Offered]], margin: float) -> None:
+        """`margin` is the share of a price that an own sale is worth."""
+        request, counters = visit.request, visit.counters
+        self._visit, self.offers = visit, offers
+        self.arms = [arm for arm, _ in offers]
+        self._places = [f"p{arm.place}:{arm.partner}" for arm in self.arms]
+        self._prices, values, x, items = [], [], [], []
+        for (arm, offer), place in zip(offers, self._places, strict=True):
+            self._prices.append(price := offer.price or self._usual_price(place))
+            x.append(offer_features.features_of(visit, offer, arm.place, price))
+            value = request.partner(arm.partner).value_of(offer.seller, price, margin)
+            # No commission is more than the price.
+            values.append(max(min(value, offer.price or value), _LEAST_VALUE))
+            items.append(place if offer.item_id is None else row_name("o", offer.seller, offer.item_id))
+        self._items, self._x = items, np.array(x, np.float64).reshape(-1, model.OFFERS.size)
+        self._scores = self._x @ model.OFFERS.weights(counters)
+        bought, shown = counters.get(_shop_row(request), "mean")
+        self._bases = (_FIRST_SALES + bought) / (_FIRST_SHOWINGS + shown) * np.exp(self._scores.clip(*_SCORE_RANGE))
 
-    def __init__(self, request: PolicyRequest, counters: Counters, shop_row: str) -> None:
-        self._request, self._counters, self._shop_row = request, counters, shop_row
-        self.first: dict[str, int] = {}
-        self.arms: list[str] = []
-        self.values: list[float] = []
-        self.rates: list[float] = []
-        self.evidence: list[float] = []
-        if not request.partners:
-            return
-        bought, shown = counters.get(shop_row, "mean")
-        self._mean = (1 + bought) / (1 / _FIRST_GUESS + shown)
-        self._matches_row = None
-        if request.context.item is not None and request.context.query:
-            self._matches_row = row_name(BRIEF + "matches", request.source, request.context.item)
-            self._factors = counters.memo(_bucket_factors, shop_row, "matching").tolist()
-        for partner in request.partners:
-            self.first[partner.name] = len(self.arms)
-            for place in range(request.partner_slots):
-                self._add(arm := f"p{place}:{partner.name}")
-                self.values.append(self._unit_value(partner, arm))
+        by_place = np.array([counters.get(_PLACE_ROW, place) for place in self._places]).reshape(-1, 2) + _PLACE_PRIOR
+        self._place_factors = by_place[:, 0] / by_place[:, 1]
+        rows, priors = [_ITEM_ROW, *visit.cells.rows], [_ITEM_PRIOR, *feature_priors(visit)]
+        if request.context.item is not None:
+            rows.append(visit.viewing_row())
+            priors.append(_VIEWED_PRIOR)
+        self._corrections = Corrections(visit, rows, priors, *counters.table(rows, counters.numbers(items)))
+        self.evidence: Floats = self._corrections.evidence
+        """The more there is of an offer, the surer its estimate."""
+        self.place_evidence = by_place[:, 0]
+        self.rates: Floats = self._bases * self._place_factors * self._corrections.product
+        self.rewards: Floats = self.rates * values * [self._money_factor(arm.partner or "") for arm in self.arms]
 
-    def _add(self, arm: str) -> None:
-        bought, expected = self._counters.get(_OFFER_ROW, arm)
-        rate = self._mean * (_PRIOR + bought) / (_PRIOR + expected)
-        self.arms.append(arm)
-        self.evidence.append(_PRIOR + bought)
-        if self._matches_row is not None:
-            total, count = self._counters.get(self._matches_row, arm)
-            rate *= self._factors[bisect_left(_EDGES, total / count) if count else _UNASKED_BUCKET]
-        self.rates.append(rate)
+    def _usual_price(self, place: str) -> float:
+        """The price of what sells in this place of the reply, starting from our own."""
+        paid, _ = self._visit.counters.get(_PRICE_ROW, "paid:" + place)
+        units, _ = self._visit.counters.get(_PRICE_ROW, "units:" + place)
+        return (self._visit.request.shelf.typical_price + paid) / (1 + units)
 
-    def _unit_value(self, partner: PartnerOption, arm: str) -> float:
-        per_unit, share = partner.worth
-        if not share:
-            return max(per_unit, 1e-6)
-        # The price of what sells in this place of the reply, starting from the prices offered there, or else our own.
-        offered, offers = self._counters.get(_PRICE_ROW, "offered:" + arm)
-        guess = (self._request.shelf.typical_price + offered) / (1 + offers)
-        paid, _ = self._counters.get(_PRICE_ROW, "paid:" + arm)
-        units, _ = self._counters.get(_PRICE_ROW, "units:" + arm)
-        return per_unit + share * (guess + paid) / (1 + units)
+    def _money_factor(self, partner: str) -> float:
+        """Counted in sales, dear offers that never sell would seem worth a try for far too long.
 
-    def trace(self, index: int, offer: FilledSlot, exposure: float, adds: list[Add]) -> list[Step]:
-        """Also appends to `adds` what the offer teaches by being made."""
-        arm = self.arms[index]
-        if offer.price:
-            adds.append((_PRICE_ROW, f"offered:{arm}", offer.price, 1.0))
-        trace: list[Step] = [
-            (_PRICE_ROW, f"paid:{arm}", 0.0, "damped_paid"),
-            (_PRICE_ROW, f"units:{arm}", 0.0, "damped"),
+        It only marks down, so that one lucky sale of such an offer does not hand over the page.
+        """
+        paid, expected = self._visit.counters.get(_MONEY_ROW, partner)
+        grace = reciprocity.grace(self._visit.request.shelf)
+        return min((grace + paid) / (grace + expected), 1.0)
+
+    def steps(self, column: int, exposure: float) -> list[Step]:
+        """The sums to which this offer's showing and its sales add."""
+        (arm, offer), place = self.offers[column], self._places[column]
+        base = self._bases.item(column) * exposure
+        *before, expected = self._corrections.expected(column, base * self._place_factors.item(column))
+        steps: list[Step] = [
+            (_PLACE_ROW, place, shortened(base), "damped"),
+            (self._corrections.rows, self._items[column], before, "damped"),
+            model.OFFERS.step(self._x[column], self._scores.item(column), expected),
         ]
-        expected = self._mean * exposure
-        if self._matches_row is not None:
-            match = self._request.shelf.titles.match(self._request.context.query or "", offer.title or "")
-            adds.append((self._matches_row, arm, match, 1.0))
-            bucket = bisect_left(_EDGES, match)
-            trace.append((self._shop_row, f"matching{bucket}", expected * _GUESSES[bucket], "damped"))
-            expected *= self._factors[bucket]
-        return [*trace, (_OFFER_ROW, arm, expected, "damped")]
+        if offer.price is None:
+            return [
+                *steps,
+                (_PRICE_ROW, f"paid:{place}", 0.0, "damped_paid"),
+                (_PRICE_ROW, f"units:{place}", 0.0, "damped"),
+            ]
+        return [*steps, (_MONEY_ROW, arm.partner or "", round(expected * offer.price, 3), "damped_paid")]

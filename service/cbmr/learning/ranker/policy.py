@@ -1,10 +1,8 @@
-"""The default policy: find candidates, estimate what each would earn, and draw a slate.
+"""The default policy: find candidates, ask partners for offers, estimate what each would earn, and draw a slate."""
 
-Drawing by noisy scores has no closed-form probability. So several slates are drawn and one of them is shown, and a
-small share of slates is drawn by lot. Given the draws, each slot's probability is exact, and above zero for every arm.
-"""
-
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +11,13 @@ from cbmr.learning.candidates.sources import find_candidates
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.counters import Counters
 from cbmr.learning.parameters import Parameters
-from cbmr.learning.policy import Odds, Policy
-from cbmr.learning.ranker import selection, training
+from cbmr.learning.policy import Odds, Plan, Policy
+from cbmr.learning.ranker import asking, selection, training
 from cbmr.learning.ranker.estimate import Estimate
-from cbmr.learning.ranker.selection import DRAWS
+from cbmr.learning.ranker.ranking import Ranking
 from cbmr.learning.reasons import reasons_for
 from cbmr.learning.requests import PolicyRequest
-from cbmr.learning.slate import Arm, Choice, FilledSlot, Phase, Pick, Teach, Teaching, teach_nothing
+from cbmr.learning.slate import Arm, Choice, FilledSlot, Offers, Slate, Teach, Teaching, Unseen, teach_nothing
 from cbmr.learning.visit import Visit
 
 # An item that is sold at cost or below is shown only when nothing else is left.
@@ -32,44 +30,55 @@ class Adaptive(Policy):
 
     def __init__(self, parameters: Parameters) -> None:
         self._uniform_share = parameters.uniform_share
-        self._margin = parameters.margin if parameters.goal == "profit" else None
+        self._for_profit = parameters.goal == "profit"
+        self._margin = parameters.margin if self._for_profit else 1.0
+
+    def plan(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Plan:
+        """For an own shopper, asks first and ranks the offers afterwards.
+
+        A relay cannot. It has one ref for each slot, and must deal those out among its partners before it asks.
+        """
+        if request.path or not request.partners:
+            return super().plan(request, counters, rng)
+        own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
+        asked, by_lot = asking.offers_wanted(own.visit, trainees, rng), self._by_lot(request, rng)
+
+        def finish(offers: Offers) -> Slate:
+            ranking = Ranking(own, _to_rank(asked, offers, trainees), trainees, self._margin, rng)
+            answered = {name: count for name, count in asked.items() if name in offers}
+            picks, teach = ranking.picks(by_lot, self._uniform_share), self._teacher(own, ranking, answered, answered)
+            return Choice(picks, partial(selection.ranked, own), teach).finish(request.shelf, offers)
+
+        for_lot = Counter(arm.partner for arm in by_lot or () if arm.partner is not None)
+        return Plan(dict(Counter(asked) | for_lot), lambda *_: {}, finish, asked)
 
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
-        estimate, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
-        *drawn, greedy = selection.draw_slates(estimate, trainees, rng)
-        if rng.random() < self._uniform_share:
-            arms = uniform.draw(request, rng)
-            times = [sum(estimate.arm(slate[slot]) == arm for slate in drawn) for slot, arm in enumerate(arms)]
-            phases: list[Phase] = ["explore"] * len(arms)
-        else:
-            # The draws are alike and independent, so the first is as good as a random one.
-            arms = [estimate.arm(column) for column in drawn[0]]
-            times = [slot.count(slot[0]) for slot in zip(*drawn, strict=True)]
-            phases = [
-                "train" if arm in trainees else "exploit" if column in greedy else "explore"
-                for arm, column in zip(arms, drawn[0], strict=True)
-            ]
-        picks = [
-            Pick(
-                arm,
-                phases[slot],
-                (1 - self._uniform_share) * times[slot] / DRAWS
-                + self._uniform_share * uniform.probability(request, arm, slot),
-            )
-            for slot, arm in enumerate(arms)
-        ]
-        return Choice(picks, lambda: selection.ranked(estimate), self._teacher(estimate, arms, trainees))
+        own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
+        unseen = _unseen({each.name: request.partner_slots for each in request.partners})
+        ranking = Ranking(own, unseen, trainees, self._margin, rng)
+        picks = ranking.picks(self._by_lot(request, rng), self._uniform_share)
+        asked = {pick.arm.partner for pick in picks if pick.arm.partner is not None}
+        return Choice(picks, partial(selection.ranked, own), self._teacher(own, ranking, asked, {}))
 
     def follow(
-        self, request: PolicyRequest, counters: Counters, rng: np.random.Generator, logged: Sequence[Arm]
+        self,
+        request: PolicyRequest,
+        counters: Counters,
+        rng: np.random.Generator,
+        logged: Sequence[Arm],
+        offers: Offers,
     ) -> tuple[Odds, Teach]:
         if not request.slots:
             return Odds([]), teach_nothing
-        estimate, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
-        drawn = selection.draw_slates(estimate, trainees, rng)[:-1]
-        arms = {column: estimate.arm(column) for column in set().union(*drawn)}
-        slates = [[arms[column] for column in columns] for columns in drawn]
-        return Odds(slates, self._uniform_share), self._teacher(estimate, logged, trainees)
+        own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
+        asked = {each.name: request.partner_slots for each in request.partners}
+        if asked and not request.path:
+            asked = asking.offers_wanted(own.visit, trainees, rng)
+        seen = {name: offers[name][:count] for name, count in asked.items() if name in offers}
+        ranking = Ranking(own, {**_unseen(asked), **seen}, trainees, self._margin, rng)
+        had_turn = {arm.partner for arm in logged if arm.partner} | {name for name in seen if not seen[name]}
+        teach = self._teacher(own, ranking, had_turn, {name: len(given) for name, given in seen.items()})
+        return Odds(ranking.slates(), self._uniform_share, shuffled=True), teach
 
     def explain(self, request: PolicyRequest, counters: Counters, places: Sequence[int]) -> list[list[str]]:
         visit = Visit(request, counters)
@@ -77,30 +86,45 @@ class Adaptive(Policy):
 
     def estimate(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Estimate:
         visit = Visit(request, counters)
-        places = find_candidates(visit, rng)
-        return Estimate(visit, places, self._values(request, places))
+        return self._estimate_of(visit, find_candidates(visit, rng))
+
+    def _estimate_of(self, visit: Visit, places: Ints) -> Estimate:
+        return Estimate(visit, places, self._values(visit.request, places))
 
     def _values(self, request: PolicyRequest, places: Ints) -> Floats:
         """What one unit of each of these items is worth. An owner ranks its offers for the shop that asks."""
         prices = request.shelf.prices.take(places)
-        if self._margin is None or request.path:
+        if not self._for_profit or request.path:
             return prices * float(request.worth.share) + request.worth.per_unit
         costs = request.shelf.costs.take(places)
         return np.maximum(np.where(np.isnan(costs), prices * self._margin, prices - costs), _LEAST_VALUE)
 
-    def _teacher(self, estimate: Estimate, arms: Sequence[Arm], trainees: list[Arm]) -> Teach:
-        request = estimate.visit.request
+    def _by_lot(self, request: PolicyRequest, rng: np.random.Generator) -> list[Arm] | None:
+        return uniform.draw(request, rng, shuffled=True) if rng.random() < self._uniform_share else None
+
+    def _teacher(self, own: Estimate, ranking: Ranking, had_turn: Collection[str], seen: Mapping[str, int]) -> Teach:
+        """`had_turn` could have filled a slot, unless they failed. `seen` counts the offers asked for first."""
 
         def teach(filled: Sequence[FilledSlot], failed: frozenset[str]) -> Teaching:
-            shown = estimate
-            own = [slot.arm.place for slot in filled if slot.arm.partner is None]
-            if not set(own) <= set(estimate.places.tolist()):
-                # A slate drawn by lot, or logged by another policy, may hold items that were no candidates.
-                places = np.array(sorted(own), np.intp)
-                shown = Estimate(estimate.visit, places, self._values(request, places))
-            traces, adds = shown.teach(filled)
-            return Teaching(
-                traces, adds + training.lessons(estimate, arms, trainees, failed) if request.partners else adds
-            )
+            if own.visit.request.path:
+                # A relay learns of offers as it chooses them: unseen.
+                filled = [each._replace(offer=each.offer and Unseen(each.arm.partner or "")) for each in filled]
+            traces, adds = ranking.teach(filled, set(had_turn) - failed, partial(self._estimate_of, own.visit))
+            return Teaching(traces, [*adds, *asking.lessons(own.visit, seen, ranking.winners())] if seen else adds)
 
         return teach
+
+
+def _unseen(counts: Mapping[str, int]) -> Offers:
+    return {name: [Unseen(name)] * count for name, count in counts.items()}
+
+
+def _to_rank(asked: Mapping[str, int], offers: Offers, trainees: Collection[Arm]) -> Offers:
+    """Offers that were fetched only for a slate by lot are left out, or the probabilities would be wrong.
+
+    A partner that failed yields its slots to those that answered. If it was in training, or nobody answered, it is
+    ranked unseen. Own items then fill its slots as fallbacks, by which the operator notices.
+    """
+    answered = {name: offers[name][:count] for name, count in asked.items() if name in offers}
+    missed = {name: count for name, count in asked.items() if not answered or Arm(0, name) in trainees}
+    return {**_unseen(missed), **answered}

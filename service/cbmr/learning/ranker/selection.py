@@ -1,5 +1,6 @@
-"""Draws slates from an estimate: each arm's score gets noise, and the best fill the slots."""
+"""Draws slates from the estimates: each arm's score gets noise, and the best fill the slots."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.ranker import kinds
 from cbmr.learning.ranker.estimate import Estimate, reliance_on_model
-from cbmr.learning.requests import PolicyRequest
-from cbmr.learning.slate import Arm
+from cbmr.learning.ranker.offers import OfferEstimate
+from cbmr.learning.slate import Arm, Unseen
 
 DRAWS = 16
 # Own items beyond the slots that enter the draws.
@@ -20,49 +21,63 @@ _REPEAT = 10.0
 
 
 class _Boldness(NamedTuple):
-    """Each is a number of doubts."""
+    """Each is a number of doubts, and holds in full among few items."""
 
     item_noise: float
-    """Among few items."""
-    offer_benefit: float
-    """A partner gets better by being asked, so its offers gain at least as much as own items."""
+    partner_benefit: float
+    """A partner gets better by being shown, so an offer gains this beyond what an own item does."""
     offer_noise: float = 0.5
 
 
-_WITHOUT_CONTEXT = _Boldness(item_noise=0.2, offer_benefit=1.75)
+_WITHOUT_CONTEXT = _Boldness(item_noise=0.2, partner_benefit=1.25)
 # Noise spreads an item's showings over all kinds of shoppers and pages, each of which it may suit.
-_WITH_CONTEXT = _Boldness(item_noise=0.5, offer_benefit=1.0)
+_WITH_CONTEXT = _Boldness(item_noise=0.5, partner_benefit=0.25)
+
+
+class Draws(NamedTuple):
+    arms: list[Arm]
+    """Those that entered the draws. The slates hold indexes into this list."""
+    slates: list[list[int]]
+    greedy: list[int]
+    """The slate without noise or training."""
 
 
 def ranked(estimate: Estimate) -> Ints:
     """The candidates, best first, without noise."""
-    return estimate.places[np.argsort(-kinds.log_scores(estimate)[: len(estimate.places)], kind="stable")]
+    return estimate.places[np.argsort(-kinds.log_scores(estimate), kind="stable")]
 
 
-def draw_slates(estimate: Estimate, trained: list[Arm], rng: np.random.Generator) -> list[list[int]]:
-    """The columns of each drawn slate, and last those of the slate without noise."""
-    request, own = estimate.visit.request, len(estimate.places)
+def draw_slates(
+    own: Estimate, offers: OfferEstimate | None, trainees: Collection[Arm], rng: np.random.Generator
+) -> Draws:
+    visit, request = own.visit, own.visit.request
+    reliance = reliance_on_model(len(request.eligible), visit.counters)
+    boldness = _WITH_CONTEXT if visit.cells.rows or visit.anchors else _WITHOUT_CONTEXT
+    benefit = 1 - reliance / 2
     # An arm's doubt is the standard error of the logarithm of its rate.
-    doubts, reliance = estimate.evidence**-0.5, reliance_on_model(len(request.eligible), estimate.visit.counters)
-    means = kinds.log_scores(estimate)
-    boldness = _WITH_CONTEXT if estimate.visit.cells.rows or estimate.visit.anchors else _WITHOUT_CONTEXT
-    means[:own] += doubts[:own] * (1 - reliance / 2)
-    spreads = doubts * (boldness.item_noise * (1 - reliance)) + _LEAST_NOISE * reliance
-    if request.partners:
-        means[own:] += doubts[own:] * boldness.offer_benefit
-        spreads[own:] = doubts[own:] * boldness.offer_noise
+    doubts = own.evidence**-0.5
+    means = kinds.log_scores(own) + doubts * benefit
+    columns = _varied(own, (-means).argsort(kind="stable"), means)[: request.slots + _RUNNERS_UP]
+    arms = list(map(Arm, own.places.take(columns).tolist()))
+    means, doubts = means.take(columns), doubts.take(columns)
+    noise = doubts * boldness.item_noise
+    if offers is not None:
+        arms += offers.arms
+        doubts = offers.evidence**-0.5
+        hopes = doubts + boldness.partner_benefit * offers.place_evidence**-0.5
+        means = np.concatenate([means, np.log(offers.rewards) + hopes * benefit])
+        noise = np.concatenate([noise, doubts * boldness.offer_noise])
 
-    columns = _varied(estimate, (-means[:own]).argsort(kind="stable"), means)[: request.slots + _RUNNERS_UP]
-    kept = len(columns)
-    if request.partners:
-        columns = np.concatenate([columns, np.arange(own, len(means))])
     # Scores are negated, so that an ascending sort puts the best first.
-    costs = rng.standard_normal((DRAWS + 1, len(columns)))
+    costs = rng.standard_normal((DRAWS + 1, len(arms)))
     costs[-1] = 0
-    costs *= spreads.take(columns)
-    costs -= means.take(columns)
-    trainees = [estimate.column(arm) - own + kept for arm in trained]
-    return columns.take(_cheapest(request, costs, kept, trainees)).tolist()  # type: ignore[no-any-return]
+    costs *= noise * (1 - reliance) + _LEAST_NOISE * reliance
+    costs -= means
+    if offers is None:
+        *slates, greedy = costs.argsort(axis=1, kind="stable")[:, : request.slots].tolist()
+    else:
+        *slates, greedy = _with_offers(own, offers, trainees, costs).tolist()
+    return Draws(arms, slates, greedy)
 
 
 def _varied(estimate: Estimate, columns: Ints, means: Floats) -> Ints:
@@ -80,22 +95,22 @@ def _varied(estimate: Estimate, columns: Ints, means: Floats) -> Ints:
     return columns.take(np.argsort(repeats, kind="stable"))
 
 
-def _cheapest(request: PolicyRequest, costs: Floats, own: int, trainees: list[int]) -> Ints:
-    room = request.partner_slots
-    if room > 1:
-        # A partner's second offer never ranks above its first.
-        offers = costs[:, own:].reshape(len(costs), -1, room)
-        costs[:, own:] = np.maximum.accumulate(offers, axis=2).reshape(len(costs), -1)
-    entry = costs
-    if trainees:
-        entry = costs.copy()
-        entry[:, trainees] = -np.inf
-    if room < request.slots and len(request.partners) > 1:
-        surplus = entry[:, own:].argsort(axis=1, kind="stable")[:, room:]
-        np.put_along_axis(entry[:, own:], surplus, np.inf, axis=1)
+def _with_offers(own: Estimate, offers: OfferEstimate, trainees: Collection[Arm], costs: Floats) -> Ints:
+    """The cheapest columns of each line, within the partners' share of the slots. The offers' columns come last."""
+    request, first = own.visit.request, costs.shape[1] - len(offers.arms)
+    for column, (arm, offer) in enumerate(offers.offers, first):
+        if arm.place and isinstance(offer, Unseen):
+            # A partner will be asked for as many offers as it has slots, so its second cannot come without its first.
+            np.maximum(costs[:, column], costs[:, column - 1], out=costs[:, column])
+    entry = costs.copy()
+    trained = [column for column, arm in enumerate(offers.arms, first) if arm in trainees]
+    entry[:-1, trained] = -np.inf
+    if request.partner_slots < min(len(offers.arms), request.slots):
+        surplus = entry[:, first:].argsort(axis=1, kind="stable")[:, request.partner_slots :]
+        np.put_along_axis(entry[:, first:], surplus, np.inf, axis=1)
     slates = entry.argsort(axis=1, kind="stable")[:, : request.slots]
-    if trainees:
+    if trained:
         # Training wins a place in the slate, not its top.
-        order = np.take_along_axis(costs, slates, axis=1).argsort(axis=1, kind="stable")
-        slates = np.take_along_axis(slates, order, axis=1)
+        slates = np.sort(slates, axis=1)
+        slates = np.take_along_axis(slates, np.take_along_axis(costs, slates, 1).argsort(axis=1, kind="stable"), 1)
     return slates

@@ -1,33 +1,26 @@
-"""Training: asking a partner even when own items look better, since it can learn only by being asked."""
+"""Training: showing a partner's offer even when own items look better, since the partner learns only from showings."""
 
+import heapq
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from cbmr.learning.counter_rows import Floats
 from cbmr.learning.counters import Add, Counters
-from cbmr.learning.ranker.estimate import Estimate
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm
 
-# After t requests that could have gone to a partner, it has been asked at least this × √t times.
+# After t requests that could have gone to a partner, its first offer has been shown at least this × √t times.
 _TRAINING_FLOOR = 4.0
 # A training that costs little of the slate's value counts for less, down to this, so that there are more of them.
 _CHEAPEST_TRAINING = 0.28
+# The sellers behind a relay share its trainings, so each counts for less.
+_BEHIND_A_RELAY = 0.5
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _TRAINING_ROW = "training"
 
 
-def lessons(estimate: Estimate, arms: Sequence[Arm], trainees: Collection[Arm], failed: frozenset[str]) -> list[Add]:
-    """Counts this request as a chance to ask each partner, and counts those that were asked and answered."""
-    request = estimate.visit.request
-    asked = {
-        arm: _training_cost(estimate.rewards, estimate.column(arm), request.slots) if arm in trainees else 1.0
-        for arm in arms
-        if arm.partner is not None and arm.partner not in failed
-    }
-    return [(_TRAINING_ROW, tally, asked.get(arm, 0.0), 1.0) for arm, tally in _trained(request)]
+def lessons(request: PolicyRequest, costs: Mapping[Arm, float]) -> list[Add]:
+    """Counts this request as a chance to show each partner, and the offers that were shown, each at its cost."""
+    return [(_TRAINING_ROW, tally, costs.get(arm, 0.0), 1.0) for arm, tally in _trained(request)]
 
 
 def _trained(request: PolicyRequest) -> list[tuple[Arm, str]]:
@@ -59,7 +52,7 @@ def behind_in_training(request: PolicyRequest, counters: Counters) -> list[Arm]:
     return arms
 
 
-def _training_cost(rewards: Floats, column: int, slots: int) -> float:
-    """What the slate loses by holding this arm, as a share of its best arm's reward."""
-    best = np.sort(rewards)[-slots:]
-    return max(float((best[0] - rewards[column]) / best[-1]), _CHEAPEST_TRAINING)
+def cost_of(reward: float, rewards: Sequence[float], slots: int, *, relays: bool) -> float:
+    """What the slate loses by holding an offer with this reward, as a share of the best of all arms' `rewards`."""
+    best = heapq.nlargest(slots, rewards)
+    return max((best[-1] - reward) / best[0], _CHEAPEST_TRAINING) * (_BEHIND_A_RELAY if relays else 1.0)

@@ -1,0 +1,60 @@
+"""Whom to ask for offers. A call costs the partner work and the shopper time, so most pointless ones are skipped."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from cbmr import limits
+from cbmr.learning.counter_rows import RECENT, row_name
+from cbmr.learning.counters import Add
+from cbmr.learning.slate import Arm
+from cbmr.learning.visit import Visit
+
+# For each place in a partner's replies: how often its offer won a slot on merit, and how often it was asked for.
+_CALLS_ROW = RECENT + "calls"
+# An offer that wins a slot on this share of such pages is asked for on each. Below that, it is asked for in proportion.
+_WORTH_ASKING = 0.05
+# A relay counts an offer as a training of the seller behind it, shown or not. Calls in vain would starve those.
+_WORTH_ASKING_A_RELAY = 0.3
+# The record of all pages is believed after about so many calls, and that of one viewed item after so many.
+_PRIORS = 1.0, 5.0
+
+
+def offers_wanted(visit: Visit, trainees: Collection[Arm], rng: np.random.Generator) -> dict[str, int]:
+    """How many to ask each partner for. Those in training come first, then those with the best prospects."""
+    request, rows = visit.request, _rows(visit)
+    room, short_of_items = request.partner_slots, len(request.eligible) < request.slots
+    turns = []
+    for partner, lot in zip(request.partners, rng.random(len(request.partners)).tolist(), strict=True):
+        trained = max((arm.place + 1 for arm in trainees if arm.partner == partner.name), default=0)
+        prospects = [_prospect(visit, rows, Arm(place, partner.name)) for place in range(room)]
+        bar = lot * (_WORTH_ASKING_A_RELAY if partner.relays else _WORTH_ASKING)
+        promising = max((place + 1 for place, each in enumerate(prospects) if each > bar), default=0)
+        if count := room if short_of_items else max(trained, promising):
+            turns.append((not trained, lot / max(prospects), partner.name, count))
+    most = max(limits.PARTNERS_ASKED, len(trainees))
+    return {name: count for *_, name, count in sorted(turns)[:most]}
+
+
+def lessons(visit: Visit, answered: Mapping[str, int], winners: Collection[Arm]) -> list[Add]:
+    """`answered` says for how many offers each was asked. `winners` would have had a slot without any training."""
+    arms = (Arm(place, name) for name, count in answered.items() for place in range(count))
+    return [(_rows(visit), _name(arm), float(arm in winners), 1.0) for arm in arms]
+
+
+def _rows(visit: Visit) -> list[str]:
+    item = visit.request.context.item
+    return [_CALLS_ROW] if item is None else [_CALLS_ROW, row_name(_CALLS_ROW, item)]
+
+
+def _name(arm: Arm) -> str:
+    return f"{arm.place}:{arm.partner}"
+
+
+def _prospect(visit: Visit, rows: list[str], arm: Arm) -> float:
+    """The chance that this offer wins a slot on this page."""
+    chance = 0.5
+    for row, prior in zip(rows, _PRIORS, strict=False):
+        won, calls = visit.counters.get(row, _name(arm))
+        chance = (won + prior * chance) / (calls + prior)
+    return chance

@@ -1,0 +1,36 @@
+"""What the model of offers knows about each offer. docs/research/adaptive.md gives the formulas.
+
+Offers have weights apart from those of own items: their owner has already traded price against chance, and their
+popularity is unknown here.
+"""
+
+import math
+
+from cbmr.learning.ranker.features import Feature
+from cbmr.learning.slate import Offered
+from cbmr.learning.visit import Visit
+
+# Stored traces hold the features in this order. A change of the list needs a new name for the model's row.
+FEATURES = [
+    Feature("constant", 0, 3),
+    Feature("place in the reply", -0.1, 10),
+    Feature("price", -0.7, 10),
+    Feature("far dearer", -0.7, 30),
+    Feature("similar title", 2, 3),
+    Feature("no word in common", -0.3, 10),
+]
+
+
+def features_of(visit: Visit, offer: Offered, place: int, price: float) -> list[float]:
+    """`price` is a guess where the offer hides its own."""
+    shelf, query = visit.request.shelf, visit.request.context.query
+    usual = max(shelf.typical_price, visit.viewed.price if visit.viewed else 0)
+    similarity = shelf.titles.match(query, offer.title) if query and offer.title else None
+    return [
+        1,
+        min(place, 3),
+        math.log(price / shelf.typical_price),
+        max(math.log(price / (3 * usual)), 0),
+        similarity or 0,
+        similarity == 0,
+    ]
