@@ -90,7 +90,9 @@ class Ranking:
         arms, adds = [slot.arm for slot in filled], list(own.visit.cells.tallies)
         if self._request.partners:
             costs = {arm: 1.0 for arm in self._trainees if arm.partner in had_turn}
-            adds += training.lessons(self._request, costs | {arm: self._training_cost(arm) for arm, _ in shown})
+            adds += training.lessons(
+                self._request, own.visit.counters, costs | {arm: self._training_cost(arm) for arm, _ in shown}
+            )
         return Teaching(traces_of(arms, own, offers), adds)
 
     def _training_cost(self, arm: Arm) -> float:

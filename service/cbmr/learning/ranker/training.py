@@ -14,13 +14,19 @@ _TRAINING_FLOOR = 4.0
 _CHEAPEST_TRAINING = 0.28
 # The sellers behind a relay share its trainings, so each counts for less.
 _BEHIND_A_RELAY = 0.5
+# A new partner's first trainings count in full, or it would be on every page. By so many requests, cost decides.
+_COSTS_KNOWN_AFTER = 500
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _TRAINING_ROW = "training"
 
 
-def lessons(request: PolicyRequest, costs: Mapping[Arm, float]) -> list[Add]:
+def lessons(request: PolicyRequest, counters: Counters, costs: Mapping[Arm, float]) -> list[Add]:
     """Counts this request as a chance to show each partner, and the offers that were shown, each at its cost."""
-    return [(_TRAINING_ROW, tally, costs.get(arm, 0.0), 1.0) for arm, tally in _trained(request)]
+    adds: list[Add] = []
+    for arm, tally in _trained(request):
+        trust = min(counters.get(_TRAINING_ROW, tally)[1] / _COSTS_KNOWN_AFTER, 1.0)
+        adds.append((_TRAINING_ROW, tally, 1 - trust * (1 - costs[arm]) if arm in costs else 0.0, 1.0))
+    return adds
 
 
 def _trained(request: PolicyRequest) -> list[tuple[Arm, str]]:
