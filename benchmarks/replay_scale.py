@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.measuring import measure
 from cbmr import times
-from cbmr.accounting.bookings import rebook
+from cbmr.accounting.settling import settle_sale
 from cbmr.catalog.items import put
 from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.items import StoredItem
@@ -47,7 +47,9 @@ def fill(folder: Path, events: int) -> None:
                         tallies.count_showing(tx, showing)
                     if not number % 50:
                         sold = made.showings[0]
-                        rebook(tx, Sale(SaleName(ref=sold.ref, order_id=str(number)), sold, Report(1, 1000)), tx.now)
+                        settle_sale(
+                            tx, Sale(SaleName(ref=sold.ref, order_id=str(number)), sold, Report(1, 1000)), tx.now
+                        )
                 tx.teach([("benchmark", "batches", 1, 0)])
 
 

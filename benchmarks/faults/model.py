@@ -19,12 +19,25 @@ class Shown:
     """For each hop: a fixed commission, and parts per million."""
     trusted: list[bool]
     price: int
+    sealed: bool = False
+    twin: "Shown | None" = None
+    """Another showing of the same item along the same path, on other terms."""
 
 
 @dataclass
 class Sale:
+    """One line of an order, however the two shops spell it."""
+
     shown: Shown
     order: str
+    claimed_as: Shown
+    """The showing that the showing shop names."""
+    claim_spelling: tuple[str, str | None]
+    """Its way to write the order, and its line's id."""
+    has_line_id: bool = False
+    """Whether the owner's latest word on the purchase gave one."""
+    edited: bool = False
+    refunded_whole: bool = False
     purchase: tuple[int, int] | None = None
     """Units and what was paid, by the owner."""
     claim: tuple[int, int] | None = None
@@ -35,15 +48,16 @@ class Sale:
 
     def commissions(self) -> list[int]:
         """What is owed across each hop. Every claimed refund is taken to be approved."""
-        counts = self.approved or all(self.shown.trusted)
+        shown = self.shown if self.purchase else self.claimed_as
+        counts = self.approved or all(shown.trusted)
         units, paid = self.purchase or (self.claim if counts else None) or (0, 0)
-        if not paid:
-            return [0] * len(self.shown.rates)
+        if not paid or self.refunded_whole:
+            return [0] * len(shown.rates)
         refunds = (self.refunds or self.claimed_refunds).values()
         back = rounded(Fraction(paid * sum(each[0] for each in refunds), units)) + sum(each[1] for each in refunds)
         kept = max(paid - back, 0)
         owed, stack = [], 0
-        for fixed, per_million in self.shown.rates:
+        for fixed, per_million in shown.rates:
             stack += rounded(Fraction(fixed * units * kept, paid)) + rounded(Fraction(kept * per_million, 10**6))
             owed.append(min(stack, kept))
         return owed

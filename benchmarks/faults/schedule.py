@@ -9,7 +9,8 @@ from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
 from benchmarks.faults import model
-from benchmarks.faults.sellers import NAMES, Network
+from benchmarks.faults.sellers import ITEM, NAMES, Network, witnessed
+from cbmr import times
 from cbmr.accounting import payments
 from cbmr.accounting.claims import decide_claim
 from cbmr.catalog.snapshot import Catalog
@@ -18,13 +19,14 @@ from cbmr.feedback.schemas import Event
 from cbmr.feedback.service import record_event
 from cbmr.messaging import inbox
 from cbmr.messaging.outbox import acknowledge
+from cbmr.protocol.items import StoredItem
 from cbmr.protocol.messages import digest
 from cbmr.store import claims, outbox, postings
 from cbmr.store.outbox import Waiting
 from cbmr.store.transaction import Transaction
 
 STEPS = 90
-_NO_ITEMS = Catalog(0, {})
+CATALOG = Catalog(0, {}).updated(1, [StoredItem(ITEM, None, 1, None, None, None, True, [])])
 _EVER = 2**62
 
 
@@ -82,40 +84,61 @@ class Schedule:
         path = draw.sample(NAMES, draw.choice([2, 2, 2, 3, 4]))
         if self.restored and self.restored not in path:
             path[draw.choice([0, -1, -1])] = self.restored
-        rates = [draw.choice([(draw.randint(1, 300), 0), (0, draw.randint(1, 300_000))]) for _ in path[1:]]
-        trust = draw.choice([0.2, 0.9])
-        ref = f"{self.network.now:012x}{draw.getrandbits(60):015x}f{draw.getrandbits(88):022x}"
-        self.shown.append(model.Shown(ref, path, rates, [draw.random() < trust for _ in rates], draw.randint(1, 5000)))
-        self.network.show(self.shown[-1])
+        trust, price, sealed = draw.choice([0.2, 0.9]), draw.randint(1, 5000), draw.random() < 0.25
+        shown = None
+        for _ in range(2):
+            rates = [draw.choice([(draw.randint(1, 300), 0), (0, draw.randint(1, 300_000))]) for _ in path[1:]]
+            ref = f"{self.network.now:012x}{draw.getrandbits(60):015x}f{draw.getrandbits(88):022x}"
+            shown = model.Shown(ref, path, rates, [draw.random() < trust for _ in rates], price, sealed, shown)
+            self.network.show(shown)
+        self.faults["sealed showings"] += sealed
+        self.shown.append(shown)
 
     def purchase(self) -> None:
         sale, by_owner = self._sale()
         if not self._possible(sale.shown, by_owner):
             return
         units, price = self.random.randint(1, 5), self.random.choice([None, self.random.randint(0, 5000)])
-        # Reported again under another event, it has the same figures.
-        if earlier := sale.purchase if by_owner else sale.claim:
+        earlier = sale.purchase if by_owner else sale.claim
+        edits = by_owner and (sale.edited or (earlier is not None and self.random.random() < 0.3))
+        if earlier and not edits:
+            # Reported again under another event, it has the same figures.
             units, price = earlier[0], earlier[1] // earlier[0]
-        line = {"quantity": units} | ({} if price is None else {"unit_price": _money(price)})
-        self._report(sale, by_owner, "purchase", line)
-        setattr(
-            sale, "purchase" if by_owner else "claim", (units, units * (sale.shown.price if price is None else price))
-        )
+        line = self._named(sale, by_owner) | {"quantity": units}
+        if price is not None:
+            line |= self.random.choice([{"unit_price": _money(price)}, {"amount": _money(units * price)}])
+        fields = {"edited": True, "occurred_at": times.to_moment(self.network.now)} if edits else {}
+        self._report(sale, by_owner, "purchase", [line], **fields)
+        self.faults["edits"] += edits
+        if by_owner and (edits or not earlier):
+            sale.edited, sale.has_line_id = edits, "line_id" in line
+        figures = units, units * (sale.shown.price if price is None else price)
+        setattr(sale, "purchase" if by_owner else "claim", figures)
 
     def refund(self) -> None:
         sale, by_owner = self._sale()
-        if self._possible(sale.shown, by_owner):
-            units, amount = self.random.choice([(1, 0), (0, 100), (0, self.random.randint(1, 3000))])
-            event = self._report(sale, by_owner, "refund", {"quantity": units} if units else {"amount": _money(amount)})
-            (sale.refunds if by_owner else sale.claimed_refunds)[event] = units, amount
+        if not self._possible(sale.shown, by_owner):
+            return
+        if by_owner and self.random.random() < 0.05:
+            self._report(sale, by_owner, "refund", [])
+            self.faults["refunds of a whole order"] += 1
+            sale.refunded_whole = True
+            return
+        names = [self._named(sale, by_owner)]
+        if by_owner:
+            names += [{"ref": sale.claimed_as.ref}, {"item_id": ITEM}, *[{"line_id": "L1"}] * sale.has_line_id]
+        units, amount = self.random.choice([(1, 0), (0, 100), (0, self.random.randint(1, 3000))])
+        line = self.random.choice(names) | ({"quantity": units} if units else {"amount": _money(amount)})
+        self.faults["refunds without a ref"] += "ref" not in line
+        event = self._report(sale, by_owner, "refund", [line])
+        (sale.refunds if by_owner else sale.claimed_refunds)[event] = units, amount
 
     def judge(self) -> None:
         if claimed := [sale for sale in self.sales if sale.claim and sale.shown not in self.lost]:
             sale, verdict = self.random.choice(claimed), self.random.choice(["approved", "approved", "declined"])
             with suppress(NotFound, Conflict):
-                job = partial(
-                    decide_claim, claim_id=digest(digest(sale.shown.ref, sale.order, None), None), status=verdict
-                )
+                claim_id = digest(digest(sale.claimed_as.ref, *sale.claim_spelling), None)
+                job = partial(decide_claim, claim_id=claim_id, status=verdict)
                 self._do(sale.shown.path[-1], sale.shown, job)
                 sale.approved |= verdict == "approved"
 
@@ -140,18 +163,27 @@ class Schedule:
 
     def _sale(self) -> tuple[model.Sale, bool]:
         if not self.sales or self.random.random() < 0.2:
-            self.sales.append(model.Sale(self.random.choice(self.shown[-3:]), str(len(self.sales))))
+            draw, order = self.random.choice, str(len(self.sales))
+            shown, spelling = draw(self.shown[-3:]), (draw([order, f"#{order}"]), draw([None, "L1", "theirs"]))
+            self.sales.append(model.Sale(shown, order, draw([shown, shown, shown.twin]), spelling))
         return self.random.choice(self.sales[-4:]), self.random.random() < 0.65
 
     def _possible(self, shown: model.Shown, by_owner: bool) -> bool:
         """A seller that lost a showing in a restore takes no report or claim of it. The docs state that limit."""
         return shown not in self.lost or (by_owner and shown.path[-1] != self.restored)
 
-    def _report(self, sale: model.Sale, by_owner: bool, kind: str, line: dict[str, Any]) -> str:
+    def _named(self, sale: model.Sale, by_owner: bool) -> dict[str, Any]:
+        """The showing shop keeps to one spelling. The owner's systems each have their own."""
+        ref, line_id = sale.claimed_as.ref, sale.claim_spelling[1]
+        if by_owner:
+            ref, line_id = sale.shown.ref, self.random.choice([None, "L1"])
+        return {"ref": ref} | ({} if line_id is None else {"line_id": line_id})
+
+    def _report(self, sale: model.Sale, by_owner: bool, kind: str, items: list[Any], **fields: Any) -> str:
         name, event_id = sale.shown.path[-1 if by_owner else 0], f"event-{len(self.done)}"
-        items = [{"ref": sale.shown.ref} | line]
-        event = Event.model_validate({"event_id": event_id, "type": kind, "order_id": sale.order, "items": items})
-        job = partial(record_event, catalog=_NO_ITEMS, currency=self.nodes[name].currency, event=event)
+        order = self.random.choice([sale.order, f"#{sale.order}"]) if by_owner else sale.claim_spelling[0]
+        event = Event.model_validate({"event_id": event_id, "type": kind, "order_id": order, "items": items} | fields)
+        job = partial(record_event, catalog=CATALOG, currency=self.nodes[name].currency, event=event)
         assert not self._do(name, sale.shown, job).ignored
         return event_id
 
@@ -205,7 +237,7 @@ class Schedule:
             sale.shown in lost and (sale.shown.path[-1] == name or sale.claim or sale.claimed_refunds)
             for sale in self.sales
         ):
-            self._drain()
+            self.drain()
         self.faults["restores"] += 1
         self.lost = lost
         self.restart(name)
@@ -226,7 +258,7 @@ class Schedule:
         job = partial(acknowledge, partner=packet.receiver, sent=packet.batch, refusals=packet.refusals)
         self.nodes[packet.sender].commit(job)
 
-    def _drain(self) -> None:
+    def drain(self) -> None:
         moved = True
         while moved:
             moved = False
@@ -244,28 +276,28 @@ class Schedule:
         for packet in self.packets:
             if packet.refusals is None:
                 self.nodes[packet.receiver].commit(_receiving(packet))
-        self._drain()
+        self.drain()
         if self.restored:
             self._reconcile(self.restored)
             for name, _, job in self.done:
                 if name == self.restored:
                     with suppress(NotFound, Conflict):
                         self.nodes[name].commit(job)
-            self._drain()
+            self.drain()
             self._reconcile(self.restored)
         for node in self.nodes.values():
             for claim in node.query(claims.page, ["pending"], None, 1000):
                 if claim.kind == "refund":
                     with suppress(Conflict):
                         node.commit(partial(decide_claim, claim_id=claim.id, status="approved"))
-        self._drain()
+        self.drain()
 
     def _reconcile(self, name: str) -> None:
         for partner in NAMES:
             if partner != name:
                 one, other = self.random.sample([name, partner], 2)
                 self.faults["entries mended"] += len(self.nodes[one].reconcile(other).differences)
-                self._drain()
+                self.drain()
 
     def check(self) -> None:
         expected = model.books(self.sales, self.payments)
@@ -274,17 +306,22 @@ class Schedule:
             balance, wanted = balances[name][partner], expected.get((name, partner), (0, 0, 0))
             found = balance.earned, balance.owed, balance.settled
             assert found == wanted, f"{name} with {partner}: earned, owed and settled are {found}, not {wanted}"
+        lost_refs = [each.ref for shown in self.lost for each in (shown, shown.twin)]
         for node in self.nodes.values():
             assert not node.query(lambda db: db.exec_driver_sql("SELECT SUM(amount) FROM postings").scalar())
             stuck = [row.message for row in node.query(outbox.page, None, 0, 1000)]
-            assert all('"claim"' in text and any(each.ref in text for each in self.lost) for text in stuck), stuck
+            assert all('"claim"' in text and any(ref in text for ref in lost_refs) for text in stuck), stuck
         one, other = self.random.choice(list(combinations(NAMES, 2)))
         result = self.nodes[one].reconcile(other)
         assert not result.differences, result
 
 
 def _receiving(packet: Packet) -> Callable[[Transaction], list[str | None]]:
-    return partial(inbox.receive, partner=packet.sender, messages=[each.message for each in packet.batch])
+    return partial(
+        inbox.receive,
+        partner=packet.sender,
+        messages=[witnessed(each.message, packet.sender, packet.receiver) for each in packet.batch],
+    )
 
 
 def _money(cents: int) -> str:

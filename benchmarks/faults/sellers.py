@@ -14,20 +14,39 @@ from cbmr.accounting import entries, vouchers
 from cbmr.durations import DAY_MS
 from cbmr.ledger.money import Currency
 from cbmr.messaging import inbox, reconciliation
+from cbmr.peers import sealing
+from cbmr.peers.signing import Signer, new_private_key
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.decision_log import LoggedRequest
-from cbmr.protocol.messages import DeliveryReply
+from cbmr.protocol.messages import DeliveryReply, SaleName
 from cbmr.protocol.offers import Rate
+from cbmr.protocol.regulation import Countersigned
 from cbmr.protocol.version import ENTRIES_PATH, MESSAGES_PATH
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database
-from cbmr.store import decisions, directory
+from cbmr.store import decisions, directory, regulators
 from cbmr.store.decisions import Hop, Showing, StoredDecision
 from cbmr.store.directory import Contract, StoredPartner
+from cbmr.store.regulators import Regulator
 from cbmr.store.transaction import Transaction
 
 NAMES = ("a", "b", "c", "d")
+ITEM = "item"
 START = 1_800_000_000_000
+_REGULATOR_URL, _REGULATOR_KEY = "https://regulator.invalid", new_private_key()
+
+
+def _countersignature(payer: str, payee: str, sale: str, revision: int, commission: int) -> str:
+    said = Countersigned(sale=sale, revision=revision, commission=commission, payer=payer, payee=payee)
+    return sealing.countersign(_REGULATOR_KEY, said)
+
+
+def witnessed(message: dict[str, Any], sender: str, receiver: str) -> dict[str, Any]:
+    """A sealed booking gets the signature of a regulator that is always there."""
+    if "regulator" not in message:
+        return message
+    booked = SaleName(**message["sale"]).id, message["revision"], message["commission"]
+    return message | {"countersignature": _countersignature(sender, receiver, *booked)}
 
 
 class Node:
@@ -76,7 +95,16 @@ class Node:
             answer = await reconciliation.answer_entries(other, self.name, message)
         else:
             answer = other.query(entries.messages_to_resend, self.name, message.revisions)
+            messages = [witnessed(each, partner, self.name) for each in answer.messages]
+            answer = answer.model_copy(update={"messages": messages})
         return reply.model_validate_json(answer.model_dump_json())
+
+    async def call_regulator(self, url: str, path: str, message: Any, reply: type[BaseModel]) -> Any:
+        signed = [
+            _countersignature(self.name, message.payee, each.sale, each.revision, each.commission)
+            for each in message.bookings
+        ]
+        return reply(countersignatures=signed)
 
 
 class Network:
@@ -93,6 +121,8 @@ class Network:
             )
             self.nodes[name].commit(lambda tx, made=contract: directory.save_contract(tx, made))
         for node in self.nodes.values():
+            regulator = Regulator(_REGULATOR_URL, Signer(_REGULATOR_KEY).public_key, "")
+            node.commit(lambda tx, made=regulator: regulators.save(tx, made))
             node.save("empty")
 
     def reset(self) -> None:
@@ -108,22 +138,22 @@ class Network:
         """Logs the showing at every seller on its path, as an answered request for offers does."""
         rates = [Rate(fixed=fixed, per_million=share) for fixed, share in shown.rates]
         decision, now, asker = shown.ref[:28], self.now, None
+        regulator = _REGULATOR_URL if shown.sealed else None
         for place, name in enumerate(shown.path):
             node, supplier, next_asker = self.nodes[name], None, None
             if place < len(rates):
                 partner = shown.path[place + 1]
                 terms = rates[: place + 1], shown.trusted[place]
-                supplier = Hop(_contract(name, partner), partner, *terms)
+                supplier = Hop(_contract(name, partner), partner, *terms, regulator=regulator)
                 marks = [vouchers.ref_digest(shown.ref)]
                 note = vouchers.RequestNote(
                     decision=decision, at=now, days=30, refs=marks, supplier=supplier, asker=asker
                 )
                 voucher = node.query(vouchers.own_vouchers).make(partner, "request", note)
-                next_asker = Hop(supplier.contract, name, *terms, voucher=voucher)
+                next_asker = Hop(supplier.contract, name, *terms, voucher=voucher, regulator=regulator)
             times = now, now + 30 * DAY_MS
-            showing = Showing(
-                shown.ref, decision, 0, shown.path[-1], "item", shown.price, *times, not place, [], supplier, asker
-            )
+            item = (None, None) if shown.sealed and supplier else (ITEM, shown.price)
+            showing = Showing(shown.ref, decision, 0, shown.path[-1], *item, *times, not place, [], supplier, asker)
             made = StoredDecision(
                 decision,
                 now,

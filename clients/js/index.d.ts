@@ -70,6 +70,8 @@ export interface EventFields {
   user_id?: string;
   occurred_at?: string | Date;
   currency?: string;
+  /** For a purchase: these lines are the whole order as it now stands. */
+  edited?: boolean;
 }
 
 export interface Outcome {
@@ -119,6 +121,8 @@ export class Client {
   recommend(request?: RecommendRequest, options?: { orEmpty?: boolean }): Promise<Slate>;
   feedback(type: "purchase" | "refund" | "click" | "view" | "cart", items: Line[], fields?: EventFields): Promise<Outcome>;
   putItems(items: Item[]): Promise<{ stored: number; changed: number }>;
+  /** Changes only the fields given. */
+  updateItems(changes: (Partial<Item> & { id: string })[]): Promise<{ stored: number; changed: number }>;
   deleteItems(ids: string[]): Promise<{ deleted: number }>;
   balances(): Promise<Balances>;
   /** Calls any route. Only a GET is repeated after a lost answer. */

@@ -51,6 +51,10 @@ export class Client {
     return this.#send("POST", "/feedback", { ...fields, event_id: fields.event_id ?? newId(), type, items }, true);
   }
 
+  updateItems(changes) {
+    return this.#send("POST", "/items/update", { items: changes }, true);
+  }
+
   putItems(items) {
     return this.#send("POST", "/items", { items }, true);
   }

@@ -99,7 +99,8 @@ def test_check_prints_items_and_makes_no_database():
 )
 def test_a_mistake_is_one_line(arguments, settings, named):
     result = cbmr(*arguments, *(["--port", free_ports()] if arguments[0] == "serve" else []), **settings)
-    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (1, "", 1)
+    # A command that got as far as making a database says that too.
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (1, "", 1 + Path("cbmr.db").exists())
     assert named in result.stderr
 
 

@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.faults.schedule import Schedule
 from benchmarks.faults.sellers import Network
-from cbmr.accounting import recovery
+from cbmr.accounting import matching, recovery
 from cbmr.messaging import inbox
-from cbmr.store import events, sales
+from cbmr.store import events, order_books, sales
 from cbmr.store.sql import insert_new
 
 
@@ -42,7 +42,24 @@ def ignore_vouchers(patch):
     patch.setattr(recovery, "restore_bookings", lambda *_: None)
 
 
-@pytest.mark.parametrize("plant", [forget_duplicates, take_new_bookings_for_duplicates, ignore_vouchers])
+def take_other_spellings_for_other_orders(patch):
+    patch.setattr(order_books, "spellings", lambda order_id: (order_id, order_id))
+
+
+def take_repeats_for_further_lines(patch):
+    patch.setattr(matching, "_repeats", lambda *_: False)
+
+
+PLANTS = [
+    forget_duplicates,
+    take_new_bookings_for_duplicates,
+    ignore_vouchers,
+    take_other_spellings_for_other_orders,
+    take_repeats_for_further_lines,
+]
+
+
+@pytest.mark.parametrize("plant", PLANTS)
 def test_a_planted_fault_is_caught(network, monkeypatch, plant):
     plant(monkeypatch)
     with pytest.raises(AssertionError, match="earned, owed and settled are"):  # noqa: PT012

@@ -164,3 +164,14 @@ def test_the_shop_learns_which_sealed_partner_sells(sqlite_shops, regulator):
         if order % 40 == 39:
             wait_until(lambda: good.get("/ledger/balances")["undelivered"] == 0)
     assert sellers[-80:].count("good") > 40
+
+
+def test_a_shopper_who_got_a_sealed_offer_can_be_exported_and_erased(sqlite_shops, regulators):
+    regulator = regulators()
+    shower, owner = sqlite_shops("shower"), stocked(sqlite_shops("owner"))
+    agree(shower, owner, earn=FIFTH, regulator=regulator.url)
+    ref = shower.offer_of(owner, shopper_key=Shopper(regulator).key, user_id="u-17")["ref"]
+    slates = shower.post("/shoppers/export", {"user_id": "u-17"})["recommendations"]
+    assert slates[-1]["items"] == [{"ref": ref, "seller": "owner", "item_id": None}]
+    assert shower.post("/shoppers/erase", {"user_id": "u-17"})["recommendations"] == len(slates)
+    assert shower.sql("SELECT COUNT(*) FROM decisions WHERE user_id IS NOT NULL") == [(0,)]

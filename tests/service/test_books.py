@@ -39,12 +39,12 @@ def test_lines_that_cannot_count_are_listed_and_the_rest_count(trade):
     assert commission(shower, owner) == "2.00"
 
 
-def test_a_bad_line_stores_nothing_of_its_event(trade):
+def test_an_event_without_any_good_line_stores_nothing(trade):
     shower, owner, ref = trade()
-    lines = [{"ref": ref}, {"ref": ref, "line_id": "2", "unit_price": "1.005"}]
-    assert owner.report("purchase", "1", *lines, event_id="e", status=422)["detail"].startswith("items[1].unit_price")
+    line = {"ref": ref, "unit_price": "1.005"}
+    assert owner.report("purchase", "1", line, event_id="e", status=422)["detail"].startswith("items[0].unit_price")
     assert commission(shower, owner) == "0.00"
-    assert owner.report("purchase", "1", lines[0], event_id="e")["status"] == "recorded"
+    assert owner.report("purchase", "1", {"ref": ref}, event_id="e")["status"] == "recorded"
 
 
 def test_the_window_limits_purchases_and_not_refunds(trade):
@@ -189,9 +189,8 @@ def test_the_owners_word_that_a_ref_came_too_late_overrules_a_claim(trade):
     assert commission(shower, owner) == "2.00"
 
 
-def test_a_refund_uses_its_unit_price_and_needs_its_ref(trade):
+def test_a_refund_uses_its_unit_price(trade):
     shower, owner, ref = trade()
     owner.report("purchase", "1", {"ref": ref}, {"ref": ref, "unit_price": "2.00"})
-    assert "names no sale" in owner.report("refund", "1", {"item_id": "tea"})["notes"][0]["reason"]
     owner.report("refund", "1", {"ref": ref, "unit_price": "10.00"})
     assert commission(shower, owner) == "0.40"

@@ -204,3 +204,17 @@ def test_default_terms_travel_as_the_first_release_wrote_them(sqlite_shops, mock
         "trust_reports",
         "hide_prices",
     }
+
+
+def test_withdrawn_terms_that_the_partner_has_refused_so_far_are_not_sent_again(sqlite_shops, mock):
+    shop = sqlite_shops()
+    mock.join(shop, earn={"percent": "20"})
+    mock.take = lambda messages: {
+        "version": 1,
+        "refusals": ["unknown" if each["type"] == "proposal" else None for each in messages],
+    }
+    proposed = shop.post(f"/contracts/{mock.contract}/amend", {"earn": {"percent": "25"}}, 201)
+    wait_until(lambda: mock.messages)
+    shop.post(f"/contracts/{proposed['id']}/end")
+    delivered(shop)
+    assert mock.messages[-1]["type"] == "end"

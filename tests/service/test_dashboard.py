@@ -62,7 +62,7 @@ def test_the_figures_are_those_of_the_books(trade):
     assert "tea tea 10.00 2 2 30.00" in words(owner, "/catalog", q="TEA")
     assert "No item matches" in words(owner, "/catalog", q="coffee")
     assert "Balance (USD) 4.00 They owe you" in words(shower, "/partner", name="owner")
-    assert "Health Healthy 0 of 1 calls failed" in words(shower, "/partner", name="owner")
+    assert "Health Healthy 0 of 1 call failed" in words(shower, "/partner", name="owner")
     assert "closing" in shower.http.get("/dashboard/statement?name=owner").text
 
 
@@ -177,6 +177,6 @@ def test_a_reciprocal_partners_page_shows_what_each_side_kept_and_the_favour_lef
     page = words(mugs, "/partner", name="teas")
     assert "You kept 0.00 USD They kept 45.00 USD" in page
     # (200 / 245)⁴ is 0.444.
-    assert "return 44% of the favour" in page
+    assert "44% of the way from the commission to the price" in page
     assert "Commissions are paid as usual." in page
     assert "treat their products like your own" in words(teas, "/partner", name="mugs")

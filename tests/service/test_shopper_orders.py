@@ -14,7 +14,8 @@ def history(counters, user_id):
 
 
 def everything(shop):
-    return str([shop.sql(f"SELECT * FROM {name}") for name in metadata.tables])
+    # As tuples, since a row's own text cuts long values short.
+    return str([list(map(tuple, shop.sql(f"SELECT * FROM {name}"))) for name in metadata.tables])
 
 
 def test_events_and_files_make_one_history_which_refunds_change(shops, noon):

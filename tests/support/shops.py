@@ -82,10 +82,10 @@ class Shop:
         self.http = httpx.Client(base_url=self.url, headers=headers, timeout=60, verify=TLS, trust_env=False)
         self.running = False
 
-    def start(self):
+    def start(self, *more_arguments):
         if self.is_process:
             self.log = Path(f"{self.name}-{self.port}.log").resolve()
-            arguments = ["serve", "--port", self.port, "--workers", self.workers]
+            arguments = ["serve", "--port", self.port, "--workers", self.workers, *more_arguments]
             streams = {1: self.log, 2: self.log}
             self.process = processes.start(arguments, environment(**self.settings), streams, self.release)
         else:

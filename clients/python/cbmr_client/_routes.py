@@ -90,6 +90,11 @@ class Routes:
         return Call("POST", "/items", {"items": list(items)}, least_seconds=30)
 
     @_Route
+    def update_items(self, changes: Sequence[Mapping[str, Any]]) -> Call[dict[str, int]]:
+        """Each has an `id`, and the fields that are to change."""
+        return Call("POST", "/items/update", {"items": list(changes)}, least_seconds=30)
+
+    @_Route
     def items(self, *, after: str | None = None, limit: int | None = None) -> Call[types.ItemPage]:
         return Call("GET", "/items", query={"after": after, "limit": limit})
 

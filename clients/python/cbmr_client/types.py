@@ -51,13 +51,14 @@ class EventOptions(TypedDict, total=False):
     user_id: str | int | None
     occurred_at: datetime | str | None
     currency: str | None
+    edited: bool
 
 
 class Line(TypedDict, total=False):
     ref: str | None
     item_id: str
     line_id: str
-    quantity: int
+    quantity: float
     unit_price: Money
     amount: Money
 

@@ -1,9 +1,10 @@
 """How a sale enters the books.
 
 Only the item's owner decides what a sale amounts to. Its *totals* (units, paid, refunded) come from the owner's own
-report, or where that is missing from approved claims. Each change of the totals is a *booking* with the next revision:
+report, or where that is missing from approved claims, as `matching.py` explains. Each change of the totals is a
+*booking* with the next revision:
 
-1. At the owner, `rebook` works out the totals and stores a booking if they differ from the last.
+1. At the owner, `settling.py` works out the totals, and `rebook` stores a booking if they have changed.
 2. `_apply` posts the change in commission to the ledger, teaches the learner, and queues the booking for the seller
    that asked for the offer, all in one transaction.
 3. There `take_booking` checks the commission against the terms of the showing, and applies the booking in the same way.
@@ -18,13 +19,13 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
-from cbmr import limits, times
+from cbmr import times
 from cbmr.accounting import kept, sealed_sales, vouchers
 from cbmr.durations import DAY_MS
 from cbmr.errors import Conflict, Invalid
 from cbmr.learning import lessons
 from cbmr.learning.lessons import SaleOutcome
-from cbmr.ledger.commission import after_refunds, commission_on
+from cbmr.ledger.commission import commission_on
 from cbmr.ledger.postings import Side, transfer
 from cbmr.protocol.messages import Booking, BookingKind, ClaimStatus, SaleName, Totals, Verdict, Vouchers, fitting
 from cbmr.protocol.offers import ItemName
@@ -46,10 +47,8 @@ def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
     return None if showing is None else Sale(name, showing)
 
 
-def rebook(tx: Transaction, sale: Sale, occurred_at: int, *, even_if_equal: bool = False) -> None:
-    """Runs at the item's owner after a report or a claim has changed. It books the difference, if there is one."""
-    new = _current_totals(tx, sale)
-    sales.save(tx, sale)
+def rebook(tx: Transaction, sale: Sale, new: Totals, occurred_at: int, *, even_if_equal: bool = False) -> None:
+    """Runs at the item's owner. It books the difference to the new totals, if there is one."""
     # This loops only after a restore, when bookings recovered from the partner were waiting for this revision.
     while new != sale.totals or even_if_equal:
         old, even_if_equal = sale.totals, False
@@ -141,35 +140,6 @@ def set_claim_status(
     return claim
 
 
-def _current_totals(tx: Transaction, sale: Sale) -> Totals:
-    """The owner's own report stands, for the purchase and for refunds. Approved claims fill what it lacks."""
-    report = sale.report
-    quantity, paid, returned, refunded = report.quantity, report.paid, report.returned, report.refunded
-    reported = {"purchase": quantity > 0, "refund": returned + refunded > 0}
-    claimed = claims.of_sale(tx.rows, sale.name.id) if sale.showing.asker else []
-    rests_on_claim = False
-    for claim in sorted(claimed, key=lambda claim: claim.kind):
-        if reported[claim.kind]:
-            if claim.status != "confirmed":
-                set_claim_status(tx, sale, claim, "confirmed", "the owner's own report stands")
-        elif report.denied and not reported["purchase"]:
-            if claim.status != "overruled":
-                set_claim_status(
-                    tx, sale, claim, "overruled", "by the owner's own report, this ref did not lead to this sale"
-                )
-        elif claim.kind == "purchase":
-            if claim.status == "approved":
-                quantity, paid, rests_on_claim = claim.quantity, claim.amount, True
-        else:
-            if claim.status == "pending" and rests_on_claim:
-                # A shop needs no approval to lower its own claim.
-                claim = set_claim_status(tx, sale, claim, "approved", None)
-            if claim.status == "approved":
-                returned += claim.quantity
-                refunded += claim.amount
-    return after_refunds(quantity, min(paid, limits.MINOR_UNITS), returned, refunded)
-
-
 def _commission(totals: Totals, hop: Hop | None) -> int:
     return 0 if hop is None else commission_on(totals, hop.rates)
 
@@ -183,7 +153,7 @@ def outcome_of(showing: Showing, totals: Totals) -> SaleOutcome:
 
 
 def _is_paid(totals: Totals) -> bool:
-    return totals.paid > 0 or totals.sealed is not None
+    return totals.paid > 0 or (totals.sealed is not None and totals.quantity > 0)
 
 
 def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
@@ -196,12 +166,14 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
     if _is_paid(new) and not _is_paid(old) and not decisions.record_sighting(tx, showing, "sale"):
         # A cached page shows one ref to many shoppers, and counts as one showing. So only its first sale teaches.
         sale.showing = replace(showing, trace=[])
+    elif _is_paid(old) and not _is_paid(new) and showing.trace:
+        # This sale has given way, perhaps to another spelling of itself, which may then teach.
+        decisions.forget_sighting(tx, showing, "sale")
     before, after = outcome_of(showing, old), outcome_of(showing, new)
     tx.teach(lessons.of_sale(sale.showing.trace, before, after))
     kept.count(tx, showing, old, new)
-    tallies.count_sale(
-        tx, showing, first=not sale.revision, paid=new.net - old.net, earned=int(after.earned - before.earned)
-    )
+    count = bool(new.quantity) - bool(old.quantity)
+    tallies.count_sale(tx, showing, count=count, paid=new.net - old.net, earned=int(after.earned - before.earned))
     sale.revision, sale.totals = booking.revision, new
     sales.save(tx, sale)
 

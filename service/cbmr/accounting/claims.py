@@ -3,10 +3,12 @@
 from typing import Literal, get_args
 
 from cbmr import limits
-from cbmr.accounting.bookings import rebook, set_claim_status
+from cbmr.accounting.bookings import set_claim_status
+from cbmr.accounting.matching import BEYOND_THE_REPORT, FURTHER_SALE, LIKE_ANOTHER_CLAIM
+from cbmr.accounting.settling import settle_sale
 from cbmr.errors import Conflict, NotFound
 from cbmr.protocol.messages import Claim, ClaimStatus, Verdict
-from cbmr.store import claims, sales
+from cbmr.store import claims, order_books, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
@@ -43,13 +45,15 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
     claims.save(tx, stored if showing.supplier is None else stored._replace(message=onward.model_dump_json()))
     record_showing_once(tx, showing)
     if showing.supplier is not None:
+        if showing.asker is None and (book := order_books.find(tx.rows, sale.name.order_id)).add_sale(sale):
+            order_books.save(tx, book)
         tx.send(showing.supplier.partner, onward)
         return True
     if stored.kind == "purchase" and not showing.attributes(claim.occurred_at):
         set_claim_status(tx, sale, stored, "declined", "outside the attribution window")
     elif trusted:
         set_claim_status(tx, sale, stored, "approved", "the contract trusts reports")
-    rebook(tx, sale, claim.occurred_at)
+    settle_sale(tx, sale, claim.occurred_at)
     return True
 
 
@@ -66,13 +70,23 @@ def decide_claim(tx: Transaction, claim_id: str, status: Literal["approved", "de
     if sale.showing.supplier is not None:
         raise Conflict(f"id: only the item's owner, {sale.showing.seller}, decides this claim")
     if _PROGRESS.index(claim.status) < _PROGRESS.index(status):
-        claim = set_claim_status(tx, sale, claim, status, None)
-        rebook(tx, sale, claim.occurred_at)
-    elif claim.status != status and (claim.status, status) != ("confirmed", "approved"):
+        further = status == "approved" and claim.reason in (BEYOND_THE_REPORT, LIKE_ANOTHER_CLAIM)
+        set_claim_status(tx, sale, claim, status, FURTHER_SALE if further else None)
+        settle_sale(tx, sale, claim.occurred_at)
+        # It waits again, with the reason, if it may be a sale that counts already.
+        return with_sale(tx, claim_id)
+    if claim.status != status and (claim.status, status) != ("confirmed", "approved"):
         raise Conflict(f"id: this claim is already {claim.status}; report a purchase or refund to change the sale")
     return claim, sale
 
 
 def take_verdict(tx: Transaction, claim: StoredClaim, sale: Sale, verdict: Verdict) -> None:
     if _PROGRESS.index(claim.status) < _PROGRESS.index(verdict.status):
+        set_claim_status(tx, sale, claim, verdict.status, verdict.reason)
+    elif verdict.status == "pending" and verdict.reason != claim.reason and claim.status in ("pending", "approved"):
+        # The owner holds it back. The status cannot move back, but the reason tells why nothing is booked.
+        claims.save(tx, claim._replace(reason=verdict.reason))
+        if sale.showing.asker is not None:
+            tx.send(sale.showing.asker.partner, verdict)
+    elif verdict.status == claim.status == "approved" and verdict.reason == FURTHER_SALE != claim.reason:
         set_claim_status(tx, sale, claim, verdict.status, verdict.reason)

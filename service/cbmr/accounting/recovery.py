@@ -1,10 +1,11 @@
 """After a restore from an older backup, an owner recovers its own bookings from the partner that kept them."""
 
 from cbmr.accounting.bookings import apply_waiting_bookings, find_sale, rebook, same_booking
+from cbmr.accounting.settling import settle_sale
 from cbmr.accounting.vouchers import BookingNote, own_vouchers, with_known_contracts
 from cbmr.errors import Invalid
 from cbmr.protocol.messages import Vouchers
-from cbmr.store import claims, sales
+from cbmr.store import claims, order_books, sales
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
 
@@ -25,13 +26,21 @@ def restore_bookings(tx: Transaction, partner: str, message: Vouchers) -> None:
             disputed.add(note.booking.revision)
     apply_waiting_bookings(tx, sale)
     # Since the restore we may have used a revision's number again. Only a later one then reaches the partner's books.
-    rebook(tx, sale, tx.now, even_if_equal=sale.revision in disputed)
+    if sale.revision in disputed:
+        rebook(tx, sale, sale.totals, tx.now, even_if_equal=True)
+    settle_sale(tx, sale, tx.now)
 
 
 def _merge_reports(tx: Transaction, sale: Sale, note: BookingNote) -> None:
     report = sale.report
-    if not report.quantity:
+    if (note.edited_at, bool(note.purchase[0])) > (report.edited_at, bool(report.quantity)):
         report.quantity, report.paid = note.purchase
+        report.by, report.edited_at = note.reported_by, note.edited_at
+    if note.order_refunds:
+        book = order_books.find(tx.rows, sale.name.order_id)
+        for each in note.order_refunds:
+            book.add_refund(each)
+        order_books.save(tx, book)
     report.denied = report.denied or note.denied
     for refund in note.refunds:
         sales.add_refund(tx, sale, refund, note.booking.revision)

@@ -86,7 +86,7 @@ def statement(connection: Connection, currency: Currency, partner: str, period: 
     if len(rows) > limits.STATEMENT_ENTRIES:
         raise Invalid(f"from: a statement holds at most {limits.STATEMENT_ENTRIES} entries; choose a shorter period")
     opening = balance = postings.outstanding(connection, partner, before=period.start)
-    settled_through = postings.settled_through(connection, partner)
+    settled_through = postings.settled_through(connection, partner, now)
     sums = dict.fromkeys(["earned", "owed", "received", "paid"], 0)
     entries = []
     for row in rows:

@@ -10,11 +10,15 @@ from cbmr import limits
 from cbmr.durations import DAY_MS
 from cbmr.peers.vouchers import VoucherCipher
 from cbmr.protocol.messages import Booking, PaymentAnswer, digest
-from cbmr.store import claims, decisions, directory, sales
+from cbmr.store import claims, decisions, directory, order_books, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
+from cbmr.store.order_books import OrderRefund
 from cbmr.store.rows import Rows, Source
 from cbmr.store.sales import Refund, Sale
+
+# More would not fit. The earlier ones are in the vouchers of the bookings that they caused.
+_ORDER_REFUNDS = 20
 
 
 class RequestNote(BaseModel):
@@ -37,6 +41,10 @@ class BookingNote(BaseModel):
     denied: bool = False
     refunds: Sequence[Refund] = ()
     claims: Sequence[StoredClaim] = ()
+    reported_by: str = ""
+    edited_at: int = 0
+    order_refunds: Sequence[OrderRefund] = ()
+    """The order's latest refunds that do not name this sale exactly."""
 
 
 class PaymentNote(BaseModel):
@@ -61,12 +69,30 @@ def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str
         showing=replace(sale.showing, trace=[]),
         purchase=(sale.report.quantity, sale.report.paid),
         denied=sale.report.denied,
+        reported_by=sale.report.by,
+        edited_at=sale.report.edited_at,
+        order_refunds=_refunds_named_otherwise(rows, sale)[-_ORDER_REFUNDS:],
         refunds=sales.refunds_in(rows, sale.name.id, booking.revision),
         claims=[claim for claim in claims.of_sale(rows, sale.name.id) if claim.status == "approved"],
     )
     voucher = own_vouchers(rows).make(asker.partner, "booking", note)
     # A booking without its voucher still counts; one that is too long would be refused.
     return voucher if len(voucher) <= limits.VOUCHER_CHARS else None
+
+
+def _refunds_named_otherwise(rows: Rows, sale: Sale) -> list[OrderRefund]:
+    """A spelling that never stood has no booking, so no voucher of its own could bring its refunds back."""
+    book, item_id = order_books.find(rows, sale.name.order_id), sale.showing.item_id
+    found = list(book.refunds)
+    for entry in book.sales:
+        if entry.own and entry.item_id == item_id and entry.sale_id != sale.name.id:
+            other = sales.find(rows, entry.sale_id)
+            if other is not None and not other.totals.quantity and (other.report.returned or other.report.refunded):
+                found += [
+                    OrderRefund(each.id, entry.line_id, item_id, each.quantity, each.amount, entry.ref)
+                    for each in sales.refunds_of(rows, entry.sale_id)
+                ]
+    return found
 
 
 def lost_showing(connection: Connection, partner: str, booking: Booking) -> Showing | None:

@@ -12,6 +12,7 @@ from cbmr.api import problems
 from cbmr.api.request_state import services_of, throttles_of
 from cbmr.errors import Forbidden, Invalid, TooFrequent, TooLarge, Unauthorized
 from cbmr.peers import signing
+from cbmr.plurals import counted
 from cbmr.state.directory import Directory
 from cbmr.state.identity import hashed
 
@@ -126,7 +127,7 @@ class Storefront(Guarded):
 def limit_browser_rate(request: Request) -> None:
     services = services_of(request)
     if not throttles_of(request).browsers.spend(request.client and request.client.host):
-        raise TooFrequent(f"more than {services.settings.browser_rate} calls a second")
+        raise TooFrequent(f"more than {counted(services.settings.browser_rate, 'call')} a second")
 
 
 class Admin(Storefront):
@@ -158,7 +159,7 @@ class Signed(Guarded):
         request.state.partner = key.holder if key is not None and key.holds(times.now()) else None
         # Strangers share one rate limit, apart from every partner's.
         if not throttles_of(request).partners.spend((request.state.partner, self.path)):
-            raise TooFrequent(f"more than {services.settings.peer_rate} calls a second")
+            raise TooFrequent(f"more than {counted(services.settings.peer_rate, 'call')} a second")
         return body
 
 

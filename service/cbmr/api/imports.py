@@ -1,6 +1,9 @@
 """Uploads of a seller's files. The body is the file itself."""
 
 import asyncio
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 from fastapi import Query, Request
@@ -10,7 +13,7 @@ from cbmr import times
 from cbmr.api import guards
 from cbmr.api.request_state import services_of, throttles_of
 from cbmr.catalog.lookup import ItemFinder
-from cbmr.errors import Invalid
+from cbmr.errors import Conflict, Invalid
 from cbmr.files.catalogs.detect import parse_catalog
 from cbmr.files.options import DateOrder, DecimalMark, Options
 from cbmr.files.orders.detect import parse_orders
@@ -27,6 +30,11 @@ _FILE: dict[str, Any] = {
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
     }
 }
+# Text in quotes comes from the file, and stays as it is.
+_FLAG = re.compile(
+    r"""(?<!\w)'[^']*'|"[^"]*"|--(?P<flag>column|dates|decimal|encoding|replace|sheet|shop-url|skip-bad-rows)\b"""
+    r"(?: (?P<value>\w+=\w*|(?:day|month)-first|point|comma))?"
+)
 
 
 class FileQuery(BaseModel):
@@ -53,13 +61,15 @@ class CatalogQuery(FileQuery):
 @router.post("/items/import", openapi_extra=_FILE)
 async def import_items(request: Request, query: Annotated[CatalogQuery, Query()]) -> CatalogImport:
     """Loads a catalog file, all or nothing, as `cbmr catalog import` does."""
-    return await load_catalog(request, await _file(request), query)
+    with _naming_query_fields():
+        return await load_catalog(request, await _file(request), query)
 
 
 @router.post("/orders/import", openapi_extra=_FILE)
 async def import_orders(request: Request, query: Annotated[FileQuery, Query()]) -> OrdersImport:
     """Learns from a file of past orders, as `cbmr orders import` does."""
-    return await load_orders(request, await _file(request), query)
+    with _naming_query_fields():
+        return await load_orders(request, await _file(request), query)
 
 
 async def load_catalog(request: Request, content: bytes, query: CatalogQuery) -> CatalogImport:
@@ -78,6 +88,23 @@ async def load_orders(request: Request, content: bytes, query: FileQuery) -> Ord
             lambda connection: orders.plan_import(connection, read, times.now(), half_life)
         )
         return await services.storage.write(lambda tx: orders.import_orders(tx, read, plan, half_life))
+
+
+@contextmanager
+def _naming_query_fields() -> Iterator[None]:
+    """The readers advise the commands' flags. A route takes the same options as fields of its query."""
+
+    def as_field(found: re.Match[str]) -> str:
+        name, value = found["flag"], found["value"]
+        if name is None:
+            return found[0]
+        value = "true" if name in ("replace", "skip-bad-rows") else value
+        return name.replace("-", "_") + (f"={value}" if value else "")
+
+    try:
+        yield
+    except (Invalid, Conflict) as error:
+        raise type(error)(_FLAG.sub(as_field, str(error))) from None
 
 
 async def _file(request: Request) -> bytes:

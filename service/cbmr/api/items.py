@@ -7,15 +7,19 @@ from cbmr import limits
 from cbmr.api import guards
 from cbmr.api.paging import Limit
 from cbmr.api.request_state import services_of
-from cbmr.catalog.items import delete, from_stored, put, to_stored
+from cbmr.catalog.items import delete, from_stored, put, to_stored, update
 from cbmr.protocol.fields import Id, Input
-from cbmr.protocol.items import Item
+from cbmr.protocol.items import Item, ItemChanges
 
 router = guards.router(guards.AdminUpload, "items")
 
 
 class Items(Input):
     items: list[Item] = Field(max_length=limits.ITEMS_PER_CALL)
+
+
+class Changes(Input):
+    items: list[ItemChanges] = Field(max_length=limits.ITEMS_PER_CALL)
 
 
 class Ids(Input):
@@ -39,10 +43,18 @@ class Page(BaseModel):
 
 @router.post("/items")
 async def put_items(request: Request, body: Items) -> Stored:
-    """Inserts or replaces items, all or nothing."""
+    """Inserts items, or replaces them whole: a field that is left out is emptied. All or nothing."""
     services = services_of(request)
     items = to_stored(body.items, services.shop.currency)
     return Stored(stored=len(items), changed=await services.storage.write(lambda tx: put(tx, items)))
+
+
+@router.post("/items/update")
+async def update_items(request: Request, body: Changes) -> Stored:
+    """Changes only the fields given, of items that exist. All or nothing."""
+    services = services_of(request)
+    changed = await services.storage.write(lambda tx: update(tx, body.items, services.shop.currency))
+    return Stored(stored=len(body.items), changed=changed)
 
 
 @router.get("/items")

@@ -7,12 +7,16 @@ from fastapi import Request
 
 from cbmr.peers.rate_limit import RateLimiter
 from cbmr.runtime.services import Services
+from cbmr.tracking.allowances import Allowances
 
 
 @dataclass(frozen=True, slots=True)
 class Throttles:
     partners: RateLimiter
     browsers: RateLimiter
+    showings: Allowances = field(default_factory=Allowances)
+    clicks: Allowances = field(default_factory=Allowances)
+    """Apart from `showings`, since it is spent on the database's thread."""
     uploads: asyncio.Lock = field(default_factory=asyncio.Lock)
     """One file is imported at a time, since each is held in memory."""
 

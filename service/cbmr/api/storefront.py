@@ -3,7 +3,7 @@
 from fastapi import Request
 
 from cbmr.api import guards
-from cbmr.api.request_state import services_of
+from cbmr.api.request_state import services_of, throttles_of
 from cbmr.errors import Forbidden
 from cbmr.feedback.schemas import Event, Outcome
 from cbmr.feedback.service import report_event
@@ -15,13 +15,15 @@ router = guards.router(guards.Storefront, "storefront")
 @router.post("/recommend")
 async def recommend(request: Request, body: RecommendRequest = RecommendRequest()) -> Recommendation:  # noqa: B008
     """A slate for one shopper, from this seller's items and its partners'."""
+    may_teach = None
     if request.state.role == "publishable":
+        may_teach = throttles_of(request).showings.of(request.client and request.client.host)
         if body.explain:
             raise Forbidden("explain: the reasons hold sales figures, so they need the storefront key")
         # Crawlers ask too, so a slate for a browser counts as shown only once the widget reports a view.
         body = body.model_copy(update={"deferred": True})
     services = services_of(request)
-    slate = await services.recommender.recommend(body)
+    slate = await services.recommender.recommend(body, may_teach)
     for item in slate["items"]:
         services.metrics.slots(item["reason"]).inc()
     return slate
@@ -31,7 +33,9 @@ async def recommend(request: Request, body: RecommendRequest = RecommendRequest(
 async def feedback(request: Request, event: Event) -> Outcome:
     """Reports a purchase, refund, cart, click or view. Safe to repeat under the same `event_id`."""
     services = services_of(request)
-    from_browser = request.state.role == "publishable"
-    outcome = await report_event(services.storage, services.shop.currency, event, from_browser=from_browser)
+    browser = None
+    if request.state.role == "publishable":
+        browser = throttles_of(request).clicks.of(request.client and request.client.host)
+    outcome = await report_event(services.storage, services.shop.currency, event, browser)
     services.metrics.events(event.type, outcome.status).inc()
     return outcome

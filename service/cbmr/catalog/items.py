@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from cbmr import limits
 from cbmr.catalog.snapshot import Catalog
-from cbmr.errors import Invalid
+from cbmr.errors import Invalid, NotFound
 from cbmr.learning import orders
 from cbmr.learning.shelf import can_be_shown
 from cbmr.ledger.money import Currency
-from cbmr.protocol.items import Item, StoredItem
+from cbmr.protocol.items import Item, ItemChanges, StoredItem
 from cbmr.store import events, items
 from cbmr.store.transaction import Transaction
 
@@ -55,6 +55,17 @@ def put(tx: Transaction, given: Sequence[StoredItem], old: Mapping[str, StoredIt
     if changed and items.count(tx.connection) > limits.CATALOG_ITEMS:
         raise Invalid(f"items: a catalog holds at most {limits.CATALOG_ITEMS} items")
     return len(changed)
+
+
+def update(tx: Transaction, given: Sequence[ItemChanges], currency: Currency) -> int:
+    """Returns how many items are different now. Raises if one is not in the catalog."""
+    old = items.find(tx.connection, [each.id for each in given])
+    changed = []
+    for index, (changes, new) in enumerate(zip(given, to_stored(given, currency), strict=True)):
+        if (item := old.get(changes.id)) is None or item.deleted:
+            raise NotFound(f"items[{index}].id: no item has the id {changes.id!r}; POST /items adds one")
+        changed.append(item._replace(**{name: getattr(new, name) for name in changes.model_fields_set}))
+    return put(tx, changed, old)
 
 
 def delete(tx: Transaction, catalog: Catalog, ids: Sequence[str]) -> int:

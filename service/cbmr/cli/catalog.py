@@ -17,7 +17,6 @@ from cbmr.cli.file_options import (
     Sheet,
     ShopUrl,
     SkipBadRows,
-    counted,
     details,
     found_in_words,
     options_of,
@@ -26,6 +25,7 @@ from cbmr.files.catalogs.detect import read_catalog
 from cbmr.imports import catalog
 from cbmr.imports.catalog import CatalogImport
 from cbmr.ledger.money import Currency
+from cbmr.plurals import counted
 from cbmr.settings import load_settings
 from cbmr.state.identity import open_database, remembered_currency
 

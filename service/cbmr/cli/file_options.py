@@ -9,6 +9,7 @@ import typer
 from cbmr.cli.common import checked, progress_bar
 from cbmr.files.options import DateOrder, DecimalMark, Options
 from cbmr.files.report import Reading
+from cbmr.plurals import counted
 from cbmr.protocol.fields import Link, printable
 
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, where it is not UTF-8, -16 or Windows-1252.")]
@@ -38,10 +39,6 @@ def options_of(given: Mapping[str, Any]) -> Iterator[Options]:
 
         known = {name: given[name] for name in _SAME_NAME if name in given}
         yield Options(columns=given.get("column") or (), progress=progress, **known)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
 
 
 def found_in_words(reading: Reading) -> str:

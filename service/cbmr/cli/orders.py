@@ -15,7 +15,6 @@ from cbmr.cli.file_options import (
     Encoding,
     Sheet,
     SkipBadRows,
-    counted,
     details,
     found_in_words,
     options_of,
@@ -23,6 +22,7 @@ from cbmr.cli.file_options import (
 from cbmr.files.orders.detect import parse_orders
 from cbmr.files.text import named_errors, read_bytes
 from cbmr.imports.orders import import_orders, plan_import
+from cbmr.plurals import counted
 from cbmr.settings import load_settings
 from cbmr.state.identity import open_database
 

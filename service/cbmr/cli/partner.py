@@ -23,6 +23,7 @@ from cbmr.errors import Invalid, NotFound, validated
 from cbmr.ledger.money import Currency
 from cbmr.partners import contract_views, keys, lifecycle
 from cbmr.partners.contract_views import ContractView
+from cbmr.plurals import counted
 from cbmr.protocol.contracts import RECIPROCAL_IN_WORDS, Commission, Terms
 from cbmr.protocol.fields import Address, Id, PublicKey, printable
 from cbmr.runtime.services import Services
@@ -156,6 +157,8 @@ def amend(
     _show(made, old)
     print(made.model_dump_json() if json else f"New terms {made.id} are proposed to {made.partner}.")
     note(f"The partner runs `cbmr partner approve {made.id}` by {made.invite_expires_at:%Y-%m-%d}.")
+    if made.reciprocal and not old.reciprocal:
+        note("A partner on an older release sees these terms only once it has upgraded. See `cbmr outbox list`.")
 
 
 @app.command()
@@ -309,8 +312,8 @@ def _details(view: ContractView) -> dict[str, str]:
         "You earn": _words(view.earn, view.currency),
         "You pay": _words(view.pay, view.currency),
         "Reciprocal": f"yes. {RECIPROCAL_IN_WORDS}" if view.reciprocal else "no",
-        "Attribution": f"{view.attribution_days} days",
-        "Returns": f"commission is pending for {view.returns_days} days",
+        "Attribution": counted(view.attribution_days, "day"),
+        "Returns": f"commission is pending for {counted(view.returns_days, 'day')}",
         "Context shared": ", ".join(view.share) or "none",
         "Relay": f"yes: you also pay the commissions of sellers behind this partner{cap}" if view.relay else "no",
         "Trust reports": "yes: the showing shop's word books a sale" if view.trust_reports else "no",

@@ -17,6 +17,7 @@ from cbmr.evaluation.replay.runner import Candidate, Replay
 from cbmr.evaluation.replay.traffic import Sent, TrafficSender
 from cbmr.evaluation.replay.verdicts import ESTIMATORS
 from cbmr.learning.registry import make_policy
+from cbmr.plurals import counted
 from cbmr.protocol.fields import Address, printable
 from cbmr.settings import BearerKey, load_settings
 
@@ -110,7 +111,8 @@ def replay(
 
 def _print_replay(result: Replay) -> None:
     print(
-        f"{result.events:,} events ({result.format}), {result.start:%Y-%m-%d %H:%M} to {result.end:%Y-%m-%d %H:%M} UTC."
+        f"{counted(result.events, 'event')} ({result.format}), "
+        f"{result.start:%Y-%m-%d %H:%M} to {result.end:%Y-%m-%d %H:%M} UTC."
     )
     print(f"{left_out_in_words(result.left_out)} The wait for purchases is {wait_in_words(result.wait_seconds)}.\n")
     logged = result.logged

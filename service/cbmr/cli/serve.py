@@ -19,8 +19,9 @@ from cbmr.cli.common import with_services
 from cbmr.cli.file_options import Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
 from cbmr.errors import Invalid
 from cbmr.files.catalogs.detect import CatalogFile, read_catalog
-from cbmr.imports.catalog import import_catalog
+from cbmr.imports.catalog import import_at_start
 from cbmr.ledger.money import Currency
+from cbmr.plurals import counted
 from cbmr.runtime import log_config
 from cbmr.runtime.services import Services
 from cbmr.settings import Settings, load_settings
@@ -37,7 +38,10 @@ StopWithStdin = Annotated[bool, typer.Option(hidden=True)]
 
 def serve(
     context: typer.Context,
-    catalog: Annotated[Path | None, typer.Option(metavar="FILE", help="Import this catalog first.")] = None,
+    catalog: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Import this catalog first, unless the last start loaded the same."),
+    ] = None,
     host: Host = "127.0.0.1",
     port: Port = 8000,
     workers: Annotated[int, typer.Option(min=1, max=64, help="Processes that share the database.")] = 1,
@@ -109,7 +113,9 @@ def require_free(host: str, port: int) -> None:
 
 async def _prepare(services: Services, catalog: CatalogFile | None, listening: str) -> None:
     if catalog is not None:
-        for line in summary_lines(await services.storage.write(partial(import_catalog, read=catalog)), loaded=True):
+        if (done := await services.storage.write(partial(import_at_start, read=catalog))) is None:
+            log.info("The catalog file is unchanged, so it is not loaded again. `cbmr catalog import` would load it.")
+        for line in summary_lines(done, loaded=True) if done else ():
             log.info(line)
     for notice in services.policy_limits.notices():
         log.info(notice)
@@ -119,8 +125,8 @@ async def _prepare(services: Services, catalog: CatalogFile | None, listening: s
     for role, key in made.items():
         print(f"CBMR_{role.upper()}_KEY={key}", flush=True)
     log.info(
-        f"Seller {services.shop.name} is starting on {listening} with {len(services.cache.catalog)} items and the "
-        f"{services.policy.name} policy. Dashboard: {listening}/dashboard  API docs: {listening}/docs"
+        f"Seller {services.shop.name} is starting on {listening} with {counted(len(services.cache.catalog), 'item')} "
+        f"and the {services.policy.name} policy. Dashboard: {listening}/dashboard  API docs: {listening}/docs"
     )
 
 

@@ -26,6 +26,7 @@ from cbmr.files.orders.detect import read_order_lines
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
+from cbmr.plurals import counted
 from cbmr.protocol.contracts import Commission
 from cbmr.settings import load_settings
 from cbmr.state.identity import remembered_currency
@@ -127,8 +128,8 @@ def baskets(
     lines, reading = read_order_lines(file, currency, Options(encoding, decimal, dates, columns=column or ()))
     world = Baskets.of(lines, items)
     if sellers > len(world.products):
-        raise Invalid(f"--sellers: more than the {len(world.products)} items kept")
-    note("\n".join([f"Read {len(lines):,} lines sold.", *details(reading)]))
+        raise Invalid(f"--sellers: more than the {counted(len(world.products), 'item')} kept")
+    note("\n".join([f"Read {counted(len(lines), 'line')} sold.", *details(reading)]))
     note(f"Visits: {len(world.baskets):,}. Items: {len(world.products):,}.")
     if len(world.baskets) < _FEW_VISITS:
         note(f"Warning: with fewer than {_FEW_VISITS:,} visits the figures are mostly luck. Compare several --seeds.")

@@ -6,12 +6,15 @@ from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_REF
 from cbmr.learning import interest
 from cbmr.store import decisions
 from cbmr.store.transaction import Transaction
+from cbmr.tracking.allowances import MayTeach
 from cbmr.tracking.showings import record_showing_once
 
 _LESSONS = {"click": interest.of_click, "cart": interest.of_cart}
 
 
-def record_interest(tx: Transaction, ref: str, kind: Literal["view", "click", "cart"], at: int) -> str | None:
+def record_interest(
+    tx: Transaction, ref: str, kind: Literal["view", "click", "cart"], at: int, may_teach: MayTeach
+) -> str | None:
     """Returns why it cannot count, if it cannot."""
     showing = decisions.find_showing(tx.rows, ref)
     if showing is None:
@@ -20,6 +23,7 @@ def record_interest(tx: Transaction, ref: str, kind: Literal["view", "click", "c
         return EXPIRED_ATTRIBUTION
     record_showing_once(tx, showing)
     first = decisions.record_sighting(tx, showing, kind)
-    if first and kind in _LESSONS and showing.supplier is None and showing.item_id is not None:
-        tx.teach(_LESSONS[kind](showing.item_id))
+    own_item = showing.item_id if showing.supplier is None else None
+    if first and kind in _LESSONS and own_item is not None and may_teach((kind, own_item)):
+        tx.teach(_LESSONS[kind](own_item))
     return None

@@ -1,13 +1,17 @@
 """Adds a purchase or a refund to its order, and teaches the learner what sells, what sells together, and to whom."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
-from cbmr.feedback.schemas import Event, Line
+from cbmr import limits
+from cbmr.feedback.lines import ReadLine
+from cbmr.feedback.schemas import Event
 from cbmr.learning import latest_orders, orders
 from cbmr.learning.latest_orders import KeptOrder
 from cbmr.learning.order_contents import Order, corrections
 from cbmr.protocol.messages import digest
 from cbmr.store import events, shopper_orders
+from cbmr.store.order_books import OrderRefund
 from cbmr.store.transaction import Transaction
 
 
@@ -20,33 +24,38 @@ class OrderRecorder:
         self._prices: dict[str, int] = {}
         self._whole = False
 
-    def add_line(self, line: Line, item_id: str, price: int, unit_price: int | None, amount: int | None) -> None:
+    @property
+    def item_ids(self) -> set[str]:
+        return set(self._parts)
+
+    def add_line(self, line: ReadLine, item_id: str, price: int) -> None:
         """`price` is what a unit costs if the line does not say."""
-        units = line.quantity or 1
         if self._event.type == "purchase":
-            name, money = line.line_id or "", units * (price if unit_price is None else unit_price)
+            name, money = line.line_id or "", line.units * price if line.money is None else line.money
             # A gift is no unit sold, so it need not come back for the item to count as returned.
-            units = units if money else 0
+            units = line.units if money else 0
         else:
-            name, money = digest(self._event.event_id), units * (unit_price or 0) if amount is None else amount
-            units = units if amount is None and unit_price is None else 0
+            name, (units, money) = digest(self._event.event_id), line.refund
         earlier_units, earlier_money = self._parts[item_id].get(name, (0, 0))
         self._parts[item_id][name] = earlier_units + units, earlier_money + money
         self._prices[item_id] = price
         self._whole |= not line.ref
 
-    def learn(self) -> None:
+    def learn(self, refunds: Sequence[OrderRefund]) -> None:
+        """`refunds` are all of the order's that name no ref."""
         tx, event = self._tx, self._event
-        if event.order_id is None or not self._parts:
+        unnamed = [each for each in refunds if each.item_id is None]
+        if event.order_id is None or not (self._parts or unnamed or event.edited):
             return
         known = events.find_spellings(tx.rows, event.order_id) or [Order(event.order_id, 0)]
         if event.type == "purchase":
             new = known[0].placed(self._at, tx.now)
+            new = new.emptied() if event.edited else new
             new = new.grown(self._parts.keys(), tx.now, whole=self._whole, lines=self._parts)
-            self._change(known[0], new.named(event.user_id, tx.now))
+            self._change(known[0], _less(new.named(event.user_id, tx.now), unnamed))
         else:
             for old in known:
-                self._change(old, old.refunded(self._parts, self._prices))
+                self._change(old, _less(old.refunded(self._parts, self._prices), unnamed))
 
     def _change(self, old: Order, new: Order) -> None:
         tx = self._tx
@@ -61,3 +70,18 @@ class OrderRecorder:
             latest = latest_orders.updated(shopper_orders.find(tx.rows, new.user_id), [changed], tx.now)
             shopper_orders.save(tx, new.user_id, latest)
             tx.teach(latest_orders.lesson(new.user_id, latest, tx.now, self._half_life_days))
+
+
+def _less(order: Order, refunds: Sequence[OrderRefund]) -> Order:
+    """Takes off refunds of a line or of the whole order, whose items are known only once the purchase is in."""
+    if not refunds:
+        return order
+    items_of_lines = order.items_of_lines()
+    parts: defaultdict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
+    for refund in refunds:
+        if refund.whole:
+            for item_id in order.item_ids:
+                parts[item_id]["whole"] = 0, limits.MINOR_UNITS
+        elif (named := items_of_lines.get(refund.line_id)) is not None:
+            parts[named][digest(refund.id, refund.line_id)] = refund.quantity, refund.amount
+    return order.refunded(parts, dict.fromkeys(parts, 0))

@@ -1,24 +1,30 @@
-"""Records the lines of a purchase or a refund.
+"""Records the lines of a purchase or a refund in the books.
 
 A line with a ref names a sale. If the item is this seller's own, the report is booked here. If it is a partner's, the
-report becomes a claim, which travels to the item's owner. accounting/bookings.py takes it from there.
+report becomes a claim, which travels to the item's owner. A refund without a ref is kept with its order.
+accounting/settling.py takes it from there.
 """
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from cbmr import limits
-from cbmr.accounting.bookings import find_sale, rebook
+from cbmr.accounting.bookings import find_sale
 from cbmr.accounting.claims import file_claim
-from cbmr.errors import Invalid
-from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_REF, Event, Line, Remark
-from cbmr.ledger.commission import refund_asked
+from cbmr.accounting.matching import Match
+from cbmr.accounting.settling import settle
+from cbmr.feedback.lines import ReadLine, too_large
+from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_ITEM, UNKNOWN_REF, Event, Remark
 from cbmr.ledger.money import Currency
 from cbmr.protocol.messages import Claim, SaleName, digest
-from cbmr.store import sales
+from cbmr.store import claims, events, order_books, sales
+from cbmr.store.order_books import Entry, OrderRefund
 from cbmr.store.sales import Refund, Sale
 from cbmr.store.transaction import Transaction
 
 _REPORTED_BEFORE = "this sale was reported before with another quantity or price, and the first report stands"
+_SPELT_OTHERWISE = "an earlier event reported this line, so it counts once"
+_WAITS = "the refund waits for its purchase"
 
 
 @dataclass(slots=True)
@@ -42,102 +48,205 @@ class SaleRecorder:
 
     def __init__(self, tx: Transaction, currency: Currency, event: Event, at: int) -> None:
         self._tx, self._currency, self._event, self._at = tx, currency, event, at
-        self._sales: dict[SaleName, _SaleLines] = {}
-        self._denied: list[SaleName] = []
+        self._order_id, self._event_digest = event.order_id or "", digest(event.event_id)
+        self.book = order_books.find(tx.rows, self._order_id)
+        self._found: dict[SaleName, Sale | None] = {}
+        self._lines: dict[SaleName, _SaleLines] = {}
+        self._changed: dict[SaleName, Sale] = {}
+        """Own sales that are to be settled."""
+        self._refunds: dict[tuple[str | None, str | None], tuple[int, int]] = {}
+        """Those without a ref, by line and item."""
         self._notes: list[Remark] = []
 
-    def sale_of(self, line: Line) -> Sale | None:
+    def is_outdated(self) -> bool:
+        """Whether an edit of the order has replaced this purchase already."""
+        edited_at = self.book.edited_at
+        return self._event.type == "purchase" and bool(edited_at) and (not self._event.edited or self._at < edited_at)
+
+    def with_refs(self, lines: Sequence[ReadLine]) -> list[ReadLine]:
+        """Gives a line without a ref that of the sale which it edits, or of the claim which it refunds."""
+        if not self.book.sales:
+            return list(lines)
+        if self._event.edited:
+            refs: dict[tuple[str | None, str | None], str] = {
+                (each.line_id, each.item_id): each.ref for each in self.book.sales if each.own and each.line_id
+            }
+            return [
+                line._replace(ref=line.ref or refs.get((line.line_id, line.item and line.item.id))) for line in lines
+            ]
+        if self._event.type != "refund" or not (claimed := self._claims_of_this_order()):
+            return list(lines)
+        if not self._event.items:
+            return [ReadLine(0, each.ref, each.line_id, None, None, units, None) for each, units in claimed]
+        return [
+            line if line.ref or line.item else _naming_a_claim(line, [each for each, _ in claimed]) for line in lines
+        ]
+
+    def sale_of(self, line: ReadLine) -> Sale | None:
         """The sale that a line names, if it has a ref that is known."""
         if not line.ref:
             return None
-        name = SaleName.model_construct(ref=line.ref, order_id=self._event.order_id or "", line_id=line.line_id)
-        return self._sales[name].sale if name in self._sales else find_sale(self._tx, name)
+        return self._sale(SaleName.model_construct(ref=line.ref, order_id=self._order_id, line_id=line.line_id))
 
-    def add_line(
-        self, index: int, line: Line, sale: Sale | None, item_id: str | None, unit_price: int | None, amount: int | None
-    ) -> str | None:
-        """`item_id` is that of the own item that the line names. Returns why the line cannot count, if it cannot."""
+    def add_line(self, line: ReadLine, sale: Sale | None, refs_of_their_item: Collection[str | None]) -> str | None:
+        """Returns why the line cannot count, if it cannot."""
         if not line.ref:
-            self._add_line_without_ref(index)
-            return None
+            return self._add_line_without_ref(line)
         if sale is None:
             return UNKNOWN_REF
-        if sale.showing.supplier is None and item_id is not None and item_id != sale.showing.item_id:
-            return self._deny(sale, f"this ref is for item {sale.showing.item_id}, not {item_id}")
-        if self._event.type == "purchase" and not sale.showing.attributes(self._at):
-            late = self._at > sale.showing.at
+        showing = sale.showing
+        # An id that is not known here may be a variant's. It is another item's if a further line has the real one.
+        is_known = line.item is not None and showing.supplier is None
+        if not is_of_its_item(line, sale) and (is_known or line.ref in refs_of_their_item):
+            other = line.item.id if line.item else line.named
+            return self._deny(sale, f"this ref is for item {showing.item_id or 'that was offered'}, not {other}")
+        edits_a_sale = self._event.edited and sale.report.quantity
+        if self._event.type == "purchase" and not showing.attributes(self._at) and not edits_a_sale:
+            late = self._at > showing.at
             return self._deny(sale, EXPIRED_ATTRIBUTION if late else "occurred_at is before the showing")
-        lines = self._sales.setdefault(sale.name, _SaleLines(sale))
-        self._add_to_sale(lines, index, line.quantity or 1, unit_price, amount)
-        return None
+        return self._add_to_sale(sale, line)
 
-    def book(self) -> list[Remark]:
-        """Returns a note for each line that counted otherwise than given."""
-        for lines in self._sales.values():
-            if (note := self._book_sale(lines)) is not None:
-                self._notes += [Remark(index=index, reason=note) for index in lines.indexes]
-        for name in self._denied:
-            if (sale := find_sale(self._tx, name)) is not None:
-                sale.report.denied = True
-                rebook(self._tx, sale, self._at)
+    def save(self) -> None:
+        """Stores what the event says, and sends its claims."""
+        if self._event.type == "refund" and not self._event.items and not self._lines:
+            self._refunds[None, None] = 0, 0
+        for (line_id, item_id), (units, amount) in self._refunds.items():
+            self.book.add_refund(OrderRefund(self._event_digest, line_id, item_id, units, amount))
+        if self._event.edited:
+            self._take_back_earlier_reports()
+        if self._refunds or self._event.edited:
+            order_books.save(self._tx, self.book)
+        for lines in self._lines.values():
+            self._note(lines, self._file_claim(lines) if lines.sale.showing.supplier else self._report(lines))
+
+    def settle(self, item_ids: Collection[str]) -> list[Remark]:
+        """`item_ids` are the own items that the event named. Notes the lines that counted otherwise than given."""
+        every_item = any(item_id is None for _, item_id in self._refunds)
+        items = (
+            {each.item_id for each in self.book.sales}
+            if every_item
+            else {*item_ids, *(each for _, each in self._refunds)}
+        )
+        matches = settle(self._tx, self._order_id, list(self._changed.values()), items, self._at)
+        noted = {note.index for note in self._notes}
+        for lines in self._lines.values():
+            if lines.sale.showing.supplier is None and lines.indexes[0] not in noted:
+                self._note(lines, self._outcome(lines.sale, matches[lines.sale.showing.item_id]))
+        if every_item and not self.book.sales and not events.find_spellings(self._tx.rows, self._order_id):
+            self._notes.append(Remark(index=0, reason=_WAITS))
         return self._notes
 
-    def _add_line_without_ref(self, index: int) -> None:
-        if self._event.type == "refund":
-            self._notes.append(Remark(index=index, reason="without a ref it names no sale, so no commission changes"))
+    def _sale(self, name: SaleName) -> Sale | None:
+        if name not in self._found:
+            sale = find_sale(self._tx, name)
+            if sale is None and (same := next((each for each in self.book.sales if each.ref == name.ref), None)):
+                # The showing has left the log, but another spelling of the sale keeps a copy.
+                sale = (other := sales.find(self._tx.rows, same.sale_id)) and Sale(name, other.showing)
+            self._found[name] = sale
+        return self._found[name]
 
-    def _add_to_sale(
-        self, lines: _SaleLines, index: int, quantity: int, unit_price: int | None, amount: int | None
-    ) -> None:
-        lines.indexes.append(index)
+    def _claims_of_this_order(self) -> list[tuple[Entry, int]]:
+        """With their units. There are none if the number may be that of an own order, or of two partners' orders."""
+        if any(each.own for each in self.book.sales) or events.find_spellings(self._tx.rows, self._order_id):
+            return []
+        found = [(each, sales.find(self._tx.rows, each.sale_id)) for each in self.book.sales]
+        if len({sale.showing.seller for _, sale in found if sale}) != 1:
+            return []
+        return [
+            (each, claim.quantity)
+            for each in self.book.sales
+            for claim in claims.of_sale(self._tx.rows, each.sale_id)
+            if claim.kind == "purchase"
+        ]
+
+    def _add_line_without_ref(self, line: ReadLine) -> str | None:
+        item_id = line.item.id if line.item else None
         if self._event.type == "purchase":
-            lines.quantity += quantity
-            if unit_price is None:
-                lines.unpriced += quantity
-            else:
-                lines.amount += quantity * unit_price
-        # A refund is of money where the line gives any, and otherwise of units.
-        elif amount is not None:
-            lines.amount += amount
-        elif unit_price is not None:
-            lines.amount += quantity * unit_price
-        else:
-            lines.quantity += quantity
-        if lines.quantity > limits.QUANTITY or lines.paid > limits.MINOR_UNITS:
-            most = self._currency.text(limits.MINOR_UNITS)
-            raise Invalid(f"items[{index}].quantity: a sale holds at most {limits.QUANTITY} units, worth {most}")
+            return None if item_id else UNKNOWN_ITEM
+        if item_id is None and any(each.own and each.item_id == line.named for each in self.book.sales):
+            # It has left the catalog since it was sold.
+            item_id = line.named
+        if item_id is None and line.line_id is None:
+            return UNKNOWN_ITEM
+        if len(self.book.refunds) + len(self._refunds) >= limits.ORDER_PARTS - 1:
+            return f"an order holds at most {limits.ORDER_PARTS} refunds without a ref"
+        units, amount = self._refunds.get((line.line_id, item_id), (0, 0))
+        self._refunds[line.line_id, item_id] = units + line.refund[0], amount + line.refund[1]
+        return None
+
+    def _add_to_sale(self, sale: Sale, line: ReadLine) -> str | None:
+        old = self._lines.get(sale.name) or _SaleLines(sale)
+        units, amount, unpriced = *line.refund, 0
+        if self._event.type == "purchase":
+            units, unpriced = line.units, line.units if line.money is None else 0
+        new = _SaleLines(sale, old.indexes, old.quantity + units, old.amount + amount, old.unpriced + unpriced)
+        if new.quantity > limits.QUANTITY or new.paid > limits.MINOR_UNITS:
+            return f"quantity: {too_large(self._currency)}"
+        new.indexes.append(line.number)
+        self._lines[sale.name] = new
+        return None
 
     def _deny(self, sale: Sale, reason: str) -> str:
         """When the owner reports that a ref earned nothing, that overrules a claim for it, whichever comes first."""
         if self._event.type == "purchase" and sale.showing.role == "owner":
-            self._denied.append(sale.name)
+            sale.report.denied = True
+            self._changed[sale.name] = sale
         return reason
 
-    def _book_sale(self, lines: _SaleLines) -> str | None:
-        """Returns a note when the lines counted otherwise than given."""
-        sale, refund = lines.sale, self._event.type == "refund"
-        refund_id = digest(self._event.event_id)
-        if sale.showing.supplier is not None:
-            claim = Claim(
-                sale=sale.name,
-                refund_id=refund_id if refund else None,
-                quantity=lines.quantity,
-                amount=lines.amount,
-                unpriced=lines.unpriced,
-                occurred_at=self._at,
-                trusted=True,
-            )
-            return None if file_claim(self._tx, sale, claim) else _REPORTED_BEFORE
+    def _take_back_earlier_reports(self) -> None:
+        self.book.edited_at = max(min(self._at, self._tx.now), 1)
+        for entry in self.book.sales:
+            if entry.own and (stored := sales.find(self._tx.rows, entry.sale_id)) is not None:
+                sale = self._changed[stored.name] = self._found.setdefault(stored.name, stored) or stored
+                sale.report.quantity, sale.report.paid, sale.report.edited_at = 0, 0, self._tx.now
+
+    def _file_claim(self, lines: _SaleLines) -> str | None:
+        claim = Claim(
+            sale=lines.sale.name,
+            refund_id=self._event_digest if self._event.type == "refund" else None,
+            quantity=lines.quantity,
+            amount=lines.amount,
+            unpriced=lines.unpriced,
+            occurred_at=self._at,
+            trusted=True,
+        )
+        return None if file_claim(self._tx, lines.sale, claim) else _REPORTED_BEFORE
+
+    def _report(self, lines: _SaleLines) -> str | None:
+        sale = self._changed[lines.sale.name] = lines.sale
         report = sale.report
-        if refund:
-            sales.add_refund(self._tx, sale, Refund(refund_id, lines.quantity, lines.amount), sale.revision + 1)
-        elif not report.quantity:
-            report.quantity, report.paid = lines.quantity, lines.paid
+        if self._event.type == "refund":
+            sales.add_refund(
+                self._tx, sale, Refund(self._event_digest, lines.quantity, lines.amount), sale.revision + 1
+            )
+        elif self._event.edited or not (report.quantity or report.edited_at):
+            report.quantity, report.paid, report.by = lines.quantity, lines.paid, self._event_digest
+            report.edited_at = self._tx.now if self._event.edited else 0
         elif (report.quantity, report.paid) != (lines.quantity, lines.paid):
             return _REPORTED_BEFORE
-        rebook(self._tx, sale, self._at)
-        if not sale.totals.quantity:
-            return "the refund waits for its purchase"
-        if refund_asked(sale.totals.quantity, sale.totals.paid, report.returned, report.refunded) > sale.totals.paid:
-            return f"refunds are capped at the {self._currency.text(sale.totals.paid)} that was paid"
         return None
+
+    def _outcome(self, sale: Sale, match: Match) -> str | None:
+        if self._event.type == "purchase" and sale.name.id not in match.standing:
+            return _SPELT_OTHERWISE
+        if not (named := match.named_by(sale.name.ref, sale.name.line_id)):
+            return _WAITS
+        if named[-1].overdrawn:
+            return f"refunds are capped at the {self._currency.text(sum(each.paid for each in named))} that was paid"
+        return None
+
+    def _note(self, lines: _SaleLines, reason: str | None) -> None:
+        if reason is not None:
+            self._notes += [Remark(index=index, reason=reason) for index in lines.indexes]
+
+
+def is_of_its_item(line: ReadLine, sale: Sale) -> bool:
+    """Whether the line names the item that its ref was shown for, or no item at all."""
+    own = line.item.id if line.item is not None and sale.showing.supplier is None else None
+    return line.named is None or sale.showing.item_id in (line.named, own)
+
+
+def _naming_a_claim(line: ReadLine, claimed: Sequence[Entry]) -> ReadLine:
+    by_line = [each for each in claimed if line.line_id is not None and each.line_id == line.line_id]
+    found = by_line or [each for each in claimed if line.named is not None and each.item_id == line.named]
+    return line._replace(ref=found[0].ref, named=None) if found else line

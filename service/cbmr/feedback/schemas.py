@@ -1,13 +1,28 @@
 """What a storefront sends to /feedback, and what it gets back."""
 
 import re
+from collections import defaultdict
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 
 from cbmr import limits
-from cbmr.protocol.fields import Amount, Id, Input, Quantity, Text
+from cbmr.errors import describe
+from cbmr.protocol.fields import Amount, Flag, Id, Input, Text
 
 
 def _written(value: Any) -> Any:
@@ -26,23 +41,61 @@ def _in_utc(moment: datetime) -> datetime:
 _Money = Annotated[Amount, AfterValidator(lambda amount: amount.normalize() + 0)]
 
 
+def _quantity(value: Any) -> int | float:
+    if type(value) not in (int, float) or not 0 < value <= limits.QUANTITY:
+        raise ValueError(f"must be a number above 0, and at most {limits.QUANTITY}")
+    return int(value) if value == int(value) else float(value)
+
+
+_Quantity = Annotated[
+    Any,
+    PlainValidator(_quantity),
+    WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "maximum": limits.QUANTITY}),
+]
+
+
 class Line(Input):
     ref: Text | None = Field(None, description="From the slate, or from `cbmr_ref` in the item's link.")
     item_id: Id | None = Field(None, description="An own item. Without `ref`: bought without a recommendation.")
-    line_id: Id | None = Field(None, description="Tells apart lines of one order that share a ref.")
-    quantity: Quantity | None = Field(None, description="Defaults to 1.")
+    line_id: Id | None = Field(None, description="Tells apart the lines of one order. A refund may give it alone.")
+    quantity: _Quantity | None = Field(None, description="Defaults to 1. With `amount` it may be fractional.")
     unit_price: _Money | None = Field(
         None, description="Paid after discounts, without tax or shipping. Defaults to the price that was offered."
     )
-    amount: _Money | None = Field(None, description="For a refund, in place of `quantity`.")
+    amount: _Money | None = Field(
+        None, description="The line's total, or the money refunded, in place of `unit_price`."
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not self.ref and self.item_id is None:
+        if not self.ref and self.item_id is None and self.line_id is None:
             raise ValueError("give ref or item_id")
-        if self.amount is not None and self.quantity is not None:
-            raise ValueError("give quantity or amount, not both")
+        if self.amount is None and isinstance(self.quantity, float):
+            raise ValueError("quantity: must be a whole number, unless amount gives the line's total")
         return self
+
+
+class OddLine(Line):
+    """Stands for a line that is not valid, so that the rest of its event can count."""
+
+    fault: str = ""
+
+
+def _sparing_good_lines(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return check(value)
+    except ValidationError as error:
+        by_line = defaultdict(list)
+        for each in error.errors():
+            by_line[each["loc"][:1]].append(each | {"loc": each["loc"][1:]})
+        if () in by_line or len(by_line) == len(value):
+            raise
+        faults = {index: describe(errors) for (index,), errors in by_line.items()}
+        good = iter(check([line for index, line in enumerate(value) if index not in faults]))
+        return [
+            OddLine.model_construct(fault=faults[index]) if index in faults else next(good)
+            for index in range(len(value))
+        ]
 
 
 class Event(Input):
@@ -60,15 +113,23 @@ class Event(Input):
     user_id: Id | None = None
     occurred_at: Annotated[AwareDatetime, BeforeValidator(_written), AfterValidator(_in_utc)] | None = None
     currency: Text | None = Field(None, description="If given, it must be this seller's.")
-    items: list[Line] = Field(min_length=1, max_length=limits.EVENT_LINES)
+    items: Annotated[list[Line], Field(max_length=limits.EVENT_LINES), WrapValidator(_sparing_good_lines)] = Field(
+        [], description="A refund without any is of the whole order. A line that is not valid is ignored."
+    )
+    edited: Flag = Field(
+        False,
+        exclude_if=lambda edited: not edited,
+        description="For a purchase: these lines are the whole order as it now stands, and replace the earlier ones.",
+    )
 
     @model_validator(mode="after")
     def _fits_type(self) -> Self:
         if self.order_id is None and self.type in ("purchase", "refund"):
             raise ValueError(f"order_id: required for a {self.type}")
-        for index, line in enumerate(self.items):
-            if line.amount is not None and self.type != "refund":
-                raise ValueError(f"items[{index}].amount: only for a refund; a purchase gives unit_price")
+        if not self.items and self.type != "refund":
+            raise ValueError(f"items: a {self.type} needs at least one line")
+        if self.edited and self.type != "purchase":
+            raise ValueError("edited: only for a purchase")
         return self
 
 

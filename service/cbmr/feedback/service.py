@@ -1,28 +1,36 @@
 """Records a storefront's event once, whole or not at all."""
 
+from collections.abc import Sequence
+
 from cbmr import limits, times
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import Conflict, Forbidden, Invalid
 from cbmr.feedback.interest import record_interest
+from cbmr.feedback.lines import ReadLine, read_lines
 from cbmr.feedback.orders import OrderRecorder
-from cbmr.feedback.purchases_and_refunds import SaleRecorder
-from cbmr.feedback.schemas import UNKNOWN_ITEM, UNKNOWN_REF, Event, Outcome, Remark
+from cbmr.feedback.purchases_and_refunds import SaleRecorder, is_of_its_item
+from cbmr.feedback.schemas import UNKNOWN_ITEM, UNKNOWN_REF, Event, OddLine, Outcome, Remark
 from cbmr.learning import interest
 from cbmr.learning.counters import HALF_LIFE_DAYS
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import StoredItem
 from cbmr.protocol.messages import digest, sale_id
 from cbmr.state.storage import Storage
-from cbmr.store import decisions, events, sales, shopper_orders
+from cbmr.store import decisions, events, order_books, sales, shopper_orders
 from cbmr.store.rows import Rows
 from cbmr.store.sales import Sale
 from cbmr.store.shoppers import ERASED
 from cbmr.store.transaction import Transaction
+from cbmr.tracking.allowances import MayTeach
 
 
-async def report_event(storage: Storage, currency: Currency, event: Event, *, from_browser: bool) -> Outcome:
+async def report_event(storage: Storage, currency: Currency, event: Event, browser: MayTeach | None) -> Outcome:
+    """`browser` is the allowance of a caller with the publishable key."""
+
     def expect(rows: Rows) -> None:
         events.expect(rows, event.event_id, event.order_id)
+        if event.order_id is not None:
+            order_books.expect(rows, event.order_id)
         if event.user_id is not None and event.type == "purchase":
             shopper_orders.expect(rows, event.user_id)
         for line in event.items:
@@ -33,8 +41,9 @@ async def report_event(storage: Storage, currency: Currency, event: Event, *, fr
                 sales.expect(rows, sale_id(line.ref, event.order_id, line.line_id))
 
     def job(tx: Transaction) -> Outcome:
-        record = _record_from_browser if from_browser else record_event
-        return record(tx, storage.cache.catalog, currency, event, storage.cache.counters.half_life_days)
+        if browser is not None:
+            return _record_from_browser(tx, storage.cache.catalog, currency, event, browser)
+        return record_event(tx, storage.cache.catalog, currency, event, storage.cache.counters.half_life_days)
 
     return await storage.write(job, brief=True, expect=expect)
 
@@ -66,14 +75,15 @@ def record_event(
 
 
 def _record_from_browser(
-    tx: Transaction, catalog: Catalog, currency: Currency, event: Event, half_life_days: float
+    tx: Transaction, catalog: Catalog, currency: Currency, event: Event, may_teach: MayTeach
 ) -> Outcome:
     """Anyone can send these, so the event is not stored: its id could otherwise take that of a later purchase."""
-    if event.type not in events.INTEREST or not all(line.ref for line in event.items):
+    if event.type not in events.INTEREST or not all(line.ref or isinstance(line, OddLine) for line in event.items):
         raise Forbidden("Authorization: the publishable key reports only views, clicks and carts of refs")
     if len(event.items) > limits.SLOTS:
         raise Invalid(f"items: at most {limits.SLOTS} with the publishable key")
-    return _record_lines(tx, catalog, currency, event.model_copy(update={"occurred_at": None}), half_life_days)
+    lines, odd = read_lines(event, catalog, currency)
+    return _outcome(event, odd, _record_interest(tx, event, lines, tx.now, may_teach), [])
 
 
 def _has_recovered_sale(tx: Transaction, event: Event, answered: Outcome) -> bool:
@@ -86,34 +96,58 @@ def _record_lines(
     tx: Transaction, catalog: Catalog, currency: Currency, event: Event, half_life_days: float
 ) -> Outcome:
     at = tx.now if event.occurred_at is None else times.to_millis(event.occurred_at)
-    recorder, order = SaleRecorder(tx, currency, event, at), OrderRecorder(tx, event, at, half_life_days)
-    ignored, carted = [], set()
-    for index, line in enumerate(event.items):
-        unit_price, amount = (
-            None if value is None else currency.minor(value, f"items[{index}].{name}")
-            for name, value in (("unit_price", line.unit_price), ("amount", line.amount))
-        )
-        item = None if line.item_id is None else catalog.find(line.item_id)
-        reason = None
-        if not line.ref and item is None:
-            reason = UNKNOWN_ITEM
-        elif event.type in ("view", "click", "cart"):
-            if line.ref:
-                reason = record_interest(tx, line.ref, event.type, at)
-            elif event.type == "cart" and item is not None:
-                carted.add(item.id)
-        else:
-            sale = recorder.sale_of(line)
-            if (own := _own_item(item, sale)) is not None:
-                order.add_line(line, *own, unit_price, amount)
-            reason = recorder.add_line(index, line, sale, None if item is None else item.id, unit_price, amount)
-        if reason is not None:
-            ignored.append(Remark(index=index, reason=reason))
-    notes = recorder.book()
-    order.learn()
-    for item_id in sorted(carted):
-        tx.teach(interest.of_cart(item_id))
+    lines, odd = read_lines(event, catalog, currency)
+    notes: list[Remark] = []
+    if event.type in events.INTEREST:
+        reasons = _record_interest(tx, event, lines, at, lambda _: True)
+    else:
+        sale_recorder = SaleRecorder(tx, currency, event, at)
+        reasons, notes = _record_order(sale_recorder, OrderRecorder(tx, event, at, half_life_days), lines)
+    return _outcome(event, odd, reasons, notes)
+
+
+def _outcome(event: Event, odd: list[Remark], reasons: dict[int, str | None], notes: list[Remark]) -> Outcome:
+    ignored = odd + [Remark(index=index, reason=reason) for index, reason in reasons.items() if reason is not None]
+    ignored.sort(key=lambda remark: remark.index)
     return Outcome(event_id=event.event_id, status="recorded", ignored=ignored, notes=notes)
+
+
+def _record_interest(
+    tx: Transaction, event: Event, lines: Sequence[ReadLine], at: int, may_teach: MayTeach
+) -> dict[int, str | None]:
+    """Returns for each line why it cannot count, or None."""
+    assert event.type in ("view", "click", "cart")
+    if event.type == "cart":
+        for item_id in sorted({line.item.id for line in lines if not line.ref and line.item}):
+            tx.teach(interest.of_cart(item_id))
+    return {
+        line.number: record_interest(tx, line.ref, event.type, at, may_teach)
+        if line.ref
+        else None
+        if line.item
+        else UNKNOWN_ITEM
+        for line in lines
+    }
+
+
+def _record_order(
+    books: SaleRecorder, order: OrderRecorder, lines: Sequence[ReadLine]
+) -> tuple[dict[int, str | None], list[Remark]]:
+    """Returns for each line why it cannot count, or None; and the notes."""
+    if books.is_outdated():
+        return {line.number: "a later edit of this order stands" for line in lines}, []
+    named = [(line, books.sale_of(line)) for line in books.with_refs(lines)]
+    refs_of_their_item = {line.ref for line, sale in named if sale is not None and is_of_its_item(line, sale)}
+    reasons = {}
+    for line, sale in named:
+        reasons[line.number] = books.add_line(line, sale, refs_of_their_item)
+        is_another_item = sale is not None and line.ref in refs_of_their_item and not is_of_its_item(line, sale)
+        if (own := _own_item(line.item, None if is_another_item else sale)) is not None:
+            order.add_line(line, *own)
+    books.save()
+    # The order comes first, since claims are matched with its lines.
+    order.learn(books.book.refunds)
+    return reasons, books.settle(order.item_ids)
 
 
 def _own_item(named: StoredItem | None, sale: Sale | None) -> tuple[str, int] | None:

@@ -24,7 +24,7 @@ class ShopperSlate(BaseModel):
     recommendation_id: str
     at: datetime
     request: dict[str, Any]
-    items: list[dict[str, str]]
+    items: list[dict[str, str | None]] = Field(description="A sealed offer has no `item_id`.")
 
 
 class ShopperEvent(BaseModel):

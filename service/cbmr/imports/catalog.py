@@ -1,6 +1,9 @@
 """Merges a catalog file's items into the stored catalog, and can retire the items that the file lacks."""
 
+import hashlib
+
 from pydantic import Field
+from pydantic_core import to_json
 
 from cbmr.catalog.items import put
 from cbmr.errors import Conflict
@@ -9,7 +12,7 @@ from cbmr.files.report import Reading
 from cbmr.files.text import in_bulk
 from cbmr.learning.shelf import can_be_shown
 from cbmr.protocol.items import StoredItem
-from cbmr.store import items
+from cbmr.store import directory, items
 from cbmr.store.transaction import Transaction
 
 
@@ -67,3 +70,12 @@ def import_catalog(tx: Transaction, read: CatalogFile, *, replace: bool = False)
         retired = [item for item in retired if read.skipped.isdisjoint(item.aliases)]
     changed = put(tx, [*given, *retired], old)
     return summarize(read, given, changed - len(retired), len(retired))
+
+
+def import_at_start(tx: Transaction, read: CatalogFile) -> CatalogImport | None:
+    """Returns None if the last start loaded these same items. Loading them again would undo every change since."""
+    me, digest = directory.me(tx.connection), hashlib.sha256(to_json(read.items)).hexdigest()
+    if me.served_catalog == digest:
+        return None
+    directory.save_identity(tx, me._replace(served_catalog=digest))
+    return import_catalog(tx, read)

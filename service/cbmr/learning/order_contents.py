@@ -29,6 +29,11 @@ class Figures(NamedTuple):
     """The catalog's at the first refund. Without `lines`, one unit counts as bought at this price."""
 
     @property
+    def bought_in_all(self) -> tuple[int, int]:
+        """Units and money. A report without a line's id may repeat those with one, so the greater stands."""
+        return max(_total({name: part for name, part in self.lines.items() if name}), self.lines.get("", (0, 0)))
+
+    @property
     def kept(self) -> bool:
         """Whether something was paid for the item, and not all of it has gone back."""
         units, paid = _total(self.lines) if self.lines else (1, max(self.price, 1))
@@ -87,6 +92,14 @@ class Order(NamedTuple):
             figures[item_id] = old._replace(bought=True, lines=_joined(old.lines, lines.get(item_id, {})))
         new = self._holding(self.item_ids | item_ids, figures)._replace(whole=self.whole or whole)
         return new._replace(received_at=now) if corrections(self, new) else new
+
+    def emptied(self) -> "Order":
+        """Before an edit, which tells anew what was bought. The refunds stay."""
+        figures = {item_id: each._replace(bought=False, lines={}) for item_id, each in self.figures.items()}
+        return self._replace(item_ids=frozenset(), figures=figures)
+
+    def items_of_lines(self) -> dict[str | None, str | None]:
+        return {line_id: item_id for item_id, each in self.figures.items() for line_id in each.lines if line_id}
 
     def refunded(self, refunds: Mapping[str, Parts], prices: Mapping[str, int]) -> "Order":
         figures = dict(self.figures)

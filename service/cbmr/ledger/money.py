@@ -8,6 +8,7 @@ import iso4217
 
 from cbmr import limits
 from cbmr.errors import Invalid
+from cbmr.ledger.currencies import DECIMALS
 
 
 def share_of(amount: int, part: int, whole: int) -> int:
@@ -22,6 +23,8 @@ class Currency:
 
     @classmethod
     def named(cls, code: str) -> "Currency":
+        if code.upper() in DECIMALS:
+            return cls(code.upper(), DECIMALS[code.upper()])
         try:
             decimals = iso4217.Currency(code.upper()).exponent
         except ValueError:

@@ -7,7 +7,7 @@ from cbmr.ledger.commission import priced
 from cbmr.ledger.money import Currency
 from cbmr.protocol.contracts import Invite
 from cbmr.protocol.notices import Ending, Pause, Proposal
-from cbmr.store import directory
+from cbmr.store import directory, outbox
 from cbmr.store.directory import Contract
 from cbmr.store.transaction import Transaction
 
@@ -51,8 +51,17 @@ def end(tx: Transaction, contract_id: str) -> Contract:
     """Ends a contract, withdraws an invite, or drops proposed terms. Showings made before the end keep their terms."""
     contract = require(tx.connection, contract_id)
     if contract.status != "ended" and contract.partner is not None:
+        if contract.status == "invited":
+            _take_back_proposals(tx, contract.partner, contract.id)
         tx.send(contract.partner, Ending(contract=contract.id))
     return close(tx, contract)
+
+
+def _take_back_proposals(tx: Transaction, partner: str, contract_id: str) -> None:
+    """A proposal that the partner has refused so far would otherwise reach it after its own withdrawal."""
+    for message_id, text in outbox.of_type(tx.connection, partner, "proposal"):
+        if Invite.decode(Proposal.model_validate_json(text).invite).contract == contract_id:
+            outbox.discard(tx, message_id)
 
 
 def drop_proposal(tx: Transaction, contract_id: str) -> None:

@@ -1,4 +1,4 @@
-"""Token buckets: for each caller so many calls a second, and one second's worth at once."""
+"""Token buckets: for each caller so many calls a second, and by default one second's worth at once."""
 
 import time
 from collections.abc import Hashable
@@ -7,14 +7,14 @@ from cachetools import LRUCache
 
 
 class RateLimiter:
-    def __init__(self, per_second: float, *, most_callers: int = 50_000) -> None:
-        self._rate = per_second
+    def __init__(self, per_second: float, *, at_once: float | None = None, most_callers: int = 50_000) -> None:
+        self._rate, self._at_once = per_second, at_once or per_second
         self._buckets: LRUCache[Hashable, tuple[float, float]] = LRUCache(most_callers)
 
     def spend(self, caller: Hashable) -> bool:
         """Counts one call. Returns False if the caller has none left."""
         now = time.monotonic()
-        left, at = self._buckets.get(caller, (self._rate, now))
-        left = min(self._rate, left + (now - at) * self._rate)
+        left, at = self._buckets.get(caller, (self._at_once, now))
+        left = min(self._at_once, left + (now - at) * self._rate)
         self._buckets[caller] = left - (left >= 1), now
         return left >= 1

@@ -4,11 +4,13 @@ import base64
 import hashlib
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
+import httpx
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from http_message_signatures import (
@@ -96,6 +98,22 @@ _VERIFIER = _Verifier(signature_algorithm=algorithms.ED25519, key_resolver=_KeyI
 
 def verify(method: str, url: str, headers: Mapping[str, str], body: bytes, own_name: str) -> str:
     """The public key that signed the call. Whether that key is a partner's is the caller's to judge."""
+    # A caller signs the address as it sends it: with the host in lower case, and without a default port.
+    if (as_sent := _as_sent(url)) != url:
+        with suppress(Unauthorized):
+            return _verify(method, as_sent, headers, body, own_name)
+    return _verify(method, url, headers, body, own_name)
+
+
+@lru_cache(maxsize=64)
+def _as_sent(url: str) -> str:
+    try:
+        return str(httpx.URL(url))
+    except httpx.InvalidURL:
+        return url
+
+
+def _verify(method: str, url: str, headers: Mapping[str, str], body: bytes, own_name: str) -> str:
     try:
         results = _VERIFIER.verify(
             _Received(method, url, headers),

@@ -1,6 +1,7 @@
 """An item, as routes and files give it, and the category names under which it is found."""
 
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 from pydantic import Field
@@ -35,6 +36,12 @@ class Item(Input):
     cost: Amount | None = Field(
         None, exclude_if=absent, description="What one unit costs the seller. No shopper or partner sees it."
     )
+
+
+class ItemChanges(Item):
+    """Only the fields that are given change. Null empties one."""
+
+    price: Amount = Field(default_factory=Decimal)
 
 
 class StoredItem(NamedTuple):

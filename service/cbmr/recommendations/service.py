@@ -10,7 +10,7 @@ from cbmr.errors import Conflict
 from cbmr.learning.baselines import Bestseller
 from cbmr.learning.policy import Policy
 from cbmr.protocol.offers import OfferReply, OfferRequest
-from cbmr.recommendations import answer_partners, explanations, records
+from cbmr.recommendations import answer_partners, browsers, explanations, records
 from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.explanations import PreviewSlot
 from cbmr.recommendations.notes import notes_on
@@ -21,6 +21,7 @@ from cbmr.recommendations.slate_query import Defaults, SlateQuery, shopper_query
 from cbmr.state.cache import Snapshot
 from cbmr.state.identity import Shop
 from cbmr.state.storage import Storage
+from cbmr.tracking.allowances import MayTeach
 
 
 class Recommender:
@@ -36,18 +37,18 @@ class Recommender:
         self._shop, self._storage, self._defaults, self._partners, self._rng = shop, storage, defaults, partners, rng
         self._policy, self._holdout_policy = policy, Bestseller()
 
-    async def recommend(self, request: RecommendRequest) -> Recommendation:
-        """POST /recommend: a slate for an own shopper."""
+    async def recommend(self, request: RecommendRequest, browser: MayTeach | None = None) -> Recommendation:
+        """POST /recommend: a slate for an own shopper. `browser` is given for the publishable key."""
         snapshot = self._storage.cache.snapshot()
         # 1. Apply the defaults, resolve aliases, and see whether the shopper is in the holdout.
         query = shopper_query(request, snapshot, self._shop.name, self._defaults)
         # 2 to 7 are shared with /peer-recommend.
-        decision = await self._decide(query, snapshot)
+        decision = await self._decide(query, snapshot, browser)
         # 8. Write prices, links and reasons as a storefront needs them.
         why = explanations.of_decision(self._policy_for(query), query, decision, snapshot) if request.explain else None
         return to_response(decision, self._shop, why, notes_on(request, snapshot, self._policy))
 
-    async def _decide(self, query: SlateQuery, snapshot: Snapshot) -> Decision:
+    async def _decide(self, query: SlateQuery, snapshot: Snapshot, browser: MayTeach | None = None) -> Decision:
         await _let_other_requests_catch_up()
         # 2. Pick the policy.
         policy = self._policy_for(query)
@@ -62,6 +63,8 @@ class Recommender:
         slate = plan.finish(replies.offers)
         # 7. Commit the decision, its showings and what it teaches.
         decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, self._shop)
+        if browser is not None:
+            decision = browsers.bounded(decision, browser)
         await records.commit(self._storage, decision, replies.seconds)
         return decision
 

@@ -12,6 +12,7 @@ from cbmr.messaging.outbox import OutboxSender
 from cbmr.partners.connections import ConnectionKeeper
 from cbmr.partners.policy_limits import PolicyLimitsMonitor
 from cbmr.partners.regulators import RegulatorMonitor
+from cbmr.runtime.replicas import SettingsMonitor
 from cbmr.runtime.services import Services
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,7 @@ async def run_jobs(services: Services) -> None:
             Job("Keeping connections to partners open", 1, connections.check),
             Job("Checking the policy's limits", 1, PolicyLimitsMonitor(services.policy_limits, services.cache).check),
             Job("Checking the regulators", 1, regulators.check),
+            Job("Comparing settings with other replicas", 1, SettingsMonitor(services.settings, services.cache).check),
             Job("Saving what was learned", 30, storage.checkpoint),
             Job("Deleting old rows", 3600, partial(delete_old_rows, storage, services.settings.log_days)),
         ):

@@ -45,6 +45,7 @@ class Directory:
         currency = Currency.named(identity.currency)
         self.public_url = identity.public_url
         self.publishable_key = identity.publishable_key
+        self.served_settings = identity.served_settings
         self.blocked = directory.blocked(connection)
         self.keys = directory.keys(connection)
         """The bearer keys, by their hashes."""

@@ -1,10 +1,12 @@
 """The seller's name, currency and keys, settled when its database is opened."""
 
 import hashlib
+import json
 import logging
 import re
 import secrets
 from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
 from cbmr import times
@@ -14,7 +16,7 @@ from cbmr.peers.signing import new_private_key
 from cbmr.protocol.notices import Move
 from cbmr.settings import Settings
 from cbmr.store import directory
-from cbmr.store.database import Database, peek
+from cbmr.store.database import Database, peek, sqlite_file
 from cbmr.store.directory import Contract, Identity, Role
 from cbmr.store.transaction import Transaction
 
@@ -59,10 +61,22 @@ def open_database(settings: Settings, *, to_serve: bool = False) -> tuple[Databa
     try:
         database.migrate()
         with database.write(times.now()) as tx:
+            if directory.identity(tx.connection) is None and (path := sqlite_file(settings.database_url)) is not None:
+                _announce_new_database(path, to_serve=to_serve)
             return database, _load_or_update(tx, settings, to_serve=to_serve)
     except BaseException:
         database.close()
         raise
+
+
+def _announce_new_database(path: Path, *, to_serve: bool) -> None:
+    """In the wrong folder a command would otherwise report success, and change nothing in the shop."""
+    log.log(
+        logging.INFO if to_serve else logging.WARNING,
+        "A NEW, empty database was made at %s. If your shop has one already, this is the wrong folder: go to the "
+        "folder of `cbmr serve`, or set CBMR_DATABASE_URL.",
+        path.resolve(),
+    )
 
 
 def require_seller(settings: Settings) -> None:
@@ -133,7 +147,8 @@ def prepare_to_serve(tx: Transaction, settings: Settings, listening: str) -> dic
         raise Invalid("CBMR_PUBLISHABLE_KEY is public, and must differ from the other keys")
     # An HTTPS address was set by hand. A replica that lacks the setting must not send all partners to itself.
     kept = old.public_url if (old.public_url or "").startswith("https:") else None
-    _save(tx, old, old._replace(public_url=settings.public_url or kept or listening, publishable_key=publishable))
+    new = old._replace(public_url=settings.public_url or kept or listening, publishable_key=publishable)
+    _save(tx, old, new._replace(served_settings=json.dumps(settings.shared_by_replicas())))
     given: dict[Role, str | None] = {"admin": settings.admin_key, "storefront": settings.storefront_key}
     known = directory.keys(tx.connection)
     for role, key in given.items():

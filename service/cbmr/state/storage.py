@@ -63,6 +63,7 @@ class Storage:
         self._turn = asyncio.Lock()
         self._waiting: list[_WaitingJob] = []
         self._draining: asyncio.Task[None] | None = None
+        self._committing: list[_WaitingJob] = []
         self._stalled = False
         self._failing = False
 
@@ -137,6 +138,8 @@ class Storage:
 
     async def _write_batch(self, batch: list[_WaitingJob]) -> None:
         try:
+            # An import may rightly take longer than a stall, and its caller waits for it.
+            self._committing = batch if all(each.brief for each in batch) else []
             results, update = await self._on_thread(partial(self._commit, batch))
         except Exception as error:
             self._failing = self._failing or isinstance(error, Unavailable)
@@ -168,13 +171,16 @@ class Storage:
             return await loop.run_in_executor(self._thread, work)
         finally:
             alarm.cancel()
-            self._stalled = False
+            self._stalled, self._committing = False, []
 
     def _stall(self) -> None:
-        """Requests get an answer rather than queue behind a database that hangs."""
+        """Requests get an answer rather than queue behind a database that hangs.
+
+        The batch under way may still be committed, as it may when an answer is lost. Sending it again is safe.
+        """
         self._stalled = True
         waiting, self._waiting = self._waiting, []
-        _fail(waiting, Unavailable("the database does not answer"))
+        _fail([*self._committing, *waiting], Unavailable("the database does not answer"))
 
     def _commit(self, batch: list[_WaitingJob]) -> tuple[list[Any], CacheUpdate]:
         with self.database.write(times.now(), brief=all(each.brief for each in batch)) as tx:

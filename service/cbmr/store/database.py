@@ -1,6 +1,7 @@
 """Opens the database, migrates it, and hands out transactions."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
@@ -16,6 +17,7 @@ from filelock import Timeout
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
 from cbmr.errors import Conflict, Invalid, Unavailable
+from cbmr.store.collation import order_ids_bytewise
 from cbmr.store.locking import locked
 from cbmr.store.transaction import Transaction
 
@@ -27,12 +29,13 @@ _WHOSE = {"0": "seller", "r": "regulator"}
 _MIGRATION_LOCK = 0x63626D72
 # A server that vanishes without closing its connections is then noticed in seconds, not hours.
 _PATIENCE = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 10_000}
+_SECRET_OPTIONS = ["password", "sslpassword", "oauth_client_secret", "scram_client_key", "scram_server_key"]
 
 
 class Database:
     def __init__(self, url: str, *, read_only: bool = False) -> None:
         parsed = _parse(url)
-        self._name = parsed.render_as_string(hide_password=True)
+        self._name = parsed.difference_update_query(_SECRET_OPTIONS).render_as_string(hide_password=True)
         self._sqlite = parsed.get_backend_name() == "sqlite"
         self._write_lock: Callable[[], AbstractContextManager[None]] = nullcontext
         if self._sqlite:
@@ -42,7 +45,10 @@ class Database:
         else:
             options: dict[str, object] = {name: value for name, value in _PATIENCE.items() if name not in parsed.query}
             options |= {"prepare_threshold": None, "client_encoding": "utf8"}
-            self.engine = create_engine(parsed, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+            # Above READ COMMITTED, a write that has waited for the lock on `clock` would fail.
+            self.engine = create_engine(
+                parsed, connect_args=options, isolation_level="READ COMMITTED", pool_pre_ping=True, hide_parameters=True
+            )
             if read_only:
                 self.engine.update_execution_options(postgresql_readonly=True)
 
@@ -77,6 +83,8 @@ class Database:
             self._is_current(connection, config)
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
+            if not self._sqlite:
+                order_ids_bytewise(connection)
 
     def require_current(self) -> None:
         """Raises unless the schema is this release's. Readers call it, since they must not migrate."""
@@ -144,6 +152,8 @@ def sqlite_file(url: str) -> Path | None:
 
 
 def _parse(url: str) -> URL:
+    if (as_libpq_reads := _libpq_url(url)) is not None:
+        return as_libpq_reads
     try:
         parsed = make_url(url)
     except (exc.ArgumentError, ValueError):
@@ -153,6 +163,25 @@ def _parse(url: str) -> URL:
     if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:") and not parsed.query:
         return parsed.set(drivername="sqlite")
     raise Invalid("CBMR_DATABASE_URL: must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME")
+
+
+def _libpq_url(url: str) -> URL | None:
+    """Reads the forms that only libpq knows: several hosts, a socket's folder as the host, and `ssl=true`."""
+    if not re.match(r"postgres(ql)?://", url):
+        return None
+    from psycopg import ProgrammingError
+    from psycopg.conninfo import conninfo_to_dict
+
+    try:
+        options = {name: str(value) for name, value in conninfo_to_dict(url).items()}
+    except (ProgrammingError, UnicodeError):
+        # SQLAlchemy is more lenient, for example with a bare % in a password.
+        return None
+    host = options.get("host", "")
+    if "," not in host and not host.startswith("/") and not re.search(r"[?&]ssl=true", url):
+        return None
+    user, password, name = (options.pop(each, None) for each in ("user", "password", "dbname"))
+    return URL.create("postgresql+psycopg", user, password, database=name, query=options)
 
 
 def _sqlite_reader(url: URL) -> Engine:

@@ -187,6 +187,12 @@ def record_sighting(tx: Transaction, showing: Showing, kind: Sighting) -> bool:
     return True
 
 
+def forget_sighting(tx: Transaction, showing: Showing, kind: Sighting) -> None:
+    table = tables.sightings
+    chosen = table.c.decision_id == showing.decision, table.c.ref == showing.ref, table.c.kind == kind
+    tx.connection.execute(table.delete().where(*chosen))
+
+
 def delete_old(tx: Transaction, made_before: int, expired_before: int, most: int) -> int:
     table = tables.decisions
     old = select(table.c.id).where(table.c.id < first_id(made_before), table.c.expires_at < expired_before)

@@ -23,6 +23,10 @@ class Identity(NamedTuple):
     public_url: str | None
     voucher_secret: str | None = None
     publishable_key: str | None = None
+    served_catalog: str | None = None
+    """A digest of the items that `cbmr serve` last loaded from its file."""
+    served_settings: str | None = None
+    """Those that replicas must share, as the latest to start had them."""
 
     @property
     def voucher_key(self) -> str:

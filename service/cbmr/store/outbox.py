@@ -78,6 +78,12 @@ def page(connection: Connection, partner: str | None, after: int, most: int) -> 
     return connection.execute(statement.order_by(_TABLE.c.id).limit(most)).all()
 
 
+def of_type(connection: Connection, partner: str, kind: str) -> list[tuple[int, str]]:
+    """The ids and texts of the waiting messages of that type."""
+    chosen = _TABLE.c.partner == partner, _TABLE.c.message.contains(f'"type":"{kind}"', autoescape=True)
+    return [(row.id, row.message) for row in connection.execute(select(_TABLE.c.id, _TABLE.c.message).where(*chosen))]
+
+
 def retry(tx: Transaction, partner: str | None) -> int:
     return tx.connection.execute(_TABLE.update().where(*_of(partner)), {"due_at": tx.now}).rowcount
 

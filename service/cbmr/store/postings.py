@@ -64,17 +64,19 @@ def pending(connection: Connection, partner: str, at: int, booked_before: int | 
     return _sum(connection, partner, _TABLE.c.sale_id.is_not(None), _TABLE.c.payable_at > at, *booked)
 
 
-def settled_through(connection: Connection, partner: str) -> int:
-    """The time up to which payments cover what fell due, oldest first."""
+def settled_through(connection: Connection, partner: str, now: int) -> int:
+    """The time up to which payments cover what fell due, oldest first. A payment may come before that."""
     ours = (_TABLE.c.partner == partner) & _OWED_TO_US
     payments = select(func.sum(_TABLE.c.amount), func.max(_TABLE.c.at)).where(ours, _TABLE.c.sale_id.is_(None))
     total, last = connection.execute(payments).one()
     if last is None:
         return 0
     due = case((_TABLE.c.payable_at > _TABLE.c.at, _TABLE.c.payable_at), else_=_TABLE.c.at)
-    running = select(due.label("due"), func.sum(_TABLE.c.amount).over(order_by=due).label("net"))
-    sums = running.where(ours, _TABLE.c.sale_id.is_not(None), due <= last).subquery()
-    covered = sums.c.net.between(min(0, -int(total)), max(0, -int(total)))
+    running = select(due.label("due"), _TABLE.c.amount, func.sum(_TABLE.c.amount).over(order_by=due).label("net"))
+    sums = running.where(ours, _TABLE.c.sale_id.is_not(None), due <= max(now, last)).subquery()
+    # What falls due after the last payment is covered only if that was paid ahead. A later refund is owed back.
+    paid_ahead = sums.c.amount > 0 if total < 0 else sums.c.amount < 0
+    covered = sums.c.net.between(min(0, -int(total)), max(0, -int(total))) & ((sums.c.due <= last) | paid_ahead)
     return connection.execute(select(func.max(sums.c.due)).where(covered)).scalar() or 0
 
 

@@ -28,6 +28,10 @@ class Report:
     refunded: int = 0
     denied: bool = False
     """The owner reported the purchase, but too late for its ref, or of another item."""
+    by: str = ""
+    """A digest of the event that reported the purchase. Lines of one event are never repeats of each other."""
+    edited_at: int = 0
+    """When an edit of the order last replaced the purchase."""
 
 
 _REPORTED = {f"reported_{name}": name for name in Report.__slots__}
@@ -101,6 +105,12 @@ def refunds_in(rows: Rows, sale_id: str, revision: int) -> list[Refund]:
     if is_new(rows, sale_id):
         return []
     return [Refund(*row) for row in rows.reader.execute(_REFUNDS, {"id": sale_id, "revision": revision})]
+
+
+def refunds_of(rows: Rows, sale_id: str) -> list[Refund]:
+    table = tables.refunds
+    chosen = select(*table.c["id", "quantity", "amount"]).where(table.c.sale_id == sale_id)
+    return [Refund(*row) for row in rows.reader.execute(chosen.order_by(table.c.id))]
 
 
 def _booking_row(rows: Rows, sale_id: str, revision: int) -> Any:

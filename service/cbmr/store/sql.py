@@ -30,7 +30,10 @@ def json_text(value: Any) -> str:
 def insert_new(connection: Connection, table: Table, row: Mapping[str, Any]) -> bool:
     """Inserts the row. Returns False if a unique index already holds it."""
     insert = postgresql.insert(table) if connection.dialect.name == "postgresql" else sqlite.insert(table)
-    return connection.execute(insert.on_conflict_do_nothing().returning(*table.primary_key), row).first() is not None
+    # RETURNING would need SQLite 3.35.
+    return (
+        connection.execute(insert.on_conflict_do_nothing().execution_options(preserve_rowcount=True), row).rowcount > 0
+    )
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:

@@ -63,6 +63,8 @@ identity = Table(
     _text("voucher_secret", nullable=True),
     # It stands in shops' pages, so it is no secret.
     _text("publishable_key", nullable=True),
+    _text("served_catalog", nullable=True),
+    _text("served_settings", nullable=True),
 )
 
 keys = Table(
@@ -258,6 +260,18 @@ sales = Table(
     _number("refunded"),
     # In place of `paid` and `refunded`, where the offer came to us sealed.
     _text("sealed", nullable=True),
+    _text("reported_by", server_default=""),
+    _number("reported_edited_at", server_default="0"),
+)
+
+# What the ledger keeps of each order, under its number without a leading #. A batch of events fetches them by key.
+order_books = Table(
+    "order_books",
+    metadata,
+    _text("id", primary_key=True),
+    _text("sales"),
+    _text("refunds"),
+    _number("edited_at"),
 )
 
 bookings = Table(

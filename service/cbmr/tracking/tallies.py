@@ -37,8 +37,8 @@ def count_showing(tx: Transaction, showing: Showing) -> None:
         tx.tally(tallies.OFFERS + showing.supplier.partner, name, spans=(DAY,))
 
 
-def count_sale(tx: Transaction, showing: Showing, *, first: bool, paid: int, earned: int) -> None:
-    """`paid` and `earned` are changes, and negative for a refund."""
-    tx.tally(tallies.REVENUE, SOURCES[showing.role], first, earned)
+def count_sale(tx: Transaction, showing: Showing, *, count: int, paid: int, earned: int) -> None:
+    """All three are changes. A refund lowers the amounts, and a sale that gives way to another lowers the count too."""
+    tx.tally(tallies.REVENUE, SOURCES[showing.role], count, earned)
     if showing.supplier is None and showing.item_id is not None:
-        tx.tally(tallies.ITEM_SOLD, showing.item_id, first, paid, spans=(EVER,))
+        tx.tally(tallies.ITEM_SOLD, showing.item_id, count, paid, spans=(EVER,))

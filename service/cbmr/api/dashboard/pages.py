@@ -16,6 +16,7 @@ from cbmr import times
 from cbmr.api import problems
 from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError
+from cbmr.plurals import counted
 from cbmr.protocol.contracts import RECIPROCAL_IN_WORDS
 
 HEADERS = {
@@ -60,6 +61,7 @@ _TEMPLATES.filters |= {
     "count": "{:,}".format,
     "amount": lambda text: f"{Decimal(text):,f}".replace("-", "−"),
     "moment": _moment,
+    "counted": counted,
 }
 _TEMPLATES.globals["reciprocal_in_words"] = RECIPROCAL_IN_WORDS
 

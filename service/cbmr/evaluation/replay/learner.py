@@ -98,9 +98,13 @@ class Learner:
 
 
 def _first_sale(slot: LoggedSlot) -> list[LoggedSale]:
-    """The bookings of the first sale that was paid for. As in the service, a showing learns from no other."""
+    """The bookings of the first sale that was paid for, and did not give way to another.
+
+    As in the service, a showing learns from no other.
+    """
     paid = [sale for sale in slot.sales if sale.paid or sale.units is not None]
     if not paid:
         return []
-    first = min(paid, key=lambda sale: sale.at)
+    gave_way = {(sale.order_id, sale.line_id): not sale.quantity for sale in slot.sales}
+    first = min(paid, key=lambda sale: (gave_way[sale.order_id, sale.line_id], sale.at))
     return [sale for sale in slot.sales if (sale.order_id, sale.line_id) == (first.order_id, first.line_id)]

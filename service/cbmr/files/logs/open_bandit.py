@@ -8,6 +8,7 @@ from cbmr import limits
 from cbmr.errors import Invalid
 from cbmr.files.logs import foreign
 from cbmr.files.logs.lines import LineReport, LogLine, Malformed
+from cbmr.plurals import counted
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import Log, LoggedDecision, LoggedRequest, LoggedSlot
 
@@ -46,7 +47,7 @@ def read(header: LogLine, lines: Iterable[LogLine], report: LineReport) -> Log:
     def decision(text: str) -> LoggedDecision:
         cells = _cells(text, delimiter)
         if len(cells) < len(names) or any(cells[len(names) :]):
-            raise Malformed(f"{len(cells)} cells, where the header has {len(names)}")
+            raise Malformed(f"{counted(len(cells), 'cell')}, where the header has {len(names)}")
         row = dict(zip(names, cells, strict=False))
         position = foreign.number(row.get("position", 1), "position")
         if position not in range(1, limits.SLOTS + 1):

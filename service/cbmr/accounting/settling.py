@@ -1,0 +1,87 @@
+"""Brings the books of an order up to date, at the owner of its items, after a report or a claim has changed."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from cbmr.accounting.bookings import rebook, set_claim_status
+from cbmr.accounting.matching import Match, Ordered
+from cbmr.learning.order_contents import Order
+from cbmr.store import claims, events, order_books, sales
+from cbmr.store.order_books import OrderBook, OrderRefund
+from cbmr.store.sales import Sale
+from cbmr.store.transaction import Transaction
+
+
+def settle_sale(tx: Transaction, sale: Sale, occurred_at: int) -> Match:
+    return settle(tx, sale.name.order_id, [sale], (), occurred_at)[sale.showing.item_id]
+
+
+def settle(
+    tx: Transaction, order_id: str, changed: Sequence[Sale], item_ids: Collection[str | None], occurred_at: int
+) -> dict[str | None, Match]:
+    """Saves the `changed` sales. Then it books what differs for their items, and for the other items named."""
+    book = order_books.find(tx.rows, order_id)
+    if sum(map(book.add_sale, changed)):
+        order_books.save(tx, book)
+    if not (by_item := _sales_by_item(tx, book, changed, item_ids)):
+        return {}
+    for sale in changed:
+        sales.save(tx, sale)
+    order = next(iter(events.find_spellings(tx.rows, order_id)), Order(order_id, 0))
+    items_of_lines = {each.line_id: each.item_id for each in book.sales if each.own} | order.items_of_lines()
+    matches = {}
+    for item_id, of_item in by_item.items():
+        refunds = [
+            each
+            for each in book.refunds
+            if each.whole or (each.item_id or items_of_lines.get(each.line_id or "")) == item_id
+        ]
+        matches[item_id] = _settle_item(
+            tx, of_item, refunds, _ordered(order, item_id, edited=bool(book.edited_at)), occurred_at
+        )
+    return matches
+
+
+def _sales_by_item(
+    tx: Transaction, book: OrderBook, changed: Sequence[Sale], item_ids: Collection[str | None]
+) -> dict[str | None, list[Sale]]:
+    in_hand = {sale.name.id: sale for sale in changed}
+    wanted = {*item_ids, *(sale.showing.item_id for sale in changed)}
+    listed = [entry.sale_id for entry in book.sales if entry.own and entry.item_id in wanted]
+    for sale_id in listed:
+        sales.expect(tx.rows, sale_id)
+    by_item = defaultdict(list)
+    for sale_id in dict.fromkeys([*listed, *in_hand]):
+        if (sale := in_hand.get(sale_id) or sales.find(tx.rows, sale_id)) is not None:
+            by_item[sale.showing.item_id].append(sale)
+    return by_item
+
+
+def _ordered(order: Order, item_id: str | None, *, edited: bool) -> Ordered | None:
+    """None if no event has told of the item. An edit tells of the whole order, so what it lacks was not bought."""
+    figures = order.figures.get(item_id or "")
+    if figures is None or not figures.lines:
+        return Ordered(0, 0) if edited else None
+    return Ordered(*figures.bought_in_all)
+
+
+def _settle_item(
+    tx: Transaction, of_item: Sequence[Sale], refunds: Sequence[OrderRefund], ordered: Ordered | None, occurred_at: int
+) -> Match:
+    by_id = {sale.name.id: sale for sale in of_item}
+    claimed = [claim for sale in of_item if sale.showing.asker for claim in claims.of_sale(tx.rows, sale.name.id)]
+    if any(each.ref for each in refunds):
+        # The storefront may have sent a recovered refund again, and then it is on its sale too.
+        stored = {
+            (each.id, sale.name.ref, sale.name.line_id)
+            for sale in of_item
+            for each in sales.refunds_of(tx.rows, sale.name.id)
+        }
+        refunds = [each for each in refunds if (each.id, each.ref, each.line_id) not in stored]
+    match = Match(of_item, claimed, refunds, ordered)
+    for claim, status, reason in match.verdicts:
+        set_claim_status(tx, by_id[claim.sale_id], claim, status, reason)
+    # A sale that gives way is booked first, so that the one that replaces it can teach the learner in its place.
+    for sale in sorted(of_item, key=lambda sale: sale.name.id in match.standing):
+        rebook(tx, sale, match.totals(sale), occurred_at)
+    return match

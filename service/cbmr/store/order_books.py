@@ -1,0 +1,83 @@
+"""For each order: which sales it holds, however they spell it, and the refunds that name no ref."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pydantic_core import from_json
+
+from cbmr import limits
+from cbmr.learning.order_contents import spellings
+from cbmr.store import tables
+from cbmr.store.rows import Rows
+from cbmr.store.sales import Sale
+from cbmr.store.sql import json_text
+from cbmr.store.transaction import Transaction
+
+
+class Entry(NamedTuple):
+    sale_id: str
+    ref: str
+    line_id: str | None
+    item_id: str | None
+    own: bool
+    """False for a partner's item. Its order is the partner's, and may have the same number as one of ours."""
+
+
+class OrderRefund(NamedTuple):
+    """A refund that names a line, an item, or neither, which is the whole order."""
+
+    id: str
+    line_id: str | None
+    item_id: str | None
+    quantity: int
+    amount: int
+    ref: str | None = None
+    """Only on a refund that a restore has recovered without the sale under which it was reported."""
+
+    @property
+    def whole(self) -> bool:
+        return self.line_id is None and self.item_id is None
+
+
+@dataclass(slots=True)
+class OrderBook:
+    id: str
+    sales: list[Entry] = field(default_factory=list)
+    """In the order of their arrival."""
+    refunds: list[OrderRefund] = field(default_factory=list)
+    edited_at: int = 0
+    """The time of the latest edit, by the storefront's word."""
+
+    def add_sale(self, sale: Sale) -> bool:
+        """Returns whether the book has changed. A sale that finds it full is matched with no other."""
+        name, showing = sale.name, sale.showing
+        entry = Entry(name.id, name.ref, name.line_id, showing.item_id, showing.supplier is None)
+        if new := len(self.sales) < limits.ORDER_PARTS and entry not in self.sales:
+            self.sales.append(entry)
+        return new
+
+    def add_refund(self, refund: OrderRefund) -> bool:
+        """Returns False if the book is full. A refund that it holds already is not added again."""
+        if refund not in self.refunds:
+            if len(self.refunds) >= limits.ORDER_PARTS:
+                return False
+            self.refunds.append(refund)
+        return True
+
+
+def expect(rows: Rows, order_id: str) -> None:
+    rows.expect(tables.order_books, spellings(order_id)[0])
+
+
+def find(rows: Rows, order_id: str) -> OrderBook:
+    """An empty one, if nothing is stored."""
+    name = spellings(order_id)[0]
+    if (row := rows.get(tables.order_books, name)) is None:
+        return OrderBook(name)
+    entries = [Entry(*each) for each in from_json(row["sales"])]
+    return OrderBook(name, entries, [OrderRefund(*each) for each in from_json(row["refunds"])], row["edited_at"])
+
+
+def save(tx: Transaction, book: OrderBook) -> None:
+    lists = {"sales": json_text(book.sales), "refunds": json_text(book.refunds)}
+    tx.rows.put(tables.order_books, {"id": book.id, **lists, "edited_at": book.edited_at})
