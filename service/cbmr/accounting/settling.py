@@ -13,32 +13,37 @@ from cbmr.store.transaction import Transaction
 
 
 def settle_sale(tx: Transaction, sale: Sale, occurred_at: int) -> Match:
-    return settle(tx, sale.name.order_id, [sale], (), occurred_at)[sale.showing.item_id]
+    return settle(tx, sale.name.order_id, [sale], (), occurred_at)[sale.name.id]
 
 
 def settle(
     tx: Transaction, order_id: str, changed: Sequence[Sale], item_ids: Collection[str | None], occurred_at: int
-) -> dict[str | None, Match]:
-    """Saves the `changed` sales. Then it books what differs for their items, and for the other items named."""
+) -> dict[str, Match]:
+    """Saves the `changed` sales. Then it books what differs for their items, and for the other items named.
+
+    Returns the match of each sale that it has looked at, by the sale's id.
+    """
     book = order_books.find(tx.rows, order_id)
     if sum(map(book.add_sale, changed)):
         order_books.save(tx, book)
-    if not (by_item := _sales_by_item(tx, book, changed, item_ids)):
-        return {}
     for sale in changed:
         sales.save(tx, sale)
+    listed = {entry.sale_id for entry in book.sales}
+    matches = {
+        sale.name.id: _settle_item(tx, [sale], (), None, occurred_at) for sale in changed if sale.name.id not in listed
+    }
+    if not (by_item := _sales_by_item(tx, book, changed, item_ids)):
+        return matches
     order = next(iter(events.find_spellings(tx.rows, order_id)), Order(order_id, 0))
     items_of_lines = {each.line_id: each.item_id for each in book.sales if each.own} | order.items_of_lines()
-    matches = {}
+    refunds = defaultdict(list)
+    for each in book.refunds:
+        for item_id in by_item if each.whole else [each.item_id or items_of_lines.get(each.line_id)]:
+            refunds[item_id].append(each)
     for item_id, of_item in by_item.items():
-        refunds = [
-            each
-            for each in book.refunds
-            if each.whole or (each.item_id or items_of_lines.get(each.line_id or "")) == item_id
-        ]
-        matches[item_id] = _settle_item(
-            tx, of_item, refunds, _ordered(order, item_id, edited=bool(book.edited_at)), occurred_at
-        )
+        ordered = _ordered(order, item_id, edited=bool(book.edited_at))
+        match = _settle_item(tx, of_item, refunds[item_id], ordered, occurred_at)
+        matches |= {sale.name.id: match for sale in of_item}
     return matches
 
 
@@ -51,7 +56,7 @@ def _sales_by_item(
     for sale_id in listed:
         sales.expect(tx.rows, sale_id)
     by_item = defaultdict(list)
-    for sale_id in dict.fromkeys([*listed, *in_hand]):
+    for sale_id in listed:
         if (sale := in_hand.get(sale_id) or sales.find(tx.rows, sale_id)) is not None:
             by_item[sale.showing.item_id].append(sale)
     return by_item

@@ -83,16 +83,15 @@ def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str
 def _refunds_named_otherwise(rows: Rows, sale: Sale) -> list[OrderRefund]:
     """A spelling that never stood has no booking, so no voucher of its own could bring its refunds back."""
     book, item_id = order_books.find(rows, sale.name.order_id), sale.showing.item_id
-    found = list(book.refunds)
-    for entry in book.sales:
-        if entry.own and entry.item_id == item_id and entry.sale_id != sale.name.id:
-            other = sales.find(rows, entry.sale_id)
-            if other is not None and not other.totals.quantity and (other.report.returned or other.report.refunded):
-                found += [
-                    OrderRefund(each.id, entry.line_id, item_id, each.quantity, each.amount, entry.ref)
-                    for each in sales.refunds_of(rows, entry.sale_id)
-                ]
-    return found
+    same_item = {entry.sale_id: entry for entry in book.sales if entry.own and entry.item_id == item_id}
+    if same_item.pop(sale.name.id, None) is None:
+        return []
+    return book.refunds + [
+        OrderRefund(each.id, same_item[sale_id].line_id, item_id, each.quantity, each.amount, same_item[sale_id].ref)
+        for sale_id in same_item
+        if sales.is_refunded_without_standing(rows, sale_id)
+        for each in sales.refunds_of(rows, sale_id)
+    ]
 
 
 def lost_showing(connection: Connection, partner: str, booking: Booking) -> Showing | None:

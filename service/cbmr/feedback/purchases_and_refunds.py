@@ -131,7 +131,7 @@ class SaleRecorder:
         noted = {note.index for note in self._notes}
         for lines in self._lines.values():
             if lines.sale.showing.supplier is None and lines.indexes[0] not in noted:
-                self._note(lines, self._outcome(lines.sale, matches[lines.sale.showing.item_id]))
+                self._note(lines, self._outcome(lines.sale, matches[lines.sale.name.id]))
         if every_item and not self.book.sales and not events.find_spellings(self._tx.rows, self._order_id):
             self._notes.append(Remark(index=0, reason=_WAITS))
         return self._notes

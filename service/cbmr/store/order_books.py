@@ -52,9 +52,11 @@ class OrderBook:
         """Returns whether the book has changed. A sale that finds it full is matched with no other."""
         name, showing = sale.name, sale.showing
         entry = Entry(name.id, name.ref, name.line_id, showing.item_id, showing.supplier is None)
-        if new := len(self.sales) < limits.ORDER_PARTS and entry not in self.sales:
-            self.sales.append(entry)
-        return new
+        same_item = [each for each in self.sales if each.item_id == entry.item_id]
+        if entry in same_item or len(same_item) >= limits.MATCHED_SALES or len(self.sales) >= limits.ORDER_PARTS:
+            return False
+        self.sales.append(entry)
+        return True
 
     def add_refund(self, refund: OrderRefund) -> bool:
         """Returns False if the book is full. A refund that it holds already is not added again."""
