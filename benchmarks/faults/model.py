@@ -53,7 +53,7 @@ class Sale:
         units, paid = self.purchase or (self.claim if counts else None) or (0, 0)
         if not paid or self.refunded_whole:
             return [0] * len(shown.rates)
-        refunds = (self.refunds or self.claimed_refunds).values()
+        refunds = (self.refunds if self.refunds or self.edited else self.claimed_refunds).values()
         back = rounded(Fraction(paid * sum(each[0] for each in refunds), units)) + sum(each[1] for each in refunds)
         kept = max(paid - back, 0)
         owed, stack = [], 0

@@ -160,7 +160,7 @@ def test_a_line_by_amount_may_be_fractional(two_shops):
 ODD_LINES = {
     "quantity": {"item_id": "gift card", "quantity": 1.5},
     "unit_price: 6.6667 has more": {"item_id": "gift card", "unit_price": "6.6667"},
-    "item_id: String should have at least": {"item_id": ""},
+    "give ref or item_id": {"item_id": ""},
     "unit_price: Input should be greater": {"item_id": "discount", "unit_price": "-2.00"},
     "colour: unknown field": {"item_id": "gift card", "colour": "red"},
     "item_id: missing": {"line_id": "9"},
@@ -178,3 +178,61 @@ def test_odd_lines_are_listed_and_the_rest_of_the_order_counts(two_shops):
     ]
     assert owner.report("purchase", "2", *lines, event_id="e") == answer | {"status": "duplicate"}
     assert commission(shower, owner) == "20.00"
+
+
+def test_a_claim_and_an_own_order_of_the_same_number_do_not_meet(sqlite_shops):
+    mugs, teas = sqlite_shops("mugs").stock({"mug": "100.00"}), sqlite_shops("teas").stock({"tea": "100.00"})
+    agree(mugs, teas, earn={"percent": "20"}, pay={"percent": "20"}, trust_reports=True)
+    tea, mug = {"ref": mugs.offer_of(teas)["ref"]}, {"ref": teas.offer_of(mugs)["ref"]}
+    mugs.report("purchase", "1", mug, edited=True)
+    mugs.report("purchase", "1", tea)
+    mugs.report("purchase", "2", mug)
+    mugs.report("purchase", "2", tea, edited=True)
+    mugs.report("purchase", "3", tea, edited=True)
+    mugs.report("purchase", "3", mug)
+    assert (commission(mugs, teas), commission(teas, mugs)) == ("60.00", "60.00")
+
+
+def test_ids_that_the_catalog_lacks_and_lines_that_lack_something(two_shops):
+    shower, owner = two_shops()
+    ref = shower.offer_of(owner)["ref"]
+    pot, large, card = ({"ref": ref, "item_id": name} for name in ("pot", "pot-L", "voucher"))
+    card["unit_price"] = "50.00"
+    orders = {
+        "an edit with an odd line": (
+            [("purchase", [pot]), ("edit", [pot | {"unit_price": "33.3333"}, {"item_id": "gift card"}])],
+            20,
+        ),
+        "an edit without ref or line": ([("purchase", [pot]), ("edit", [{"item_id": "pot", "quantity": 2}])], 40),
+        "an edit of a variant": ([("purchase", [large]), ("edit", [{"item_id": "pot-L", "quantity": 2}])], 40),
+        "a refund of a variant": ([("purchase", [large]), ("refund", [{"item_id": "pot-L"}])], 0),
+        "a refund of the voucher": ([("purchase", [pot, card]), ("refund", [card])], 20),
+        "the voucher in its own event": (
+            [("purchase", [each | {"line_id": each["item_id"]}]) for each in (pot, card)],
+            20,
+        ),
+        "empty ids": ([("purchase", [{"ref": ref, "item_id": "", "line_id": ""}])], 20),
+        "money back": ([("purchase", [pot]), ("refund", [pot | {"quantity": 0, "amount": "10.00"}])], 18),
+    }
+    total = 0
+    for name, (events, expected) in orders.items():
+        for kind, lines in events:
+            owner.report("refund" if kind == "refund" else "purchase", name, *lines, edited=kind == "edit")
+        total += expected
+        assert commission(shower, owner) == f"{total}.00", name
+    assert "waits" in owner.report("refund", "money back", {"line_id": "unknown"})["notes"][0]["reason"]
+
+
+def test_an_edit_does_not_take_its_ref_from_a_claim_that_awaits_approval(two_shops):
+    shower, owner = two_shops(trust_reports=False)
+    shower.report("purchase", "2", {"ref": shower.offer_of(owner)["ref"], "line_id": "7"})
+    delivered(shower, owner)
+    owner.report("purchase", "2", {"item_id": "pot", "line_id": "7"}, edited=True)
+    assert (commission(shower, owner), owner.claims()[0]["status"]) == ("0.00", "pending")
+
+
+def test_an_odd_line_with_a_nul_is_ignored_like_any_other(shops):
+    shop = shops().stock({"mug": "1.00"})
+    answer = shop.report("purchase", "1", {"ref": "a\0b", "line_id": "\0"}, {"item_id": "mug"}, user_id="u-1")
+    assert [each["index"] for each in answer["ignored"]] == [0]
+    assert shop.post("/shoppers/erase", {"user_id": "u-1"})["events"] == 1

@@ -22,6 +22,7 @@ def upgrade() -> None:
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("sales", sa.Text(), nullable=False),
         sa.Column("refunds", sa.Text(), nullable=False),
+        sa.Column("names", sa.Text(), nullable=False),
         sa.Column("edited_at", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_order_books")),
     )
@@ -31,7 +32,7 @@ def upgrade() -> None:
         entry = [sale_id, ref, line_id, json.loads(showing).get("item_id"), role != "shower"]
         listed[order_id.removeprefix("#")].append(entry)
     rows = [
-        {"id": order_id, "sales": json.dumps(entries[:_MOST_SALES]), "refunds": "[]", "edited_at": 0}
+        {"id": order_id, "sales": json.dumps(entries[:_MOST_SALES]), "refunds": "[]", "names": "{}", "edited_at": 0}
         for order_id, entries in listed.items()
     ]
     if rows:

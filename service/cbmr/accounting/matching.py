@@ -83,7 +83,8 @@ class Match:
             self._cover(purchases)
         else:
             self._take_claims(purchases)
-        reported = self._take_refunds(refunds)
+        # An edit may be the owner's way to report what the showing shop reports as a refund.
+        reported = self._take_refunds(refunds) or any(sale.report.edited_at for sale in sales)
         self._take_claimed_refunds([claim for claim in by_arrival if claim.kind == "refund"], reported)
 
     def totals(self, sale: Sale) -> Totals:

@@ -13,11 +13,12 @@ from cbmr.accounting.bookings import find_sale
 from cbmr.accounting.claims import file_claim
 from cbmr.accounting.matching import Match
 from cbmr.accounting.settling import settle
+from cbmr.feedback import missing_refs
 from cbmr.feedback.lines import ReadLine, too_large
-from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_ITEM, UNKNOWN_REF, Event, Remark
+from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_ITEM, UNKNOWN_REF, Event, Line, Remark
 from cbmr.ledger.money import Currency
 from cbmr.protocol.messages import Claim, SaleName, digest
-from cbmr.store import claims, events, order_books, sales
+from cbmr.store import events, order_books, sales
 from cbmr.store.order_books import Entry, OrderRefund
 from cbmr.store.sales import Refund, Sale
 from cbmr.store.transaction import Transaction
@@ -56,6 +57,7 @@ class SaleRecorder:
         """Own sales that are to be settled."""
         self._refunds: dict[tuple[str | None, str | None], tuple[int, int]] = {}
         """Those without a ref, by line and item."""
+        self._book_changed = False
         self._notes: list[Remark] = []
 
     def is_outdated(self) -> bool:
@@ -64,23 +66,9 @@ class SaleRecorder:
         return self._event.type == "purchase" and bool(edited_at) and (not self._event.edited or self._at < edited_at)
 
     def with_refs(self, lines: Sequence[ReadLine]) -> list[ReadLine]:
-        """Gives a line without a ref that of the sale which it edits, or of the claim which it refunds."""
-        if not self.book.sales:
-            return list(lines)
-        if self._event.edited:
-            refs: dict[tuple[str | None, str | None], str] = {
-                (each.line_id, each.item_id): each.ref for each in self.book.sales if each.own and each.line_id
-            }
-            return [
-                line._replace(ref=line.ref or refs.get((line.line_id, line.item and line.item.id))) for line in lines
-            ]
-        if self._event.type != "refund" or not (claimed := self._claims_of_this_order()):
-            return list(lines)
-        if not self._event.items:
-            return [ReadLine(0, each.ref, each.line_id, None, None, units, None) for each, units in claimed]
-        return [
-            line if line.ref or line.item else _naming_a_claim(line, [each for each, _ in claimed]) for line in lines
-        ]
+        if self._event.type == "refund":
+            return missing_refs.for_a_refund(self._tx.rows, self.book, lines)
+        return missing_refs.for_an_edit(self._tx.rows, self.book, lines) if self._event.edited else list(lines)
 
     def sale_of(self, line: ReadLine) -> Sale | None:
         """The sale that a line names, if it has a ref that is known."""
@@ -95,26 +83,50 @@ class SaleRecorder:
         if sale is None:
             return UNKNOWN_REF
         showing = sale.showing
-        # An id that is not known here may be a variant's. It is another item's if a further line has the real one.
-        is_known = line.item is not None and showing.supplier is None
-        if not is_of_its_item(line, sale) and (is_known or line.ref in refs_of_their_item):
+        if self.is_another_item(line, sale, refs_of_their_item):
+            self._remember_name(line, sale, None)
             other = line.item.id if line.item else line.named
             return self._deny(sale, f"this ref is for item {showing.item_id or 'that was offered'}, not {other}")
+        self._remember_name(line, sale, showing.item_id)
         edits_a_sale = self._event.edited and sale.report.quantity
         if self._event.type == "purchase" and not showing.attributes(self._at) and not edits_a_sale:
             late = self._at > showing.at
             return self._deny(sale, EXPIRED_ATTRIBUTION if late else "occurred_at is before the showing")
         return self._add_to_sale(sale, line)
 
-    def save(self) -> None:
-        """Stores what the event says, and sends its claims."""
+    def is_another_item(self, line: ReadLine, sale: Sale, refs_of_their_item: Collection[str | None]) -> bool:
+        """An id that is not known here may be a variant's. It is not, if a further line has the real one."""
+        if is_of_its_item(line, sale):
+            return False
+        if sale.showing.supplier is not None:
+            return line.ref in refs_of_their_item
+        if line.item is not None:
+            return True
+        if line.named in self.book.names:
+            return self.book.names[line.named] is None
+        bought_under_its_id = self._event.type == "purchase" and sale.showing.item_id in self.book.names
+        return line.ref in refs_of_their_item or (bought_under_its_id and not self._event.edited)
+
+    def _remember_name(self, line: ReadLine, sale: Sale, item_id: str | None) -> None:
+        name, names = line.item.id if line.item else line.named, self.book.names
+        is_news = name is not None and (line.item is None or item_id is not None) and name not in names
+        if (
+            is_news
+            and self._event.type == "purchase"
+            and sale.showing.supplier is None
+            and len(names) < limits.ORDER_PARTS
+        ):
+            names[name or ""], self._book_changed = item_id, True
+
+    def save(self, odd_lines: Sequence[Line]) -> None:
+        """Stores what the event says, and sends its claims. `odd_lines` are those that could not be read."""
         if self._event.type == "refund" and not self._event.items and not self._lines:
             self._refunds[None, None] = 0, 0
         for (line_id, item_id), (units, amount) in self._refunds.items():
             self.book.add_refund(OrderRefund(self._event_digest, line_id, item_id, units, amount))
         if self._event.edited:
-            self._take_back_earlier_reports()
-        if self._refunds or self._event.edited:
+            self._take_back_earlier_reports(odd_lines)
+        if self._refunds or self._event.edited or self._book_changed:
             order_books.save(self._tx, self.book)
         for lines in self._lines.values():
             self._note(lines, self._file_claim(lines) if lines.sale.showing.supplier else self._report(lines))
@@ -132,9 +144,21 @@ class SaleRecorder:
         for lines in self._lines.values():
             if lines.sale.showing.supplier is None and lines.indexes[0] not in noted:
                 self._note(lines, self._outcome(lines.sale, matches[lines.sale.name.id]))
-        if every_item and not self.book.sales and not events.find_spellings(self._tx.rows, self._order_id):
-            self._notes.append(Remark(index=0, reason=_WAITS))
+        if every_item:
+            self._note_refunds_that_name_nothing()
         return self._notes
+
+    def _note_refunds_that_name_nothing(self) -> None:
+        orders = events.find_spellings(self._tx.rows, self._order_id)
+        known = {each.line_id for each in self.book.sales}.union(*(order.items_of_lines() for order in orders))
+        waiting = [
+            index
+            for index, line in enumerate(self._event.items)
+            if (line.line_id, None) in self._refunds and line.line_id is not None and line.line_id not in known
+        ]
+        if not self._event.items and not orders and not self.book.sales:
+            waiting = [0]
+        self._notes += [Remark(index=index, reason=_WAITS) for index in waiting]
 
     def _sale(self, name: SaleName) -> Sale | None:
         if name not in self._found:
@@ -145,24 +169,11 @@ class SaleRecorder:
             self._found[name] = sale
         return self._found[name]
 
-    def _claims_of_this_order(self) -> list[tuple[Entry, int]]:
-        """With their units. There are none if the number may be that of an own order, or of two partners' orders."""
-        if any(each.own for each in self.book.sales) or events.find_spellings(self._tx.rows, self._order_id):
-            return []
-        found = [(each, sales.find(self._tx.rows, each.sale_id)) for each in self.book.sales]
-        if len({sale.showing.seller for _, sale in found if sale}) != 1:
-            return []
-        return [
-            (each, claim.quantity)
-            for each in self.book.sales
-            for claim in claims.of_sale(self._tx.rows, each.sale_id)
-            if claim.kind == "purchase"
-        ]
-
     def _add_line_without_ref(self, line: ReadLine) -> str | None:
         item_id = line.item.id if line.item else None
         if self._event.type == "purchase":
             return None if item_id else UNKNOWN_ITEM
+        item_id = item_id or self.book.names.get(line.named or "")
         if item_id is None and any(each.own and each.item_id == line.named for each in self.book.sales):
             # It has left the catalog since it was sold.
             item_id = line.named
@@ -193,12 +204,14 @@ class SaleRecorder:
             self._changed[sale.name] = sale
         return reason
 
-    def _take_back_earlier_reports(self) -> None:
+    def _take_back_earlier_reports(self, odd_lines: Sequence[Line]) -> None:
         self.book.edited_at = max(min(self._at, self._tx.now), 1)
         for entry in self.book.sales:
             if entry.own and (stored := sales.find(self._tx.rows, entry.sale_id)) is not None:
                 sale = self._changed[stored.name] = self._found.setdefault(stored.name, stored) or stored
-                sale.report.quantity, sale.report.paid, sale.report.edited_at = 0, 0, self._tx.now
+                sale.report.edited_at = self._tx.now
+                if not any(_may_name(line, entry) for line in odd_lines):
+                    sale.report.quantity = sale.report.paid = 0
 
     def _file_claim(self, lines: _SaleLines) -> str | None:
         claim = Claim(
@@ -246,7 +259,7 @@ def is_of_its_item(line: ReadLine, sale: Sale) -> bool:
     return line.named is None or sale.showing.item_id in (line.named, own)
 
 
-def _naming_a_claim(line: ReadLine, claimed: Sequence[Entry]) -> ReadLine:
-    by_line = [each for each in claimed if line.line_id is not None and each.line_id == line.line_id]
-    found = by_line or [each for each in claimed if line.named is not None and each.item_id == line.named]
-    return line._replace(ref=found[0].ref, named=None) if found else line
+def _may_name(line: Line, entry: Entry) -> bool:
+    if line.line_id is not None and entry.line_id is not None:
+        return line.line_id == entry.line_id
+    return line.ref == entry.ref or line.item_id == entry.item_id

@@ -22,7 +22,7 @@ from pydantic import (
 
 from cbmr import limits
 from cbmr.errors import describe
-from cbmr.protocol.fields import Amount, Flag, Id, Input, Text
+from cbmr.protocol.fields import Amount, Flag, Id, Input, Text, printable
 
 
 def _written(value: Any) -> Any:
@@ -66,6 +66,17 @@ class Line(Input):
         None, description="The line's total, or the money refunded, in place of `unit_price`."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: Any) -> Any:
+        """Shop systems send an empty id for one that they lack, and a quantity of 0 for money back without a return."""
+        if not isinstance(given, dict):
+            return given
+        blank = {name for name in ("item_id", "line_id") if given.get(name) == ""}
+        if given.get("quantity") == 0 and given.get("amount") is not None:
+            blank.add("quantity")
+        return {name: value for name, value in given.items() if name not in blank}
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if not self.ref and self.item_id is None and self.line_id is None:
@@ -80,6 +91,14 @@ class OddLine(Line):
 
     fault: str = ""
 
+    @classmethod
+    def of(cls, given: Any, fault: str) -> "OddLine":
+        """It keeps what names the line, so that an edit does not take it for one that was removed."""
+        named = {name: given.get(name) for name in ("ref", "line_id", "item_id")} if isinstance(given, dict) else {}
+        texts = {name: str(value) for name, value in named.items() if type(value) in (str, int)}
+        ids: dict[str, Any] = {name: printable(text)[: limits.ID_CHARS] for name, text in texts.items()}
+        return cls.model_construct(fault=fault, **ids)
+
 
 def _sparing_good_lines(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
     try:
@@ -93,8 +112,7 @@ def _sparing_good_lines(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
         faults = {index: describe(errors) for (index,), errors in by_line.items()}
         good = iter(check([line for index, line in enumerate(value) if index not in faults]))
         return [
-            OddLine.model_construct(fault=faults[index]) if index in faults else next(good)
-            for index in range(len(value))
+            OddLine.of(value[index], faults[index]) if index in faults else next(good) for index in range(len(value))
         ]
 
 

@@ -101,8 +101,7 @@ def _record_lines(
     if event.type in events.INTEREST:
         reasons = _record_interest(tx, event, lines, at, lambda _: True)
     else:
-        sale_recorder = SaleRecorder(tx, currency, event, at)
-        reasons, notes = _record_order(sale_recorder, OrderRecorder(tx, event, at, half_life_days), lines)
+        reasons, notes = _record_order(tx, currency, event, at, half_life_days, lines)
     return _outcome(event, odd, reasons, notes)
 
 
@@ -131,20 +130,28 @@ def _record_interest(
 
 
 def _record_order(
-    books: SaleRecorder, order: OrderRecorder, lines: Sequence[ReadLine]
+    tx: Transaction, currency: Currency, event: Event, at: int, half_life_days: float, lines: Sequence[ReadLine]
 ) -> tuple[dict[int, str | None], list[Remark]]:
     """Returns for each line why it cannot count, or None; and the notes."""
-    if books.is_outdated():
-        return {line.number: "a later edit of this order stands" for line in lines}, []
+    books = SaleRecorder(tx, currency, event, at)
+    if event.edited or books.is_outdated():
+        # A claim tells of a partner's order, which has nothing to do with an own order of the same number.
+        if any(sale.showing.supplier for line in lines if (sale := books.sale_of(line))):
+            event = event.model_copy(update={"edited": False})
+            books = SaleRecorder(tx, currency, event, at)
+        elif books.is_outdated():
+            return {line.number: "a later edit of this order stands" for line in lines}, []
+    order = OrderRecorder(tx, event, at, half_life_days)
     named = [(line, books.sale_of(line)) for line in books.with_refs(lines)]
     refs_of_their_item = {line.ref for line, sale in named if sale is not None and is_of_its_item(line, sale)}
     reasons = {}
     for line, sale in named:
         reasons[line.number] = books.add_line(line, sale, refs_of_their_item)
-        is_another_item = sale is not None and line.ref in refs_of_their_item and not is_of_its_item(line, sale)
+        is_another_item = sale is not None and books.is_another_item(line, sale, refs_of_their_item)
         if (own := _own_item(line.item, None if is_another_item else sale)) is not None:
             order.add_line(line, *own)
-    books.save()
+    good = {line.number for line in lines}
+    books.save([line for index, line in enumerate(event.items) if index not in good])
     # The order comes first, since claims are matched with its lines.
     order.learn(books.book.refunds)
     return reasons, books.settle(order.item_ids)

@@ -45,6 +45,8 @@ class OrderBook:
     sales: list[Entry] = field(default_factory=list)
     """In the order of their arrival."""
     refunds: list[OrderRefund] = field(default_factory=list)
+    names: dict[str, str | None] = field(default_factory=dict)
+    """What each `item_id` on a purchase's line with a ref was taken for: an own item, or None for another product."""
     edited_at: int = 0
     """The time of the latest edit, by the storefront's word."""
 
@@ -77,9 +79,10 @@ def find(rows: Rows, order_id: str) -> OrderBook:
     if (row := rows.get(tables.order_books, name)) is None:
         return OrderBook(name)
     entries = [Entry(*each) for each in from_json(row["sales"])]
-    return OrderBook(name, entries, [OrderRefund(*each) for each in from_json(row["refunds"])], row["edited_at"])
+    refunds = [OrderRefund(*each) for each in from_json(row["refunds"])]
+    return OrderBook(name, entries, refunds, from_json(row["names"]), row["edited_at"])
 
 
 def save(tx: Transaction, book: OrderBook) -> None:
-    lists = {"sales": json_text(book.sales), "refunds": json_text(book.refunds)}
+    lists = {"sales": json_text(book.sales), "refunds": json_text(book.refunds), "names": json_text(book.names)}
     tx.rows.put(tables.order_books, {"id": book.id, **lists, "edited_at": book.edited_at})

@@ -271,6 +271,7 @@ order_books = Table(
     _text("id", primary_key=True),
     _text("sales"),
     _text("refunds"),
+    _text("names"),
     _number("edited_at"),
 )
 
