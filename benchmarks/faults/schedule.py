@@ -165,7 +165,11 @@ class Schedule:
         if not self.sales or self.random.random() < 0.2:
             draw, order = self.random.choice, str(len(self.sales))
             shown, spelling = draw(self.shown[-3:]), (draw([order, f"#{order}"]), draw([None, "L1", "theirs"]))
-            self.sales.append(model.Sale(shown, order, draw([shown, shown, shown.twin]), spelling))
+            claimed_as = draw([shown, shown, shown.twin])
+            if shown.path[-1] == self.restored and not all(claimed_as.trusted):
+                # A claim that awaits approval under a ref that no booking names would be lost with that ref.
+                claimed_as = shown
+            self.sales.append(model.Sale(shown, order, claimed_as, spelling))
         return self.random.choice(self.sales[-4:]), self.random.random() < 0.65
 
     def _possible(self, shown: model.Shown, by_owner: bool) -> bool:

@@ -29,7 +29,7 @@ from cbmr.ledger.commission import commission_on
 from cbmr.ledger.postings import Side, transfer
 from cbmr.protocol.messages import Booking, BookingKind, ClaimStatus, SaleName, Totals, Verdict, Vouchers, fitting
 from cbmr.protocol.offers import ItemName
-from cbmr.store import claims, decisions, postings, sales
+from cbmr.store import claims, decisions, order_books, postings, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
 from cbmr.store.rows import Rows
@@ -44,6 +44,10 @@ def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
     if (sale := sales.find(tx.rows, name.id)) is not None:
         return sale
     showing = decisions.find_showing(tx.rows, name.ref)
+    if showing is None:
+        # It has left the log, or was lost in a restore. Another spelling of the sale may keep a copy.
+        same_ref = (each for each in order_books.find(tx.rows, name.order_id).sales if each.ref == name.ref)
+        showing = next((other.showing for each in same_ref if (other := sales.find(tx.rows, each.sale_id))), None)
     return None if showing is None else Sale(name, showing)
 
 

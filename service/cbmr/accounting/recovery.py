@@ -47,4 +47,6 @@ def _merge_reports(tx: Transaction, sale: Sale, note: BookingNote) -> None:
     for claim in note.claims:
         stored = claims.find(tx.connection, claim.id)
         if stored is None or stored.status in ("pending", "declined"):
-            claims.save(tx, claim)
+            # The refund may have been claimed under another spelling of this sale, which is lost.
+            sale_id = claim.sale_id if sales.find(tx.rows, claim.sale_id) else sale.name.id
+            claims.save(tx, claim._replace(sale_id=sale_id))

@@ -13,7 +13,7 @@ from cbmr.protocol.messages import Booking, PaymentAnswer, digest
 from cbmr.store import claims, decisions, directory, order_books, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
-from cbmr.store.order_books import OrderRefund
+from cbmr.store.order_books import OrderBook, OrderRefund
 from cbmr.store.rows import Rows, Source
 from cbmr.store.sales import Refund, Sale
 
@@ -64,6 +64,22 @@ def ref_digest(ref: str) -> str:
 
 
 def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str | None:
+    # A spelling that never stood has no booking, so no voucher of its own could bring its refunds back.
+    book = order_books.find(rows, sale.name.order_id)
+    others = _spellings_without_standing(rows, book, sale)
+    refunds = book.refunds + [
+        OrderRefund(each.id, other.name.line_id, sale.showing.item_id, each.quantity, each.amount, other.name.ref)
+        for other in others
+        if other.report.returned or other.report.refunded
+        for each in sales.refunds_of(rows, other.name.id)
+    ]
+    claimed = claims.of_sale(rows, sale.name.id) + [
+        claim
+        for other in others
+        if other.showing.asker is not None and other.showing.asker.partner == asker.partner
+        for claim in claims.of_sale(rows, other.name.id)
+        if claim.kind == "refund"
+    ]
     note = BookingNote(
         booking=booking,
         showing=replace(sale.showing, trace=[]),
@@ -71,27 +87,21 @@ def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str
         denied=sale.report.denied,
         reported_by=sale.report.by,
         edited_at=sale.report.edited_at,
-        order_refunds=_refunds_named_otherwise(rows, sale)[-_ORDER_REFUNDS:],
+        order_refunds=refunds[-_ORDER_REFUNDS:],
         refunds=sales.refunds_in(rows, sale.name.id, booking.revision),
-        claims=[claim for claim in claims.of_sale(rows, sale.name.id) if claim.status == "approved"],
+        claims=[claim for claim in claimed if claim.status == "approved"],
     )
     voucher = own_vouchers(rows).make(asker.partner, "booking", note)
     # A booking without its voucher still counts; one that is too long would be refused.
     return voucher if len(voucher) <= limits.VOUCHER_CHARS else None
 
 
-def _refunds_named_otherwise(rows: Rows, sale: Sale) -> list[OrderRefund]:
-    """A spelling that never stood has no booking, so no voucher of its own could bring its refunds back."""
-    book, item_id = order_books.find(rows, sale.name.order_id), sale.showing.item_id
-    same_item = {entry.sale_id: entry for entry in book.sales if entry.own and entry.item_id == item_id}
-    if same_item.pop(sale.name.id, None) is None:
+def _spellings_without_standing(rows: Rows, book: OrderBook, sale: Sale) -> list[Sale]:
+    same_item = [entry.sale_id for entry in book.sales if entry.own and entry.item_id == sale.showing.item_id]
+    if sale.name.id not in same_item:
         return []
-    return book.refunds + [
-        OrderRefund(each.id, same_item[sale_id].line_id, item_id, each.quantity, each.amount, same_item[sale_id].ref)
-        for sale_id in same_item
-        if sales.is_refunded_without_standing(rows, sale_id)
-        for each in sales.refunds_of(rows, sale_id)
-    ]
+    empty = (each for each in same_item if each != sale.name.id and sales.amounts_to_nothing(rows, each))
+    return [other for each in empty if (other := sales.find(rows, each)) is not None]
 
 
 def lost_showing(connection: Connection, partner: str, booking: Booking) -> Showing | None:

@@ -162,11 +162,7 @@ class SaleRecorder:
 
     def _sale(self, name: SaleName) -> Sale | None:
         if name not in self._found:
-            sale = find_sale(self._tx, name)
-            if sale is None and (same := next((each for each in self.book.sales if each.ref == name.ref), None)):
-                # The showing has left the log, but another spelling of the sale keeps a copy.
-                sale = (other := sales.find(self._tx.rows, same.sale_id)) and Sale(name, other.showing)
-            self._found[name] = sale
+            self._found[name] = find_sale(self._tx, name)
         return self._found[name]
 
     def _add_line_without_ref(self, line: ReadLine) -> str | None:

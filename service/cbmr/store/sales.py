@@ -107,10 +107,10 @@ def refunds_in(rows: Rows, sale_id: str, revision: int) -> list[Refund]:
     return [Refund(*row) for row in rows.reader.execute(_REFUNDS, {"id": sale_id, "revision": revision})]
 
 
-def is_refunded_without_standing(rows: Rows, sale_id: str) -> bool:
-    """Whether the owner has reported refunds under this spelling of a sale, which itself amounts to nothing."""
+def amounts_to_nothing(rows: Rows, sale_id: str) -> bool:
+    """It is much quicker than reading the whole sale."""
     row = rows.get(tables.sales, sale_id)
-    return row is not None and not row["quantity"] and bool(row["reported_returned"] or row["reported_refunded"])
+    return row is not None and not row["quantity"]
 
 
 def refunds_of(rows: Rows, sale_id: str) -> list[Refund]:
