@@ -18,6 +18,10 @@ def names(count):
     return [f"n{number}" for number in range(count)]
 
 
+def ids(count):
+    return [f"{number:032x}" for number in range(count)]
+
+
 def item(**fields):
     return {"items": [{"id": "mug", "price": "1.00"} | fields]}
 
@@ -114,13 +118,35 @@ def test_json_routes(shops, capped):
         ("/feedback", limits.BODY_BYTES, json.dumps(event())),
         ("/items/update", limits.ITEMS_BODY_BYTES, json.dumps(item())),
         ("/items/import", limits.UPLOAD_BYTES, json.dumps([{"id": "mug", "price": "1.00"}])),
+        ("/orders/import", limits.UPLOAD_BYTES, json.dumps([{"order": "1", "sku": "mug"}])),
+        ("/dashboard/invite", limits.BODY_BYTES, "earn=20"),
     ],
-    ids=["recommend", "feedback", "update", "import"],
+    ids=["recommend", "feedback", "update", "import", "orders", "form"],
 )
 def test_bodies(sqlite_shops, path, limit, body):
     shop = sqlite_shops(process=True).stock({"mug": "1.00"})
     resource.prlimit(shop.process.pid, resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
-    assert [shop.http.post(path, content=body.ljust(size)).status_code for size in (limit, limit + 1)] == [200, 413]
+    headers = {"Content-Type": "application/x-www-form-urlencoded"}
+    answers = [shop.http.post(path, content=body.ljust(size), headers=headers) for size in (limit, limit + 1)]
+    assert [each.status_code for each in answers] == [200, 413]
+
+
+def test_the_dashboards_forms(shops, capped):
+    agree(shops("shower"), capped, earn={"percent": "20"})
+    payment = {"partner": "shower", "direction": "paid", "amount": "1.00", "reference": "r"}
+    block = {"partner": "shower", "seller": "shower", "blocked": "true"}
+    for page, limit, form in [
+        ("invite", limits.ATTRIBUTION_DAYS, lambda n: {"earn": "20", "attribution_days": n}),
+        ("invite", limits.RETURNS_DAYS, lambda n: {"earn": "20", "returns_days": n}),
+        ("invite", limits.FEATURES + 2, lambda n: {"earn": "20", "share": ",".join(names(n))}),
+        ("settle", limits.MINOR_UNITS, lambda n: payment | {"amount": money(n)}),
+        ("block", limits.ID_CHARS, lambda n: block | {"item_id": "é" * n}),
+    ]:
+        at, past = (capped.http.post(f"/dashboard/{page}", data=form(size)) for size in (limit, limit + 1))
+        assert (at.status_code in (200, 303), past.status_code) == (True, 422), (page, limit, at.text[-600:])
+    for page in ("preview", "accept"):
+        for size in (limits.INVITE_CHARS, limits.INVITE_CHARS + 1):
+            assert capped.http.post(f"/dashboard/{page}", data={"invite": "cbmr1.".ljust(size, "A")}).status_code == 422
 
 
 def test_partners_routes(capped, mock):
@@ -135,6 +161,11 @@ def test_partners_routes(capped, mock):
             limits.FILTER_ITEMS,
             lambda n: mock.ask(capped, refs(1), exclude=[{"seller": "shop", "item_id": each} for each in names(n)]),
         ),
+        (
+            limits.MESSAGES_PER_CALL,
+            lambda n: mock.call(capped, "/peer-resend", {"revisions": dict.fromkeys(ids(n), 0)}),
+        ),
+        (32, lambda n: mock.call(capped, "/peer-entries", {"after": "f" * n})),
         (limits.REQUEST_VOUCHER_CHARS, lambda n: mock.ask(capped, refs(1), voucher="v" * n)),
         (
             limits.MESSAGES_PER_CALL,
@@ -142,3 +173,29 @@ def test_partners_routes(capped, mock):
         ),
     ]:
         assert [call(size).status_code for size in (limit, limit + 1)] == [200, 422], limit
+
+
+def test_the_regulators_routes(regulator, mock):
+    resource.prlimit(regulator.process.pid, resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
+
+    def enrol(name):
+        mock.use_key()
+        return mock.call(regulator, "/enrol", {"seller": name})
+
+    assert [enrol("é" * size).status_code for size in (limits.ID_CHARS, limits.ID_CHARS + 1)] == [200, 422]
+    assert enrol("payer").status_code == 200
+
+    def witness(count, commission=1, revision=1):
+        bookings = [{"sale": each, "revision": revision, "commission": commission} for each in ids(count)]
+        return mock.call(regulator, "/witness", {"payee": "é" * limits.ID_CHARS, "bookings": bookings})
+
+    key = json.dumps({"kty": "EC", "crv": "P-256", "x": "A" * 43, "y": "A" * 43})
+    for limit, call, statuses in [
+        (limits.MESSAGES_PER_CALL, witness, [200, 422]),
+        (limits.MINOR_UNITS, lambda n: witness(1, commission=n, revision=2), [200, 422]),
+        (limits.ID_CHARS, lambda n: mock.call(regulator, "/totals", {"partner": "é" * n}), [200, 422]),
+        (limits.ID_CHARS, lambda n: regulator.http.get("/seller-key", params={"name": "é" * n}), [200, 422]),
+        # These numbers are no point on the curve, so the key is read and then refused.
+        (limits.BODY_BYTES, lambda n: regulator.http.post("/shopper-keys", content=key.ljust(n)), [422, 413]),
+    ]:
+        assert [call(size).status_code for size in (limit, limit + 1)] == statuses, limit

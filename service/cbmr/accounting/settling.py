@@ -12,8 +12,8 @@ from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
 
 
-def settle_sale(tx: Transaction, sale: Sale, occurred_at: int) -> Match:
-    return settle(tx, sale.name.order_id, [sale], (), occurred_at)[sale.name.id]
+def settle_sale(tx: Transaction, sale: Sale, occurred_at: int) -> None:
+    settle(tx, sale.name.order_id, [sale], (), occurred_at)
 
 
 def settle(

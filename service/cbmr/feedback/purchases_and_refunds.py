@@ -14,6 +14,7 @@ from cbmr.accounting.claims import file_claim
 from cbmr.accounting.matching import Match
 from cbmr.accounting.settling import settle
 from cbmr.feedback import missing_refs
+from cbmr.feedback.item_names import ItemNames
 from cbmr.feedback.lines import ReadLine, too_large
 from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_ITEM, UNKNOWN_REF, Event, Line, Remark
 from cbmr.ledger.money import Currency
@@ -57,7 +58,6 @@ class SaleRecorder:
         """Own sales that are to be settled."""
         self._refunds: dict[tuple[str | None, str | None], tuple[int, int]] = {}
         """Those without a ref, by line and item."""
-        self._book_changed = False
         self._notes: list[Remark] = []
 
     def is_outdated(self) -> bool:
@@ -76,49 +76,25 @@ class SaleRecorder:
             return None
         return self._sale(SaleName.model_construct(ref=line.ref, order_id=self._order_id, line_id=line.line_id))
 
-    def add_line(self, line: ReadLine, sale: Sale | None, refs_of_their_item: Collection[str | None]) -> str | None:
+    def add_line(self, line: ReadLine, sale: Sale | None, names: ItemNames) -> str | None:
         """Returns why the line cannot count, if it cannot."""
         if not line.ref:
             return self._add_line_without_ref(line)
         if sale is None:
             return UNKNOWN_REF
         showing = sale.showing
-        if self.is_another_item(line, sale, refs_of_their_item):
-            self._remember_name(line, sale, None)
+        if names.is_another_item(line, sale):
+            names.remember(line, sale, None)
             other = line.item.id if line.item else line.named
             return self._deny(sale, f"this ref is for item {showing.item_id or 'that was offered'}, not {other}")
-        self._remember_name(line, sale, showing.item_id)
+        names.remember(line, sale, showing.item_id)
         edits_a_sale = self._event.edited and sale.report.quantity
         if self._event.type == "purchase" and not showing.attributes(self._at) and not edits_a_sale:
             late = self._at > showing.at
             return self._deny(sale, EXPIRED_ATTRIBUTION if late else "occurred_at is before the showing")
         return self._add_to_sale(sale, line)
 
-    def is_another_item(self, line: ReadLine, sale: Sale, refs_of_their_item: Collection[str | None]) -> bool:
-        """An id that is not known here may be a variant's. It is not, if a further line has the real one."""
-        if is_of_its_item(line, sale):
-            return False
-        if sale.showing.supplier is not None:
-            return line.ref in refs_of_their_item
-        if line.item is not None:
-            return True
-        if line.named in self.book.names:
-            return self.book.names[line.named] is None
-        bought_under_its_id = self._event.type == "purchase" and sale.showing.item_id in self.book.names
-        return line.ref in refs_of_their_item or (bought_under_its_id and not self._event.edited)
-
-    def _remember_name(self, line: ReadLine, sale: Sale, item_id: str | None) -> None:
-        name, names = line.item.id if line.item else line.named, self.book.names
-        is_news = name is not None and (line.item is None or item_id is not None) and name not in names
-        if (
-            is_news
-            and self._event.type == "purchase"
-            and sale.showing.supplier is None
-            and len(names) < limits.ORDER_PARTS
-        ):
-            names[name or ""], self._book_changed = item_id, True
-
-    def save(self, odd_lines: Sequence[Line]) -> None:
+    def save(self, odd_lines: Sequence[Line], names: ItemNames) -> None:
         """Stores what the event says, and sends its claims. `odd_lines` are those that could not be read."""
         if self._event.type == "refund" and not self._event.items and not self._lines:
             self._refunds[None, None] = 0, 0
@@ -126,7 +102,7 @@ class SaleRecorder:
             self.book.add_refund(OrderRefund(self._event_digest, line_id, item_id, units, amount))
         if self._event.edited:
             self._take_back_earlier_reports(odd_lines)
-        if self._refunds or self._event.edited or self._book_changed:
+        if self._refunds or self._event.edited or names.changed_the_book:
             order_books.save(self._tx, self.book)
         for lines in self._lines.values():
             self._note(lines, self._file_claim(lines) if lines.sale.showing.supplier else self._report(lines))
@@ -247,12 +223,6 @@ class SaleRecorder:
     def _note(self, lines: _SaleLines, reason: str | None) -> None:
         if reason is not None:
             self._notes += [Remark(index=index, reason=reason) for index in lines.indexes]
-
-
-def is_of_its_item(line: ReadLine, sale: Sale) -> bool:
-    """Whether the line names the item that its ref was shown for, or no item at all."""
-    own = line.item.id if line.item is not None and sale.showing.supplier is None else None
-    return line.named is None or sale.showing.item_id in (line.named, own)
 
 
 def _may_name(line: Line, entry: Entry) -> bool:

@@ -6,9 +6,10 @@ from cbmr import limits, times
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import Conflict, Forbidden, Invalid
 from cbmr.feedback.interest import record_interest
+from cbmr.feedback.item_names import ItemNames
 from cbmr.feedback.lines import ReadLine, read_lines
 from cbmr.feedback.orders import OrderRecorder
-from cbmr.feedback.purchases_and_refunds import SaleRecorder, is_of_its_item
+from cbmr.feedback.purchases_and_refunds import SaleRecorder
 from cbmr.feedback.schemas import UNKNOWN_ITEM, UNKNOWN_REF, Event, OddLine, Outcome, Remark
 from cbmr.learning import interest
 from cbmr.learning.counters import HALF_LIFE_DAYS
@@ -143,15 +144,15 @@ def _record_order(
             return {line.number: "a later edit of this order stands" for line in lines}, []
     order = OrderRecorder(tx, event, at, half_life_days)
     named = [(line, books.sale_of(line)) for line in books.with_refs(lines)]
-    refs_of_their_item = {line.ref for line, sale in named if sale is not None and is_of_its_item(line, sale)}
+    names = ItemNames(books.book, event, named)
     reasons = {}
     for line, sale in named:
-        reasons[line.number] = books.add_line(line, sale, refs_of_their_item)
-        is_another_item = sale is not None and books.is_another_item(line, sale, refs_of_their_item)
+        reasons[line.number] = books.add_line(line, sale, names)
+        is_another_item = sale is not None and names.is_another_item(line, sale)
         if (own := _own_item(line.item, None if is_another_item else sale)) is not None:
             order.add_line(line, *own)
     good = {line.number for line in lines}
-    books.save([line for index, line in enumerate(event.items) if index not in good])
+    books.save([line for index, line in enumerate(event.items) if index not in good], names)
     # The order comes first, since claims are matched with its lines.
     order.learn(books.book.refunds)
     return reasons, books.settle(order.item_ids)

@@ -122,7 +122,6 @@ Voucher = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$", max_length=limits.VO
 Signed = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=limits.SIGNED_CHARS)]
 Sealed = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]+$", max_length=limits.SEALED_CHARS)]
 Flag = Annotated[bool, Strict()]
-Quantity = Annotated[int, Strict(), Field(ge=1, le=limits.QUANTITY)]
 Count = Annotated[int, Strict(), Field(ge=0, le=limits.QUANTITY)]
 MinorUnits = Annotated[int, Strict(), Field(ge=0, le=limits.MINOR_UNITS)]
 Millis = Annotated[int, Strict(), Field(ge=0, le=253_402_300_799_000)]
