@@ -64,6 +64,10 @@ class PartnerRefused(PartnerErred):
     """The partner understood the call and said no."""
 
 
+class ShopFailed(CbmrError):
+    """The connected shop's API was away, refused the call, or gave an answer that cannot be used."""
+
+
 def describe(problems: Iterable[Mapping[str, Any]], most: int = 5) -> str:
     """Pydantic's errors as `field: cause`. The input is never echoed, since it may be huge or unprintable."""
     lines = []

@@ -28,10 +28,15 @@ def _sendable(key: str) -> str:
     return key
 
 
+def origin_of(url: str) -> str:
+    """As a browser writes it."""
+    return "/".join(url.split("/")[:3]).lower().removesuffix(":443" if url.startswith("https") else ":80")
+
+
 def _origin(url: str) -> str:
     if url.count("/") != 2:
         raise ValueError("must be a site's origin, with no path")
-    return url.lower().removesuffix(":443" if url.startswith("https") else ":80")
+    return origin_of(url)
 
 
 def _listed(given: object) -> object:
@@ -81,6 +86,23 @@ class Settings(BaseSettings, Parameters):
         [],
         description="The sites whose pages may use the publishable key, such as `https://shop.example`, with commas.",
     )
+    shop_url: Address | None = Field(
+        None,
+        description="Your shop's address. It completes items' links, and its pages may use the publishable key. "
+        "Defaults to that of the connected shop.",
+    )
+    woocommerce_secret: str | None = Field(
+        None,
+        repr=False,
+        max_length=limits.TEXT_CHARS,
+        description="The secret of webhooks that you made in WooCommerce.",
+    )
+    shopify_secret: str | None = Field(
+        None,
+        repr=False,
+        max_length=limits.TEXT_CHARS,
+        description="The secret that signs webhooks made in Shopify's admin.",
+    )
     browser_rate: int = Field(
         20, ge=1, le=10**6, description="Calls a second with the publishable key from one address, in each worker."
     )
@@ -112,7 +134,7 @@ class Settings(BaseSettings, Parameters):
         """The settings in which one seller's replicas must agree, or a shopper's page depends on which one answers."""
         own = {"database_url", "public_url", "seller_id", "currency", "log_format", "access_log"}
         return self.model_dump(
-            mode="json", exclude=own | {name for name in type(self).model_fields if name.endswith("_key")}
+            mode="json", exclude=own | {name for name in type(self).model_fields if name.endswith(("_key", "_secret"))}
         )
 
     @field_validator("currency")

@@ -45,7 +45,7 @@ def test_every_route_that_is_not_listed_as_open_refuses_a_missing_or_wrong_key(s
             assert statuses[:3] == [
                 401,
                 401,
-                401 if path.startswith("/peer-") else 422 if path in STOREFRONT else 403,
+                401 if path.startswith(("/peer-", "/webhooks/")) else 422 if path in STOREFRONT else 403,
             ], path
             assert statuses[3] in ((422,) if path in STOREFRONT else (401, 403)), path
 
@@ -82,6 +82,6 @@ def test_generated_calls_to_every_route_get_no_5xx(shops, mock, mode):
                 case.method, case.formatted_path, params=params, content=content, headers=headers
             )
             assert response.status_code < 500, response.text
-            assert response.status_code != 401 or case.path == "/peer-accept"
+            assert response.status_code != 401 or case.path.startswith(("/peer-accept", "/webhooks/"))
 
         call()

@@ -34,6 +34,7 @@ Give them like any other [setting](settings.md). In the environment, write a lis
 _SHOP_GROUPS = {
     "Your shop": ["seller_id", "shop_name", "currency", "public_url", "slots", "attribution_days"],
     "Keys": ["admin_key", "storefront_key", "publishable_key"],
+    "WooCommerce and Shopify": ["shop_url", "woocommerce_secret", "shopify_secret"],
     "The widget": ["allowed_origins", "browser_rate"],
     "Partners": ["partner_share", "peer_deadline_ms", "peer_rate", "allow_private_peers", "max_hops"],
     "Learning": ["policy", "goal", "margin", "half_life_days", "uniform_share", "holdout"],

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from fastapi import FastAPI
-from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from cbmr import __version__
@@ -24,10 +23,12 @@ from cbmr.api import (
     problems,
     shoppers,
     storefront,
+    webhooks,
 )
 from cbmr.api.dashboard.lift import LiftMonitor
 from cbmr.api.dashboard.routes import routers as dashboard_routers
 from cbmr.api.fast_path import FastPath
+from cbmr.api.origins import AllowedOrigins
 from cbmr.api.request_log import RequestLog
 from cbmr.api.request_state import Throttles
 from cbmr.peers.rate_limit import RateLimiter
@@ -70,22 +71,14 @@ def create_app(
     problems.install(app)
     if fast_path:
         app.add_middleware(FastPath, routes=[*storefront.router.routes, *partners.offers.routes])
-    if settings.allowed_origins:
-        # Without credentials, so no page can read the dashboard with an operator's cookie.
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.allowed_origins,
-            allow_methods=["POST"],
-            allow_headers=["Authorization"],
-            expose_headers=["Retry-After"],
-            max_age=7200,
-        )
+    app.add_middleware(AllowedOrigins)
     app.add_middleware(RequestLog)
     for router in (
         storefront.router,
         partners.offers,
         partners.router,
         partners.newcomers,
+        webhooks.router,
         items.router,
         imports.router,
         contracts.router,
@@ -108,6 +101,6 @@ def _with_keys(openapi: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     for operations in schema["paths"].values():
         for operation in operations.values():
-            if not {"partners", "health"} & set(operation["tags"]):
+            if not {"partners", "health", "webhooks"} & set(operation["tags"]):
                 operation["security"] = [{"key": []}]
     return schema

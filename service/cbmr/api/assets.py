@@ -19,6 +19,8 @@ def _content(name: str) -> bytes:
 
 def _served(content: bytes, media_type: str) -> Response:
     headers = {"Cache-Control": "public, max-age=300", "X-Content-Type-Options": "nosniff"}
+    # A page that loads the widget as a module needs this.
+    headers["Access-Control-Allow-Origin"] = "*"
     return Response(content, media_type=media_type, headers=headers)
 
 

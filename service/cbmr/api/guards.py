@@ -15,6 +15,7 @@ from cbmr.peers import signing
 from cbmr.plurals import counted
 from cbmr.state.directory import Directory
 from cbmr.state.identity import hashed
+from cbmr.store import tallies
 
 
 def _header(request: Request, name: bytes) -> str:
@@ -117,7 +118,9 @@ class Storefront(Guarded):
         services = services_of(request)
         role = require_role(services.cache.directory, hashed(key), self.roles)
         if role == "publishable":
-            if request.headers.get("origin") not in services.settings.allowed_origins:
+            if (origin := request.headers.get("origin")) not in services.allowed_origins():
+                if origin is not None:
+                    services.refusals.count(tallies.REFUSED_ORIGIN, origin)
                 raise Forbidden("Origin: the publishable key works only on the sites in CBMR_ALLOWED_ORIGINS")
             limit_browser_rate(request)
         request.scope["state"].update(role=role, operator="storefront" not in self.roles)

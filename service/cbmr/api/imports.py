@@ -74,6 +74,7 @@ async def import_orders(request: Request, query: Annotated[FileQuery, Query()]) 
 
 async def load_catalog(request: Request, content: bytes, query: CatalogQuery) -> CatalogImport:
     services = services_of(request)
+    query = query.model_copy(update={"shop_url": query.shop_url or services.settings.shop_url})
     async with throttles_of(request).uploads:
         read = await asyncio.to_thread(parse_catalog, content, services.shop.currency, query.options())
         return await services.storage.write(lambda tx: catalog.import_catalog(tx, read, replace=query.replace))

@@ -20,6 +20,7 @@ _STATUSES: dict[type[Exception], int] = {
     errors.Invalid: 422,
     errors.TooFrequent: 429,
     errors.PartnerFailed: 502,
+    errors.ShopFailed: 502,
     errors.Unavailable: 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}

@@ -11,6 +11,7 @@ from cbmr.files.options import DateOrder, DecimalMark, Options
 from cbmr.files.report import Reading
 from cbmr.plurals import counted
 from cbmr.protocol.fields import Link, printable
+from cbmr.settings import load_settings
 
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, where it is not UTF-8, -16 or Windows-1252.")]
 Mark = Annotated[DecimalMark | None, typer.Option(help="The decimal mark, where the prices leave it unclear.")]
@@ -22,7 +23,11 @@ Columns = Annotated[
 ]
 SkipBadRows = Annotated[bool, typer.Option("--skip-bad-rows", help="List bad rows and go on, instead of stopping.")]
 ShopUrl = Annotated[
-    str | None, typer.Option(callback=checked(Link | None), help="The shop's address, to build or complete links.")
+    str | None,
+    typer.Option(
+        callback=checked(Link | None),
+        help="The shop's address, to build or complete links. The default is CBMR_SHOP_URL.",
+    ),
 ]
 
 _SAME_NAME = ("encoding", "decimal", "dates", "sheet", "shop_url", "skip_bad_rows")
@@ -38,6 +43,8 @@ def options_of(given: Mapping[str, Any]) -> Iterator[Options]:
             bar.update(task, total=1.25, completed=done, description="Reading" if done < 1 else "Working")
 
         known = {name: given[name] for name in _SAME_NAME if name in given}
+        if "shop_url" in known:
+            known["shop_url"] = known["shop_url"] or load_settings().shop_url
         yield Options(columns=given.get("column") or (), progress=progress, **known)
 
 

@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from cbmr import __version__
-from cbmr.cli import catalog, ledger, log, operations, orders, partner, policy, regulator, simulate
+from cbmr.cli import catalog, connect, deliveries, ledger, log, operations, orders, partner, policy, regulator, simulate
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
+from cbmr.cli.doctor import doctor
 from cbmr.cli.replay import replay
 from cbmr.cli.serve import serve
 from cbmr.errors import CbmrError
@@ -17,6 +18,11 @@ from cbmr.errors import CbmrError
 app = group("Recommendations that learn online, across the catalogs of sellers who pay each other commission.")
 app.command()(serve)
 app.command()(demo)
+app.add_typer(connect.app, name="connect")
+app.command()(connect.sync)
+app.command()(connect.disconnect)
+app.add_typer(deliveries.app, name="deliveries")
+app.command()(doctor)
 app.add_typer(catalog.app, name="catalog")
 app.add_typer(orders.app, name="orders")
 app.add_typer(partner.app, name="partner")

@@ -1,12 +1,13 @@
 """Learns from past orders, weighted by their age. An order that is already known does not count again."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pydantic import Field
 from sqlalchemy import Connection
 
-from cbmr.files.orders.detect import OrderFile
+from cbmr.files.orders.detect import OrderFile, PastOrder
 from cbmr.files.report import Reading
 from cbmr.files.text import in_bulk
 from cbmr.imports.customers import CustomersPlan, import_customers, plan_customers
@@ -36,23 +37,29 @@ class ImportPlan:
     customers: CustomersPlan
 
 
-def _known_orders(connection: Connection, read: OrderFile) -> dict[str, Order]:
-    return events.find_orders(connection, [name for each in read.orders for name in spellings(each.id)])
+def _known_orders(connection: Connection, past: Sequence[PastOrder]) -> dict[str, Order]:
+    return events.find_orders(connection, [name for each in past for name in spellings(each.id)])
 
 
 @in_bulk()
 def plan_import(connection: Connection, read: OrderFile, now: int, half_life_days: float) -> ImportPlan:
-    known = _known_orders(connection, read)
+    return _plan(connection, read.orders, read.customers, now, half_life_days)
+
+
+def _plan(
+    connection: Connection, past: Sequence[PastOrder], customers: Mapping[str, str], now: int, half_life_days: float
+) -> ImportPlan:
+    known = _known_orders(connection, past)
     # Ages count from the newest order, so that an old file is not taken for no file.
-    dated = [each.at for each in read.orders if each.at is not None]
+    dated = [each.at for each in past if each.at is not None]
     newest = min(max(events.newest_order_at(connection, now), *dated, 0) or now, now)
     current, learned = dict(known), set()
     baskets, weights, partial_orders = [], [], []
-    for each in read.orders:
+    for each in past:
         name, marked = spellings(each.id)
         old, at = current.get(name) or current.get(marked) or Order(name, 0), each.at or newest
         new = old.placed(at, now, newest - at).grown(each.item_ids, now, whole=True)
-        current[old.id] = new.named(read.customers.get(each.id), now)
+        current[old.id] = new.named(customers.get(each.id), now)
         for order, sign in corrections(old, new):
             learned.add(old.id)
             weight = order.weight(now, half_life_days, sign)
@@ -73,19 +80,29 @@ def plan_import(connection: Connection, read: OrderFile, now: int, half_life_day
 
 @in_bulk()
 def import_orders(tx: Transaction, read: OrderFile, plan: ImportPlan, half_life_days: float) -> OrdersImport:
-    if _known_orders(tx.connection, read) != plan.known:
+    if _known_orders(tx.connection, read.orders) != plan.known:
         plan = plan_import(tx.connection, read, tx.now, half_life_days)
-    events.save_orders(tx, plan.rows)
-    if plan.adds:
-        # The file shows that these were on sale in its time, so they did not miss its orders.
-        off_sale = _off_sale(tx.connection, read)
-        tx.teach([*orders.of_stock_changes(off_sale, []), *plan.adds, *orders.of_stock_changes([], off_sale)])
-    import_customers(tx, plan.customers, half_life_days)
+    _carry_out(tx, read.orders, plan, half_life_days)
     return OrdersImport(
         **dict(read.reading), orders_in_file=read.named, learned=plan.learned, known=len(read.orders) - plan.learned
     )
 
 
-def _off_sale(connection: Connection, read: OrderFile) -> list[str]:
-    sold = items.find(connection, sorted({item_id for each in read.orders for item_id in each.item_ids}))
+def learn_past_orders(tx: Transaction, past: Sequence[PastOrder], half_life_days: float) -> None:
+    """For orders that come from a connected shop, a few at a time and the newest first."""
+    if past:
+        _carry_out(tx, past, _plan(tx.connection, past, {}, tx.now, half_life_days), half_life_days)
+
+
+def _carry_out(tx: Transaction, past: Sequence[PastOrder], plan: ImportPlan, half_life_days: float) -> None:
+    events.save_orders(tx, plan.rows)
+    if plan.adds:
+        # The orders show that these were on sale in their time, so they did not miss them.
+        off_sale = _off_sale(tx.connection, past)
+        tx.teach([*orders.of_stock_changes(off_sale, []), *plan.adds, *orders.of_stock_changes([], off_sale)])
+    import_customers(tx, plan.customers, half_life_days)
+
+
+def _off_sale(connection: Connection, past: Sequence[PastOrder]) -> list[str]:
+    sold = items.find(connection, sorted({item_id for each in past for item_id in each.item_ids}))
     return [item.id for item in sold.values() if item.deleted or not can_be_shown(item)]

@@ -12,6 +12,8 @@ from cbmr.messaging.outbox import OutboxSender
 from cbmr.partners.connections import ConnectionKeeper
 from cbmr.partners.policy_limits import PolicyLimitsMonitor
 from cbmr.partners.regulators import RegulatorMonitor
+from cbmr.platforms.applying import apply_in_background
+from cbmr.platforms.sync import sync_if_due
 from cbmr.runtime.replicas import SettingsMonitor
 from cbmr.runtime.services import Services
 
@@ -38,6 +40,9 @@ async def run_jobs(services: Services) -> None:
             Job("Checking the policy's limits", 1, PolicyLimitsMonitor(services.policy_limits, services.cache).check),
             Job("Checking the regulators", 1, regulators.check),
             Job("Comparing settings with other replicas", 1, SettingsMonitor(services.settings, services.cache).check),
+            Job("Applying the shop's deliveries", 0.2, partial(apply_in_background, services.connector)),
+            Job("Syncing with the shop", 2, partial(sync_if_due, services.connector)),
+            Job("Saving the counts of refused calls", 1, services.refusals.save),
             Job("Saving what was learned", 30, storage.checkpoint),
             Job("Deleting old rows", 3600, partial(delete_old_rows, storage, services.settings.log_days)),
         ):

@@ -14,15 +14,18 @@ from cbmr.partners.contracts import ContractService
 from cbmr.partners.health import PartnerHealth
 from cbmr.partners.policy_limits import PolicyLimits
 from cbmr.peers.calls import Transport
+from cbmr.platforms.connector import Connector
+from cbmr.platforms.registry import PLATFORMS
 from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.service import Recommender
 from cbmr.recommendations.slate_query import Defaults
-from cbmr.settings import Settings
+from cbmr.settings import Settings, origin_of
 from cbmr.state.cache import Cache
 from cbmr.state.identity import Shop, open_database
 from cbmr.state.storage import Storage
 from cbmr.store.transaction import read_clock
 from cbmr.tracking.metrics import Metrics
+from cbmr.tracking.refusals import RefusalCounts
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +42,14 @@ class Services:
     partner_health: PartnerHealth
     contracts: ContractService
     recommender: Recommender
+    connector: Connector
+    refusals: RefusalCounts
+
+    def allowed_origins(self) -> tuple[str, ...]:
+        """The sites whose pages may use the publishable key."""
+        shop = self.connector.shop
+        sites = (self.settings.shop_url, shop and shop.site)
+        return tuple(dict.fromkeys([*self.settings.allowed_origins, *(origin_of(each) for each in sites if each)]))
 
 
 @asynccontextmanager
@@ -64,6 +75,8 @@ async def open_services(
         holdout_share=settings.holdout,
     )
     fetcher = OfferFetcher(shop.name, transport, health, metrics)
+    secrets = {name: getattr(settings, f"{name}_secret") for name in PLATFORMS}
+    connector = Connector(storage, shop.currency, settings.half_life_days, settings.shop_url, secrets)
     try:
         yield Services(
             settings=settings,
@@ -78,7 +91,10 @@ async def open_services(
             partner_health=health,
             contracts=ContractService(shop, storage, client, policy_limits),
             recommender=Recommender(shop, storage, policy, defaults, fetcher, np.random.default_rng(rng)),
+            connector=connector,
+            refusals=RefusalCounts(storage),
         )
     finally:
+        await connector.http.aclose()
         await transport.close()
         await storage.close()

@@ -14,7 +14,7 @@ from cbmr.peers.vouchers import VoucherCipher
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import Rate
 from cbmr.state.identity import hashed
-from cbmr.store import directory, regulators
+from cbmr.store import connected_shop, directory, regulators
 from cbmr.store.decisions import Hop
 from cbmr.store.directory import Identity, Key, StoredPartner
 
@@ -46,6 +46,7 @@ class Directory:
         self.public_url = identity.public_url
         self.publishable_key = identity.publishable_key
         self.served_settings = identity.served_settings
+        self.connected_shop = connected_shop.find(connection)
         self.blocked = directory.blocked(connection)
         self.keys = directory.keys(connection)
         """The bearer keys, by their hashes."""

@@ -51,6 +51,18 @@ def find(connection: Connection, ids: Sequence[str]) -> dict[str, StoredItem]:
     return {item.id: item for chunk in chunks for item in _read(connection, tables.items.c.id.in_(chunk))}
 
 
+def with_title(connection: Connection, title: str) -> str | None:
+    """The id of the one current item with exactly that title. It scans the catalog, as does the next function."""
+    chosen = select(tables.items.c.id).where(tables.items.c.title == title, ~tables.items.c.deleted)
+    found = connection.execute(chosen.limit(2)).scalars().all()
+    return found[0] if len(found) == 1 else None
+
+
+def with_link_ending(connection: Connection, ending: str) -> Sequence[str]:
+    chosen = select(tables.items.c.id).where(tables.items.c.url.endswith(ending, autoescape=True))
+    return connection.execute(chosen).scalars().all()
+
+
 def count(connection: Connection) -> int:
     return connection.execute(select(func.count()).where(~tables.items.c.deleted)).scalar_one()
 

@@ -404,3 +404,60 @@ counters = Table(
     _text("arms"),
     Column("sums", LargeBinary, nullable=False),
 )
+
+# One row, while a shop is connected.
+connected_shop = Table(
+    "connected_shop",
+    metadata,
+    _number("id", primary_key=True),
+    _text("platform"),
+    _text("url"),
+    _text("site"),
+    _text("api_key", nullable=True),
+    _text("api_secret", nullable=True),
+    _text("webhook_secret", nullable=True),
+    _text("progress"),
+    _number("sync_due_at"),
+    _number("synced_at", nullable=True),
+    _text("sync_problem", nullable=True),
+    _text("webhook_problem", nullable=True),
+)
+
+# What a shop's webhooks and its sync have brought, until it is applied.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    _text("id", primary_key=True),
+    _text("platform"),
+    _text("source"),
+    _text("topic"),
+    _text("body"),
+    _number("at"),
+    _number("position"),
+    # Zero until it has been tried.
+    _number("due_at"),
+    _number("failures"),
+    _text("reason", nullable=True),
+    Index(None, "due_at", "position"),
+)
+
+shop_products = Table(
+    "shop_products",
+    metadata,
+    _text("platform", primary_key=True),
+    _text("id", primary_key=True),
+    # Null unless the product is in the shop now.
+    _text("item_id", nullable=True, index=True),
+    _text("record"),
+)
+
+shop_orders = Table(
+    "shop_orders",
+    metadata,
+    _text("platform", primary_key=True),
+    _text("id", primary_key=True),
+    _text("record"),
+    # Until this time, the order is read again whenever the catalog is newer than `catalog`.
+    _number("waits_until", index=True),
+    _number("catalog"),
+)

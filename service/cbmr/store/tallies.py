@@ -15,6 +15,9 @@ _OFFERS_KEPT_MS = 31 * DAY
 # Kinds
 SLATES, SLOTS, SHOWN, REVENUE, ITEM_SHOWN, ITEM_SOLD = "slates", "slots", "shown", "revenue", "item shown", "item sold"
 WE_KEPT, THEY_KEPT = "we kept", "they kept"
+ARRIVED, REFUSED_ORIGIN, REFUSED_WEBHOOK = "arrived", "refused origin", "refused webhook"
+# What has arrived
+CLICK, WEBHOOK = "click", "webhook"
 # These are followed by the partner's name.
 CALLS, OFFERS = "calls ", "offers "
 
@@ -27,6 +30,15 @@ def over_time(connection: Connection, kind: str, span: int, since: int) -> Seque
 def any_before(connection: Connection, kind: str, span: int, before: int) -> bool:
     chosen = _TABLE.c.kind == kind, _TABLE.c.span == span, _TABLE.c.start < before
     return connection.execute(select(_TABLE.c.start).where(*chosen).limit(1)).first() is not None
+
+
+def last_at(connection: Connection, kind: str, name: str) -> int | None:
+    """The minute in which that was last counted, or its day if that is more than two days ago."""
+    for span in (MINUTE, DAY):
+        chosen = _TABLE.c.kind == kind, _TABLE.c.span == span, _TABLE.c.name == name
+        if (start := connection.execute(select(func.max(_TABLE.c.start)).where(*chosen)).scalar()) is not None:
+            return int(start)
+    return None
 
 
 def totals(connection: Connection, kind: str, span: int, since: int, most: int = 100) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""The first page, and the one that puts the widget on a site."""
+"""The first page."""
 
 from collections import Counter
 from typing import Any
@@ -56,18 +56,4 @@ async def overview(request: Request, period: PeriodName | None = None) -> Respon
         watch=lift,
         least_buyers=LEAST_BUYERS,
         **await services.storage.read(figures),
-    )
-
-
-@router.get("/storefront")
-async def storefront(request: Request) -> Response:
-    services = services_of(request)
-    known, first = services.cache.directory, services.cache.catalog.page(None, 1)
-    return render(
-        request,
-        "storefront",
-        address=known.public_url,
-        key=known.publishable_key,
-        origins=services.settings.allowed_origins,
-        item=first[0].id if first else "ITEM-ID",
     )

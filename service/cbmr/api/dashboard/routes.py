@@ -1,7 +1,8 @@
 """The dashboard's routers, in the order in which they are matched."""
 
-from cbmr.api.dashboard import catalog, learning, login, overview, partner, partners
+from cbmr.api.dashboard import catalog, checks, learning, login, overview, partner, partners, storefront
 
-routers = [login.open_to_all, *(each.router for each in (login, overview, partners, partner, catalog, learning))]
+_PAGES = (login, overview, partners, partner, catalog, learning, storefront, checks)
+routers = [login.open_to_all, *(each.router for each in _PAGES)]
 # Last, since it takes every other address.
 routers.append(login.unknown_pages)

@@ -2,16 +2,17 @@
 // Partners write the titles and links, so nothing from the service is ever parsed as HTML.
 (() => {
   "use strict";
-  const script = document.currentScript;
-  if (!script || customElements.get("cbmr-slate")) return;
+  // A module has no `currentScript`.
+  const script = document.currentScript ?? document.querySelector('script[src*="/widget.js"][data-key]');
+  if (customElements.get("cbmr-slate")) return;
+  if (!script) return void console.warn("cbmr: load widget.js with a script tag that has data-key.");
 
   const TIMEOUT_MS = 4000;
   // Seen means half of it on screen for a second.
   const SEEN_SHARE = 0.5;
   const SEEN_MS = 1000;
-  const STORE = "cbmr_refs";
+  const CONSENT_WAIT_MS = 500;
   const MOST_REFS = 100;
-  const VIEWED_STORE = "cbmr_recent";
   const KEEPS_VIEWED = script.dataset.recent !== "off";
   // The service refuses a request that is past one of these.
   const MOST_IN_CART = 100;
@@ -45,61 +46,130 @@
 
   const complain = (error) => console.warn(`cbmr: ${error.message}`);
 
+  // To a script, a call that the page's own policy has blocked looks like any other failure.
+  document.addEventListener("securitypolicyviolation", ({ blockedURI, effectiveDirective, disposition }) => {
+    const origin = [script.src, REGULATOR].map((url) => url && new URL(url).origin).find((each) => each && blockedURI.startsWith(each));
+    if (origin && disposition === "enforce") console.warn(`cbmr: add ${origin} to ${effectiveDirective} in this page's Content-Security-Policy.`);
+  });
+
   function report(type, refs) {
     post("feedback", { event_id: `${type}-${refs[0]}`, type, items: refs.map((ref) => ({ ref })) }).catch(complain);
   }
 
-  // The refs that shoppers arrived with, by item. Storage may be off, and then they last for this page.
+  // What the browser keeps
 
-  let inPage = [];
-  let lastArrival = null;
+  // With data-consent="wait", nothing is read or stored, and no ref is given out, until the page calls cbmr.consent(true).
+  let hasConsent = script.dataset.consent !== "wait";
+  // A page often knows the answer at once. The first request waits a moment for it, to send the items viewed lately.
+  let endWaitForConsent;
+  const waitForConsent = new Promise((resolve) => setTimeout((endWaitForConsent = resolve), CONSENT_WAIT_MS));
+  if (hasConsent) endWaitForConsent();
 
-  function stored() {
-    let entries = inPage;
-    try {
-      entries = JSON.parse(localStorage.getItem(STORE)) ?? inPage;
-      return entries.filter((entry) => entry.at > Date.now() - KEEP_MS);
-    } catch {
-      return inPage;
+  // A list of entries that expire. If storage is off or full, what could not be written lasts for this page.
+  class KeptList {
+    #name;
+    #unwritten = null;
+
+    constructor(name) {
+      this.#name = name;
+    }
+
+    read() {
+      try {
+        const entries = hasConsent ? (this.#unwritten ?? JSON.parse(localStorage.getItem(this.#name))) : [];
+        return entries.filter((entry) => entry.at > Date.now() - KEEP_MS);
+      } catch {
+        return [];
+      }
+    }
+
+    write(entries) {
+      if (!hasConsent) return;
+      try {
+        localStorage.setItem(this.#name, JSON.stringify(entries));
+        this.#unwritten = null;
+      } catch {
+        this.#unwritten = entries;
+      }
+    }
+
+    erase() {
+      this.#unwritten = null;
+      try {
+        localStorage.removeItem(this.#name);
+      } catch {}
     }
   }
 
-  function store(entries) {
-    inPage = entries.slice(-MOST_REFS);
-    try {
-      localStorage.setItem(STORE, JSON.stringify(inPage));
-    } catch {}
-  }
+  const keptRefs = new KeptList("cbmr_refs");
+  // A bookmark or the Back button brings a shopper to the same link again, whose ref must not count anew.
+  const usedRefs = new KeptList("cbmr_used_refs");
+  const viewedItems = new KeptList("cbmr_recent");
+
+  // The refs that shoppers arrived with, by item. Each is for one order.
+
+  let lastArrival = null;
+  // A form may be refused and sent again, or be read a moment later. So its refs last until the shopper moves on.
+  let justSent = { address: null, entries: [] };
+
+  const usableRefs = () => (hasConsent ? [...keptRefs.read(), ...justSent.entries] : []);
+  const refOf = (item) => usableRefs().find((entry) => entry.item === String(item))?.ref ?? null;
 
   function remember(item) {
     const ref = new URLSearchParams(location.search).get("cbmr_ref");
-    if (ref && item && /^[\w-]{22,128}$/.test(ref)) {
-      lastArrival = ref;
-      const others = stored().filter((entry) => entry.item !== String(item) && entry.ref !== ref);
-      store([...others, { item: String(item), ref, at: Date.now() }]);
-    }
+    if (!hasConsent || !ref || !item || !/^[\w-]{22,128}$/.test(ref)) return;
+    lastArrival = ref;
+    if (usedRefs.read().some((entry) => entry.ref === ref)) return;
+    const others = keptRefs.read().filter((entry) => entry.item !== String(item) && entry.ref !== ref);
+    keptRefs.write([...others, { item: String(item), ref, at: Date.now() }].slice(-MOST_REFS));
   }
 
-  const storedRef = (item) => stored().find((entry) => entry.item === String(item))?.ref ?? null;
+  // Returns the entries that it has taken out of use.
+  function useUp(isChosen) {
+    const kept = keptRefs.read();
+    const chosen = kept.filter(isChosen);
+    if (chosen.length) {
+      keptRefs.write(kept.filter((entry) => !isChosen(entry)));
+      usedRefs.write([...usedRefs.read(), ...chosen.map(({ ref, at }) => ({ ref, at }))].slice(-MOST_REFS));
+    }
+    return chosen;
+  }
 
   // It looks at the address each time, since a single-page site changes that without a load.
   function update() {
     const fields = [...document.querySelectorAll("input[data-cbmr-ref]")];
+    if (justSent.address !== location.pathname) justSent = { address: location.pathname, entries: [] };
     // While the page is still loading, its buy field may be yet to come.
     if (lastArrival !== new URLSearchParams(location.search).get("cbmr_ref") && document.readyState !== "loading") {
       remember(fields[0]?.dataset.cbmrRef ?? document.querySelector("cbmr-slate[item]")?.getAttribute("item"));
     }
-    for (const field of fields) field.value = storedRef(field.dataset.cbmrRef) ?? "";
+    for (const field of fields) field.value = refOf(field.dataset.cbmrRef) ?? "";
+  }
+
+  const reportedInCart = new Set();
+
+  function reportInCart(ref) {
+    // The publishable key reports only on refs.
+    if (ref && !reportedInCart.has(ref)) report("cart", [ref]);
+    reportedInCart.add(ref);
+  }
+
+  // The shop's server keeps the refs of a form from now on, with the cart's lines.
+  function handOver({ target: form }) {
+    update();
+    const sent = [...(form.elements ?? [])].filter((field) => field.matches("input[data-cbmr-ref]:enabled")).map((field) => field.value);
+    justSent.entries.push(...useUp((entry) => sent.includes(entry.ref)));
+    sent.forEach(reportInCart);
   }
 
   window.cbmr = {
     refFor(item) {
       update();
-      return storedRef(item);
+      return refOf(item);
     },
     refs() {
       update();
-      return Object.fromEntries(stored().map((entry) => [entry.item, entry.ref]));
+      return Object.fromEntries(usableRefs().reverse().map((entry) => [entry.item, entry.ref]));
     },
     remember(item) {
       remember(item);
@@ -107,50 +177,40 @@
     },
     forget(item) {
       update();
-      store(item === undefined ? [] : stored().filter((entry) => entry.item !== String(item)));
+      const isChosen = (entry) => item === undefined || entry.item === String(item);
+      useUp(isChosen);
+      justSent.entries = justSent.entries.filter((entry) => !isChosen(entry));
       update();
     },
     addedToCart(item) {
       update();
-      const ref = storedRef(item);
-      // The publishable key reports only on refs.
-      if (ref) report("cart", [ref]);
+      reportInCart(refOf(item));
+    },
+    consent(given) {
+      hasConsent = Boolean(given);
+      endWaitForConsent();
+      if (!hasConsent) {
+        lastArrival = null;
+        for (const list of [keptRefs, usedRefs, viewedItems]) list.erase();
+      }
+      update();
+      for (const slate of document.querySelectorAll("cbmr-slate[item]:not([recent])")) noteViewing(slate.getAttribute("item"));
     },
   };
 
-  // The items viewed lately, newest first. Storage may be off, and then they last for this page.
-
-  let viewedInPage = [];
+  // The items viewed lately, newest first
 
   // One id that the service refuses would otherwise spoil every request until it expires.
   const isId = (item) => typeof item === "string" && item !== "" && item.length <= ID_CHARS && !item.includes("\0");
 
-  function viewed() {
-    try {
-      const entries = JSON.parse(localStorage.getItem(VIEWED_STORE)) ?? viewedInPage;
-      return entries.filter((entry) => isId(entry.item) && entry.at > Date.now() - KEEP_MS);
-    } catch {
-      return viewedInPage;
-    }
-  }
-
   // Puts `item`, if there is one, at the head of the list, and returns the others.
   function noteViewing(item) {
-    const others = viewed().filter((entry) => entry.item !== item);
-    if (isId(item)) {
-      viewedInPage = [{ item, at: Date.now() }, ...others].slice(0, MOST_RECENT);
-      try {
-        localStorage.setItem(VIEWED_STORE, JSON.stringify(viewedInPage));
-      } catch {}
-    }
+    const others = viewedItems.read().filter((entry) => isId(entry.item) && entry.item !== item);
+    if (KEEPS_VIEWED && isId(item)) viewedItems.write([{ item, at: Date.now() }, ...others].slice(0, MOST_RECENT));
     return others.map((entry) => entry.item);
   }
 
-  if (!KEEPS_VIEWED) {
-    try {
-      localStorage.removeItem(VIEWED_STORE);
-    } catch {}
-  }
+  if (!KEEPS_VIEWED) viewedItems.erase();
 
   // Sealed offers. The regulator's frames hold the shopper's key and draw the offers, out of this page's reach.
 
@@ -284,7 +344,7 @@
       this.#clear();
       const turn = this.#turn;
       // Attributes that change together make one request.
-      await null;
+      await waitForConsent;
       if (turn !== this.#turn || !this.isConnected) return;
       this.toggleAttribute("empty", true);
       update();
@@ -406,5 +466,12 @@
 
   customElements.define("cbmr-slate", Slate);
   update();
-  for (const kind of ["DOMContentLoaded", "submit", "click"]) document.addEventListener(kind, update, true);
+  for (const kind of ["DOMContentLoaded", "click"]) document.addEventListener(kind, update, true);
+  // A script that calls form.submit() or reads the form causes only `formdata`.
+  for (const kind of ["submit", "formdata"]) document.addEventListener(kind, handOver, true);
+  addEventListener("pageshow", ({ persisted }) => {
+    // The Back button may bring a page back just as it was left, before the order.
+    if (persisted) justSent.entries = [];
+    update();
+  });
 })();

@@ -1,0 +1,66 @@
+<?php
+/** The settings, under WooCommerce > Settings > Integration > cbmr. */
+
+namespace Cbmr;
+
+defined( 'ABSPATH' ) || exit;
+
+/** A zip from the service's dashboard brings the address and the key along, in defaults.json. */
+function defaults(): array {
+	$file  = __DIR__ . '/defaults.json';
+	$given = is_readable( $file ) ? json_decode( file_get_contents( $file ), true ) : null;
+	return ( is_array( $given ) ? $given : array() ) + array(
+		'address'     => '',
+		'key'         => '',
+		'on_products' => 'yes',
+		'on_cart'     => 'yes',
+		'heading'     => '',
+	);
+}
+
+function setting( string $name ): string {
+	$saved = (array) get_option( 'woocommerce_cbmr_settings', array() );
+	return (string) ( $saved[ $name ] ?? defaults()[ $name ] );
+}
+
+class Settings extends \WC_Integration {
+	public function __construct() {
+		$this->id                 = 'cbmr';
+		$this->method_title       = 'cbmr';
+		$this->method_description = 'The Storefront page of your cbmr dashboard shows the address and the key. '
+			. 'To show recommendations anywhere else, add the shortcode [cbmr].';
+		$this->form_fields        = array(
+			'address'     => array( 'title' => 'Address of the service', 'type' => 'url' ),
+			'key'         => array( 'title' => 'Publishable key', 'type' => 'text' ),
+			'on_products' => array( 'title' => 'Product pages', 'label' => 'Show recommendations', 'type' => 'checkbox' ),
+			'on_cart'     => array( 'title' => 'Cart', 'label' => 'Show recommendations', 'type' => 'checkbox' ),
+			'heading'     => array( 'title' => 'Heading', 'type' => 'text', 'placeholder' => 'You may also like' ),
+		);
+		foreach ( array_intersect_key( defaults(), $this->form_fields ) as $name => $default ) {
+			$this->form_fields[ $name ]['default'] = $default;
+		}
+		$this->init_settings();
+		add_action( 'woocommerce_update_options_integration_cbmr', array( $this, 'process_admin_options' ) );
+	}
+
+	public function validate_address_field( $name, $value ) {
+		return untrailingslashit( esc_url_raw( trim( wp_unslash( (string) $value ) ), array( 'http', 'https' ) ) );
+	}
+
+	/** Every page shows the key, so a secret one that is pasted by mistake must not be saved. */
+	public function validate_key_field( $name, $value ) {
+		$key = sanitize_text_field( wp_unslash( (string) $value ) );
+		if ( preg_match( '/^cbmr_(admin|storefront)_/', $key ) ) {
+			\WC_Admin_Settings::add_error( 'That key is secret, so it was not saved. Use the publishable key.' );
+			return setting( 'key' );
+		}
+		return $key;
+	}
+}
+
+add_filter(
+	'woocommerce_integrations',
+	function ( $integrations ) {
+		return array_merge( $integrations, array( Settings::class ) );
+	}
+);

@@ -1,0 +1,44 @@
+"""The page with the checks of `cbmr doctor`, and the stuck deliveries."""
+
+from typing import Literal
+
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from cbmr.api.dashboard import access
+from cbmr.api.dashboard.pages import go_to, render
+from cbmr.api.request_state import services_of
+from cbmr.checkup.report import check_all
+from cbmr.errors import validated
+from cbmr.platforms import stuck
+from cbmr.protocol.fields import Id
+
+router = access.router()
+
+_ROWS = 50
+
+
+class DeliveryChange(BaseModel):
+    change: Literal["retry", "discard"]
+    id: Id
+
+
+@router.get("/checks")
+async def checks(request: Request) -> Response:
+    services = services_of(request)
+    return render(
+        request,
+        "checks",
+        checkup=await check_all(services.connector, services.shop.name, services.allowed_origins()),
+        stuck=await services.storage.read(lambda connection: stuck.listing(connection, _ROWS)),
+    )
+
+
+@router.post("/delivery")
+async def change_delivery(request: Request) -> Response:
+    services, asked = services_of(request), validated(DeliveryChange, dict(await request.form()))
+    if asked.change == "retry":
+        await stuck.retry(services.connector, asked.id)
+    else:
+        await services.storage.write(lambda tx: stuck.discard(tx, asked.id))
+    return go_to(request, "checks")

@@ -1,0 +1,59 @@
+"""The page that puts recommendations on a shop's site, with the WordPress plug-in and the Shopify snippet filled in."""
+
+import json
+import re
+from importlib.resources import files
+from io import BytesIO
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
+
+from fastapi import Request, Response
+
+from cbmr import times
+from cbmr.api.dashboard import access
+from cbmr.api.dashboard.pages import HEADERS, render
+from cbmr.api.request_state import services_of
+from cbmr.platforms.registry import PLATFORMS
+from cbmr.state.directory import Directory
+
+router = access.router()
+
+
+def _settings(known: Directory) -> str:
+    """As JSON in which no text can end a script or begin a Liquid tag."""
+    members = {"address": known.public_url or "", "key": known.publishable_key or ""}
+    written = (f'"{name}": {json.dumps(value)}' for name, value in members.items())
+    return "{ " + re.sub("[<{}%]", lambda found: f"\\u{ord(found[0]):04x}", ", ".join(written)) + " }"
+
+
+@router.get("/storefront")
+async def storefront(request: Request) -> Response:
+    services = services_of(request)
+    await services.storage.refresh()
+    known, first, shop = services.cache.directory, services.cache.catalog.page(None, 1), services.connector.shop
+    snippet = files("cbmr_shops").joinpath("shopify/cbmr.liquid").read_text()
+    return render(
+        request,
+        "storefront",
+        address=known.public_url,
+        key=known.publishable_key,
+        origins=services.allowed_origins(),
+        item=first[0].id if first else "ITEM-ID",
+        in_use=services.connector.platforms_in_use(),
+        connected=shop and f"the {PLATFORMS[shop.platform].title} shop at {shop.site}",
+        snippet=snippet.replace("/* settings */ null", _settings(known)),
+    )
+
+
+@router.get("/cbmr-wordpress.zip")
+async def wordpress_plugin(request: Request) -> Response:
+    contents = {each.name: each.read_text() for each in files("cbmr_shops").joinpath("wordpress").iterdir()}
+    contents["defaults.json"] = _settings(services_of(request).cache.directory)
+    packed = BytesIO()
+    with ZipFile(packed, "w") as archive:
+        for name, text in sorted(contents.items()):
+            entry = ZipInfo(f"cbmr/{name}", times.to_moment(times.now()).timetuple()[:6])
+            # Otherwise only whoever unpacks it could read it, and not the web server.
+            entry.external_attr = 0o100644 << 16
+            archive.writestr(entry, text, ZIP_DEFLATED)
+    download = {"Content-Disposition": 'attachment; filename="cbmr-wordpress.zip"'}
+    return Response(packed.getvalue(), media_type="application/zip", headers=HEADERS | download)

@@ -1,0 +1,1 @@
+"""The checks of `cbmr doctor` and of the dashboard: whether each part of the installation works, and how to mend it."""

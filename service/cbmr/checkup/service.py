@@ -1,0 +1,58 @@
+"""Checks that others can reach this service, and that its messages reach its partners."""
+
+import asyncio
+
+import httpx
+from sqlalchemy import Connection
+
+from cbmr.checkup.findings import Finding, ago, finding
+from cbmr.durations import HOUR_MS
+from cbmr.errors import ShopFailed
+from cbmr.platforms.connecting import is_on_this_machine
+from cbmr.platforms.connector import Connector
+from cbmr.store import outbox
+
+_TIMEOUT_SECONDS = 5
+_SET_IT = "Set CBMR_PUBLIC_URL to the HTTPS address of the proxy in front of `cbmr serve`, and restart it."
+
+
+async def check_public_address(connector: Connector, seller: str) -> Finding:
+    """It asks from this machine, so it cannot see a firewall that stops only others."""
+    url = connector.storage.cache.directory.public_url
+    if url is None:
+        return finding("public_address", "fault", "The service has never been started.", "Run `cbmr serve`.")
+    if (problem := await _problem_with(connector, url, seller)) is not None:
+        mend = f"Check that `cbmr serve` is running. If it is: {_SET_IT}"
+        return finding("public_address", "fault", f"{url} does not lead to this service: {problem}.", mend)
+    if is_on_this_machine(url):
+        site = connector.site
+        found = f"{url} leads to this service, but only from this machine."
+        return finding(
+            "public_address", "fault" if site and not is_on_this_machine(site) else "warning", found, _SET_IT
+        )
+    mend = f"A shop's HTTPS pages may not call a plain HTTP address. {_SET_IT}"
+    return finding(
+        "public_address", "ok" if url.startswith("https:") else "warning", f"{url} leads to this service.", mend
+    )
+
+
+async def _problem_with(connector: Connector, url: str, seller: str) -> str | None:
+    try:
+        async with asyncio.timeout(_TIMEOUT_SECONDS):
+            reply = await connector.http.send("GET", f"{url}/healthz")
+    except TimeoutError:
+        return f"it gave no answer within {_TIMEOUT_SECONDS} seconds"
+    except (ShopFailed, httpx.InvalidURL) as error:
+        return str(error).removeprefix(f"{url}/healthz").partition(";")[0].replace(" ", "it ", 1)
+    if reply.status != 200 or not isinstance(reply.json, dict):
+        return f"something else answers there, with status {reply.status}"
+    return None if reply.json.get("seller") == seller else "another seller answers there"
+
+
+def check_outbox(connection: Connection, now: int) -> Finding:
+    oldest = outbox.oldest(connection)
+    found = f"Messages that wait for a partner: {outbox.count(connection):,}."
+    if oldest is None or oldest > now - HOUR_MS:
+        return finding("partner_messages", "ok", found)
+    mend = "Until they arrive, your books and the partner's differ. `cbmr outbox list` says why they wait."
+    return finding("partner_messages", "fault", f"{found} The oldest was queued {ago(oldest, now)}.", mend)

@@ -1,0 +1,210 @@
+"""Applies stored deliveries in batches.
+
+A delivery is deleted in the transaction that applies it, so a crash loses none and repeats none. Two workers may take
+the same one, which changes nothing the second time. One that fails stays with its reason, and is tried again later.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+from pydantic import ValidationError
+from pydantic_core import from_json
+
+from cbmr import times
+from cbmr.errors import CbmrError, Invalid, ShopFailed, Unavailable, describe
+from cbmr.platforms import orders, products
+from cbmr.platforms.changes import Change, LookUp, Order, OrderChange, ProductChange
+from cbmr.platforms.connector import Connector, expecting_answers
+from cbmr.platforms.interface import Delivery
+from cbmr.platforms.registry import PLATFORMS
+from cbmr.protocol.fields import printable
+from cbmr.store import deliveries, shop_records
+from cbmr.store.deliveries import Source, StoredDelivery
+from cbmr.store.transaction import Transaction
+
+log = logging.getLogger(__name__)
+
+# Each transaction of products makes every worker rebuild its catalog, so these are few and large.
+_AT_ONCE = 2000
+_ORDERS_AT_ONCE = 100
+_LOOK_UPS_AT_ONCE = 20
+_LOOK_UP_SECONDS = 20
+# After a batch, the background job rests this many times as long as the batch took, which leaves time for shoppers.
+_REST = 2
+
+
+class _Read(NamedTuple):
+    delivery: StoredDelivery
+    changes: list[Change]
+    looked_up: Sequence[Change] = ()
+
+
+async def apply_in_background(connector: Connector) -> None:
+    if connector.platforms_in_use():
+        started = time.monotonic()
+        if await apply_some(connector):
+            await asyncio.sleep(_REST * (time.monotonic() - started))
+
+
+async def apply_all(connector: Connector) -> None:
+    while await apply_some(connector):
+        pass
+
+
+async def apply_some(connector: Connector) -> int:
+    """Returns how many deliveries and waiting orders it has dealt with, well or not."""
+    storage, shop = connector.storage, connector.shop
+    due = await storage.read(lambda connection: deliveries.due(connection, times.now(), _AT_ONCE))
+    read, failed = await asyncio.to_thread(_read_all, connector, due) if due else ([], [])
+    await _put_off(connector, failed)
+    complete: list[_Read] = []
+    incomplete: list[_Read] = []
+    for each in read:
+        can_look_up = shop is not None and shop.api_key is not None and shop.platform == each.delivery.platform
+        wants_more = each.delivery.source == "webhook" and any(isinstance(one, LookUp) for one in each.changes)
+        (incomplete if can_look_up and wants_more else complete).append(each)
+    await _apply(connector, complete)
+    await _apply(connector, await _completed(connector, incomplete[:_LOOK_UPS_AT_ONCE]))
+    return len(failed) + len(complete) + len(incomplete[:_LOOK_UPS_AT_ONCE]) + await _read_waiting_orders(connector)
+
+
+def _read_all(
+    connector: Connector, due: Sequence[StoredDelivery]
+) -> tuple[list[_Read], list[tuple[StoredDelivery, str]]]:
+    read, failed = [], []
+    for each in due:
+        try:
+            read.append(_Read(each, _changes(connector, each, Delivery(each.topic, from_json(each.body)))))
+        except Exception as error:
+            failed.append((each, _reason(error)))
+    return read, failed
+
+
+def _changes(connector: Connector, stored: StoredDelivery, delivery: Delivery) -> list[Change]:
+    if delivery.body is None:
+        raise Invalid("its body is not a JSON object; set the webhook's format to JSON")
+    currency = connector.currency
+    found = PLATFORMS[stored.platform].read(delivery, currency, connector.site)
+    for order in (each for each in found if isinstance(each, Order) and each.was_paid):
+        # Of a past order without a ref only the items matter.
+        money_matters = stored.source != "history" or any(line.ref for line in order.lines)
+        if money_matters and order.currency.upper() != currency.code:
+            raise Invalid(f"order {order.name} is in {order.currency}, but the books are kept in {currency.code}")
+    return found
+
+
+async def _completed(connector: Connector, incomplete: Sequence[_Read]) -> list[_Read]:
+    """Once the shop has failed, the rest are put off too, so that they do not hold up other deliveries in turn."""
+    done = []
+    for number, (delivery, changes, _) in enumerate(incomplete):
+        try:
+            looked_up = []
+            for wanted in (each for each in changes if isinstance(each, LookUp)):
+                for answer in await _look_up(connector, wanted):
+                    looked_up += _changes(connector, delivery, answer)
+            done.append(_Read(delivery, changes, looked_up))
+        except ShopFailed as error:
+            await _put_off(connector, [(each.delivery, _reason(error)) for each in incomplete[number:]])
+            break
+        except Exception as error:
+            await _put_off(connector, [(delivery, _reason(error))])
+    return done
+
+
+async def _look_up(connector: Connector, wanted: LookUp) -> list[Delivery]:
+    if connector.shop is None:
+        return []
+    try:
+        async with asyncio.timeout(_LOOK_UP_SECONDS):
+            with expecting_answers():
+                return await connector.api(connector.shop).look_up(wanted)
+    except TimeoutError:
+        raise ShopFailed(f"the shop's API did not answer within {_LOOK_UP_SECONDS} seconds") from None
+
+
+async def _apply(connector: Connector, read: Sequence[_Read]) -> None:
+    """Products go first, since orders name them."""
+
+    def kind(each: _Read) -> tuple[bool, str]:
+        return any(isinstance(one, OrderChange) for one in each.changes), each.delivery.platform
+
+    for (of_orders, _), group in groupby(sorted(read, key=kind), kind):
+        batch, most = list(group), _ORDERS_AT_ONCE if of_orders else _AT_ONCE
+        for start in range(0, len(batch), most):
+            await _write(connector, batch[start : start + most])
+
+
+async def _write(connector: Connector, batch: Sequence[_Read]) -> None:
+    try:
+        await connector.storage.write(partial(_job, connector, batch))
+    except Unavailable:
+        raise
+    except Exception as error:
+        if len(batch) == 1:
+            await _put_off(connector, [(batch[0].delivery, _reason(error))])
+        else:
+            # One delivery's fault must not hold up the others.
+            await _write(connector, batch[: len(batch) // 2])
+            await _write(connector, batch[len(batch) // 2 :])
+
+
+def _job(connector: Connector, batch: Sequence[_Read], tx: Transaction) -> None:
+    of_products, of_orders = [], []
+    for delivery, changes, looked_up in batch:
+        sources: list[tuple[Source, Sequence[Change]]] = [(delivery.source, changes), ("sync", looked_up)]
+        for source, some in sources:
+            for change in some:
+                if isinstance(change, ProductChange):
+                    of_products.append(products.Arrived(change, delivery.at, fetched=source != "webhook"))
+                elif isinstance(change, OrderChange):
+                    of_orders.append(orders.Arrived(change, source))
+    platform = batch[0].delivery.platform
+    if of_products:
+        products.apply_to_products(tx, platform, of_products)
+    if of_orders:
+        _reporter(connector, platform, tx).apply(of_orders)
+    deliveries.remove(tx, [each.delivery for each in batch])
+
+
+def _reporter(connector: Connector, platform: str, tx: Transaction) -> orders.OrderReporter:
+    catalog = connector.storage.cache.catalog
+    return orders.OrderReporter(tx, platform, catalog, connector.currency, connector.half_life_days)
+
+
+async def _read_waiting_orders(connector: Connector) -> int:
+    storage, count = connector.storage, 0
+    for platform in connector.platforms_in_use():
+        query = partial(shop_records.orders_awaiting_products, platform=platform, catalog=storage.cache.catalog.version)
+        if waiting := await storage.read(partial(query, now=times.now(), most=_ORDERS_AT_ONCE)):
+            await storage.write(partial(_read_again, connector, platform, waiting))
+            count += len(waiting)
+    return count
+
+
+def _read_again(connector: Connector, platform: str, order_ids: Sequence[str], tx: Transaction) -> None:
+    _reporter(connector, platform, tx).apply([], order_ids)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        return printable(describe(error.errors()))
+    if isinstance(error, CbmrError):
+        return printable(str(error))
+    log.error("A delivery could not be applied", exc_info=error)
+    return "a fault in the service; its log has the details"
+
+
+async def _put_off(connector: Connector, failed: Sequence[tuple[StoredDelivery, str]]) -> None:
+    def job(tx: Transaction) -> None:
+        for delivery, reason in failed:
+            deliveries.put_off(tx, delivery, reason)
+
+    if failed:
+        await connector.storage.write(job)
+    if first := next(((each, reason) for each, reason in failed if not each.failures), None):
+        log.warning("A delivery of %s is stuck, as `cbmr deliveries list` shows: %s", first[0].topic, first[1])

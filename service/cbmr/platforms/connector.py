@@ -1,0 +1,62 @@
+"""What the parts of this package share in one process: the settings that concern a shop, and the way to its API."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from cbmr.errors import ShopFailed
+from cbmr.ledger.money import Currency
+from cbmr.platforms.interface import ShopApi
+from cbmr.platforms.registry import PLATFORMS
+from cbmr.platforms.shop_http import ShopHttp
+from cbmr.state.storage import Storage
+from cbmr.store.connected_shop import ConnectedShop
+
+
+@dataclass(slots=True)
+class Connector:
+    storage: Storage
+    currency: Currency
+    half_life_days: float
+    shop_url: str | None
+    secrets: Mapping[str, str | None] = field(repr=False)
+    """The signing secret that the settings give each platform."""
+    http: ShopHttp = field(default_factory=ShopHttp)
+    _api: tuple[ConnectedShop, ShopApi] | None = None
+
+    @property
+    def shop(self) -> ConnectedShop | None:
+        return self.storage.cache.directory.connected_shop
+
+    @property
+    def site(self) -> str | None:
+        """Where shoppers see the shop."""
+        return self.shop_url or (self.shop.site if self.shop else None)
+
+    def signing_secrets(self, platform: str) -> list[str]:
+        """A shop may have webhooks that its owner made, beside those that `cbmr connect` made."""
+        stored = self.shop.webhook_secret if self.shop and self.shop.platform == platform else None
+        return [each for each in (self.secrets.get(platform), stored) if each]
+
+    def platforms_in_use(self) -> list[str]:
+        return [name for name in PLATFORMS if self.secrets.get(name) or (self.shop and self.shop.platform == name)]
+
+    def webhook_address(self, platform: str) -> str | None:
+        public_url = self.storage.cache.directory.public_url
+        return public_url and f"{public_url}/webhooks/{platform}"
+
+    def api(self, shop: ConnectedShop) -> ShopApi:
+        """It is kept, since it holds the access token."""
+        if self._api is None or self._api[0] != shop:
+            self._api = shop, PLATFORMS[shop.platform].api(shop, self.http)
+        return self._api[1]
+
+
+@contextmanager
+def expecting_answers() -> Iterator[None]:
+    """An answer that lacks a field, or has one of another type, is the shop's fault and not a crash."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        detail = f"no field {error}" if isinstance(error, KeyError) else type(error).__name__
+        raise ShopFailed(f"the shop's API gave an answer of an unexpected shape ({detail})") from error

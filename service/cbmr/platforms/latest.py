@@ -1,0 +1,40 @@
+"""Decides which of two reports of one product or order is the later."""
+
+from typing import Generic, TypeVar
+
+from pydantic import BaseModel
+
+from cbmr.platforms.changes import Order, Product, Variant
+from cbmr.protocol.messages import digest
+
+Report = TypeVar("Report", Product, Variant, Order)
+
+_MOST_REPLACED = 20
+
+
+class Latest(BaseModel, Generic[Report]):
+    report: Report
+    replaced: list[str] = []
+    """Digests of the reports of the same second that it has replaced."""
+
+
+def later(known: Latest[Report] | None, new: Report, *, fetched: bool, may_follow: bool = True) -> Latest[Report]:
+    """Shops date changes to the second, and often make several in one.
+
+    Among those, what was `fetched` from the shop stands, since that was its state afterwards. Otherwise the last to
+    arrive stands, unless it is a repeat, or the caller knows that it cannot have followed the known one.
+    """
+    if known is None:
+        return Latest(report=new)
+    if new.changed_at > known.report.changed_at:
+        return Latest(report=new)
+    if new.changed_at < known.report.changed_at or new == known.report:
+        return known
+    is_repeat = _digest(new) in known.replaced
+    if not fetched and (is_repeat or not may_follow):
+        return known
+    return Latest(report=new, replaced=[*known.replaced, _digest(known.report)][-_MOST_REPLACED:])
+
+
+def _digest(report: BaseModel) -> str:
+    return digest(report.model_dump_json())[:12]

@@ -1,0 +1,109 @@
+"""What is known of one order, and what of it has gone back. No I/O.
+
+Each amount is worked out anew from all that is known, so neither the order of the deliveries nor a repeat matters.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+
+from pydantic import BaseModel
+
+from cbmr import limits
+from cbmr.errors import Invalid
+from cbmr.ledger.money import share_of
+from cbmr.platforms.changes import Order, OrderChange, OrderLine, Refund, Removal
+from cbmr.platforms.latest import Latest, later
+
+# Within one second, an order is taken to move only this way.
+_PROGRESS = ("unpaid", "open", "paid", "undone")
+
+
+class ReportedLine(BaseModel):
+    """A line as the books have it."""
+
+    item: str | None
+    ref: str | None
+    quantity: float
+    paid: int
+    refunded: int = 0
+    renewals: int = 0
+    """The books cannot take a refund back. If the shop does, the line is replaced by one under a new id."""
+
+
+class Reported(BaseModel):
+    name: str
+    at: int
+    edits: int = 0
+    lines: dict[str, ReportedLine] = {}
+
+
+class OrderRecord(BaseModel):
+    latest: Latest[Order] | None = None
+    """Without its lines. None while only a refund or an edit has named the order."""
+    sold: Latest[Order] | None = None
+    """The latest report whose lines were paid for."""
+    refunds: dict[str, Refund] = {}
+    removals: dict[str, Removal] = {}
+    units_gone: dict[str, int] = {}
+    reported: Reported | None = None
+    waits_until: int | None = None
+    """How long products that the catalog lacks are waited for."""
+
+    def merge(self, change: OrderChange, *, fetched: bool) -> None:
+        if isinstance(change, Refund):
+            self.refunds[change.id] = _fuller(self.refunds.get(change.id, change), change)
+        elif isinstance(change, Removal):
+            self.removals[change.id] = change
+        else:
+            self.latest = _later(self.latest, change.model_copy(update={"lines": []}), fetched)
+            if change.was_paid:
+                self.sold = _later(self.sold, change, fetched)
+            self.units_gone = dict(
+                Counter(self.units_gone) | Counter({each.id: each.units_gone for each in change.lines})
+            )
+        if len(self.refunds) + len(self.removals) > limits.SHOP_REFUNDS:
+            raise Invalid(f"an order holds at most {limits.SHOP_REFUNDS} refunds and edits")
+
+    def refunded_in_steps(self) -> list[dict[str, int]]:
+        """What has gone back of each line, after each refund in turn. The last step is all that has."""
+        if self.sold is None or self.latest is None:
+            return [{}]
+        lines, latest = [each for each in self.sold.report.lines if each.paid > 0], self.latest.report
+        refunds = [each for each in self.refunds.values() if latest.refund_ids is None or each.id in latest.refund_ids]
+        # Both platforms number refunds upward.
+        refunds.sort(key=lambda each: (len(each.id), each.id))
+        steps = [_refunded(lines, refunds[:count], Counter()) for count in range(1, len(refunds) + 1)]
+        if latest.status in ("unpaid", "undone"):
+            return [*steps, {each.id: each.paid for each in lines}]
+        removed = sum((Counter(each.units) for each in self.removals.values()), Counter[str]())
+        return [*steps, _refunded(lines, refunds, removed | Counter(self.units_gone))]
+
+
+def _later(known: Latest[Order] | None, new: Order, fetched: bool) -> Latest[Order]:
+    def progress(order: Order) -> tuple[int, int]:
+        return _PROGRESS.index(order.status), len(order.refund_ids or ())
+
+    return later(known, new, fetched=fetched, may_follow=known is None or progress(new) >= progress(known.report))
+
+
+def _fuller(one: Refund, other: Refund) -> Refund:
+    """A refund never changes, but one report of it may leave out what another has."""
+    if one.summary != other.summary:
+        return other if one.summary else one
+    joined = {"amounts": one.amounts | other.amounts, "units": one.units | other.units}
+    return other.model_copy(update=joined | {"unassigned": max(one.unassigned, other.unassigned)})
+
+
+def _refunded(lines: Sequence[OrderLine], refunds: Sequence[Refund], units_gone: Counter[str]) -> dict[str, int]:
+    """A unit that an edit removes may be told of three times: by the edit, by a refund, and by the order."""
+    amounts = sum((Counter(each.amounts) for each in refunds), Counter[str]())
+    units = sum((Counter(each.units) for each in refunds), Counter[str]()) | units_gone
+    left = {}
+    for line in lines:
+        for_units = share_of(line.paid, units[line.id], max(round(line.quantity), 1))
+        left[line.id] = max(line.paid - amounts[line.id] - for_units, 0)
+    # Money without a line is shared in proportion to what is left of each. It includes their tax, which the books lack.
+    left_with_tax = sum(Fraction(left[each.id] * (each.paid + max(each.tax, 0)), each.paid) for each in lines)
+    share = min(sum(each.unassigned for each in refunds) / (left_with_tax or Fraction(1)), Fraction(1))
+    return {each.id: each.paid - left[each.id] + share_of(left[each.id], *share.as_integer_ratio()) for each in lines}

@@ -1,0 +1,175 @@
+"""Merges changes into what is known of each product, and brings the catalog up to date with that."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from cbmr import limits
+from cbmr.catalog.items import put
+from cbmr.files.catalogs.details import Details, within_limits
+from cbmr.files.catalogs.products import ProductRow, fold
+from cbmr.files.report import RowReport
+from cbmr.platforms.changes import Product, ProductChange, ProductGone, Variant
+from cbmr.platforms.latest import Latest, later
+from cbmr.protocol.items import StoredItem
+from cbmr.store import items, shop_records
+from cbmr.store.rows import Rows
+from cbmr.store.transaction import Transaction
+
+_FORMER_IDS = 10
+_MOST_PAIRED_BY = 1000
+
+
+class Arrived(NamedTuple):
+    change: ProductChange
+    at: int
+    fetched: bool
+
+
+class ProductRecord(BaseModel):
+    product: Latest[Product] | None = None
+    """None while only its variants, its deletion or another product have named it."""
+    variants: dict[str, Latest[Variant]] = {}
+    gift_card: bool = False
+    existed_at: int = 0
+    deleted_at: int = 0
+    """A deletion bears no time, so this is when it arrived."""
+    item_ids: list[str] = []
+    """Those that it has had in the catalog, the present one last. A new SKU or handle changes it."""
+    paired_by: list[str] = []
+    """The products that name this one among their related items."""
+
+    @property
+    def item_id(self) -> str | None:
+        return self.product.report.item_id if self.product and self.existed_at > self.deleted_at else None
+
+
+def find_records(rows: Rows, platform: str, ids: Iterable[str]) -> dict[str, ProductRecord]:
+    """An unknown product gets an empty record."""
+    wanted = set(ids)
+    stored = shop_records.products(rows, platform, wanted)
+    return {each: ProductRecord.model_validate_json(stored.get(each, "{}")) for each in wanted}
+
+
+def apply_to_products(tx: Transaction, platform: str, arrived: Sequence[Arrived]) -> None:
+    records = find_records(tx.rows, platform, (_product_id(each.change) for each in arrived))
+    ids_before = {product_id: record.item_id for product_id, record in records.items()}
+    for each in arrived:
+        _merge(records[_product_id(each.change)], each)
+    renamed = [record for product_id, record in records.items() if record.item_id != ids_before[product_id]]
+    changed = records.keys() | {product_id for record in renamed for product_id in record.paired_by}
+    records |= find_records(tx.rows, platform, changed - records.keys())
+    paired = {(product_id, other) for product_id in changed for other in _paired_with(records[product_id])}
+    records |= find_records(tx.rows, platform, {other for _, other in paired} - records.keys())
+    for product_id, other in sorted(paired):
+        if product_id not in (by := records[other].paired_by) and len(by) < _MOST_PAIRED_BY:
+            by.append(product_id)
+    for product_id, record in records.items():
+        shop_records.save_product(
+            tx, platform, product_id, record.item_id, record.model_dump_json(exclude_defaults=True)
+        )
+
+    left = {item_id for product_id, item_id in ids_before.items() if item_id and item_id != records[product_id].item_id}
+    for change, _, _ in arrived:
+        if isinstance(change, ProductGone) and not records[change.id].item_ids:
+            left |= _loaded_from_a_file(tx, change)
+    # A new product may have taken over the SKU of a deleted one.
+    left -= shop_records.items_in_use(tx.connection, left)
+    current = {item_id: record for each in sorted(changed) if (item_id := (record := records[each]).item_id)}
+    old = items.find(tx.connection, [*current, *left])
+    retired = [old[item_id]._replace(deleted=True) for item_id in sorted(left & old.keys())]
+    put(tx, [*(_item(record, records, old.get(item_id)) for item_id, record in current.items()), *retired], old)
+
+
+def _product_id(change: ProductChange) -> str:
+    return change.product_id if isinstance(change, Variant) else change.id
+
+
+def _paired_with(record: ProductRecord) -> list[str]:
+    return (record.product.report.paired_with or [])[: limits.RELATED] if record.product else []
+
+
+def _merge(record: ProductRecord, arrived: Arrived) -> None:
+    change, at, fetched = arrived
+    if isinstance(change, ProductGone):
+        record.deleted_at = max(record.deleted_at, at)
+    elif isinstance(change, Variant):
+        known = record.variants.get(change.id)
+        if known is not None and change.cost is None:
+            change = change.model_copy(update={"cost": known.report.cost})
+        record.variants[change.id] = later(known, change, fetched=fetched)
+    else:
+        record.product = later(record.product, change, fetched=fetched)
+        record.existed_at = max(record.existed_at, at if fetched or change.restored else min(change.changed_at, at), 1)
+        latest = record.product.report
+        if change.gift_card is not None and latest == change:
+            record.gift_card = change.gift_card
+        record.item_ids = [*(each for each in record.item_ids if each != latest.item_id), latest.item_id][-_FORMER_IDS:]
+        # A variant that is newer than its product may be one that the product has yet to list.
+        record.variants = {
+            variant_id: each
+            for variant_id, each in record.variants.items()
+            if variant_id in latest.variant_ids or each.report.changed_at >= latest.changed_at
+        }
+
+
+def _loaded_from_a_file(tx: Transaction, gone: ProductGone) -> set[str]:
+    """The item of a product that no delivery has described, if its id or its link tells."""
+    return (
+        {gone.id} if gone.link_ending is None else {gone.id, *items.with_link_ending(tx.connection, gone.link_ending)}
+    )
+
+
+def _item(record: ProductRecord, records: dict[str, ProductRecord], old: StoredItem | None) -> StoredItem:
+    assert record.product is not None
+    product = record.product.report
+    old = old or StoredItem(product.item_id, None, 0, None, None, None, False, [])
+    related = [records[other].item_id or other for other in _paired_with(record)]
+    categories = old.categories if product.categories is None else [_path(name, old) for name in product.categories]
+    details = Details(
+        tags=tuple(filter(None, product.tags)),
+        brand=product.brand or None,
+        categories=tuple(filter(None, categories)),
+        related=tuple(old.related if product.paired_with is None else related),
+        cost=old.cost if product.cost is None else product.cost,
+    )
+    category = _path(product.category, old) or None
+    row = ProductRow(0, product.item_id, None, product.price, None, None, None, product.available, (), details)
+    row = _with_variants(row, product, record, old)
+    return StoredItem(
+        row.id,
+        product.title or None,
+        row.price or 0,
+        product.url or old.url,
+        product.image_url,
+        category,
+        # A gift card earns no commission, so no partner should give it a slot.
+        row.available and row.price is not None and not record.gift_card,
+        list(row.aliases)[: limits.ALIASES],
+        False,
+        *within_limits(row.details, row.id, category, 0, RowReport(skip_bad_rows=True)),
+    )
+
+
+def _path(name: str, old: StoredItem) -> str:
+    """A webhook may name only the last part of a category whose whole path a file or a sync has given."""
+    return next((path for path in (old.category, *old.categories) if path and path.endswith(f" > {name}")), name)
+
+
+def _with_variants(row: ProductRow, product: Product, record: ProductRecord, old: StoredItem) -> ProductRow:
+    """As in a file, the item costs what its cheapest variant on sale does."""
+    if not product.variant_ids:
+        return row
+    known = [record.variants[each].report for each in product.variant_ids if each in record.variants]
+    variants = [
+        ProductRow(0, each.alias or "", None, each.price, None, None, None, each.available, (), Details(cost=each.cost))
+        for each in known
+    ]
+    folded = fold(row, variants)
+    if len(known) < len(product.variant_ids):
+        return row._replace(aliases=list(dict.fromkeys([*old.aliases, *folded.aliases])))
+    if not folded.available and all(each.changed_at < product.changed_at for each in known):
+        # Where the product holds the stock, its variants come back into stock without a delivery of their own.
+        return row._replace(aliases=folded.aliases)
+    return folded

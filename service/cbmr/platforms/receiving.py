@@ -1,0 +1,52 @@
+"""Checks a webhook's signature, and stores its delivery. It is applied later, so that the shop never waits."""
+
+import base64
+import hmac
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+from pydantic_core import from_json
+
+from cbmr.errors import Unauthorized
+from cbmr.platforms.connector import Connector
+from cbmr.platforms.interface import Platform
+from cbmr.store import deliveries, tallies
+from cbmr.store.sql import json_text
+from cbmr.store.transaction import Transaction
+
+
+def verify(platform: Platform, secrets: Sequence[str], headers: Mapping[str, str], body: bytes) -> None:
+    header = platform.signature_header
+    if (given := headers.get(header.lower())) is None:
+        raise Unauthorized(f"{header}: missing")
+    if not secrets:
+        setting = f"CBMR_{platform.name.upper()}_SECRET"
+        raise Unauthorized(
+            f"{header}: this service has no secret to check it with; set {setting}, or run `cbmr connect`"
+        )
+    expected = (base64.b64encode(hmac.digest(secret.encode(), body, "sha256")) for secret in secrets)
+    if not any(hmac.compare_digest(given.encode(errors="replace"), each) for each in expected):
+        raise Unauthorized(f"{header}: not made from this body with the shop's secret")
+
+
+async def receive(
+    connector: Connector, platform: Platform, headers: Mapping[str, str], body: bytes
+) -> Literal["stored", "ignored"]:
+    """A body that is not JSON is stored empty, and then shows among the stuck deliveries.
+
+    It is not refused, since a shop switches off a webhook that keeps failing.
+    """
+    try:
+        content = from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=False)
+    except ValueError:
+        content = None
+    delivery = platform.keep(headers, content)
+    text = delivery and json_text(delivery.body)
+
+    def job(tx: Transaction) -> None:
+        tx.tally(tallies.ARRIVED, tallies.WEBHOOK)
+        if delivery is not None and text is not None:
+            deliveries.add(tx, platform.name, "webhook", delivery.topic, text)
+
+    await connector.storage.write(job, brief=True)
+    return "ignored" if delivery is None else "stored"

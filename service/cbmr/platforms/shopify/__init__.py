@@ -1,0 +1,16 @@
+"""Shopify: its webhooks, its Admin GraphQL API, and without keys its public list of products."""
+
+from cbmr.platforms.interface import Platform
+from cbmr.platforms.shopify import deliveries
+from cbmr.platforms.shopify.api import ShopifyApi
+
+PLATFORM = Platform(
+    name="shopify",
+    title="Shopify",
+    signature_header="X-Shopify-Hmac-Sha256",
+    signs_with_api_secret=True,
+    is_ping=lambda body: False,
+    keep=deliveries.keep,
+    read=deliveries.read,
+    api=ShopifyApi,
+)

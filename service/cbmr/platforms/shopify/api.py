@@ -1,0 +1,143 @@
+"""Shopify's Admin API, and for a shop without keys its public `/products.json`."""
+
+from typing import Any
+
+from cbmr import times
+from cbmr.errors import ShopFailed
+from cbmr.platforms.changes import LookUp
+from cbmr.platforms.interface import Delivery, Page, ShopFacts, Stream
+from cbmr.platforms.shop_http import ShopHttp
+from cbmr.platforms.shopify.deliveries import WEBHOOKS, delivery
+from cbmr.platforms.shopify.graphql import AdminApi
+from cbmr.protocol.fields import printable
+from cbmr.store.connected_shop import ConnectedShop
+
+_PUBLIC_PAGE = 250
+
+
+class ShopifyApi:
+    def __init__(self, shop: ConnectedShop, http: ShopHttp) -> None:
+        self._shop, self._http, self._admin = shop, http, AdminApi(shop, http)
+
+    async def facts(self) -> ShopFacts:
+        if self._shop.api_key is None:
+            about = await self._public("meta.json")
+            return ShopFacts(self._shop.url, about.get("currency"), about.get("published_products_count"))
+        found = await self._admin.run("Facts")
+        shop = found["shop"]
+        return ShopFacts(shop["primaryDomain"]["url"], shop["currencyCode"], found["productsCount"]["count"])
+
+    async def page(self, stream: Stream, since: int, cursor: str | None) -> Page:
+        if self._shop.api_key is None:
+            rows, following = await self._public_products(cursor)
+            return Page([delivery("products/update", row) for row in rows], len(rows), following)
+        search = f"updated_at:>='{times.to_moment(since):%Y-%m-%dT%H:%M:%SZ}'" if since else None
+        listed = (await self._admin.run_paged(stream.title(), after=cursor, search=search))[stream]
+        found = []
+        for node in listed["nodes"]:
+            if stream == "products":
+                found += await self._product(node["id"]) if _cursor(node["variants"]) else [_product(node)]
+            else:
+                is_cut_short = node["refunds"] or _cursor(node["line_items"])
+                found += await self._order(node["id"]) if is_cut_short else [_order(node)]
+        return Page(found, len(listed["nodes"]), _cursor(listed))
+
+    async def product_ids(self) -> set[str]:
+        found: set[str] = set()
+        cursor = None
+        while True:
+            if self._shop.api_key is None:
+                rows, cursor = await self._public_products(cursor)
+            else:
+                listed = (await self._admin.run_paged("ProductIds", after=cursor))["products"]
+                rows, cursor = listed["nodes"], _cursor(listed)
+            found |= {str(row["id"]) for row in rows}
+            if cursor is None:
+                return found
+
+    async def look_up(self, wanted: LookUp) -> list[Delivery]:
+        if wanted.what != "stock":
+            return await (self._order if wanted.what == "order" else self._product)(wanted.id)
+        stock = (await self._admin.run("ProductsOfStock", id=_global_id("InventoryItem", wanted.id)))["inventoryItem"]
+        variants = stock["variants"]["nodes"] if stock and stock["variants"] else []
+        return [each for variant in variants for each in await self._product(variant["product"]["id"])]
+
+    async def make_webhooks(self, address: str, secret: str) -> None:
+        """Shopify deletes a webhook that keeps failing, and signs with the app's own secret."""
+        made = {each["topic"] for each in await self._webhooks(address)}
+        for topic in sorted({name.upper().replace("/", "_") for name in WEBHOOKS} - made):
+            await self._change("MakeWebhook", topic=topic, address=address)
+
+    async def remove_webhooks(self, address: str) -> None:
+        for each in await self._webhooks(address):
+            await self._change("RemoveWebhook", id=each["id"])
+
+    async def _webhooks(self, address: str) -> Any:
+        return (await self._admin.run("Webhooks", address=address))["webhookSubscriptions"]["nodes"]
+
+    async def _change(self, operation: str, **variables: str) -> None:
+        if errors := (await self._admin.run(operation, **variables))["done"]["userErrors"]:
+            raise ShopFailed(f"Shopify refused a webhook: {printable(errors[0]['message'])[:300]}")
+
+    async def _product(self, product_id: str) -> list[Delivery]:
+        node = await self._whole("Product", product_id, "variants")
+        return [_product(node)] if node else []
+
+    async def _order(self, order_id: str) -> list[Delivery]:
+        node = await self._whole("Order", order_id, "line_items")
+        return [_order(node)] if node else []
+
+    async def _whole(self, kind: str, number: str, long_list: str) -> Any:
+        """The product or order, with every page of its long list. None if it is gone, or too old to be read."""
+        members, cursor = [], None
+        while node := (await self._admin.run_paged(kind, id=_global_id(kind, number), after=cursor))[kind.lower()]:
+            members += node[long_list]["nodes"]
+            if (cursor := _cursor(node[long_list])) is None:
+                return node | {long_list: {"nodes": members}}
+        return None
+
+    async def _public_products(self, cursor: str | None) -> tuple[list[Any], str | None]:
+        page = int(cursor or 1)
+        rows = (await self._public(f"products.json?limit={_PUBLIC_PAGE}&page={page}"))["products"]
+        return rows, str(page + 1) if len(rows) == _PUBLIC_PAGE else None
+
+    async def _public(self, path: str) -> Any:
+        url = f"{self._shop.url}/{path}"
+        reply = await self._http.retried(lambda: self._http.send("GET", url))
+        if reply.status != 200 or not isinstance(reply.json, dict):
+            raise ShopFailed(
+                f"{url} answered with status {reply.status}. Check that this is the address of a Shopify shop, and "
+                "that no password closes it"
+            )
+        return reply.json
+
+
+def _global_id(kind: str, number: str) -> str:
+    return f"gid://shopify/{kind}/{number}"
+
+
+def _cursor(listed: Any) -> str | None:
+    return str(listed["pageInfo"]["endCursor"]) if listed["pageInfo"]["hasNextPage"] else None
+
+
+def _product(node: Any) -> Delivery:
+    preview = (node["featuredMedia"] or {}).get("preview") or {}
+    variants = [
+        each | {"cost": (each["inventoryItem"]["unitCost"] or {}).get("amount")} for each in node["variants"]["nodes"]
+    ]
+    differing = {"status": node["status"].lower(), "image": preview.get("image"), "variants": variants}
+    return delivery("products/update", node | differing)
+
+
+def _order(node: Any) -> Delivery:
+    """Its refunds come without their lines, since each line's `current_quantity` says as much."""
+    lines = [
+        each | {"id": each["id"].rpartition("/")[2], "product_id": (each["product"] or {}).get("id")}
+        for each in node["line_items"]["nodes"]
+    ]
+    refunds = [
+        each | {"order_id": node["id"], "order_adjustments": each["order_adjustments"]["nodes"]}
+        for each in node["refunds"]
+    ]
+    status = (node["financial_status"] or "").lower()
+    return delivery("orders/updated", node | {"financial_status": status, "line_items": lines, "refunds": refunds})

@@ -1,0 +1,174 @@
+"""The fields of Shopify's webhooks that are read. The API's answers are put into the same shape."""
+
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from cbmr import limits
+from cbmr.platforms.changes import REF_NAME
+from cbmr.platforms.payloads import IdIfAny, Moment, Money, MoneyIfAny, Payload
+from cbmr.protocol.fields import Id
+
+_Units = Annotated[int, Field(ge=0, le=limits.QUANTITY)]
+
+
+class Variant(Payload):
+    id: Id
+    sku: IdIfAny = None
+    price: MoneyIfAny
+    inventory_quantity: int | None = None
+    inventory_policy: str | None = None
+    inventory_management: str | None = "unknown"
+    """None if the stock is not counted. Webhooks of newer versions leave it out."""
+    available: bool | None = None
+    cost: MoneyIfAny = None
+    """Webhooks have neither of these two."""
+
+
+class Image(Payload):
+    src: str
+
+
+class Category(Payload):
+    full_name: str
+
+
+class Product(Payload):
+    id: Id
+    handle: Id
+    title: str = ""
+    updated_at: Moment | None = None
+    published_at: Moment | None = None
+    status: str = "active"
+    product_type: str | None = None
+    category: Category | None = None
+    vendor: str | None = None
+    tags: str | list[str] = ""
+    image: Image | None = None
+    images: list[Image] = []
+    variants: list[Variant]
+    gift_card: bool | None = None
+    shop_domain: str | None = None
+    """From the delivery's header."""
+
+
+class Deleted(Payload):
+    id: Id
+
+
+class StockLevel(Payload):
+    inventory_item_id: Id
+
+
+class Amount(Payload):
+    amount: Money
+
+
+class MoneySet(Payload):
+    shop_money: Amount
+
+
+class Priced(Payload):
+    price: Money = Decimal(0)
+    price_set: MoneySet | None = None
+
+    @property
+    def in_shop_money(self) -> Decimal:
+        return self.price_set.shop_money.amount if self.price_set else self.price
+
+
+class Allocation(Payload):
+    amount: Money = Decimal(0)
+    amount_set: MoneySet | None = None
+
+    @property
+    def in_shop_money(self) -> Decimal:
+        return self.amount_set.shop_money.amount if self.amount_set else self.amount
+
+
+class Property(Payload):
+    name: str
+    value: Any = None
+
+    @classmethod
+    def kept(cls, given: Any) -> dict[str, Any] | None:
+        """Other properties may hold an engraving or a recipient's address."""
+        return super().kept(given) if isinstance(given, dict) and given.get("name") == REF_NAME else None
+
+
+class Line(Priced):
+    id: Id
+    product_id: IdIfAny = None
+    sku: IdIfAny = None
+    title: str = ""
+    quantity: _Units
+    current_quantity: _Units | None = None
+    gift_card: bool = False
+    properties: list[Property] | None = None
+    discount_allocations: list[Allocation] = []
+    tax_lines: list[Priced] = []
+
+
+class RefundLine(Payload):
+    line_item_id: Id
+    quantity: _Units
+
+
+class Adjustment(Allocation):
+    kind: str = "refund_discrepancy"
+    tax_amount_set: MoneySet | None = None
+
+
+class Transaction(Payload):
+    kind: str = "refund"
+    status: str = "success"
+    amount: Money
+    currency: str | None = None
+
+
+class Mentioned(Payload):
+    """It only matters whether there is one."""
+
+
+class Refund(Payload):
+    id: Id
+    order_id: Id
+    refund_line_items: list[RefundLine] = []
+    order_adjustments: list[Adjustment] = []
+    refund_shipping_lines: list[Mentioned] = []
+    duties: list[Mentioned] = []
+    transactions: list[Transaction] = []
+
+
+class Order(Payload):
+    id: Id
+    name: Id
+    test: bool = False
+    currency: str
+    taxes_included: bool = False
+    financial_status: str | None = None
+    created_at: Moment | None = None
+    updated_at: Moment | None = None
+    cancelled_at: Moment | None = None
+    line_items: list[Line]
+    refunds: list[Refund] = []
+
+
+class Delta(Payload):
+    id: Id
+    delta: int = Field(ge=-limits.QUANTITY, le=limits.QUANTITY)
+
+
+class Deltas(Payload):
+    removals: list[Delta] = []
+
+
+class Edit(Payload):
+    id: Id
+    order_id: Id
+    line_items: Deltas
+
+
+class Edited(Payload):
+    order_edit: Edit

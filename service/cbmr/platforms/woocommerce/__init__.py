@@ -1,0 +1,16 @@
+"""WooCommerce: its webhooks, its REST API v3, and without keys its Store API."""
+
+from cbmr.platforms.interface import Platform
+from cbmr.platforms.woocommerce import deliveries
+from cbmr.platforms.woocommerce.api import WooCommerceApi
+
+PLATFORM = Platform(
+    name="woocommerce",
+    title="WooCommerce",
+    signature_header="X-WC-Webhook-Signature",
+    signs_with_api_secret=False,
+    is_ping=deliveries.is_ping,
+    keep=deliveries.keep,
+    read=deliveries.read,
+    api=WooCommerceApi,
+)

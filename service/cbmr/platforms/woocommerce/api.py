@@ -1,0 +1,204 @@
+"""WooCommerce's REST API v3, and for a shop without keys its public Store API."""
+
+import asyncio
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, Literal
+from urllib.parse import urlencode
+
+from oauthlib import oauth1
+
+from cbmr import times
+from cbmr.errors import ShopFailed
+from cbmr.platforms.changes import LookUp
+from cbmr.platforms.interface import Delivery, Page, ShopFacts, Stream
+from cbmr.platforms.payloads import Payload
+from cbmr.platforms.shop_http import Reply, ShopHttp
+from cbmr.platforms.woocommerce import payloads
+from cbmr.platforms.woocommerce.deliveries import REFUNDS, WEBHOOKS, delivery
+from cbmr.protocol.fields import printable
+from cbmr.store.connected_shop import ConnectedShop
+
+_Method = Literal["GET", "POST", "DELETE"]
+
+_PAGE = 100
+# A row that is deleted between two pages moves the later ones up. So pages overlap, and none of them is skipped.
+_OVERLAP = 5
+# Small hosts run only a few PHP processes, which shoppers need too.
+_CALLS_AT_ONCE = 3
+
+
+class _NotFound(ShopFailed):
+    pass
+
+
+class WooCommerceApi:
+    def __init__(self, shop: ConnectedShop, http: ShopHttp) -> None:
+        self._shop, self._http = shop, http
+        # WooCommerce takes a password only over HTTPS.
+        self._signs_the_address = not shop.url.startswith("https:")
+        self._turns = asyncio.Semaphore(_CALLS_AT_ONCE)
+        self._category_paths: dict[int, str] | None = None
+
+    async def facts(self) -> ShopFacts:
+        self._category_paths = None
+        if self._shop.api_key is None:
+            first, total = await self._list("store/v1/products", per_page=1)
+            return ShopFacts(self._shop.url, first[0]["prices"]["currency_code"] if first else None, total)
+        currency = (await self._call("GET", "v3/data/currencies/current")).json["code"]
+        _, total = await self._list("v3/products", per_page=1, _fields="id")
+        return ShopFacts(self._shop.url, currency, total)
+
+    async def page(self, stream: Stream, since: int, cursor: str | None) -> Page:
+        offset = int(cursor or 0)
+        place = {"offset": offset, "per_page": _PAGE, "orderby": "id", "order": "desc"}
+        if self._shop.api_key is None:
+            rows, total = await self._list("store/v1/products", **place)
+            found = [self._public_product(row) for row in rows]
+        else:
+            # With a zone, WordPress would turn the time into the shop's own before it compares it with one in UTC.
+            changed = {"modified_after": f"{times.to_moment(since):%Y-%m-%dT%H:%M:%S}", "dates_are_gmt": "true"}
+            model, complete = (
+                (payloads.Product, self._product) if stream == "products" else (payloads.Order, self._order)
+            )
+            rows, total = await self._list(f"v3/{stream}", **place, **changed if since else {}, **_only(model))
+            if stream == "products" and rows and self._category_paths is None:
+                self._category_paths = await self._read_category_paths()
+            completed = await asyncio.gather(*map(complete, rows), return_exceptions=True)
+            found = []
+            for each in completed:
+                if isinstance(each, BaseException):
+                    raise each
+                found += each
+        is_last = len(rows) < _PAGE if total is None else not rows or offset + len(rows) >= total
+        count = len(rows) if is_last else max(len(rows) - _OVERLAP, 1)
+        return Page(found, count, None if is_last else str(offset + count), total)
+
+    async def product_ids(self) -> set[str]:
+        path = "store/v1/products" if self._shop.api_key is None else "v3/products"
+        return {str(row["id"]) for row in await self._all(path, orderby="id", _fields="id")}
+
+    async def look_up(self, wanted: LookUp) -> list[Delivery]:
+        try:
+            refunds = await self._all(f"v3/orders/{int(wanted.id)}/refunds", **_only(payloads.Refund))
+        except _NotFound:
+            # The order was deleted since. The totals of its refunds must do.
+            return []
+        return [delivery(REFUNDS, {"id": wanted.id, "refunds": refunds})]
+
+    async def make_webhooks(self, address: str, secret: str) -> None:
+        ours = {each["topic"]: each for each in await self._webhooks(address)}
+        for topic in WEBHOOKS:
+            wanted = {"name": f"cbmr: {topic}", "topic": topic, "delivery_url": address, "status": "active"}
+            if topic not in ours:
+                await self._call("POST", "v3/webhooks", wanted | {"secret": secret})
+            elif ours[topic]["status"] == "disabled":
+                await self._call("POST", f"v3/webhooks/{int(ours[topic]['id'])}", wanted | {"secret": secret})
+
+    async def remove_webhooks(self, address: str) -> None:
+        for each in await self._webhooks(address):
+            await self._call("DELETE", f"v3/webhooks/{int(each['id'])}", force="true")
+
+    async def _webhooks(self, address: str) -> list[Any]:
+        return [each for each in await self._all("v3/webhooks") if each["delivery_url"] == address]
+
+    async def _order(self, order: Any) -> list[Delivery]:
+        refunds = await self.look_up(LookUp(what=REFUNDS, id=order["id"])) if order.get("refunds") else []
+        return [*refunds, delivery("order.updated", order)]
+
+    async def _product(self, product: Any) -> list[Delivery]:
+        paths, variations = self._category_paths or {}, []
+        categories = [{"name": paths.get(each["id"], each["name"])} for each in product.get("categories", ())]
+        if product.get("variations"):
+            try:
+                variations = await self._all(f"v3/products/{int(product['id'])}/variations", **_only(payloads.Product))
+            except _NotFound:
+                return []
+        of_product = {"type": "variation", "parent_id": product["id"]}
+        bodies = [product | {"categories": categories}, *(each | of_product for each in variations)]
+        return [delivery("product.updated", each) for each in bodies]
+
+    async def _read_category_paths(self) -> dict[int, str]:
+        """A product names only its own category, where the export file has the whole path."""
+        by_id = {each["id"]: each for each in await self._all("v3/products/categories", _fields="id,name,parent")}
+
+        def path(category_id: int) -> str:
+            above = [category_id]
+            while (parent := by_id[above[0]]["parent"]) in by_id and parent not in above:
+                above.insert(0, parent)
+            return " > ".join(by_id[each]["name"] for each in above)
+
+        return {category_id: path(category_id) for category_id in by_id}
+
+    def _public_product(self, product: Any) -> Delivery:
+        """The Store API has a shape of its own, with prices in minor units and no time of change."""
+        prices = product["prices"]
+        price = prices["price"] and str(Decimal(prices["price"]).scaleb(-prices["currency_minor_unit"]))
+        differing = {
+            "price": price,
+            "stock_status": "instock" if product["is_in_stock"] else "outofstock",
+            "post_password": "set" if product.get("is_password_protected") else "",
+            "variations": [each["id"] for each in product["variations"]],
+            "date_modified_gmt": times.to_moment(self._http.shops_time()).isoformat(timespec="seconds"),
+        }
+        return delivery("product.updated", product | differing)
+
+    async def _all(self, path: str, **query: object) -> list[Any]:
+        found: list[Any] = []
+        page = 1
+        while True:
+            rows, total = await self._list(path, per_page=_PAGE, page=page, **query)
+            found += rows
+            if len(rows) < _PAGE or len(found) >= (total or 0):
+                return found
+            page += 1
+
+    async def _list(self, path: str, **query: object) -> tuple[list[Any], int | None]:
+        reply = await self._call("GET", path, None, **query)
+        total = reply.headers.get("x-wp-total", "")
+        if not isinstance(reply.json, list):
+            raise ShopFailed(f"{self._shop.url}/wp-json/wc/{path} did not answer with a list")
+        return reply.json, int(total) if total.isdecimal() else None
+
+    async def _call(self, method: _Method, path: str, body: Mapping[str, str] | None = None, **query: object) -> Reply:
+        place = f"{self._shop.url}/wp-json/wc/{path}"
+        url = f"{place}?{urlencode(query)}" if query else place
+        async with self._turns:
+            reply = await self._http.retried(lambda: self._send(method, url, body))
+            if reply.status == 401 and self._shop.api_key is not None and not self._signs_the_address:
+                # Some hosts drop the Authorization header before PHP sees it.
+                self._signs_the_address = True
+                reply = await self._http.retried(lambda: self._send(method, url, body))
+        if reply.status < 300 and reply.json is not None:
+            return reply
+        said = printable(str(reply.json.get("message", "")))[:200] if isinstance(reply.json, dict) else ""
+        if reply.status in (401, 403) and said:
+            raise ShopFailed(
+                f"WooCommerce refused the key ({said}). Make one with Read/Write permission under WooCommerce > "
+                "Settings > Advanced > REST API, and run `cbmr connect` again"
+            )
+        if reply.status == 404 and said and reply.json.get("code") != "rest_no_route":
+            raise _NotFound(f"{place}: {said}")
+        raise ShopFailed(
+            f"{place} answered with status {reply.status} and {said or 'no JSON'}. Check that this is the shop's "
+            "address, that WooCommerce is active, and that Settings > Permalinks is not set to Plain"
+        )
+
+    async def _send(self, method: _Method, url: str, body: Mapping[str, str] | None) -> Reply:
+        key, secret = self._shop.api_key, self._shop.api_secret
+        if key is None:
+            return await self._http.send(method, url)
+        if not self._signs_the_address:
+            return await self._http.send(method, url, json=body, auth=(key, secret or ""))
+        signer = oauth1.Client(
+            key,
+            secret,
+            signature_method=oauth1.SIGNATURE_HMAC_SHA256,
+            signature_type=oauth1.SIGNATURE_TYPE_QUERY,
+        )
+        return await self._http.send(method, signer.sign(url, method)[0], json=body)
+
+
+def _only(model: type[Payload]) -> dict[str, str]:
+    """The shop then sends no buyer's address at all."""
+    return {"_fields": ",".join(model.model_fields)}

@@ -1,0 +1,128 @@
+"""The fields of WooCommerce's JSON that are read. Its webhooks and its REST API share them."""
+
+from decimal import Decimal
+from typing import Any
+
+from pydantic import Field
+
+from cbmr import limits
+from cbmr.platforms.changes import REF_NAME
+from cbmr.platforms.payloads import IdIfAny, Moment, Money, MoneyIfAny, Payload
+from cbmr.protocol.fields import Id
+
+REFUNDED_LINE = "_refunded_item_id"
+PAYMENT_MODE = "_wcpay_mode"
+GIFT_CARD = "_gift_card"
+# WooCommerce has no gift cards of its own. The usual extensions start the names of a line's details with these.
+_GIFT_CARD_DETAILS = ("wc_gc_giftcard", "pw_gift_card", "_ywgc_", "ywgc_")
+
+
+class Detail(Payload):
+    key: str
+    value: Any = None
+
+    @classmethod
+    def kept(cls, given: Any) -> dict[str, Any] | None:
+        """Other details may hold an engraving or a recipient's address."""
+        key = str(given.get("key")) if isinstance(given, dict) else ""
+        if key.startswith(_GIFT_CARD_DETAILS):
+            return {"key": GIFT_CARD, "value": "yes"}
+        return super().kept(given) if key in (REF_NAME, REFUNDED_LINE, PAYMENT_MODE, GIFT_CARD) else None
+
+
+class WithDetails(Payload):
+    meta_data: list[Detail] = []
+
+    def detail(self, key: str) -> str | None:
+        return next((str(each.value) for each in self.meta_data if each.key == key and each.value), None)
+
+
+class Term(Payload):
+    name: str
+
+
+class Image(Payload):
+    src: str
+
+
+class Cost(Payload):
+    total_value: MoneyIfAny = None
+
+
+class Product(WithDetails):
+    id: Id
+    parent_id: IdIfAny = None
+    type: str = "simple"
+    name: str = ""
+    sku: IdIfAny = None
+    permalink: str | None = None
+    external_url: str | None = None
+    date_modified_gmt: Moment | None = None
+    status: str = "publish"
+    catalog_visibility: str = "visible"
+    post_password: str | None = Field(None, repr=False)
+    stock_status: str = "instock"
+    price: MoneyIfAny
+    cost_of_goods_sold: Cost | None = None
+    categories: list[Term] = []
+    tags: list[Term] = []
+    brands: list[Term] = []
+    images: list[Image] = []
+    variations: list[Id] = []
+    upsell_ids: list[Id] | None = None
+    cross_sell_ids: list[Id] | None = None
+
+    @classmethod
+    def kept(cls, given: Any) -> dict[str, Any] | None:
+        found = super().kept(given)
+        return found | {"post_password": "set"} if found and found.get("post_password") else found
+
+
+class Deleted(Payload):
+    id: Id
+
+
+class Charge(Payload):
+    total: Money
+    total_tax: Money = Decimal(0)
+
+
+class Line(Charge, WithDetails):
+    id: Id
+    product_id: IdIfAny = None
+    variation_id: IdIfAny = None
+    sku: IdIfAny = None
+    quantity: float = Field(ge=-limits.QUANTITY, le=limits.QUANTITY)
+
+
+class RefundTotal(Payload):
+    id: Id
+    total: Money
+
+
+class Refund(Payload):
+    id: Id
+    amount: Money
+    line_items: list[Line] = []
+    shipping_lines: list[Charge] = []
+    fee_lines: list[Charge] = []
+
+
+class Order(WithDetails):
+    id: Id
+    number: IdIfAny = None
+    status: str
+    currency: str
+    created_via: str | None = None
+    date_created_gmt: Moment | None = None
+    date_modified_gmt: Moment | None = None
+    date_paid_gmt: Moment | None = None
+    line_items: list[Line]
+    refunds: list[RefundTotal] = []
+
+
+class OrderRefunds(Payload):
+    """An order has only the totals of its refunds. This holds what the API says of their lines."""
+
+    id: Id
+    refunds: list[Refund]

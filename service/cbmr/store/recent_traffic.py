@@ -1,0 +1,48 @@
+"""A sample of the latest requests and orders, for the checks of the installation."""
+
+from typing import Any, NamedTuple
+
+from pydantic_core import from_json
+from sqlalchemy import Connection, func, select
+
+from cbmr.store import decisions, tables
+
+_DECISIONS, _EVENTS = tables.decisions, tables.events
+
+
+class Purchase(NamedTuple):
+    lines: list[dict[str, Any]]
+    ignored: list[tuple[int, str]]
+    """The index of each line that could not count, and why."""
+
+
+def viewed_items(connection: Connection, since: int, most: int) -> list[str]:
+    """What own shoppers were looking at, among the last `most` decisions."""
+    latest = select(_DECISIONS.c.asker, _DECISIONS.c.request).where(_DECISIONS.c.id >= decisions.first_id(since))
+    rows = connection.execute(latest.order_by(_DECISIONS.c.id.desc()).limit(most))
+    contexts = (from_json(request).get("context") or {} for asker, request in rows if asker is None)
+    return [context["item"] for context in contexts if context.get("item")]
+
+
+def last_purchase_at(connection: Connection) -> int | None:
+    return connection.execute(select(func.max(_EVENTS.c.at)).where(_EVENTS.c.type == "purchase")).scalar()
+
+
+def purchases(connection: Connection, since: int, most: int) -> list[Purchase]:
+    """Of an order that was edited, only the latest report."""
+    chosen = select(_EVENTS.c.body, _EVENTS.c.answer).where(_EVENTS.c.type == "purchase", _EVENTS.c.at >= since)
+    found, edited = [], set()
+    for body, answer in connection.execute(chosen.order_by(_EVENTS.c.at.desc()).limit(most)):
+        event = from_json(body)
+        # The event of an erased shopper is empty.
+        if event and event["order_id"] not in edited:
+            ignored = [(each["index"], each["reason"]) for each in from_json(answer)["ignored"]]
+            found.append(Purchase(event["items"], ignored))
+            if event.get("edited"):
+                edited.add(event["order_id"])
+    return found
+
+
+def is_partners_ref(connection: Connection, ref: str | None) -> bool:
+    showing = decisions.find_showing(connection, ref) if ref else None
+    return showing is not None and showing.supplier is not None
