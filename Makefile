@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # More workers than cores, since many tests wait for a server. Each worker's numpy then needs no threads of its own.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
 
-.PHONY: run test test-long lint docs pin jose
+.PHONY: run test test-long lint docs pin jose shopify-schema
 
 run: .venv/.installed
 	$(BIN)/cbmr demo $(ARGS)
@@ -28,6 +28,13 @@ lint: .venv/.installed-dev
 # Rewrites the generated references.
 docs: .venv/.installed-dev
 	$(BIN)/python -m tests.support.references
+
+# Fetches the schemas of Shopify's Admin API, against which the tests run its queries. Needs npm.
+SHOPIFY_PACKAGE := @shopify/dev-mcp@1.16.0
+shopify-schema: .venv/.installed-dev
+	mkdir -p .venv/share/shopify
+	cd .venv/share/shopify && tar -xzf "$$(npm pack --silent $(SHOPIFY_PACKAGE))" --strip-components=3 \
+		--wildcards 'package/dist/data/admin_20*.json.gz' && rm ./*.tgz
 
 # Rewrites the pinned files from pyproject.toml. Needs uv.
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
