@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -46,6 +47,19 @@ def node():
 @pytest.fixture(scope="session")
 def chromium():
     return _tool("chromium", "chromium-browser", "google-chrome")
+
+
+@pytest.fixture(scope="session")
+def php():
+    return _tool("php")
+
+
+@pytest.fixture(scope="session")
+def liquid():
+    """Ruby, with Shopify's own library."""
+    if subprocess.run([ruby := _tool("ruby"), "-rliquid", "-e", ""], capture_output=True).returncode:
+        missing("Ruby's liquid is not installed")
+    return ruby
 
 
 @pytest.fixture(scope="session")

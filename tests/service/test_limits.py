@@ -8,6 +8,7 @@ import pytest
 
 from cbmr import limits
 from tests.support.shops import agree
+from tests.support.webhooks import SECRETS, learned_orders, send, woo_line, woo_order
 
 pytestmark = pytest.mark.long
 
@@ -129,6 +130,20 @@ def test_bodies(sqlite_shops, path, limit, body):
     headers = {"Content-Type": "application/x-www-form-urlencoded"}
     answers = [shop.http.post(path, content=body.ljust(size), headers=headers) for size in (limit, limit + 1)]
     assert [each.status_code for each in answers] == [200, 413]
+
+
+def test_webhooks(sqlite_shops):
+    shop = sqlite_shops(process=True, **SECRETS).stock({"mug": "1.00"})
+    resource.prlimit(shop.process.pid, resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
+    for topic in ("order.updated", "orders/paid"):
+        send(shop, topic, b"[" * limits.WEBHOOK_BYTES)
+        send(shop, topic, b"[" * (limits.WEBHOOK_BYTES + 1), status=413)
+    for size in (limits.EVENT_LINES, limits.EVENT_LINES + 1):
+        refunds = [{"id": number + 1, "total": "-1.00"} for number in range(limits.SHOP_REFUNDS)]
+        lines = (woo_line(number, 1, "1.00", sku="mug") for number in range(size))
+        send(shop, "order.updated", woo_order(size, *lines, refunds=refunds[: 2 if size % 2 else None]))
+    assert learned_orders(shop) == {str(limits.EVENT_LINES): ["mug"]}
+    assert len(shop.sql("SELECT id FROM deliveries")) == 3
 
 
 def test_the_dashboards_forms(shops, capped):

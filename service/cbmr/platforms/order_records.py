@@ -36,6 +36,8 @@ class Reported(BaseModel):
     at: int
     edits: int = 0
     lines: dict[str, ReportedLine] = {}
+    removed: dict[str, ReportedLine] = {}
+    """Lines that an edit took out. Their refunds stay in the books, which matters if one comes back."""
 
 
 class OrderRecord(BaseModel):

@@ -108,8 +108,9 @@ class OrderReporter:
         steps = record.refunded_in_steps()
         old = record.reported or Reported(name=order.name, at=order.placed_at or self._tx.now)
         new = old.model_copy(update={"lines": {}})
+        known = old.removed | old.lines
         for line in self._sales(order):
-            wanted, shown_at = self._line(line, old.lines.get(line.id), steps[-1].get(line.id, 0))
+            wanted, shown_at = self._line(line, known.get(line.id), steps[-1].get(line.id, 0))
             if wanted.item or wanted.ref:
                 new.lines[line.id] = wanted
                 # A ref is older than its line, even where the order is dated by a draft or edited later.
@@ -129,6 +130,7 @@ class OrderReporter:
             self._record(new, new.edits, type="purchase", items=lines, occurred_at=moment, edited=bool(old.lines))
         for step in steps:
             self._refund(new, step)
+        new.removed = {line_id: each for line_id, each in known.items() if line_id not in new.lines}
         record.reported = new
 
     def _line(self, line: OrderLine, old: ReportedLine | None, refunded: int) -> tuple[ReportedLine, int]:

@@ -1,0 +1,106 @@
+"""The dashboard's snippet, rendered by Shopify's own Liquid library, on a made-up theme."""
+
+import html
+import json
+import re
+import subprocess
+from urllib.parse import parse_qsl
+
+import pytest
+
+from tests.support.shops import agree, commission, wait_until
+from tests.support.webhooks import SECRETS, applied, send, shopify_line, shopify_order
+
+_RENDER = """
+given = JSON.parse(STDIN.read)
+print Liquid::Template.parse(given["template"], error_mode: :strict).render!(given["objects"], strict_filters: true)
+"""
+# As in Dawn, a script sends the form, and `form.id` is the variant's field. The second form is another product's.
+_THEME = """
+<script>
+  window.Shopify = { loadFeatures: (features, done) => setTimeout(() => {
+    const allowed = () => sessionStorage.consent === "yes";
+    Shopify.customerPrivacy = { marketingAllowed: allowed, analyticsProcessingAllowed: allowed };
+    done();
+  }, 20) };
+  function answer(word) {
+    sessionStorage.consent = word;
+    document.dispatchEvent(new CustomEvent("visitorConsentCollected"));
+  }
+  addEventListener("submit", (event) => {
+    event.preventDefault();
+    fetch("/cart/add", { method: "POST", body: new URLSearchParams(new FormData(event.target)) });
+  });
+</script>
+<form action="/cart/add"><input type="hidden" name="id" value="1152921504606846977"><button>Add the mug</button></form>
+<form action="/de/cart/add"><input type="hidden" name="id" value="77"><button>Add another</button></form>
+"""
+MUG = {"handle": "mug", "variants": [{"id": 2**60}, {"id": 2**60 + 1}]}
+
+
+@pytest.fixture
+def store(sqlite_shops, site, page, liquid):
+    shop = sqlite_shops("owner", shop_url=site.url, publishable_key="k</script>{{%", **SECRETS).stock({"mug": "10.00"})
+    snippet = html.unescape(
+        re.search(r'class="snippet">(.*?)</pre>', shop.http.get("/dashboard/storefront").text, re.S)[1]
+    )
+    page.route("**/cart/add", lambda route: route.fulfill(json={}))
+
+    def show(**objects):
+        given = json.dumps({"template": snippet, "objects": {"cart": {"items": []}} | objects})
+        done = subprocess.run(
+            [liquid, "-rjson", "-rliquid", "-e", _RENDER], input=given, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        site.html = _THEME + done.stdout
+
+    return shop, show
+
+
+def visit(page, url):
+    with page.expect_response(lambda response: response.url.endswith("/recommend")) as call:
+        page.goto(url)
+    return call.value.request.post_data_json["context"]
+
+
+def add(page, button="Add the mug"):
+    with page.expect_request("**/cart/add") as call:
+        page.get_by_text(button).click()
+    return dict(parse_qsl(call.value.post_data, keep_blank_values=True)).get("properties[_cbmr_ref]")
+
+
+def test_a_partners_link_leads_to_one_commission_and_only_with_consent(store, sqlite_shops, site, page):
+    (owner, show), shower = store, sqlite_shops("shower")
+    agree(shower, owner, earn={"percent": "20"})
+    ref = shower.offer_of(owner)["ref"]
+    owner.stock({"pot": "30.00"})
+    show(product=MUG)
+    link = f"{site.url}/products/mug?cbmr_ref={ref}"
+    assert visit(page, link) == {"item": "mug"}
+    page.get_by_role("link", name="pot").wait_for()
+    assert (add(page), page.evaluate("localStorage.length")) == (None, 0)
+    page.evaluate("answer('yes')")
+    visit(page, f"{site.url}/products/mug")
+    assert (add(page, "Add another"), add(page)) == (None, ref)
+    wait_until(
+        lambda: page.wait_for_timeout(30) or owner.sql(f"SELECT 1 FROM sightings WHERE kind = 'cart' AND ref = '{ref}'")
+    )
+    send(owner, "orders/paid", shopify_order(1, shopify_line(1, 1, "10.00", ref, title="mug")))
+    assert commission(shower, applied(owner)) == "2.00"
+    visit(page, link)
+    assert add(page) is None
+
+    show(cart={"items": [{"product": {"handle": each}} for each in ("pot", '"><i>', "pot")]})
+    assert visit(page, f"{site.url}/cart") == {"cart": ["pot", '"><i>'], "recent": ["mug"]}
+    page.evaluate("answer('no')")
+    assert page.evaluate("localStorage.length") == 0
+
+
+def test_a_service_that_never_answers_holds_up_neither_the_page_nor_the_cart(store, site, page):
+    _, show = store
+    show(product=MUG)
+    unanswered = []
+    page.route("**/widget.js", lambda route: unanswered.append(route))
+    page.goto(f"{site.url}/products/mug?cbmr_ref={'r' * 30}", wait_until="load")
+    assert add(page) is None
+    unanswered.pop().abort()

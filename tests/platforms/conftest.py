@@ -1,0 +1,31 @@
+from contextlib import closing
+
+import pytest
+
+from tests.support.mock_shops import MockShopify, MockWooCommerce
+from tests.support.shops import agree
+from tests.support.webhooks import SECRETS
+
+
+@pytest.fixture
+def woo():
+    with closing(MockWooCommerce()) as shop:
+        yield shop
+
+
+@pytest.fixture
+def shopify():
+    with closing(MockShopify()) as shop:
+        yield shop
+
+
+@pytest.fixture
+def partners(shops):
+    """A shop that shows at 20%, an owner of one item that takes both platforms' webhooks, and a ref of that item."""
+
+    def make(item="MUG-1", currency="USD", **settings):
+        shower, owner = shops("shower", currency=currency), shops("owner", currency=currency, **SECRETS | settings)
+        agree(shower, owner.stock({item: "12.50"}), earn={"percent": "20"})
+        return shower, owner, shower.offer_of(owner)["ref"]
+
+    return make
