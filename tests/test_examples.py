@@ -51,6 +51,7 @@ def test_the_storefronts_examples(sqlite_shops, monkeypatch):
     assert shop.get("/ledger/revenue")["own_sales"] == "39.00"
 
 
+@pytest.mark.long
 def test_the_partners_example():
     (script,) = blocks("docs/partners/first-partnership.md", "sh", "Try it on one machine")
     port = free_ports(2)
@@ -67,6 +68,7 @@ def test_the_regulators_example():
     assert re.search(r"The regulator +0.00 +0.00\n.*The books agree", shell(script))
 
 
+@pytest.mark.long
 def test_the_examples_for_ops(sqlite_shops):
     shop = sqlite_shops(uniform_share=1)
     Path("products.csv").write_text("id,price\nmug,1\npot,2\n")

@@ -131,11 +131,14 @@ class Settings(BaseSettings, Parameters):
     access_log: bool = Field(False, description="Log every request, not only refusals and an operator's changes.")
 
     def shared_by_replicas(self) -> dict[str, Any]:
-        """The settings in which one seller's replicas must agree, or a shopper's page depends on which one answers."""
+        """The settings in which one seller's replicas must agree, or a shopper's page depends on which one answers.
+
+        Of a secret it says only whether it is set.
+        """
         own = {"database_url", "public_url", "seller_id", "currency", "log_format", "access_log"}
-        return self.model_dump(
-            mode="json", exclude=own | {name for name in type(self).model_fields if name.endswith(("_key", "_secret"))}
-        )
+        names = type(self).model_fields
+        secrets = {name: getattr(self, name) is not None for name in names if name.endswith("_secret")}
+        return self.model_dump(mode="json", exclude=own | {name for name in names if name.endswith("_key")}) | secrets
 
     @field_validator("currency")
     @classmethod

@@ -19,6 +19,7 @@ from tests.support.shops import cbmr, wait_until
 @pytest.mark.parametrize(
     ("ending", "code"), [(signal.SIGINT, 0), pytest.param(signal.SIGKILL, -signal.SIGKILL, marks=pytest.mark.long)]
 )
+@pytest.mark.long
 def test_the_demo_prints_a_call_that_works_and_leaves_no_process(ending, code):
     command = [sys.executable, "-m", "cbmr", "demo", "--port", str(free_ports(3)), "--seconds", "100", "--dir", "d"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as demo:

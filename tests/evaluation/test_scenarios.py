@@ -39,6 +39,7 @@ def test_the_oracle_of_a_hundred_shoppers(name, oracle):
     assert 0 < result.rewards[0] < oracle
 
 
+@pytest.mark.long
 def test_trainings_follow_the_control_functions():
     # D(5000) = 0.2 × 5000^(1/8) × ln 5000 = 4.9397, so one item is trained 50 times and two 223 times.
     independent, dependent = simulate("dependent", ["cbmr-ind", "cbmr-d"], 5000, control_scale=0.2)
@@ -46,6 +47,7 @@ def test_trainings_follow_the_control_functions():
     assert dependent.trainings == [21 * 50 + 2 * 223]
 
 
+@pytest.mark.long
 def test_adaptive_beats_the_papers_algorithm_and_nears_the_oracle():
     adaptive, paper = simulate("c-2", ["adaptive", "cbmr-ind"], 8000)
     assert adaptive.rewards > paper.rewards

@@ -73,6 +73,7 @@ def test_it_learns_a_taste_for_each_value_of_a_feature(values):
     assert all(share(request, counters, good) > 0.9 for request, good in cases)
 
 
+@pytest.mark.long
 def test_it_learns_along_a_numeric_feature_of_unknown_range():
     counters, rng = Counters(), np.random.default_rng(0)
     for age in rng.uniform(18, 80, 4000).tolist():
@@ -100,6 +101,7 @@ def test_a_title_like_the_query_ranks_first_before_any_sale():
     assert share(request, Counters(), "blue mugs") > 0.85
 
 
+@pytest.mark.long
 def test_an_item_is_not_blamed_for_its_slot():
     counters, rng, request = Counters(), np.random.default_rng(0), request_of(shelf_of("abcd"), 2)
     for number in range(6000):
@@ -154,6 +156,7 @@ def test_every_item_of_a_large_catalog_keeps_a_chance():
 
 
 @pytest.mark.parametrize("kind", ["constant", "coins", pytest.param("numbers", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_many_features_that_do_not_matter_do_little_harm(kind):
     counters, rng = Counters(), np.random.default_rng(0)
     hits = 0

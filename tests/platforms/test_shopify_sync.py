@@ -103,7 +103,9 @@ def test_connecting_and_syncing_through_pages_throttling_and_tokens_that_end(par
     }
     mugs = line(7, 1, "60.00", ref, quantity=3, currentQuantity=2, **charges)
     adjustments = connection(lambda: [{"amountSet": money("-10.00"), "taxAmountSet": money("0.00")}])
-    refunds = [{"legacyResourceId": "5", "orderAdjustments": adjustments}]
+    back = connection(lambda: [{"quantity": 1, "restockType": "RETURN", "lineItem": mugs}])
+    parts = {"refundLineItems": back, "orderAdjustments": adjustments, "refundShippingLines": connection(list)}
+    refunds = [{"legacyResourceId": "5", "totalRefundedSet": money("60.00"), **parts}]
     shopify.orders.append(order(50, mugs, taxesIncluded=True, refunds=refunds))
     del shopify.products[1], shopify.webhooks[0]
     owner.cbmr("sync")

@@ -124,6 +124,7 @@ def test_amounts(partners):
 
 
 @sqlite_only
+@pytest.mark.long
 def test_refunds_of_every_kind_in_every_order(partners):
     _, owner, ref = partners("mug")
     lines = shopify_line(1, 5, "50.00", ref, 2, taxes=["10.00"], sku="mug"), shopify_line(2, 6, "55.00")
@@ -141,6 +142,23 @@ def test_refunds_of_every_kind_in_every_order(partners):
     assert kept(owner) == {f"#{number}": 4000 for number in range(1, 25)}
     send(owner, "refunds/create", refund(14, 1, transactions=[{"amount": "900.00", "currency": "USD"}]))
     assert kept(owner)["#1"] == 0
+
+
+@sqlite_only
+def test_units_and_their_money_that_go_back_apart_count_once(partners):
+    _, owner, ref = partners("mug")
+    mugs = shopify_line(1, 5, "119.00", ref, 3, taxes=["57.00"], sku="mug")
+    taken_out = [{"line_item_id": 1, "quantity": 1, "restock_type": "cancel"}]
+    edit = {"order_edit": {"id": 1, "order_id": 2, "line_items": {"removals": [{"id": 1, "delta": 1}]}}}
+    for deliveries in [
+        [refund(11, 1, refund_line_items=taken_out), refund(12, 1, transactions=[{"amount": "119.00"}])],
+        [refund(12, 2, discrepancy="-119.00"), refund(11, 2, (1, 1)), edit],
+        [refund(11, 3, discrepancy="-119.00"), refund(12, 3, (1, 1), discrepancy="119.00")],
+    ]:
+        send(owner, "orders/paid", shopify_order(deliveries[0]["order_id"], mugs, taxes_included=True))
+        for each in deliveries:
+            send(applied(owner), "orders/edited" if each is edit else "refunds/create", each)
+    assert kept(owner) == {"#1": 20000, "#2": 20000, "#3": 20000}
 
 
 def test_an_order_that_was_imported_counts_once_and_a_line_without_a_sku_is_found_by_its_title(sqlite_shops):

@@ -42,10 +42,12 @@ def test_connecting_loads_everything_through_throttling_and_failures(shops, woo)
         return None
 
     woo.trouble = trouble
+    shop.stock({"left over": "1.00"}, url=f"{woo.url}/?p=0").stock({"sold elsewhere": "1.00"})
     done = shop.cbmr("connect", "woocommerce", woo.url, **KEYS)
     assert "Warning" not in done.stderr
     found = items(shop)
     assert found.keys() >= {str(number) for number in [*range(1, 250), 900]}
+    assert ("left over" in found, "sold elsewhere" in found) == (False, True)
     tea = [found["900"][name] for name in ("price", "category", "aliases")]
     assert tea == ["9.00", "Kitchen > Tea & Co", ["901", "L"]]
     assert learned_orders(shop) == {str(n): sorted([str(n), "900"]) for n in range(3, 121)}
@@ -92,7 +94,11 @@ def test_the_running_service_catches_up_with_what_no_webhook_told(partners, woo)
     assert commission(shower, owner) == "4.00"
     assert {name: each["price"] for name, each in items(owner).items()} == {"2": "7.00", "MUG-1": "10.00"}
     assert [each["status"] for each in woo.webhooks[:2]] == ["active", "paused"]
-    assert "Read 1 product and 1 order." in owner.cbmr("sync").stdout
+    done = owner.cbmr("sync")
+    assert ("Read 1 product and 1 order." in done.stdout, "some are paused" in done.stderr) == (True, True)
+    woo.webhooks[2]["secret"] = "changed by hand"
+    owner.cbmr("connect", "woocommerce", woo.url, **KEYS)
+    assert [(each["status"], each["secret"]) for each in woo.webhooks] == [("active", "test-secret")] * 6
     assert commission(shower, owner) == "4.00"
 
 
@@ -112,6 +118,7 @@ def test_a_refund_waits_while_the_shop_cannot_say_its_lines(partners, woo):
     assert commission(shower, owner) == "6.00"
 
 
+@pytest.mark.long
 def test_a_first_sync_that_is_killed_goes_on_where_it_stood(woo):
     woo.currency, woo.products = "JPY", [woo_product(number, price="500") for number in range(1, 301)]
     reached, released = threading.Event(), threading.Event()

@@ -74,6 +74,7 @@ def test_the_recorded_products_in_any_order(shops, recorded, seed):
     ],
     ids=["secret alone", "with keys"],
 )
+@pytest.mark.long
 def test_the_recorded_order_shuffled_and_repeated(partners, recorded, woo, with_keys, stages):
     shower, owner, ref = partners(currency="EUR")
     if with_keys:
@@ -166,6 +167,13 @@ def test_a_new_sku_renames_the_item_and_its_old_ref_still_earns(partners):
     send(owner, "product.created", woo_product(2, sku="MUG-2", name="Its successor"))
     send(applied(owner), "product.deleted", {"id": 1})
     assert items(owner)["MUG-2"]["title"] == "Its successor"
+
+
+def test_a_product_whose_number_was_another_ones_sku_comes_back(sqlite_shops):
+    shop = sqlite_shops(**SECRETS)
+    for product in (woo_product(19), woo_product(20, sku="19"), woo_product(20, 1, sku="POT")):
+        send(applied(shop), "product.updated", product)
+    assert {name: each["title"] for name, each in items(shop).items()} == {"19": "Product 19", "POT": "Product 20"}
 
 
 def test_an_order_that_comes_before_its_products_is_learned_whole(shops):

@@ -33,6 +33,7 @@ def test_the_demos_logged_value_is_its_recorded_revenue():
         assert result["logged"]["value"] * events * 100 == pytest.approx((sold or 0) + (commission or 0))
 
 
+@pytest.mark.long
 def test_exports_and_the_live_database_give_the_same_and_nothing_is_written(shops):
     shop = shops("<b>shop", uniform_share=0.5).stock({"mug": "10.00", "pot": "30.00", "cup": "5.00"})
     partner = shops("<i>teas").stock({"tea": "20.00"})

@@ -33,6 +33,7 @@ ITEMS = [f"item-{number}" for number in range(12)]
 BEST = {"front": "item-3", "search": "item-8"}
 
 
+@pytest.mark.long
 def test_through_pgbouncer_replicas_start_together_and_follow_each_other(
     new_database, through_pgbouncer, replicas, sqlite_shops
 ):

@@ -3,6 +3,7 @@
 import re
 
 import httpx
+import pytest
 
 from cbmr.api.app import create_app
 from cbmr.settings import Settings
@@ -124,6 +125,7 @@ def test_trying_a_context_says_why_and_records_nothing(sqlite_shops, mock):
     assert ([shop.sql(f"SELECT * FROM {name}") for name in tables], mock.requests) == (before, [])
 
 
+@pytest.mark.long
 def test_the_lift_is_worked_out_aside(sqlite_shops):
     shop = sqlite_shops(holdout=0.5).stock({"mug": 1})
     for shopper in range(60):

@@ -55,6 +55,7 @@ def test_two_sellers_trade_and_their_books_survive_a_kill(shops):
     ],
 )
 @pytest.mark.parametrize("new_database", ["sqlite", pytest.param("postgresql", marks=pytest.mark.long)], indirect=True)
+@pytest.mark.long
 def test_learns_a_partners_item_in_one_context_and_an_own_item_in_another(shops, policy):
     mugs = shops("mugs", process=True, **policy).stock({"m1": 10, "m2": 10, "m3": 10})
     teas = shops("teas", process=True, **policy).stock({"t1": 10, "t2": 10, "t3": 10})

@@ -64,6 +64,7 @@ def seen(call, kind="view", address="203.0.113.7", **asked):
     call("/feedback", {"event_id": "e", "type": kind, "items": lines}, address)
 
 
+@pytest.mark.long
 def test_one_address_cannot_talk_the_best_seller_off_the_page(busy_site):
     shop, call = busy_site
     for order in range(60):

@@ -7,6 +7,7 @@ from tests.support.shops import agree, commission, delivered, wait_until
 TENTH = {"percent": "10"}
 
 
+@pytest.mark.long
 def test_a_chain_of_three_processes_pays_each_hop(shops):
     a, b, c = (shops(name, process=True) for name in "abc")
     c.stock({"tea": "19.99", "too-cheap": "0.50"})

@@ -36,10 +36,18 @@ def _check_webhooks(connection: Connection, connector: Connector, state: SyncSta
         if refused_at is not None and refused_at > max(last or 0, now - DAY_MS):
             found += f" One from {platform.title} was refused {ago(refused_at, now)}, since its signature did not fit."
             mend = f"Set CBMR_{name.upper()}_SECRET to the webhooks' secret and restart, or run `cbmr connect` again."
-            return finding("webhooks", "fault", found, mend, last_at=last)
+            # Where that platform is not set up, it may have been a stranger's.
+            is_ours = name in connector.platforms_in_use()
+            return finding("webhooks", "fault" if is_ours else "warning", found, mend, last_at=last)
     if state is not None and state.webhook_problem is not None:
-        found += f" They could not be made: {state.webhook_problem}."
-        return finding("webhooks", "fault", found, "Mend that, and run `cbmr sync`, which makes them.", last_at=last)
+        found += f" They do not work: {state.webhook_problem}."
+        return finding(
+            "webhooks",
+            "fault",
+            found,
+            "Mend that, and run `cbmr sync`, which makes any that are missing.",
+            last_at=last,
+        )
     if not connector.platforms_in_use():
         return finding("webhooks", "ok", f"{found} None is set up.", last_at=last)
     addresses = " or ".join(str(connector.webhook_address(name)) for name in connector.platforms_in_use())

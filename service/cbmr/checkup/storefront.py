@@ -93,7 +93,8 @@ def _check_refs(purchases: Sequence[Purchase], clicks: int) -> Finding:
     ]
     found = f"Lines with a ref, in the last {counted(len(purchases), 'order')}: {len(refs):,}."
     if unknown:
-        mend = "Pass on `cbmr_ref` exactly as the link has it, and report to the service that made it."
+        mend = "Pass on `cbmr_ref` exactly as the link has it, and report to the service that made it. "
+        mend += "After a new database or a restore, older refs are unknown, and this passes by itself within a week."
         status = _by_share(len(unknown), len(refs))
         return finding("refs", status, f"{found} Unknown refs: {len(unknown):,}.", mend, examples=unknown)
     mend = f"No order says which recommendation led to it, so none earns a commission. {_STOREFRONT_PAGE}"

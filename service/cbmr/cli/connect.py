@@ -131,7 +131,7 @@ async def _sync(services: Services) -> None:
     )
     state = await services.storage.read(connected_shop.sync_state)
     if state is not None and state.webhook_problem is not None:
-        note(f"Warning: the webhooks could not be made: {state.webhook_problem}. Each sync tries again.")
+        note(f"Warning: the webhooks do not work: {state.webhook_problem}. Each sync tries again.")
     if stuck := await services.storage.read(deliveries.count_stuck):
         note(f"Warning: products or orders that could not be applied: {stuck:,}. `cbmr deliveries list` says why.")
 

@@ -102,9 +102,11 @@ class Refund(_Change):
     units: dict[str, int] = {}
     """By line, where the platform refunds units at what was paid for them."""
     unassigned: int = 0
-    """Money that names no line, no fee and no shipping. It includes tax."""
-    summary: bool = False
-    """Only its total is known, so a report with its lines replaces it."""
+    """Money that names no line, no fee and no shipping, with its tax. It is negative if less went back than those."""
+    awaits_money: bool = False
+    """Its units were taken out of the order, and their money may go back later as an amount alone."""
+    completeness: int = 0
+    """Of two reports of one refund, the one with the higher number stands."""
 
 
 class Removal(_Change):

@@ -1,5 +1,6 @@
 """Connects a shop, and disconnects it."""
 
+import asyncio
 import secrets
 from contextlib import aclosing
 from dataclasses import replace
@@ -58,9 +59,8 @@ async def connect(connector: Connector, shop: ConnectedShop, facts: ShopFacts, o
     if shop.api_key is not None and not PLATFORMS[shop.platform].signs_with_api_secret:
         known = old.webhook_secret if old and is_same else None
         secret = known or connector.secrets.get(shop.platform) or secrets.token_urlsafe(32)
-        if known is None:
-            # Webhooks from an earlier database would go on signing with its secret.
-            await _remove_webhooks(connector, shop)
+        # The shop does not tell which secret its webhooks have, so the sync makes them anew.
+        await _remove_webhooks(connector, shop)
 
     def job(tx: Transaction) -> None:
         state = connected_shop.sync_state(tx.connection)
@@ -77,6 +77,7 @@ async def disconnect(connector: Connector) -> str | None:
     if (shop := connector.shop) is None:
         raise NotFound("no shop is connected")
     await connector.storage.write(connected_shop.delete)
+    await asyncio.to_thread(connector.storage.database.flush_journal)
     return await _remove_webhooks(connector, shop)
 
 

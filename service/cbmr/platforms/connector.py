@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from pydantic_core import from_json
+
 from cbmr.errors import ShopFailed
 from cbmr.ledger.money import Currency
 from cbmr.platforms.interface import ShopApi
@@ -39,7 +41,12 @@ class Connector:
         return [each for each in (self.secrets.get(platform), stored) if each]
 
     def platforms_in_use(self) -> list[str]:
-        return [name for name in PLATFORMS if self.secrets.get(name) or (self.shop and self.shop.platform == name)]
+        """A command may run without a secret that the service has."""
+        served = from_json(self.storage.cache.directory.served_settings or "{}")
+        connected = self.shop and self.shop.platform
+        return [
+            name for name in PLATFORMS if name == connected or self.secrets.get(name) or served.get(f"{name}_secret")
+        ]
 
     def webhook_address(self, platform: str) -> str | None:
         public_url = self.storage.cache.directory.public_url

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from cbmr.platforms.changes import Order, Product, Variant
 from cbmr.protocol.messages import digest
 
-Report = TypeVar("Report", Product, Variant, Order)
+Report = TypeVar("Report", bound=Product | Variant | Order)
 
 _MOST_REPLACED = 20
 

@@ -4,7 +4,7 @@ Each amount is worked out anew from all that is known, so neither the order of t
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from pydantic import BaseModel
@@ -54,7 +54,8 @@ class OrderRecord(BaseModel):
 
     def merge(self, change: OrderChange, *, fetched: bool) -> None:
         if isinstance(change, Refund):
-            self.refunds[change.id] = _fuller(self.refunds.get(change.id, change), change)
+            known = self.refunds.get(change.id, change)
+            self.refunds[change.id] = max(change, known, key=lambda each: (each.completeness, abs(each.unassigned)))
         elif isinstance(change, Removal):
             self.removals[change.id] = change
         else:
@@ -75,11 +76,12 @@ class OrderRecord(BaseModel):
         refunds = [each for each in self.refunds.values() if latest.refund_ids is None or each.id in latest.refund_ids]
         # Both platforms number refunds upward.
         refunds.sort(key=lambda each: (len(each.id), each.id))
-        steps = [_refunded(lines, refunds[:count], Counter()) for count in range(1, len(refunds) + 1)]
+        removed = _summed(each.units for each in self.removals.values())
+        last = _refunded(lines, refunds, removed, removed | Counter(self.units_gone))
         if latest.status in ("unpaid", "undone"):
-            return [*steps, {each.id: each.paid for each in lines}]
-        removed = sum((Counter(each.units) for each in self.removals.values()), Counter[str]())
-        return [*steps, _refunded(lines, refunds, removed | Counter(self.units_gone))]
+            last = {each.id: each.paid for each in lines}
+        steps = (_refunded(lines, refunds[:count], removed, Counter()) for count in range(1, len(refunds) + 1))
+        return [*({line_id: min(step[line_id], most) for line_id, most in last.items()} for step in steps), last]
 
 
 def _later(known: Latest[Order] | None, new: Order, fetched: bool) -> Latest[Order]:
@@ -89,23 +91,34 @@ def _later(known: Latest[Order] | None, new: Order, fetched: bool) -> Latest[Ord
     return later(known, new, fetched=fetched, may_follow=known is None or progress(new) >= progress(known.report))
 
 
-def _fuller(one: Refund, other: Refund) -> Refund:
-    """A refund never changes, but one report of it may leave out what another has."""
-    if one.summary != other.summary:
-        return other if one.summary else one
-    joined = {"amounts": one.amounts | other.amounts, "units": one.units | other.units}
-    return other.model_copy(update=joined | {"unassigned": max(one.unassigned, other.unassigned)})
+def _summed(counts: Iterable[Mapping[str, int]]) -> Counter[str]:
+    total = Counter[str]()
+    for each in counts:
+        total.update(each)
+    return total
 
 
-def _refunded(lines: Sequence[OrderLine], refunds: Sequence[Refund], units_gone: Counter[str]) -> dict[str, int]:
+def _with_tax(line: OrderLine, amount: int) -> Fraction:
+    return Fraction(amount * (line.paid + max(line.tax, 0)), line.paid)
+
+
+def _price_of(line: OrderLine, units: int) -> int:
+    return share_of(line.paid, units, max(round(line.quantity), 1))
+
+
+def _refunded(
+    lines: Sequence[OrderLine], refunds: Sequence[Refund], edited_out: Counter[str], units_gone: Counter[str]
+) -> dict[str, int]:
     """A unit that an edit removes may be told of three times: by the edit, by a refund, and by the order."""
-    amounts = sum((Counter(each.amounts) for each in refunds), Counter[str]())
-    units = sum((Counter(each.units) for each in refunds), Counter[str]()) | units_gone
-    left = {}
-    for line in lines:
-        for_units = share_of(line.paid, units[line.id], max(round(line.quantity), 1))
-        left[line.id] = max(line.paid - amounts[line.id] - for_units, 0)
-    # Money without a line is shared in proportion to what is left of each. It includes their tax, which the books lack.
-    left_with_tax = sum(Fraction(left[each.id] * (each.paid + max(each.tax, 0)), each.paid) for each in lines)
-    share = min(sum(each.unassigned for each in refunds) / (left_with_tax or Fraction(1)), Fraction(1))
+    amounts, units = _summed(each.amounts for each in refunds), _summed(each.units for each in refunds) | units_gone
+    left = {each.id: max(each.paid - amounts[each.id] - _price_of(each, units[each.id]), 0) for each in lines}
+    unassigned = Fraction(sum(each.unassigned for each in refunds))
+    if unassigned > 0:
+        # Money without a line first pays back the units that went without any, or those would count twice.
+        owed = edited_out | _summed(each.units for each in refunds if each.awaits_money)
+        unassigned -= sum(_with_tax(each, _price_of(each, owed[each.id])) for each in lines if each.id in owed)
+    if unassigned <= 0:
+        return {each.id: each.paid - left[each.id] for each in lines}
+    # The rest is shared in proportion to what is left of each line. It includes their tax, which the books lack.
+    share = min(unassigned / (sum(_with_tax(each, left[each.id]) for each in lines) or 1), Fraction(1))
     return {each.id: each.paid - left[each.id] + share_of(left[each.id], *share.as_integer_ratio()) for each in lines}

@@ -57,29 +57,33 @@ def apply_to_products(tx: Transaction, platform: str, arrived: Sequence[Arrived]
     ids_before = {product_id: record.item_id for product_id, record in records.items()}
     for each in arrived:
         _merge(records[_product_id(each.change)], each)
-    renamed = [record for product_id, record in records.items() if record.item_id != ids_before[product_id]]
-    changed = records.keys() | {product_id for record in renamed for product_id in record.paired_by}
-    records |= find_records(tx.rows, platform, changed - records.keys())
-    paired = {(product_id, other) for product_id in changed for other in _paired_with(records[product_id])}
-    records |= find_records(tx.rows, platform, {other for _, other in paired} - records.keys())
-    for product_id, other in sorted(paired):
-        if product_id not in (by := records[other].paired_by) and len(by) < _MOST_PAIRED_BY:
-            by.append(product_id)
-    for product_id, record in records.items():
-        shop_records.save_product(
-            tx, platform, product_id, record.item_id, record.model_dump_json(exclude_defaults=True)
-        )
-
-    left = {item_id for product_id, item_id in ids_before.items() if item_id and item_id != records[product_id].item_id}
+    renamed = [product_id for product_id, record in records.items() if record.item_id != ids_before[product_id]]
+    given_up = {item_id for each in renamed if (item_id := ids_before[each])}
     for change, _, _ in arrived:
         if isinstance(change, ProductGone) and not records[change.id].item_ids:
-            left |= _loaded_from_a_file(tx, change)
-    # A new product may have taken over the SKU of a deleted one.
-    left -= shop_records.items_in_use(tx.connection, left)
-    current = {item_id: record for each in sorted(changed) if (item_id := (record := records[each]).item_id)}
-    old = items.find(tx.connection, [*current, *left])
-    retired = [old[item_id]._replace(deleted=True) for item_id in sorted(left & old.keys())]
+            given_up |= _loaded_from_a_file(tx, change)
+    # Another product may have that id too: it has taken over the SKU, or its number is that SKU.
+    heirs = shop_records.products_with_items(tx.connection, platform, given_up)
+    changed = {*records, *heirs, *(other for each in renamed for other in records[each].paired_by)}
+    records |= find_records(tx.rows, platform, changed - records.keys())
+    _note_pairs(tx.rows, platform, records)
+    for product_id, record in records.items():
+        text = record.model_dump_json(exclude_defaults=True)
+        shop_records.save_product(tx, platform, product_id, record.item_id, text)
+
+    current = {item_id: records[each] for each in sorted(changed) if (item_id := records[each].item_id)}
+    old = items.find(tx.connection, sorted({*current, *given_up}))
+    retired = [item._replace(deleted=True) for item in old.values() if item.id not in current]
     put(tx, [*(_item(record, records, old.get(item_id)) for item_id, record in current.items()), *retired], old)
+
+
+def _note_pairs(rows: Rows, platform: str, records: dict[str, ProductRecord]) -> None:
+    """Adds the records of the products that these are paired with, and notes in each who names it."""
+    pairs = sorted((product_id, other) for product_id, record in records.items() for other in _paired_with(record))
+    records |= find_records(rows, platform, {other for _, other in pairs} - records.keys())
+    for product_id, other in pairs:
+        if product_id not in (named_by := records[other].paired_by) and len(named_by) < _MOST_PAIRED_BY:
+            named_by.append(product_id)
 
 
 def _product_id(change: ProductChange) -> str:

@@ -80,15 +80,17 @@ class ShopHttp:
                     if len(body) > limits.SHOP_REPLY_BYTES:
                         raise ShopFailed(f"{place} answered with more than {limits.SHOP_REPLY_BYTES} bytes")
         except httpx.ConnectError as error:
-            raise ShopBusy(f"{place} cannot be reached: {error}") from None
+            raise ShopBusy(f"{place} cannot be reached: {str(error) or 'it does not speak HTTPS there'}") from None
         except httpx.HTTPError as error:
             raise ShopBusy(f"{place} did not answer in full ({type(error).__name__})") from None
         self._read_clock(response.headers.get("date", ""))
         if response.status_code == 429 or response.status_code >= 500:
             raise ShopBusy(f"{place} answered with status {response.status_code}", _seconds(response.headers))
         if response.has_redirect_location:
-            target = response.url.join(response.headers["location"]).copy_with(query=None)
-            raise ShopFailed(f"{place} leads to {target}; connect the shop under the address that it leads to")
+            target = str(response.url.join(response.headers["location"]).copy_with(query=None))
+            raise ShopFailed(
+                f"{place} leads to {target}; give the address of the shop's home page, as a browser shows it"
+            )
         return Reply(response.status_code, response.headers, _json(bytes(body)))
 
     def _read_clock(self, date: str) -> None:

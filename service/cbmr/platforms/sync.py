@@ -11,6 +11,7 @@ from functools import partial
 from pydantic import BaseModel, TypeAdapter
 
 from cbmr import times
+from cbmr.catalog.items import delete
 from cbmr.durations import DAY_MS, MINUTE_MS
 from cbmr.errors import Conflict, NotFound, ShopFailed
 from cbmr.ledger.money import Currency
@@ -109,6 +110,7 @@ async def _sync(connector: Connector, shop: ConnectedShop, on_page: OnPage) -> N
     )
     await apply_all(connector)
     await _notice_deletions(connector, shop, api, facts)
+    await connector.storage.write(partial(_retire_leftovers, connector, shop))
     if shop.api_key is not None:
         await _fetch(connector, shop, "orders", called_at, on_page)
         await apply_all(connector)
@@ -191,3 +193,14 @@ async def _notice_deletions(connector: Connector, shop: ConnectedShop, api: Shop
         for start in range(0, len(gone), _DELETIONS_AT_ONCE):
             some = gone[start : start + _DELETIONS_AT_ONCE]
             await connector.storage.write(partial(apply_to_products, platform=shop.platform, arrived=some))
+
+
+def _retire_leftovers(connector: Connector, shop: ConnectedShop, tx: Transaction) -> None:
+    """After the first sync, retires what an older export has loaded and the shop no longer has.
+
+    An item that links to another site was put there on purpose. A stuck delivery may be that of a product that exists.
+    """
+    state = connected_shop.sync_state(tx.connection)
+    if state is not None and state.synced_at is None and not deliveries.any_waiting(tx.connection):
+        sites = {f"{site}/" for site in (connector.site, shop.site)}
+        delete(tx, connector.storage.cache.catalog, shop_records.items_without_a_product(tx.connection, sites))

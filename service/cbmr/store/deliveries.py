@@ -60,6 +60,10 @@ def count_stuck(connection: Connection) -> int:
     return connection.execute(select(func.count()).where(_TABLE.c.failures > 0)).scalar_one()
 
 
+def any_waiting(connection: Connection) -> bool:
+    return connection.execute(select(_TABLE.c.id).limit(1)).first() is not None
+
+
 def oldest_untried(connection: Connection) -> int | None:
     return next((each.at for each in _listed(connection, _TABLE.c.due_at == 0, 1)), None)
 

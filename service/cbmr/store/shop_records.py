@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, Table, exists, or_, select
 
 from cbmr.store import tables
 from cbmr.store.rows import Rows
@@ -31,9 +31,18 @@ def current_products(connection: Connection, platform: str) -> set[str]:
     return set(connection.execute(select(_PRODUCTS.c.id).where(*chosen)).scalars())
 
 
-def items_in_use(connection: Connection, item_ids: Collection[str]) -> set[str]:
-    """Those of these ids that a product of the shop has now."""
-    return set(connection.execute(select(_PRODUCTS.c.item_id).where(_PRODUCTS.c.item_id.in_(item_ids))).scalars())
+def products_with_items(connection: Connection, platform: str, item_ids: Collection[str]) -> dict[str, str]:
+    """The products that have one of these item ids now, each with it."""
+    chosen = _PRODUCTS.c.platform == platform, _PRODUCTS.c.item_id.in_(item_ids)
+    return {row.id: row.item_id for row in connection.execute(select(*_PRODUCTS.c["id", "item_id"]).where(*chosen))}
+
+
+def items_without_a_product(connection: Connection, link_starts: Collection[str]) -> Sequence[str]:
+    """Among the items whose link starts in one of these ways."""
+    items = tables.items
+    linked = or_(*(items.c.url.startswith(each, autoescape=True) for each in link_starts))
+    chosen = ~items.c.deleted, linked, ~exists().where(_PRODUCTS.c.item_id == items.c.id)
+    return connection.execute(select(items.c.id).where(*chosen)).scalars().all()
 
 
 def orders(rows: Rows, platform: str, ids: Iterable[str]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Shopify's Admin API, and for a shop without keys its public `/products.json`."""
 
+from decimal import Decimal
 from typing import Any
 
 from cbmr import times
@@ -116,6 +117,10 @@ def _global_id(kind: str, number: str) -> str:
     return f"gid://shopify/{kind}/{number}"
 
 
+def _number(global_id: str) -> str:
+    return global_id.rpartition("/")[2]
+
+
 def _cursor(listed: Any) -> str | None:
     return str(listed["pageInfo"]["endCursor"]) if listed["pageInfo"]["hasNextPage"] else None
 
@@ -130,14 +135,27 @@ def _product(node: Any) -> Delivery:
 
 
 def _order(node: Any) -> Delivery:
-    """Its refunds come without their lines, since each line's `current_quantity` says as much."""
     lines = [
-        each | {"id": each["id"].rpartition("/")[2], "product_id": (each["product"] or {}).get("id")}
+        each | {"id": _number(each["id"]), "product_id": (each["product"] or {}).get("id")}
         for each in node["line_items"]["nodes"]
     ]
-    refunds = [
-        each | {"order_id": node["id"], "order_adjustments": each["order_adjustments"]["nodes"]}
-        for each in node["refunds"]
-    ]
+    refunds = [_refund(each) | {"order_id": node["id"]} for each in node["refunds"]]
     status = (node["financial_status"] or "").lower()
     return delivery("orders/updated", node | {"financial_status": status, "line_items": lines, "refunds": refunds})
+
+
+def _refund(node: Any) -> dict[str, Any]:
+    """Of a very long refund only the first lines are read. The order's `current_quantity` tells of the others."""
+    lines = [
+        each | {"line_item_id": _number(each["lineItem"]["id"]), "restock_type": each["restockType"].lower()}
+        for each in node["refundLineItems"]["nodes"]
+    ]
+    paid_back = node["totalRefundedSet"]["shop_money"]
+    return {
+        "id": node["id"],
+        "refund_line_items": lines,
+        "order_adjustments": node["order_adjustments"]["nodes"],
+        "refund_shipping_lines": node["refundShippingLines"]["nodes"],
+        "duties": node["duties"] or [],
+        "transactions": [paid_back] if Decimal(paid_back["amount"]) else [],
+    }

@@ -150,7 +150,7 @@ def _line(line: payloads.Line, order: payloads.Order, currency: Currency) -> cha
         id=line.id,
         product_id=line.product_id,
         names=[line.sku] if line.sku else [],
-        title=line.title if line.product_id else "",
+        title=line.title,
         ref=next((str(each.value) for each in line.properties or () if each.value), None),
         quantity=line.quantity,
         paid=minor(charged - tax if order.taxes_included else charged, currency),
@@ -173,10 +173,19 @@ def _refund(refund: payloads.Refund, currency: Currency) -> changes.Refund:
         ),
         Decimal(0),
     )
+    paid_back = [
+        each for each in refund.transactions if each.kind == "refund" and each.status in ("success", "pending")
+    ]
     if not (units or refund.order_adjustments or refund.refund_shipping_lines or refund.duties):
         # A transaction is in the shopper's currency, so it serves only where nothing else tells the amount.
-        paid_back = [each for each in refund.transactions if each.kind == "refund" and each.status == "success"]
         rest = sum((each.amount for each in paid_back if each.currency in (None, currency.code)), Decimal(0))
+    is_cancellation = any(each.restock_type == "cancel" for each in refund.refund_line_items)
     return changes.Refund(
-        order_id=refund.order_id, id=refund.id, units=dict(units), unassigned=max(minor(rest, currency), 0)
+        order_id=refund.order_id,
+        id=refund.id,
+        units=dict(units),
+        unassigned=minor(rest, currency),
+        awaits_money=is_cancellation and not (paid_back or refund.order_adjustments),
+        # A refund that is still pending gains adjustments as it settles.
+        completeness=sum(each.kind != "shipping_refund" for each in refund.order_adjustments),
     )

@@ -109,10 +109,17 @@ class Line(Priced):
     discount_allocations: list[Allocation] = []
     tax_lines: list[Priced] = []
 
+    @classmethod
+    def kept(cls, given: Any) -> dict[str, Any] | None:
+        """The title of a line without a product was typed for one buyer, and may name them."""
+        found = super().kept(given)
+        return found | {"title": ""} if found and not found.get("product_id") else found
+
 
 class RefundLine(Payload):
     line_item_id: Id
     quantity: _Units
+    restock_type: str | None = None
 
 
 class Adjustment(Allocation):

@@ -94,6 +94,11 @@ class WooCommerceApi:
                 await self._call("POST", "v3/webhooks", wanted | {"secret": secret})
             elif ours[topic]["status"] == "disabled":
                 await self._call("POST", f"v3/webhooks/{int(ours[topic]['id'])}", wanted | {"secret": secret})
+        # Only a person pauses one, so it stays paused.
+        if paused := [topic for topic, each in ours.items() if each["status"] == "paused"]:
+            raise ShopFailed(
+                f"some are paused under WooCommerce > Settings > Advanced > Webhooks ({', '.join(paused)})"
+            )
 
     async def remove_webhooks(self, address: str) -> None:
         for each in await self._webhooks(address):

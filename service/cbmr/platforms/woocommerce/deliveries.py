@@ -142,7 +142,7 @@ def _order(order: payloads.Order, currency: Currency) -> list[Change]:
         refund_ids=[each.id for each in order.refunds],
     )
     totals = [
-        changes.Refund(order_id=order.id, id=each.id, unassigned=abs(minor(each.total, currency)), summary=True)
+        changes.Refund(order_id=order.id, id=each.id, unassigned=abs(minor(each.total, currency)), completeness=-1)
         for each in order.refunds
     ]
     return [whole, *totals, *([LookUp(what=REFUNDS, id=order.id)] if totals else [])]
