@@ -76,6 +76,15 @@ class Run:
         yield "1 GB / its peak memory", 1000 / large.peak_megabytes(), 1
         yield clean(figures)
 
+    def rules(self):
+        plain, ruled = self.shop(100_000), self.shop(100_000)
+        for rule in ruled.world.rules(200):
+            ruled.admin.post("/rules", json=rule).raise_for_status()
+        shops = {"no rules": plain, "200 rules": ruled}
+        figures = self.measure({name: (shop, shop.slates(placement="product")) for name, shop in shops.items()})
+        yield "200 rules / none, with 100,000 items", figures["200 rules"].rate / figures["no rules"].rate, 0.8
+        yield clean(figures)
+
     def with_partner(self, regulator=None):
         """The partner pays so much that the shop always wants two of its items, though under load none sells."""
         # At full load, queueing alone would pass the usual deadline now and then, and the partner be left out.
@@ -158,7 +167,7 @@ class Run:
         yield "2 s / the longest that a change took to reach the other replica", 2 / slowest, 1
 
 
-PARTS = ("recommend", "feedback", "catalog", "partner", "sealed", "log", "connections", "capacity")
+PARTS = ("recommend", "feedback", "catalog", "rules", "partner", "sealed", "log", "connections", "capacity")
 
 
 def report(name, figures, server):

@@ -47,6 +47,29 @@ class World:
         draw = random.Random(seed)
         return [self.visit(draw) | fields for _ in range(count)]
 
+    def rules(self, count: int) -> list[dict]:
+        """Half hold on every page, and half beside popular items or in a range of prices."""
+        draw = random.Random(count)
+
+        def ids(most: int) -> dict:
+            return {"ids": [each["id"] for each in self._popular(draw, draw.randint(1, most))]}
+
+        def prices(width: int) -> dict:
+            return {"min_price": (lowest := draw.randrange(3, 90)), "max_price": lowest + width}
+
+        def one() -> dict:
+            actions = (
+                {"action": "pin", "items": ids(1), "slot": draw.randrange(2)},
+                {"action": "hide", "items": ids(20)},
+                {"action": "boost", "items": draw.choice([ids(20), prices(2)]), "factor": draw.choice([0.5, 2])},
+                {"action": "hide", "items": prices(0)},
+            )
+            rule = draw.choice(actions)
+            everywhere = [] if rule["action"] == "pin" else [{}, {}, {"placement": "product"}, {"placement": "product"}]
+            return rule | {"when": draw.choice([*everywhere, {"viewing": ids(3)}, {"viewing": prices(5)}])}
+
+        return [one() for _ in range(count)]
+
     def purchase(self, order: str, ref: str, draw: random.Random) -> dict:
         """A recommended line, and another that makes it a whole order."""
         lines = [{"ref": ref, "quantity": 1}, {"item_id": self._popular(draw)[0]["id"]}]

@@ -13,6 +13,8 @@ export interface RecommendRequest {
   kind?: "best" | "similar" | "together" | "trending";
   /** Gives each item a `why`. It needs the storefront or the admin key. */
   explain?: boolean;
+  /** The place on the site, such as "cart". A stored placement supplies what the request leaves out. */
+  placement?: string;
   slots?: number;
   exclude?: (string | { seller: string; item_id: string })[];
   only?: string[];
@@ -37,7 +39,7 @@ export interface Recommended {
   currency: string;
   url: string | null;
   image_url: string | null;
-  reason: "train" | "explore" | "exploit" | "fallback" | "holdout";
+  reason: "train" | "explore" | "exploit" | "fallback" | "holdout" | "pinned";
   /** For the regulator's frame to open, in place of the item. */
   sealed?: string;
   /** With `explain`: why it was chosen, such as "bought together 12 times". */
@@ -50,6 +52,8 @@ export interface Slate {
   policy: string | null;
   seller: string | null;
   items: Recommended[];
+  /** The placement's, if it has one. */
+  heading?: string;
   /** Remarks on the request, such as that the viewed item is unknown. */
   notes?: string[];
 }
@@ -100,6 +104,43 @@ export interface Item {
   cost?: Money | null;
 }
 
+export interface Placement {
+  name: string;
+  kind?: RecommendRequest["kind"] | null;
+  slots?: number | null;
+  max_partner_slots?: number | null;
+  heading?: string | null;
+}
+
+/** Every key that is given must match, with any value of its list. */
+export interface Selection {
+  ids?: string[];
+  categories?: string[];
+  tags?: string[];
+  brands?: string[];
+  sellers?: string[];
+  min_price?: Money;
+  max_price?: Money;
+}
+
+export interface Rule {
+  action: "pin" | "boost" | "hide" | "only" | "withhold" | "cap";
+  items: Selection;
+  /** For pin. The first is 0. */
+  slot?: number;
+  /** For boost. Below 1 buries. */
+  factor?: number;
+  /** For cap. */
+  slots?: number;
+  when?: { placement?: string; viewing?: Selection; from?: string | Date; until?: string | Date; partner?: string };
+}
+
+export interface AddedRule {
+  id: string;
+  /** Why it may do less than it says. */
+  notes?: string[];
+}
+
 export interface Balances {
   currency: string;
   undelivered: number;
@@ -124,6 +165,13 @@ export class Client {
   /** Changes only the fields given. */
   updateItems(changes: (Partial<Item> & { id: string })[]): Promise<{ stored: number; changed: number }>;
   deleteItems(ids: string[]): Promise<{ deleted: number }>;
+  /** Adds the placement, or replaces the one of that name whole. */
+  putPlacement(placement: Placement): Promise<Placement>;
+  placements(): Promise<{ placements: Placement[] }>;
+  deletePlacements(names: string[]): Promise<{ deleted: number }>;
+  addRule(rule: Rule): Promise<AddedRule>;
+  rules(): Promise<{ rules: (Rule & AddedRule)[] }>;
+  deleteRule(id: string): Promise<{ deleted: number }>;
   balances(): Promise<Balances>;
   /** Calls any route. Only a GET is repeated after a lost answer. */
   request<Answer = Record<string, unknown>>(method: string, path: string, body?: object): Promise<Answer>;

@@ -63,6 +63,30 @@ export class Client {
     return this.#send("POST", "/items/delete", { ids }, true);
   }
 
+  putPlacement(placement) {
+    return this.#send("POST", "/placements", placement, true);
+  }
+
+  placements() {
+    return this.request("GET", "/placements");
+  }
+
+  deletePlacements(names) {
+    return this.#send("POST", "/placements/delete", { names }, true);
+  }
+
+  addRule(rule) {
+    return this.#send("POST", "/rules", rule, false);
+  }
+
+  rules() {
+    return this.request("GET", "/rules");
+  }
+
+  deleteRule(id) {
+    return this.#send("POST", `/rules/${encodeURIComponent(id)}/delete`, undefined, true);
+  }
+
   balances() {
     return this.request("GET", "/ledger/balances");
   }

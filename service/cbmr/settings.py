@@ -20,23 +20,13 @@ from cbmr.errors import Invalid, describe
 from cbmr.learning.parameters import Parameters
 from cbmr.ledger.money import Currency
 from cbmr.protocol.fields import Address, SellerName, ShopName
+from cbmr.protocol.preferences import DEFAULT_SLOTS, Origin, Preferences, TimeZone
 
 
 def _sendable(key: str) -> str:
     if not (key.isascii() and key.isprintable()) or " " in key:
         raise ValueError("must be printable ASCII without spaces, to fit an HTTP header")
     return key
-
-
-def origin_of(url: str) -> str:
-    """As a browser writes it."""
-    return "/".join(url.split("/")[:3]).lower().removesuffix(":443" if url.startswith("https") else ":80")
-
-
-def _origin(url: str) -> str:
-    if url.count("/") != 2:
-        raise ValueError("must be a site's origin, with no path")
-    return origin_of(url)
 
 
 def _listed(given: object) -> object:
@@ -68,7 +58,12 @@ class Settings(BaseSettings, Parameters):
         description="Where partners reach this service. Defaults to an HTTPS one set before, or the listening address.",
     )
     currency: str | None = Field(None, description="ISO 4217. USD at first; fixed by the first item or contract.")
-    slots: int = Field(4, ge=1, le=limits.SLOTS, description="Items in an answer when the request does not say.")
+    slots: int = Field(
+        DEFAULT_SLOTS, ge=1, le=limits.SLOTS, description="Items in an answer when the request does not say."
+    )
+    time_zone: TimeZone | None = Field(
+        None, description="Such as `Europe/Berlin`. The dashboard's days and times are in it, and otherwise in UTC."
+    )
     admin_key: BearerKey | None = Field(
         None,
         repr=False,
@@ -80,9 +75,7 @@ class Settings(BaseSettings, Parameters):
     publishable_key: BearerKey | None = Field(
         None, description="For the widget and browsers. Made on first start; `cbmr keys show publishable` prints it."
     )
-    allowed_origins: Annotated[
-        list[Annotated[Address, AfterValidator(_origin)]], NoDecode, BeforeValidator(_listed)
-    ] = Field(
+    allowed_origins: Annotated[list[Origin], NoDecode, BeforeValidator(_listed)] = Field(
         [],
         description="The sites whose pages may use the publishable key, such as `https://shop.example`, with commas.",
     )
@@ -129,6 +122,10 @@ class Settings(BaseSettings, Parameters):
         "auto", description="Of the service's log; `auto` is text on a terminal, and otherwise JSON. One of:"
     )
     access_log: bool = Field(False, description="Log every request, not only refusals and an operator's changes.")
+
+    def fixed_preferences(self) -> dict[str, Any]:
+        """Those of the dashboard's settings that are set here, and so cannot be changed there."""
+        return {name: getattr(self, name) for name in Preferences.model_fields if name in self.model_fields_set}
 
     def shared_by_replicas(self) -> dict[str, Any]:
         """The settings in which one seller's replicas must agree, or a shopper's page depends on which one answers.

@@ -1,7 +1,7 @@
 """Times are milliseconds since 1970 inside, and RFC 3339 outside."""
 
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from cbmr.durations import DAY_MS
 from cbmr.errors import Invalid
@@ -23,6 +23,11 @@ def to_millis(moment: datetime) -> int:
 
 def to_moment(millis: int) -> datetime:
     return _EPOCH + millis * _MILLISECOND
+
+
+def offset_of(zone: tzinfo, at: int) -> int:
+    """How far that zone is ahead of UTC at that time."""
+    return (to_moment(at).astimezone(zone).utcoffset() or timedelta()) // _MILLISECOND
 
 
 def far_ahead(now: int) -> int:

@@ -57,6 +57,22 @@ def test_the_cart_and_the_kind_are_sent_only_when_given(node, sqlite_shops):
     ]
 
 
+def test_placements_and_rules(node, sqlite_shops):
+    shop = sqlite_shops().stock({"mug": 30, "pot": 20, "spoon": 1})
+    script = f"""
+        import {{ Client }} from "cbmr-client";
+        const shop = new Client("{shop.url}", "admin");
+        await shop.putPlacement({{ name: "cart", slots: 1 }});
+        const when = {{ placement: "cart", from: new Date(0) }};
+        const {{ id }} = await shop.addRule({{ action: "pin", items: {{ ids: ["spoon"] }}, slot: 0, when }});
+        const {{ items }} = await shop.recommend({{ placement: "cart" }});
+        const listed = [(await shop.rules()).rules[0].id === id, (await shop.placements()).placements[0].name];
+        const deleted = [await shop.deleteRule(id), await shop.deletePlacements(["cart"])];
+        console.log(JSON.stringify([items.map((item) => item.item_id), listed, deleted]));
+    """
+    assert json.loads(run(node, script)) == [["spoon"], [True, "cart"], [{"deleted": 1}] * 2]
+
+
 def test_the_declarations_name_every_method():
     code, declared = (
         (ROOT / "clients/js" / name).read_text().partition("class Client {")[2] for name in ("index.js", "index.d.ts")

@@ -33,6 +33,17 @@ def fits(answer, shape):
     return answer
 
 
+def test_placements_and_rules(sqlite_shops, connect):
+    shop = connect(sqlite_shops().stock({"mug": 30, "pot": 20, "spoon": 1}).url)
+    shop("put_placement", "cart", slots=1, heading="Also")
+    added = shop("add_rule", "pin", {"max_price": Decimal("1.00")}, slot=0, when={"placement": "cart"})
+    slate = shop("recommend", placement="cart")
+    assert (slate["heading"], [each["item_id"] for each in slate["items"]]) == ("Also", ["spoon"])
+    assert [each["id"] for each in shop("rules")["rules"]] == [fits(added, types.AddedRule)["id"]]
+    assert [each["name"] for each in shop("placements")["placements"]] == ["cart"]
+    assert shop("delete_rule", added["id"]) == shop("delete_placements", ["cart"]) == {"deleted": 1}
+
+
 def test_from_an_invite_to_a_settlement(sqlite_shops, connect):
     shops = sqlite_shops("mugs"), sqlite_shops("teas")
     mugs, teas = (connect(shop.url) for shop in shops)

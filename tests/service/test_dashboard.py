@@ -119,9 +119,10 @@ def test_trying_a_context_says_why_and_records_nothing(sqlite_shops, mock):
     tables = [name for name in metadata.tables if name not in ("clock", "counters")]
     before = [shop.sql(f"SELECT * FROM {name}") for name in tables]
     page = words(shop, "/learning", item="mug", features="age=31, country=DE")
-    assert re.search(r"pot exploit Among the best [^.]*\. bought together 20 times ordered 20 times", page)
-    assert re.search(r"hat \w+ [^.]*\. no data yet", page)
-    assert "Offer 1 of mock train" in page
+    for shown in (page, words(shop, "/product", id="mug")):
+        assert "Bought together 20 times. Ordered 20 times." in shown
+        assert "Being tried out, to see how it sells." in shown
+        assert "so that mock learns what your shoppers like" in shown
     assert ([shop.sql(f"SELECT * FROM {name}") for name in tables], mock.requests) == (before, [])
 
 
@@ -154,11 +155,14 @@ def test_each_empty_page_says_what_to_do_and_no_form_gives_a_5xx(sqlite_shops):
         ("/partners", "Make an invite"),
         ("/catalog", "No items yet"),
         ("/learning", "Put the widget"),
+        ("/figures", "Nothing was recommended"),
+        ("/rules", "No rules yet"),
         ("/storefront", "No site is allowed"),
     ):
         assert advice in words(shop, page)
     names = (
-        "name id partner seller item_id item q page month features invite earn attribution_days column encoding period"
+        "name id partner seller item_id item q page month features invite earn attribution_days column encoding period "
+        "first last find sort show category other slot slots placement ids categories factor action time_zone shop_name"
     )
     for method, path in set(walk(create_app(Settings()).routes)):
         for junk in ("", "\0", "é=<" * 100) if path.startswith("/dashboard") else ():

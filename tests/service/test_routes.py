@@ -13,7 +13,7 @@ from cbmr.settings import Settings
 from tests.support.shops import agree
 
 OPEN = {"/healthz", "/readyz", "/docs", "/docs/oauth2-redirect", "/openapi.json", "/static-offline-docs"}
-OPEN |= {"/widget.js", "/dashboard/style.css", "/dashboard/sign-in"}
+OPEN |= {"/widget.js", "/dashboard/style.css", "/dashboard/sign-in", "/dashboard/script.js", "/"}
 STOREFRONT = {"/recommend", "/feedback"}
 
 

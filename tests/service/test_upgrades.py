@@ -1,6 +1,7 @@
 """Opens what earlier schemas stored. Each fixture is a made-up seller's whole database, as that release wrote it."""
 
 import json
+from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -42,7 +43,12 @@ def migrated_whole(database, old, rows, new_tallies=0):
             [name, row._asdict()] for name, table in old.tables.items() for row in connection.execute(select(table))
         ]
     assert [each for each in rows if each not in found] == []
-    assert len(found) == len(rows) + 1 + new_tallies
+    totals = [row for name, row in found if name == "tallies" and row["kind"].startswith(("accounts ", "falls due "))]
+    assert len(found) == len(rows) + 1 + new_tallies + len(totals)
+    postings = Counter()
+    for row in (row for name, row in rows if name == "postings"):
+        postings[f"accounts {row['partner']}", row["account"]] += row["amount"]
+    assert {(row["kind"], row["name"]): row["amount"] for row in totals if "accounts" in row["kind"]} == postings
 
 
 def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):

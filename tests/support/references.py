@@ -32,7 +32,7 @@ Give them like any other [setting](settings.md). In the environment, write a lis
 """
 
 _SHOP_GROUPS = {
-    "Your shop": ["seller_id", "shop_name", "currency", "public_url", "slots", "attribution_days"],
+    "Your shop": ["seller_id", "shop_name", "currency", "public_url", "slots", "time_zone", "attribution_days"],
     "Keys": ["admin_key", "storefront_key", "publishable_key"],
     "WooCommerce and Shopify": ["shop_url", "woocommerce_secret", "shopify_secret"],
     "The widget": ["allowed_origins", "browser_rate"],

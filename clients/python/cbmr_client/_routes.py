@@ -112,6 +112,33 @@ class Routes:
         return Call("POST", "/orders/import", content, options, least_seconds=_LONG_SECONDS)
 
     @_Route
+    def put_placement(self, name: str, **fields: Unpack[types.PlacementOptions]) -> Call[dict[str, Any]]:
+        """Adds the placement, or replaces the one of that name whole."""
+        return Call("POST", "/placements", {"name": name, **fields})
+
+    @_Route
+    def placements(self) -> Call[dict[str, list[dict[str, Any]]]]:
+        return Call("GET", "/placements")
+
+    @_Route
+    def delete_placements(self, names: Sequence[str]) -> Call[dict[str, int]]:
+        return Call("POST", "/placements/delete", {"names": _ids("names", names)})
+
+    @_Route
+    def add_rule(
+        self, action: types.Action, items: types.Selection, **fields: Unpack[types.RuleOptions]
+    ) -> Call[types.AddedRule]:
+        return Call("POST", "/rules", {"action": action, "items": items, **fields}, repeatable=False)
+
+    @_Route
+    def rules(self) -> Call[dict[str, list[dict[str, Any]]]]:
+        return Call("GET", "/rules")
+
+    @_Route
+    def delete_rule(self, rule_id: str) -> Call[dict[str, int]]:
+        return Call("POST", _at("/rules", rule_id, "delete"))
+
+    @_Route
     def invite(self, **terms: Unpack[types.Terms]) -> Call[types.Invitation]:
         return Call("POST", "/contracts", terms, repeatable=False)
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 Money = str | int | float | Decimal
 Kind = Literal["best", "similar", "together", "trending"]
+Action = Literal["pin", "boost", "hide", "only", "withhold", "cap"]
 
 
 class Recommended(TypedDict):
@@ -20,7 +21,7 @@ class Recommended(TypedDict):
     currency: str
     url: str | None
     image_url: str | None
-    reason: Literal["train", "explore", "exploit", "fallback", "holdout"]
+    reason: Literal["train", "explore", "exploit", "fallback", "holdout", "pinned"]
     sealed: NotRequired[str]
     why: NotRequired[list[str]]
 
@@ -32,10 +33,48 @@ class Slate(TypedDict):
     policy: str | None
     seller: str | None
     items: list[Recommended]
+    heading: NotRequired[str]
+    notes: NotRequired[list[str]]
+
+
+class PlacementOptions(TypedDict, total=False):
+    kind: Kind | None
+    slots: int | None
+    max_partner_slots: int | None
+    heading: str | None
+
+
+class Selection(TypedDict, total=False):
+    ids: Sequence[str]
+    categories: Sequence[str]
+    tags: Sequence[str]
+    brands: Sequence[str]
+    sellers: Sequence[str]
+    min_price: Money
+    max_price: Money
+
+
+When = TypedDict(
+    "When",
+    {"placement": str, "viewing": Selection, "from": datetime | str, "until": datetime | str, "partner": str},
+    total=False,
+)
+
+
+class RuleOptions(TypedDict, total=False):
+    slot: int
+    factor: float
+    slots: int
+    when: When
+
+
+class AddedRule(TypedDict):
+    id: str
     notes: NotRequired[list[str]]
 
 
 class SlateOptions(TypedDict, total=False):
+    placement: str | None
     slots: int | None
     exclude: Sequence[str | Mapping[str, str]]
     only: Sequence[str] | None

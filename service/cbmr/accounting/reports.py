@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from cbmr import times
 from cbmr.ledger.commission import commission_on
 from cbmr.ledger.money import Currency
+from cbmr.ledger.postings import Balance
 from cbmr.protocol.messages import ClaimStatus, Totals
 from cbmr.store import claims, outbox, postings, refusals, sales
 from cbmr.store.claims import StoredClaim
@@ -70,13 +71,22 @@ class Claims(BaseModel):
     next: str | None = Field(description="Pass as `after` for the next page.")
 
 
+def _in_text(name: str, balance: Balance, pending: int, currency: Currency) -> PartnerBalance:
+    amounts = {part: getattr(balance, part) for part in ("earned", "owed", "settled", "outstanding")}
+    amounts |= {"pending": pending, "payable": balance.outstanding - pending}
+    return PartnerBalance(seller=name, **{part: currency.text(each) for part, each in amounts.items()})
+
+
+def running_balance(connection: Connection, currency: Currency, partner: str) -> PartnerBalance:
+    """For the dashboard. `balances` gives the same from the ledger itself."""
+    return _in_text(partner, *postings.running_balance(connection, partner, times.now()), currency)
+
+
 def balances(connection: Connection, currency: Currency) -> Balances:
-    partners = []
-    for name, balance in postings.balances(connection).items():
-        pending = postings.pending(connection, name, times.now())
-        amounts = {part: getattr(balance, part) for part in ("earned", "owed", "settled", "outstanding")}
-        amounts |= {"pending": pending, "payable": balance.outstanding - pending}
-        partners.append(PartnerBalance(seller=name, **{part: currency.text(each) for part, each in amounts.items()}))
+    partners = [
+        _in_text(name, balance, postings.pending(connection, name, times.now()), currency)
+        for name, balance in postings.balances(connection).items()
+    ]
     return Balances(
         currency=currency.code,
         undelivered=outbox.count(connection),

@@ -11,12 +11,11 @@ from sqlalchemy import Connection, Row
 
 from cbmr import limits, times
 from cbmr.errors import Invalid
+from cbmr.files.spreadsheets import as_text
 from cbmr.ledger.money import Currency
 from cbmr.store import directory, postings
 from cbmr.store.decisions import SHOWING
 
-# Spreadsheets skip leading space, and some take the full-width forms too.
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _AMOUNTS = frozenset({"amount", "balance", "paid", "refunded"})
 
 
@@ -155,12 +154,5 @@ def as_csv(made: Statement) -> str:
     writer.writeheader()
     for row in rows:
         named = row | {"partner": made.partner, "currency": made.currency}
-        writer.writerow({name: value if name in _AMOUNTS else _as_text(value) for name, value in named.items()})
+        writer.writerow({name: value if name in _AMOUNTS else as_text(value) for name, value in named.items()})
     return text.getvalue()
-
-
-def _as_text(value: object) -> object:
-    """Ids and references come from partners. Each part is marked, since some spreadsheets also split at ; and tab."""
-    if not isinstance(value, str):
-        return value
-    return "".join(f"'{part}" if _FORMULA.match(part) else part for part in re.split(r"(?<=[;\t\r\n])", value))

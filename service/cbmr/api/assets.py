@@ -1,10 +1,11 @@
-"""The two files that are open to all: the widget, and the dashboard's style sheet."""
+"""What is open to all: the widget, the dashboard's style sheet and script, and the way to the dashboard."""
 
 from functools import cache
 from importlib.resources import files
 from statistics import mode
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
 from pydantic_core import to_json
 
 from cbmr.api.request_state import services_of
@@ -37,3 +38,14 @@ async def widget(request: Request) -> Response:
 @router.get("/dashboard/style.css")
 async def style() -> Response:
     return _served(_content("dashboard.css"), "text/css")
+
+
+@router.get("/dashboard/script.js")
+async def script() -> Response:
+    return _served(_content("dashboard.js"), "text/javascript")
+
+
+@router.get("/")
+async def home() -> Response:
+    """The address is relative, so that it holds behind a proxy that adds a path."""
+    return RedirectResponse("dashboard")

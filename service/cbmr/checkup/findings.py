@@ -12,6 +12,7 @@ from cbmr.protocol.fields import printable
 Status = Literal["ok", "warning", "fault"]
 
 _EXAMPLES = 5
+_TITLES = {"slates": "Pages", "refused_origins": "Refused sites", "viewed_ids": "Viewed products"}
 
 
 class Finding(BaseModel):
@@ -25,7 +26,7 @@ class Finding(BaseModel):
 
     @property
     def title(self) -> str:
-        return self.check.replace("_", " ").capitalize()
+        return _TITLES.get(self.check) or self.check.replace("_", " ").capitalize()
 
 
 def finding(

@@ -63,7 +63,7 @@ def check_pages(connection: Connection, catalog: Catalog, origins: Collection[st
         "refused_origins",
         _by_share(sum(refused.values()), served + sum(refused.values())),
         f"Calls from sites that are not allowed, in the last day: {sum(refused.values()):,}.",
-        "If such a site is yours, add it to CBMR_ALLOWED_ORIGINS and restart the service.",
+        "If such a site is yours, allow it in the dashboard's Settings, or in CBMR_ALLOWED_ORIGINS if that is set.",
         examples=list(refused),
     )
 

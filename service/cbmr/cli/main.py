@@ -7,7 +7,20 @@ from typing import Annotated
 import typer
 
 from cbmr import __version__
-from cbmr.cli import catalog, connect, deliveries, ledger, log, operations, orders, partner, policy, regulator, simulate
+from cbmr.cli import (
+    catalog,
+    connect,
+    deliveries,
+    ledger,
+    log,
+    operations,
+    orders,
+    partner,
+    policy,
+    regulator,
+    rules,
+    simulate,
+)
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
 from cbmr.cli.doctor import doctor
@@ -25,6 +38,8 @@ app.add_typer(deliveries.app, name="deliveries")
 app.command()(doctor)
 app.add_typer(catalog.app, name="catalog")
 app.add_typer(orders.app, name="orders")
+app.add_typer(rules.placements_app, name="placements")
+app.add_typer(rules.app, name="rules")
 app.add_typer(partner.app, name="partner")
 app.add_typer(ledger.app, name="ledger")
 app.add_typer(regulator.app, name="regulator")

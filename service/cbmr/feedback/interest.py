@@ -4,10 +4,11 @@ from typing import Literal
 
 from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_REF
 from cbmr.learning import interest
-from cbmr.store import decisions, tallies
+from cbmr.store import decisions
 from cbmr.store.transaction import Transaction
 from cbmr.tracking.allowances import MayTeach
 from cbmr.tracking.showings import record_showing_once
+from cbmr.tracking.tallies import count_interest
 
 _LESSONS = {"click": interest.of_click, "cart": interest.of_cart}
 
@@ -23,9 +24,9 @@ def record_interest(
         return EXPIRED_ATTRIBUTION
     record_showing_once(tx, showing)
     first = decisions.record_sighting(tx, showing, kind)
-    if first and kind == "click":
-        tx.tally(tallies.ARRIVED, tallies.CLICK)
-    own_item = showing.item_id if showing.supplier is None else None
+    if first and kind != "view":
+        count_interest(tx, showing, kind)
+    own_item = showing.item_id if showing.supplier is None and not showing.pinned else None
     if first and kind in _LESSONS and own_item is not None and may_teach((kind, own_item)):
         tx.teach(_LESSONS[kind](own_item))
     return None

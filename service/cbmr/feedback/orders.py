@@ -23,6 +23,8 @@ class OrderRecorder:
         self._parts: defaultdict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
         self._prices: dict[str, int] = {}
         self._whole = False
+        self.is_first_purchase = False
+        """Whether this event is the first to report own items of the order. `learn` sets it."""
 
     @property
     def item_ids(self) -> set[str]:
@@ -49,6 +51,8 @@ class OrderRecorder:
             return
         known = events.find_spellings(tx.rows, event.order_id) or [Order(event.order_id, 0)]
         if event.type == "purchase":
+            was_reported = any(each.lines for each in known[0].figures.values())
+            self.is_first_purchase = bool(self._parts) and not was_reported
             new = known[0].placed(self._at, tx.now)
             new = new.emptied() if event.edited else new
             new = new.grown(self._parts.keys(), tx.now, whole=self._whole, lines=self._parts)

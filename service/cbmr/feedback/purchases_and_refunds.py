@@ -65,6 +65,14 @@ class SaleRecorder:
         edited_at = self.book.edited_at
         return self._event.type == "purchase" and bool(edited_at) and (not self._event.edited or self._at < edited_at)
 
+    def had_a_reported_sale(self) -> bool:
+        """Whether an earlier event has reported an own item of this order with its ref."""
+        earlier = (sales.find(self._tx.rows, entry.sale_id) for entry in self.book.sales if entry.own)
+        return any(sale is not None and sale.report.by for sale in earlier)
+
+    def reports_a_sale(self) -> bool:
+        return self._event.type == "purchase" and any(not each.sale.showing.supplier for each in self._lines.values())
+
     def with_refs(self, lines: Sequence[ReadLine]) -> list[ReadLine]:
         if self._event.type == "refund":
             return missing_refs.for_a_refund(self._tx.rows, self.book, lines)

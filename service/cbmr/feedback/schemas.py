@@ -1,15 +1,11 @@
 """What a storefront sends to /feedback, and what it gets back."""
 
-import re
 from collections import defaultdict
-from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    AwareDatetime,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     PlainValidator,
@@ -22,20 +18,7 @@ from pydantic import (
 
 from cbmr import limits
 from cbmr.errors import describe
-from cbmr.protocol.fields import Amount, Flag, Id, Input, Text, printable
-
-
-def _written(value: Any) -> Any:
-    if not (isinstance(value, datetime) or (isinstance(value, str) and re.match(r"\d{4}-", value))):
-        raise ValueError('must be an RFC 3339 time such as "2026-03-01T12:00:00Z"')
-    return value
-
-
-def _in_utc(moment: datetime) -> datetime:
-    if not 1971 <= moment.year <= 9998:
-        raise ValueError("must lie between the years 1971 and 9998")
-    return moment.astimezone(UTC)
-
+from cbmr.protocol.fields import Amount, Flag, Id, Input, Moment, Text, printable
 
 # "9.5" and "9.50" are the same event.
 _Money = Annotated[Amount, AfterValidator(lambda amount: amount.normalize() + 0)]
@@ -129,7 +112,7 @@ class Event(Input):
     type: Literal["purchase", "refund", "click", "view", "cart"]
     order_id: Id | None = Field(None, description="The order number at the item's owner.")
     user_id: Id | None = None
-    occurred_at: Annotated[AwareDatetime, BeforeValidator(_written), AfterValidator(_in_utc)] | None = None
+    occurred_at: Moment | None = None
     currency: Text | None = Field(None, description="If given, it must be this seller's.")
     items: Annotated[list[Line], Field(max_length=limits.EVENT_LINES), WrapValidator(_sparing_good_lines)] = Field(
         [], description="A refund without any is of the whole order. A line that is not valid is ignored."

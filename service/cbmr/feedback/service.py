@@ -23,6 +23,7 @@ from cbmr.store.sales import Sale
 from cbmr.store.shoppers import ERASED
 from cbmr.store.transaction import Transaction
 from cbmr.tracking.allowances import MayTeach
+from cbmr.tracking.tallies import count_order
 
 
 async def report_event(storage: Storage, currency: Currency, event: Event, browser: MayTeach | None) -> Outcome:
@@ -142,7 +143,7 @@ def _record_order(
             books = SaleRecorder(tx, currency, event, at)
         elif books.is_outdated():
             return {line.number: "a later edit of this order stands" for line in lines}, []
-    order = OrderRecorder(tx, event, at, half_life_days)
+    order, had_a_ref = OrderRecorder(tx, event, at, half_life_days), books.had_a_reported_sale()
     named = [(line, books.sale_of(line)) for line in books.with_refs(lines)]
     names = ItemNames(books.book, event, named)
     reasons = {}
@@ -155,6 +156,7 @@ def _record_order(
     books.save([line for index, line in enumerate(event.items) if index not in good], names)
     # The order comes first, since claims are matched with its lines.
     order.learn(books.book.refunds)
+    count_order(tx, is_new=order.is_first_purchase, gained_a_ref=books.reports_a_sale() and not had_a_ref)
     return reasons, books.settle(order.item_ids)
 
 

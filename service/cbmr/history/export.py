@@ -13,8 +13,8 @@ from sqlalchemy import Connection, Row
 
 from cbmr import limits, times
 from cbmr.accounting.bookings import outcome_of
-from cbmr.protocol.decision_log import ItemChange, Log, LoggedDecision, LoggedOrder, LogHeader, in_time
-from cbmr.store import directory, history
+from cbmr.protocol.decision_log import ItemChange, Log, LoggedDecision, LoggedOrder, LoggedRule, LogHeader, in_time
+from cbmr.store import directory, history, merchandising
 from cbmr.store.database import Database
 from cbmr.store.decisions import SHOWING
 from cbmr.store.history import RowPage
@@ -43,6 +43,9 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             start, end = start or 0, min(end or now + 1, now + 1)
             count = sum(history.count(connection, *period) for period in [(start, end), *ahead])
             delay = _delay(connection, now)
+            rules = [
+                LoggedRule(id=each.id, rule=each.rule) for each in merchandising.rules(connection, also_removed=True)
+            ]
             header = LogHeader(seller=me.seller, currency=me.currency, as_of=as_of, purchase_delay=delay)
         secret = me.voucher_key.encode()
         orders = (
@@ -58,7 +61,7 @@ def read_history(url: str, start: int | None = None, end: int | None = None) -> 
             for decision in _joined(database, rows, now, secret)
         )
         items = _item_changes(database, end, now)
-        yield Log("cbmr database", header, heapq.merge(items, decisions, orders, key=in_time), count)
+        yield Log("cbmr database", header, heapq.merge(rules, items, decisions, orders, key=in_time), count)
 
 
 def _pseudonym(user_id: str | None, secret: bytes) -> str | None:

@@ -13,6 +13,9 @@ from cbmr.learning.reasons import NO_DATA, orders_of
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm, Choice, Offers, Pick, Teach, teach_nothing
 
+# An item that has never sold counts as this many orders, so that a boost can still raise or bury it.
+_UNSOLD = 0.01
+
 
 class Random(Policy):
     """Own items and partners' offers, by lot."""
@@ -22,7 +25,8 @@ class Random(Policy):
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         arms = uniform.draw(request, rng)
         picks = [Pick(arm, "explore", uniform.probability(request, arm, slot)) for slot, arm in enumerate(arms)]
-        return Choice(picks, lambda: rng.permutation(request.eligible.places), teach_nothing)
+        # numpy makes no copy of an empty array before it shuffles, and the places are read-only.
+        return Choice(picks, lambda: rng.permutation(request.eligible.places.copy()), teach_nothing)
 
     def follow(
         self,
@@ -44,7 +48,7 @@ class Bestseller(Policy):
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         request = replace(request, partners=())
         sold, _ = counters.table([SOLD], request.shelf.numbers(counters)[request.eligible.places])
-        ranking = best_first(request, sold[0])
+        ranking = best_first(request, request.boosted(sold[0] + _UNSOLD, request.eligible.places))
         picks = [Pick(Arm(place), "exploit", 1.0) for place in ranking[: request.slots].tolist()]
         return Choice(picks, lambda: ranking, teach_nothing)
 

@@ -50,7 +50,7 @@ _CHANGE = 0.02
 class Demand:
     def __init__(self, counters: Counters, shelf: Shelf) -> None:
         self._additions, self._totals = counters.additions, counters.memo(_totals)
-        self._lists: FIFOCache[Hashable, tuple[Ints, Ints]] = FIFOCache(_LISTS_KEPT)
+        self._lists: FIFOCache[Hashable, tuple[object, Ints]] = FIFOCache(_LISTS_KEPT)
         self._shelf = shelf
         self.known = shelf.everything
         """The items about which anything may have been learned."""
@@ -92,16 +92,16 @@ class Demand:
         new = (self._signals[PRESENCE] < 0.5) & (self._second[_ITEM] < 2)
         return self.known.compress(new[1:])
 
-    def kept(self, name: Hashable, eligible: Eligible, make: Callable[[], Ints]) -> Ints:
-        """A list that depends only on the demand and on the filters' range, made once."""
+    def kept(self, name: Hashable, eligible: Eligible, make: Callable[[], Ints], named: object = None) -> Ints:
+        """A list that depends only on the demand and on the filters' range, made once. `name` may be `id(named)`."""
         key = name, id(eligible.range)
         try:
             return self._lists[key][1]
         except KeyError:
             made = make()
             if eligible.shared:
-                # Holding the range keeps its id from being given to another.
-                self._lists[key] = eligible.range, made
+                # Holding these keeps their ids from being given to others.
+                self._lists[key] = (eligible.range, named), made
             return made
 
     def is_stale(self, counters: Counters) -> bool:

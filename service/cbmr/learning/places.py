@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,14 @@ def among(places: Ints, ascending: Ints) -> NDArray[np.bool_]:
     return np.equal(ascending.take(ascending.searchsorted(places), mode="clip"), places)
 
 
+class Within:
+    """A part of the shelf that many requests share."""
+
+    def __init__(self, mask: NDArray[np.bool_]) -> None:
+        self.mask, self.places = mask, np.flatnonzero(mask)
+        self.size_in_bytes = mask.nbytes + self.places.nbytes + 1000
+
+
 class Eligible:
     """The items that pass a request's filters: a range that many requests share, less the few that this one bars.
 
@@ -40,17 +48,24 @@ class Eligible:
     """
 
     def __init__(
-        self, range_: Ints, barred: Iterable[int] = (), *, whole_shelf: bool = False, shared: bool = False
+        self,
+        range_: Ints,
+        barred: Iterable[int] = (),
+        *,
+        whole_shelf: bool = False,
+        shared: bool = False,
+        mask: NDArray[np.bool_] | None = None,
     ) -> None:
         """`range_` ascends. `whole_shelf` says that it holds every place, which spares looking into it.
 
         `shared` says that later requests will bring this very array, so that what follows from it is worth keeping.
+        `mask` says for each place on the shelf whether the range holds it, which is quicker than a search.
         """
-        self.range, self.whole_shelf, self.shared = range_, whole_shelf, shared
+        self.range, self.whole_shelf, self.shared, self._mask = range_, whole_shelf, shared, mask
         self.barred = sorted(set(barred))
         if not whole_shelf and self.barred:
             self.barred = [
-                place for place, kept in zip(self.barred, among(np.array(self.barred), range_), strict=True) if kept
+                place for place, kept in zip(self.barred, self.in_range(np.array(self.barred)), strict=True) if kept
             ]
 
     def __len__(self) -> int:
@@ -72,7 +87,14 @@ class Eligible:
             kept = np.not_equal(places, self.barred[0])
         else:
             kept = ~among(places, np.array(self.barred, np.intp))
-        return kept if self.whole_shelf else kept & among(places, self.range)
+        return kept if self.whole_shelf else kept & self.in_range(places)
+
+    def in_range(self, places: NDArray[Any]) -> NDArray[np.bool_]:
+        return among(places, self.range) if self._mask is None else self._mask.take(places)
+
+    def without(self, places: Iterable[int]) -> "Eligible":
+        barred = [*self.barred, *places]
+        return Eligible(self.range, barred, whole_shelf=self.whole_shelf, shared=self.shared, mask=self._mask)
 
     @cached_property
     def places(self) -> Ints:

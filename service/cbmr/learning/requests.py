@@ -9,8 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cbmr.learning.counter_rows import Floats
+from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.places import Eligible
+from cbmr.learning.ruling import NO_RULES, Ruling
 from cbmr.learning.shelf import Sellable, Shelf
 from cbmr.protocol.context import Context, Kind
 from cbmr.protocol.decision_log import LoggedPartner, LoggedRequest
@@ -73,6 +74,10 @@ class PolicyRequest:
     kind: Kind = "best"
     shopper: str | None = None
     """The `user_id`, or in replay its pseudonym."""
+    placement: str | None = None
+    ruling: Ruling = NO_RULES
+    pinned: Mapping[int, int] = field(default_factory=dict)
+    """By slot, the places of the pinned items. A policy fills the other slots, which are all that `slots` counts."""
 
     def __post_init__(self) -> None:
         self.partner_slots = min(self.partner_slots, self.slots) if self.partners else 0
@@ -89,20 +94,35 @@ class PolicyRequest:
         return next(each for each in self.partners if each.name == name)
 
     def values(self) -> Floats:
-        """What one unit of each eligible item is worth."""
-        return self.shelf.prices.take(self.eligible.places) * float(self.worth.share) + self.worth.per_unit
+        """What one unit of each eligible item is worth, with its boost."""
+        places = self.eligible.places
+        return self.boosted(self.shelf.prices.take(places) * float(self.worth.share) + self.worth.per_unit, places)
+
+    def boosted(self, scores: Floats, places: Ints) -> Floats:
+        return scores if self.ruling.boosts is None else scores * self.ruling.boosts.of(places)
+
+    def positions(self, count: int) -> Sequence[int]:
+        """Where on the page the policy's first slots stand, among the pinned ones."""
+        if not self.pinned:
+            return range(count)
+        return [slot for slot in range(count + len(self.pinned)) if slot not in self.pinned][:count]
 
 
-def policy_request(shelf: Shelf, logged: LoggedRequest, shopper: str | None = None) -> PolicyRequest:
+def policy_request(
+    shelf: Shelf, logged: LoggedRequest, shopper: str | None = None, ruling: Ruling = NO_RULES
+) -> PolicyRequest:
     for_partner = bool(logged.path)
     worth = (
         Worth.to_asker(logged.upstream[0]) if logged.upstream and for_partner and not logged.reciprocal else FULL_PRICE
     )
+    filters = logged.exclude_own, logged.only, logged.category
+    eligible = shelf.eligible(*filters, logged.upstream, logged.capped, ruling=ruling)
+    pinned = ruling.pinned(eligible, logged.slots) if ruling.pins else {}
     return PolicyRequest(
         shelf=shelf,
-        eligible=shelf.eligible(logged.exclude_own, logged.only, logged.category, logged.upstream, logged.capped),
+        eligible=eligible.without(pinned.values()) if pinned else eligible,
         context=logged.context,
-        slots=logged.slots,
+        slots=logged.slots - len(pinned),
         partners=[
             PartnerOption(name, worth if for_partner else Worth.of(partner.earn), partner.relays, partner.favour)
             for name, partner in logged.partners.items()
@@ -115,16 +135,20 @@ def policy_request(shelf: Shelf, logged: LoggedRequest, shopper: str | None = No
         recent=logged.recent,
         kind=logged.kind,
         shopper=shopper,
+        placement=logged.placement,
+        ruling=ruling,
+        pinned=pinned,
     )
 
 
-def default_partner_slots(shelf: Shelf, request: LoggedRequest, share: float) -> int:
+def default_partner_slots(shelf: Shelf, request: LoggedRequest, share: float, ruling: Ruling = NO_RULES) -> int:
     """How many of an own shopper's slots partners may fill: their share, or more if own items run out."""
     # Without the rounding, 0.28 of 25 slots would be a little over 7, and so 8.
     allowed = math.ceil(round(share * request.slots, 9))
     if allowed == request.slots:
         return allowed
-    return max(allowed, request.slots - len(shelf.eligible(request.exclude_own, request.only, request.category)))
+    own = shelf.eligible(request.exclude_own, request.only, request.category, ruling=ruling)
+    return max(allowed, request.slots - len(own))
 
 
 def with_viewed_item(context: Context, viewed: Sellable) -> Context:

@@ -1,7 +1,7 @@
 """A catalog as the policies see it: arrays with one place for each item that can be shown."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -10,7 +10,8 @@ from cachetools import FIFOCache
 
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.counters import Counters
-from cbmr.learning.places import NOWHERE, Eligible, among
+from cbmr.learning.places import NOWHERE, Eligible, Within, among
+from cbmr.learning.ruling import NO_RULES, Ruling
 from cbmr.learning.title_matching import Document, TitleIndex
 from cbmr.ledger.commission import covers_commission
 from cbmr.protocol.items import category_key, category_names
@@ -116,7 +117,7 @@ class Shelf:
         self._index_categories()
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._places_by_number: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
-        self._ranges: FIFOCache[tuple[str | None, tuple[tuple[Rate, ...], ...]], Ints] = FIFOCache(_RANGES_CACHED)
+        self._ranges: FIFOCache[Hashable, Ints] = FIFOCache(_RANGES_CACHED)
 
     def _index_categories(self) -> None:
         by_spelling = defaultdict(list)
@@ -155,24 +156,37 @@ class Shelf:
         only: Iterable[str] | None = None,
         category: str | None = None,
         *stacks: Sequence[Rate],
+        ruling: Ruling = NO_RULES,
     ) -> Eligible:
-        """The items that pass the filters, and whose price covers each stack of rates."""
+        """The items that pass the filters and the rules, and whose price covers each stack of rates."""
         barred = [place for item_id in exclude if (place := self.places.get(item_id)) is not None]
-        allowed = self._range(category, tuple(tuple(rates) for rates in stacks if rates))
+        within = ruling.within
+        allowed = self._range(category, tuple(tuple(rates) for rates in stacks if rates), within)
         if only is not None:
             listed = np.array(sorted({self.places[each] for each in only if each in self.places}), np.intp)
             allowed = listed[among(listed, allowed)]
-        return Eligible(allowed, barred, whole_shelf=len(allowed) == len(self.items), shared=only is None)
+        return Eligible(
+            allowed,
+            [*barred, *ruling.barred],
+            whole_shelf=len(allowed) == len(self.items),
+            shared=only is None,
+            mask=within.mask if within is not None and allowed is within.places else None,
+        )
 
-    def _range(self, category: str | None, stacks: tuple[tuple[Rate, ...], ...]) -> Ints:
-        allowed = self.everything if category is None else self._categories.get(category_key(category), NOWHERE)
-        if not stacks:
+    def in_category(self, category: str) -> Ints:
+        return self._categories.get(category_key(category), NOWHERE)
+
+    def _range(self, category: str | None, stacks: tuple[tuple[Rate, ...], ...], within: Within | None) -> Ints:
+        if within is not None and category is None and not stacks:
+            return within.places
+        allowed = self.everything if category is None else self.in_category(category)
+        if not stacks and within is None:
             return allowed
-        if (covering := self._ranges.get((category, stacks))) is None:
-            covering = allowed
+        if (covering := self._ranges.get((category, stacks, within))) is None:
+            covering = allowed if within is None else allowed[within.mask.take(allowed)]
             for rates in stacks:
                 covering = covering[covers_commission(self.prices[covering], rates)]
-            self._ranges[category, stacks] = covering
+            self._ranges[category, stacks, within] = covering
         return covering
 
     def numbers(self, counters: Counters) -> Ints:

@@ -10,7 +10,7 @@ from cbmr.learning.counters import Add
 from cbmr.learning.lessons import Trace
 from cbmr.learning.shelf import Shelf
 
-Phase = Literal["train", "explore", "exploit"]
+Phase = Literal["train", "explore", "exploit", "pinned"]
 
 
 class Offered(Protocol):
@@ -82,6 +82,17 @@ class Slate(NamedTuple):
     slots: Sequence[FilledSlot]
     """Fewer than the picks, if nothing could fill one."""
     teaching: Teaching
+
+    def with_pins(self, shelf: Shelf, pinned: Mapping[int, int]) -> "Slate":
+        """Takes the places by ascending slot. A pinned item was not chosen on merit, so its showing teaches nothing."""
+        picks, slots, traces = list(self.picks), list(self.slots), list(self.teaching.traces)
+        for slot, place in pinned.items():
+            number = min(slot, len(picks))
+            picks.insert(number, Pick(Arm(place), "pinned", 1.0))
+            slots = [each._replace(pick=each.pick + (each.pick >= number)) for each in slots]
+            slots.insert(slot, FilledSlot(number, Arm(place), int(shelf.prices[place])))
+            traces.insert(slot, ())
+        return Slate(picks, slots, self.teaching._replace(traces=traces))
 
 
 @dataclass(slots=True)

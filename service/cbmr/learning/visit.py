@@ -31,6 +31,9 @@ class Visit:
         shelf, context = request.shelf, request.context
         self.demand = demand_of(counters, shelf)
         self.cells = shopper_features.cells_of(context.features, counters)
+        if request.placement is not None:
+            # What sells in one placement is learned as for one kind of shopper.
+            self.cells.rows.insert(0, row_name(RECENT + "placement", request.placement))
 
         self.viewed = None if request.path or context.item is None else shelf.find(context.item)
         self.anchors: list[Anchor] = []

@@ -51,7 +51,8 @@ class ContractService:
 
     def name_warning(self) -> str | None:
         """None once a contract has fixed the id, when the warning would come too late."""
-        return None if self._storage.cache.directory.partners else self._shop.name_warning()
+        known = self._storage.cache.directory
+        return None if known.partners else self._shop.name_warning(known.preferences.shop_name)
 
     async def propose(self, contract_id: str, terms: Terms) -> ContractView:
         """New terms are an invite that only this partner can accept, and that then replaces the contract at both."""

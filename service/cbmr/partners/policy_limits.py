@@ -12,8 +12,8 @@ log = logging.getLogger(__name__)
 
 
 class PolicyLimits:
-    def __init__(self, policy: Policy, slots: int, cache: Cache) -> None:
-        self._policy, self._slots, self._cache = policy, slots, cache
+    def __init__(self, policy: Policy, cache: Cache) -> None:
+        self._policy, self._cache = policy, cache
 
     def notices(self) -> list[str]:
         """What an operator should know. Raises if the policy cannot serve this seller."""
@@ -30,7 +30,7 @@ class PolicyLimits:
         partners = [
             PartnerOption(name, Worth(1, 0), each.relay) for name, each in terms.items() if each.earn is not None
         ]
-        return self._policy.notices(len(self._cache.catalog.shelved), partners, self._slots)
+        return self._policy.notices(len(self._cache.catalog.shelved), partners, self._cache.directory.preferences.slots)
 
 
 class PolicyLimitsMonitor:

@@ -9,8 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from cbmr import limits
 from cbmr.protocol.context import Context, Kind
-from cbmr.protocol.fields import Count, Millis, MinorUnits, empty
+from cbmr.protocol.fields import Count, Millis, MinorUnits, absent, empty
 from cbmr.protocol.offers import ItemName, Rate
+from cbmr.protocol.rules import Rule
 
 FORMAT = "cbmr-log"
 VERSION = 1
@@ -48,6 +49,14 @@ class ItemChange(_Record):
     categories: tuple[str, ...] = Field((), exclude_if=empty)
     related: tuple[str, ...] = Field((), exclude_if=empty)
     cost: MinorUnits | None = None
+
+
+class LoggedRule(_Record):
+    type: Literal["rule"] = "rule"
+    at: Millis = 0
+    """Rules come first. A decision names their version, and so needs no time to find them."""
+    id: str
+    rule: Rule
 
 
 class LoggedOrder(_Record):
@@ -154,6 +163,11 @@ class LoggedRequest(_Record):
     cart: list[str] = Field(default_factory=list, exclude_if=empty)
     recent: list[str] = Field(default_factory=list, exclude_if=empty)
     kind: Kind = Field("best", exclude_if=lambda kind: kind == "best")
+    placement: str | None = Field(None, exclude_if=absent)
+    rules: int = Field(0, exclude_if=lambda version: not version)
+    """The version of the rules that it followed, or 0 if there were none."""
+    hidden_categories: list[str] = Field(default_factory=list, exclude_if=empty)
+    """Those that the partner that asks does not want."""
     deferred: bool = False
     partners: dict[str, LoggedPartner] = Field(default_factory=dict)
     path: list[str] = Field(default_factory=list)
@@ -204,15 +218,16 @@ class LogEnd(_Record):
     type: Literal["end"] = "end"
 
 
-Record = ItemChange | LoggedOrder | LoggedDecision
+Record = ItemChange | LoggedRule | LoggedOrder | LoggedDecision
 LINE: TypeAdapter[LogHeader | Record | LogEnd] = TypeAdapter(
     Annotated[LogHeader | Record | LogEnd, Field(discriminator="type")]
 )
+_PLACE_IN_A_MILLISECOND = {"item": 0, "rule": 0, "decision": 1, "order": 2}
 
 
 def in_time(record: Record) -> tuple[int, int]:
     """In one millisecond the catalog comes first, and an order last: it may be that decision's outcome."""
-    return record.at, 0 if isinstance(record, ItemChange) else 1 if isinstance(record, LoggedDecision) else 2
+    return record.at, _PLACE_IN_A_MILLISECOND[record.type]
 
 
 @dataclass(slots=True)

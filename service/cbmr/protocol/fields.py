@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sized
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
+    AwareDatetime,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -84,6 +86,18 @@ def _decimal(value: Any) -> Any:
     raise ValueError('must be a decimal number such as "12.50"')
 
 
+def _written(value: Any) -> Any:
+    if not (isinstance(value, datetime) or (isinstance(value, str) and re.match(r"\d{4}-", value))):
+        raise ValueError('must be an RFC 3339 time such as "2026-03-01T12:00:00Z"')
+    return value
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if not 1971 <= moment.year <= 9998:
+        raise ValueError("must lie between the years 1971 and 9998")
+    return moment.astimezone(UTC)
+
+
 class NotALink(ValueError):
     """It has a class of its own, so that a file's reader can add how to complete a link."""
 
@@ -125,6 +139,7 @@ Flag = Annotated[bool, Strict()]
 Count = Annotated[int, Strict(), Field(ge=0, le=limits.QUANTITY)]
 MinorUnits = Annotated[int, Strict(), Field(ge=0, le=limits.MINOR_UNITS)]
 Millis = Annotated[int, Strict(), Field(ge=0, le=253_402_300_799_000)]
+Moment = Annotated[AwareDatetime, BeforeValidator(_written), AfterValidator(_in_utc)]
 Days = Annotated[int, Strict(), Field(ge=1, le=limits.ATTRIBUTION_DAYS)]
 Amount = Annotated[
     Decimal,

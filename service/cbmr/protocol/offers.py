@@ -22,6 +22,7 @@ from cbmr.protocol.fields import (
     Token,
     Voucher,
     absent,
+    empty,
 )
 from cbmr.protocol.version import Versioned
 
@@ -46,6 +47,9 @@ class OfferRequest(Versioned):
     context: Context = Context()
     exclude: list[ItemName] = Field([], max_length=limits.FILTER_ITEMS)
     category: Text | None = None
+    exclude_categories: list[Text] = Field(
+        [], max_length=limits.HIDDEN_CATEGORIES, exclude_if=empty, description="No offer is to be in one of these."
+    )
     path: list[SellerName] = Field(
         min_length=1, max_length=limits.HOPS, description="From the showing shop to the caller."
     )

@@ -42,24 +42,29 @@ def partner_query(
     shopper_key = _shopper_key(request.shopper_key, terms.regulator, snapshot.directory, now)
     hops = min(request.hops_left, defaults.max_hops - len(request.path)) if terms.relay else 0
     days = min(request.attribution_days, terms.attribution_days)
+    book = snapshot.directory.rule_book
+    logged = LoggedRequest(
+        context=request.context.shared(terms.share),
+        slots=len(request.refs),
+        partner_slots=len(request.refs) if hops > 0 else 0,
+        exclude_own=snapshot.catalog.ids(item.item_id for item in request.exclude if item.seller == own_name),
+        exclude=[item for item in request.exclude if item.seller != own_name],
+        category=request.category,
+        rules=book.version,
+        hidden_categories=request.exclude_categories,
+        # An offer counts as shown only once the partner says that it was.
+        deferred=True,
+        path=request.path,
+        upstream=[*request.upstream, contract.pay],
+        capped=_rates_for_cap(request.upstream, terms.relay_cap),
+        reciprocal=terms.reciprocal and len(request.path) == 1,
+        vector=request.vector,
+    )
     return SlateQuery(
         decision_id=decisions.new_id(now),
         at=now,
-        request=LoggedRequest(
-            context=request.context.shared(terms.share),
-            slots=len(request.refs),
-            partner_slots=len(request.refs) if hops > 0 else 0,
-            exclude_own=snapshot.catalog.ids(item.item_id for item in request.exclude if item.seller == own_name),
-            exclude=[item for item in request.exclude if item.seller != own_name],
-            category=request.category,
-            # An offer counts as shown only once the partner says that it was.
-            deferred=True,
-            path=request.path,
-            upstream=[*request.upstream, contract.pay],
-            capped=_rates_for_cap(request.upstream, terms.relay_cap),
-            reciprocal=terms.reciprocal and len(request.path) == 1,
-            vector=request.vector,
-        ),
+        request=logged,
+        rules=book.apply(snapshot.catalog.shelf, logged, now),
         partner_rules=PartnerRules(
             hops=hops,
             deadline_ms=max(1, min(int(request.deadline_ms * _DEADLINE_SHARE), defaults.deadline_ms)),

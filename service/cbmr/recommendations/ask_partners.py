@@ -52,6 +52,7 @@ class OfferFetcher:
             Supplier(name, contract.earn, contract.terms.relay, favour(name) if contract.terms.reciprocal else 0.0)
             for name, contract in directory.contracts.items()
             if contract.earn is not None
+            and query.rules.offers.may_ask(name, relays=contract.terms.relay)
             and self._sealing_fits(query, contract.terms.regulator, directory)
             and self._health.breakers[name].allows(now)
         )
@@ -78,7 +79,10 @@ class OfferFetcher:
         calls = [ask(name, list(islice(refs, count))) for name, count in plan.wanted.items()]
         # A lone call is spared the cost of a task.
         await (calls[0] if len(calls) == 1 else asyncio.gather(*calls))
-        return replies
+        # The policy and the log see only what the rules allow, so the logged probabilities stay true.
+        return (
+            replies._replace(offers=query.rules.offers.allowed(replies.offers)) if query.rules.offers.rules else replies
+        )
 
     def _sealing_fits(self, query: SlateQuery, regulator: str | None, directory: Directory) -> bool:
         """An offer is sealed under one regulator all along its path, or not at all."""
@@ -98,12 +102,14 @@ class OfferFetcher:
         hops_left = rules.hops - 1 if contract.terms.relay else 0
         days = min(rules.attribution_days, contract.terms.attribution_days)
         excluded = [item for item in (*rules.blocked, *query.request.exclude) if hops_left or item.seller == name]
+        hidden_categories = [*query.request.hidden_categories, *query.rules.offers.hidden_categories(name)]
         request = OfferRequest.model_construct(
             contract=contract.id,
             refs=refs,
             context=_shared_context(query, name, directory),
-            exclude=excluded[: limits.FILTER_ITEMS],
+            exclude=[*excluded, *query.rules.offers.hidden_items(name)][: limits.FILTER_ITEMS],
             category=query.request.category,
+            exclude_categories=list(dict.fromkeys(hidden_categories))[: limits.HIDDEN_CATEGORIES],
             path=[*query.request.path, self._own_name],
             upstream=query.request.upstream,
             hops_left=hops_left,

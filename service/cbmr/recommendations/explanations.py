@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cbmr.learning.policy import Policy
+from cbmr.learning.requests import PolicyRequest
+from cbmr.merchandising.offer_rules import OfferRules
 from cbmr.protocol.items import StoredItem
+from cbmr.protocol.offers import Offer
 from cbmr.recommendations.records import Decision, OwnOffer
 from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.cache import Snapshot
@@ -15,7 +18,6 @@ class PreviewSlot(NamedTuple):
     item: StoredItem | None
     """None for a slot that a partner would fill."""
     partner: str | None
-    offer: int
     phase: str
     why: list[str]
 
@@ -23,22 +25,42 @@ class PreviewSlot(NamedTuple):
 def of_decision(policy: Policy, query: SlateQuery, decision: Decision, snapshot: Snapshot) -> list[list[str]]:
     offers = [item.offer for item in decision.items]
     places = [snapshot.catalog.shelf.places[offer.item_id] for offer in offers if isinstance(offer, OwnOffer)]
-    reasons = iter(policy.explain(query.for_policy(snapshot.catalog), snapshot.counters, places))
+    reasons = iter(_reasons(policy, query.for_policy(snapshot.catalog), snapshot, places))
     return [next(reasons) if isinstance(offer, OwnOffer) else [f"offered by {offer.seller}"] for offer in offers]
 
 
 def preview(policy: Policy, query: SlateQuery, snapshot: Snapshot, rng: np.random.Generator) -> list[PreviewSlot]:
     """The slate that a request would get. No partner is asked, since it would record that, so offers go unseen."""
     request = query.for_policy(snapshot.catalog)
-    picks = policy.decide(request, snapshot.counters, rng).picks
-    reasons = iter(policy.explain(request, snapshot.counters, [arm.place for arm, *_ in picks if not arm.partner]))
+    choice = policy.decide(request, snapshot.counters, rng)
+    unseen = {
+        name: [Offer.model_construct(ref="", seller=name, attribution_days=1)] * count
+        for name, count in choice.wanted().items()
+    }
+    # The other rules need an offer's id or price, but a cap holds unseen.
+    caps = OfferRules(tuple(rule for rule in query.rules.offers.rules if rule.action == "cap"))
+    slate = choice.finish(request.shelf, caps.allowed(unseen)).with_pins(request.shelf, request.pinned)
+    reasons = iter(
+        _reasons(policy, request, snapshot, [each.arm.place for each in slate.slots if not each.arm.partner])
+    )
     return [
         PreviewSlot(
             item=None if arm.partner else snapshot.catalog.shelved[arm.place],
             partner=arm.partner,
-            offer=arm.place,
-            phase=phase,
+            phase=slate.picks[pick].phase if slate.picks[pick].arm == arm else "exploit",
             why=[] if arm.partner else next(reasons),
         )
-        for arm, phase, _ in picks
+        for pick, arm, *_ in slate.slots
+    ]
+
+
+def _reasons(policy: Policy, request: PolicyRequest, snapshot: Snapshot, places: list[int]) -> list[list[str]]:
+    factors = request.boosted(np.ones(len(places)), np.array(places, np.intp)).tolist()
+    return [
+        ["you pinned it"]
+        if place in request.pinned.values()
+        else ["a rule of yours favours it"] * (factor > 1) + reasons
+        for place, factor, reasons in zip(
+            places, factors, policy.explain(request, snapshot.counters, places), strict=True
+        )
     ]

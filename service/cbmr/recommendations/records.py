@@ -13,13 +13,18 @@ from cbmr.protocol.offers import Offer
 from cbmr.recommendations.ask_partners import Replies
 from cbmr.recommendations.schemas import Reason
 from cbmr.recommendations.slate_query import SlateQuery
-from cbmr.state.identity import Shop
 from cbmr.state.storage import Storage
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing, StoredDecision
 from cbmr.store.transaction import Transaction
 from cbmr.tracking import tallies
 from cbmr.tracking.showings import record_showing
+
+
+class OwnNames(NamedTuple):
+    seller: str
+    shop_name: str | None
+    """What shoppers read in place of the seller's id."""
 
 
 class OwnOffer(NamedTuple):
@@ -38,9 +43,9 @@ class OwnOffer(NamedTuple):
     sealed: None = None
 
     @classmethod
-    def of(cls, item: StoredItem, ref: str, shop: Shop, days: int) -> "OwnOffer":
+    def of(cls, item: StoredItem, ref: str, own: OwnNames, days: int) -> "OwnOffer":
         details = item.id, item.title, item.price, item.url, item.image_url, item.category
-        return cls(ref, shop.name, shop.display_name, *details, days)
+        return cls(ref, own.seller, own.shop_name, *details, days)
 
 
 class SlateItem(NamedTuple):
@@ -58,8 +63,15 @@ class Decision(NamedTuple):
 
 
 def decision_of(
-    query: SlateQuery, policy: str, slate: Slate, replies: Replies, catalog: Catalog, shop: Shop
+    query: SlateQuery,
+    policy: str,
+    slate: Slate,
+    replies: Replies,
+    catalog: Catalog,
+    own: OwnNames,
+    placement: str | None,
 ) -> Decision:
+    """`placement` is the name under which the showings are counted."""
     offers = replies.offers
     taken = {offers[slot.arm.partner][slot.arm.place].ref for slot in slate.slots if slot.arm.partner}
     free_refs = (ref for ref in query.refs() if ref not in taken)
@@ -67,11 +79,14 @@ def decision_of(
     for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
         offer: Offer | OwnOffer
         if (partner := slot.arm.partner) is None:
-            offer = OwnOffer.of(catalog.shelved[slot.arm.place], next(free_refs), shop, query.attribution_days)
+            offer = OwnOffer.of(catalog.shelved[slot.arm.place], next(free_refs), own, query.attribution_days)
         else:
             offer = offers[partner][slot.arm.place]
         pick = slate.picks[slot.pick]
-        reason: Reason = "holdout" if query.request.holdout else pick.phase if slot.arm == pick.arm else "fallback"
+        is_pinned = pick.phase == "pinned"
+        reason: Reason = pick.phase if slot.arm == pick.arm else "fallback"
+        if query.request.holdout and not is_pinned:
+            reason = "holdout"
         items.append(SlateItem(offer, reason))
         showings.append(
             Showing(
@@ -88,6 +103,8 @@ def decision_of(
                 supplier=None if partner is None else query.hop_to(partner),
                 asker=query.asker,
                 title=None if partner is None else offer.title,
+                placement=placement,
+                pinned=is_pinned,
             )
         )
     stored = StoredDecision(
@@ -116,6 +133,7 @@ async def commit(storage: Storage, decision: Decision, partner_seconds: Mapping[
         tallies.count_partner_calls(tx, partner_seconds)
         if stored.asker is None:
             tallies.count_slate(tx, reasons)
+            tallies.note_pictures(tx, (offer for offer, _ in decision.items if isinstance(offer, Offer)))
         if not stored.request.deferred:
             for showing in stored.showings:
                 record_showing(tx, showing)

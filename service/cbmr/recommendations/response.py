@@ -1,23 +1,30 @@
 """Turns a decision into the answer to /recommend."""
 
+from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Offer, link_with_ref
-from cbmr.recommendations.records import Decision, OwnOffer
+from cbmr.recommendations.records import Decision, OwnNames, OwnOffer
 from cbmr.recommendations.schemas import Recommendation, Recommended
-from cbmr.state.identity import Shop
 
 
-def to_response(decision: Decision, shop: Shop, why: list[list[str]] | None, notes: list[str]) -> Recommendation:
+def to_response(
+    decision: Decision,
+    own: OwnNames,
+    currency: Currency,
+    why: list[list[str]] | None,
+    notes: list[str],
+    heading: str | None,
+) -> Recommendation:
     items = []
     for slot, (offer, reason) in enumerate(decision.items):
         item: Recommended = {
             "slot": slot,
             "ref": offer.ref,
             "seller": offer.seller,
-            "seller_name": _name_to_show(offer, shop),
+            "seller_name": _name_to_show(offer, own),
             "item_id": offer.item_id,
             "title": offer.title,
-            "price": None if offer.price is None else shop.currency.text(offer.price),
-            "currency": shop.currency.code,
+            "price": None if offer.price is None else currency.text(offer.price),
+            "currency": currency.code,
             "url": offer.url and link_with_ref(offer.url, offer.ref),
             "image_url": offer.image_url,
             "reason": reason,
@@ -31,17 +38,19 @@ def to_response(decision: Decision, shop: Shop, why: list[list[str]] | None, not
     answer: Recommendation = {
         "recommendation_id": stored.id,
         "policy": stored.policy,
-        "seller": shop.name,
+        "seller": own.seller,
         "items": items,
     }
+    if heading is not None:
+        answer["heading"] = heading
     if notes:
         answer["notes"] = notes
     return answer
 
 
-def _name_to_show(offer: Offer | OwnOffer, shop: Shop) -> str:
+def _name_to_show(offer: Offer | OwnOffer, own: OwnNames) -> str:
     """A partner that takes this shop's name would pass its items off as ours, so it goes by its id."""
     name = offer.seller_name or offer.seller
-    if offer.seller != shop.name and name.casefold() in (shop.name.casefold(), (shop.display_name or "").casefold()):
+    if offer.seller != own.seller and name.casefold() in (own.seller.casefold(), (own.shop_name or "").casefold()):
         return offer.seller
     return name

@@ -7,10 +7,10 @@ from typing_extensions import TypedDict
 
 from cbmr import limits
 from cbmr.protocol.context import Context, Kind
-from cbmr.protocol.fields import Flag, Id, Input, Text
+from cbmr.protocol.fields import Flag, Id, Input, SellerName, Text
 from cbmr.protocol.offers import ItemName
 
-Reason = Literal["train", "explore", "exploit", "fallback", "holdout"]
+Reason = Literal["train", "explore", "exploit", "fallback", "holdout", "pinned"]
 
 
 class ShopperContext(Context):
@@ -39,6 +39,11 @@ class RecommendRequest(Input):
     model_config = ConfigDict(json_schema_extra={"examples": [{"context": {"query": "blue mug"}, "slots": 4}]})
 
     context: ShopperContext = ShopperContext()
+    placement: SellerName | None = Field(
+        None,
+        description="The place on the site, such as `cart`. A stored placement supplies what the request leaves out. "
+        "An unknown name works with the defaults, and is counted under that name.",
+    )
     slots: Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)] | None = None
     kind: Kind | None = Field(
         None,
@@ -86,4 +91,5 @@ class Recommendation(TypedDict):
     policy: str
     seller: Annotated[str, Field(description="This seller, to tell own items from partners'.")]
     items: list[Recommended]
+    heading: NotRequired[Annotated[str, Field(description="The placement's, if it has one.")]]
     notes: NotRequired[Annotated[list[str], Field(description="What in the request had no effect. Absent if nothing.")]]

@@ -6,6 +6,7 @@ from collections.abc import Awaitable
 import numpy as np
 from sqlalchemy.exc import IntegrityError
 
+from cbmr import limits
 from cbmr.errors import Conflict
 from cbmr.learning.baselines import Bestseller
 from cbmr.learning.policy import Policy
@@ -14,14 +15,17 @@ from cbmr.recommendations import answer_partners, browsers, explanations, record
 from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.explanations import PreviewSlot
 from cbmr.recommendations.notes import notes_on
-from cbmr.recommendations.records import Decision
+from cbmr.recommendations.records import Decision, OwnNames
 from cbmr.recommendations.response import to_response
 from cbmr.recommendations.schemas import Recommendation, RecommendRequest
-from cbmr.recommendations.slate_query import Defaults, SlateQuery, shopper_query
+from cbmr.recommendations.slate_query import Defaults, SlateQuery, shopper_query, with_placement
 from cbmr.state.cache import Snapshot
 from cbmr.state.identity import Shop
 from cbmr.state.storage import Storage
 from cbmr.tracking.allowances import MayTeach
+from cbmr.tracking.daily_names import DailyNames
+
+OTHER_PLACEMENTS = "(other names)"
 
 
 class Recommender:
@@ -36,17 +40,20 @@ class Recommender:
     ) -> None:
         self._shop, self._storage, self._defaults, self._partners, self._rng = shop, storage, defaults, partners, rng
         self._policy, self._holdout_policy = policy, Bestseller()
+        self._placement_names = DailyNames(limits.UNSTORED_PLACEMENTS)
 
     async def recommend(self, request: RecommendRequest, browser: MayTeach | None = None) -> Recommendation:
         """POST /recommend: a slate for an own shopper. `browser` is given for the publishable key."""
         snapshot = self._storage.cache.snapshot()
-        # 1. Apply the defaults, resolve aliases, and see whether the shopper is in the holdout.
+        # 1. Apply the placement, the defaults and the rules, resolve aliases, and see who is in the holdout.
+        request = with_placement(request, placement := snapshot.directory.placements.get(request.placement or ""))
         query = shopper_query(request, snapshot, self._shop.name, self._defaults)
         # 2 to 7 are shared with /peer-recommend.
         decision = await self._decide(query, snapshot, browser)
         # 8. Write prices, links and reasons as a storefront needs them.
         why = explanations.of_decision(self._policy_for(query), query, decision, snapshot) if request.explain else None
-        return to_response(decision, self._shop, why, notes_on(request, snapshot, self._policy))
+        notes, heading = notes_on(request, snapshot, self._policy), placement.heading if placement else None
+        return to_response(decision, self._own_names(snapshot), self._shop.currency, why, notes, heading)
 
     async def _decide(self, query: SlateQuery, snapshot: Snapshot, browser: MayTeach | None = None) -> Decision:
         await _let_other_requests_catch_up()
@@ -55,14 +62,18 @@ class Recommender:
         # 3. Find the partners that may be asked, and that are answering.
         query = self._partners.with_available_partners(query, snapshot)
         # 4. The policy says whom to ask, and for how many offers.
-        plan = policy.plan(query.for_policy(snapshot.catalog), snapshot.counters, self._rng)
+        asked = query.for_policy(snapshot.catalog)
+        plan = policy.plan(asked, snapshot.counters, self._rng)
         # 5. Ask them all under one deadline.
         replies = await self._partners.fetch_offers(query, plan, snapshot.directory)
         await _let_other_requests_catch_up()
-        # 6. The policy finishes the slate with the offers in hand.
+        # 6. The policy finishes the slate with the offers in hand, and the pinned items take their slots.
         slate = plan.finish(replies.offers)
+        if asked.pinned:
+            slate = slate.with_pins(asked.shelf, asked.pinned)
         # 7. Commit the decision, its showings and what it teaches.
-        decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, self._shop)
+        own, placement = self._own_names(snapshot), self._counted_name(query.request.placement, snapshot)
+        decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, own, placement)
         if browser is not None:
             decision = browsers.bounded(decision, browser)
         await records.commit(self._storage, decision, replies.seconds)
@@ -87,9 +98,20 @@ class Recommender:
     def preview(self, request: RecommendRequest) -> list[PreviewSlot]:
         """The dashboard's dry run, which takes steps 1 and 3, and records nothing."""
         snapshot = self._storage.cache.snapshot()
+        request = with_placement(request, snapshot.directory.placements.get(request.placement or ""))
         query = shopper_query(request, snapshot, self._shop.name, self._defaults)
         query = self._partners.with_available_partners(query, snapshot)
-        return explanations.preview(self._policy, query, snapshot, self._rng)
+        # With one seed, the preview changes only by what the owner does to it.
+        return explanations.preview(self._policy, query, snapshot, np.random.default_rng(0))
+
+    def _own_names(self, snapshot: Snapshot) -> OwnNames:
+        return OwnNames(self._shop.name, snapshot.directory.preferences.shop_name)
+
+    def _counted_name(self, placement: str | None, snapshot: Snapshot) -> str | None:
+        """Any browser can make up names, so only so many are counted apart."""
+        if placement is None or placement in snapshot.directory.placements or self._placement_names.admits(placement):
+            return placement
+        return OTHER_PLACEMENTS
 
     def _policy_for(self, query: SlateQuery) -> Policy:
         return self._holdout_policy if query.request.holdout else self._policy

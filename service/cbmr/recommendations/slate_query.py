@@ -8,11 +8,14 @@ from cbmr import limits, times
 from cbmr.catalog.snapshot import Catalog
 from cbmr.experiments.assignment import is_held_out
 from cbmr.learning.requests import PolicyRequest, default_partner_slots, policy_request, with_viewed_item
+from cbmr.learning.ruling import Ruling
+from cbmr.merchandising.rule_book import Applied
 from cbmr.peers import sealing
 from cbmr.peers.sealing import VouchedKey
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.offers import ItemName
+from cbmr.protocol.rules import Placement
 from cbmr.recommendations.schemas import RecommendRequest
 from cbmr.state.cache import Snapshot
 from cbmr.state.directory import ActiveContract
@@ -23,7 +26,6 @@ from cbmr.store.decisions import Hop
 class Defaults(NamedTuple):
     """The settings that shape a query."""
 
-    slots: int
     partner_share: float
     max_hops: int
     deadline_ms: int
@@ -57,6 +59,7 @@ class SlateQuery:
     partner_rules: PartnerRules
     attribution_days: int
     """The window of own items."""
+    rules: Applied
     user_id: str | None = None
     asker: Hop | None = None
     """The contract by which a partner asked. None for an own shopper."""
@@ -70,11 +73,21 @@ class SlateQuery:
         return decisions.new_refs(self.decision_id) if self.asker_refs is None else iter(self.asker_refs)
 
     def for_policy(self, catalog: Catalog) -> PolicyRequest:
-        return policy_request(catalog.shelf, self.request, self.user_id)
+        return policy_request(catalog.shelf, self.request, self.user_id, self.rules.ruling)
 
     def hop_to(self, partner: str) -> Hop:
         """The terms on which that partner's offers are shown."""
         return self.contracts[partner].hop(self.request.upstream, self.request.partners[partner].earn)
+
+
+def with_placement(request: RecommendRequest, placement: Placement | None) -> RecommendRequest:
+    """The placement supplies what the request leaves out."""
+    if placement is None:
+        return request
+    names = ("kind", "slots", "max_partner_slots")
+    return request.model_copy(
+        update={name: getattr(placement, name) for name in names if getattr(request, name) is None}
+    )
 
 
 def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, defaults: Defaults) -> SlateQuery:
@@ -84,8 +97,7 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
         context = with_viewed_item(context, viewed)
     own_excluded, others_excluded = _exclusions(request, context.item, own_name)
     cart, kind = catalog.ids(request.context.cart), request.kind or "best"
-
-    slots = request.slots or defaults.slots
+    slots, book = request.slots or snapshot.directory.preferences.slots, snapshot.directory.rule_book
     holdout_share, held_out = None, False
     if defaults.holdout_share and request.user_id is not None:
         holdout_share, held_out = defaults.holdout_share, is_held_out(own_name, request.user_id, defaults.holdout_share)
@@ -105,11 +117,14 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
         cart=cart,
         recent=catalog.ids(request.context.recent),
         kind=kind,
+        placement=request.placement,
+        rules=book.version,
         deferred=request.deferred,
         holdout_share=holdout_share,
         holdout=held_out,
     )
-    logged.partner_slots = _partner_slots(request, logged, catalog, defaults.partner_share)
+    rules = book.apply(catalog.shelf, logged, now)
+    logged.partner_slots = _partner_slots(request, logged, catalog, defaults.partner_share, rules.ruling)
     return SlateQuery(
         decision_id=decisions.new_id(now),
         at=now,
@@ -123,18 +138,21 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
             query_is_title=not request.context.query,
         ),
         attribution_days=defaults.attribution_days,
+        rules=rules,
         user_id=request.user_id,
     )
 
 
-def _partner_slots(request: RecommendRequest, logged: LoggedRequest, catalog: Catalog, share: float) -> int:
+def _partner_slots(
+    request: RecommendRequest, logged: LoggedRequest, catalog: Catalog, share: float, ruling: Ruling
+) -> int:
     if logged.holdout:
         return 0
     if request.max_partner_slots is not None:
         return min(request.max_partner_slots, logged.slots)
     if logged.only is not None or logged.kind != "best":
         return 0
-    return default_partner_slots(catalog.shelf, logged, share)
+    return default_partner_slots(catalog.shelf, logged, share, ruling)
 
 
 def _exclusions(request: RecommendRequest, viewed: str | None, own_name: str) -> tuple[list[str], list[ItemName]]:

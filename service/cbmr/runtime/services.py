@@ -16,10 +16,11 @@ from cbmr.partners.policy_limits import PolicyLimits
 from cbmr.peers.calls import Transport
 from cbmr.platforms.connector import Connector
 from cbmr.platforms.registry import PLATFORMS
+from cbmr.protocol.preferences import origin_of
 from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.service import Recommender
 from cbmr.recommendations.slate_query import Defaults
-from cbmr.settings import Settings, origin_of
+from cbmr.settings import Settings
 from cbmr.state.cache import Cache
 from cbmr.state.identity import Shop, open_database
 from cbmr.state.storage import Storage
@@ -49,7 +50,11 @@ class Services:
         """The sites whose pages may use the publishable key."""
         shop = self.connector.shop
         sites = (self.settings.shop_url, shop and shop.site)
-        return tuple(dict.fromkeys([*self.settings.allowed_origins, *(origin_of(each) for each in sites if each)]))
+        return tuple(
+            dict.fromkeys(
+                [*self.cache.directory.preferences.allowed_origins, *(origin_of(each) for each in sites if each)]
+            )
+        )
 
 
 @asynccontextmanager
@@ -58,16 +63,21 @@ async def open_services(
 ) -> AsyncIterator[Services]:
     """Without `learns` the learned state is not loaded, which suits commands that choose no slates."""
     database, identity = open_database(settings)
-    shop = Shop(identity.seller, Currency.named(identity.currency), settings.shop_name)
+    shop = Shop(identity.seller, Currency.named(identity.currency))
     with database.read() as connection:
-        cache = Cache(connection, read_clock(connection), identity, settings.half_life_days if learns else None)
+        cache = Cache(
+            connection,
+            read_clock(connection),
+            identity,
+            settings.half_life_days if learns else None,
+            settings.fixed_preferences(),
+        )
     storage = Storage(database, cache)
     transport = Transport(allow_private=settings.allow_private_peers)
     client, health, metrics = PartnerClient(storage, transport), PartnerHealth(), Metrics()
     policy = make_policy(settings)
-    policy_limits = PolicyLimits(policy, settings.slots, cache)
+    policy_limits = PolicyLimits(policy, cache)
     defaults = Defaults(
-        slots=settings.slots,
         partner_share=settings.share_for_partners(),
         max_hops=settings.max_hops,
         deadline_ms=settings.peer_deadline_ms,

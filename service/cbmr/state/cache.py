@@ -1,8 +1,8 @@
 """A worker's cache of the database. It changes only by reading what was committed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
@@ -46,12 +46,22 @@ class Snapshot(NamedTuple):
 
 
 class Cache:
-    def __init__(self, connection: Connection, clock: Clock, identity: Identity, half_life_days: float | None) -> None:
-        """Without `half_life_days` nothing learned is loaded, for commands that make no recommendations."""
-        self._identity, self._half_life_days = identity, half_life_days
+    def __init__(
+        self,
+        connection: Connection,
+        clock: Clock,
+        identity: Identity,
+        half_life_days: float | None,
+        fixed: Mapping[str, Any] = {},
+    ) -> None:
+        """Without `half_life_days` nothing learned is loaded, for commands that make no recommendations.
+
+        `fixed` is as `Directory` takes it.
+        """
+        self._identity, self._half_life_days, self._fixed = identity, half_life_days, fixed
         self.clock = Clock(0, 0, 0, 0, clock.directory)
         self.catalog = Catalog(0, {})
-        self.directory = Directory(connection, identity)
+        self.directory = Directory(connection, identity, fixed)
         self.counters = Counters()
         if half_life_days is not None:
             self.counters = learned.rebuild(connection, clock, Counters(half_life_days))
@@ -68,7 +78,7 @@ class Cache:
                 update.catalog = Catalog(0, {})
             update.changed_items = list(items.changed_since(connection, update.catalog.version))
         if clock.directory != self.clock.directory:
-            update.directory = Directory(connection, self._identity)
+            update.directory = Directory(connection, self._identity, self._fixed)
         # Counters keep the name of every arm that they have met. Rebuilt, they keep only those that they hold.
         crowded = self.counters.arms_known > limits.LEARNED_SUMS + 2 * limits.CATALOG_ITEMS
         if self._half_life_days is not None and (clock.lessons != self.counters.position or crowded):

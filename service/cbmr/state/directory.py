@@ -1,20 +1,23 @@
 """The active contracts, the partners and the keys, as a worker holds them in memory."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from cbmr.errors import Unavailable
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
+from cbmr.merchandising.rule_book import RuleBook
 from cbmr.peers.calls import Callee
 from cbmr.peers.signing import signer
 from cbmr.peers.vouchers import VoucherCipher
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import Rate
+from cbmr.protocol.preferences import Preferences
 from cbmr.state.identity import hashed
-from cbmr.store import connected_shop, directory, regulators
+from cbmr.store import connected_shop, directory, merchandising, regulators
 from cbmr.store.decisions import Hop
 from cbmr.store.directory import Identity, Key, StoredPartner
 
@@ -38,7 +41,8 @@ class ActiveContract(NamedTuple):
 
 
 class Directory:
-    def __init__(self, connection: Connection, started_as: Identity) -> None:
+    def __init__(self, connection: Connection, started_as: Identity, fixed: Mapping[str, Any]) -> None:
+        """`fixed` are the preferences that this process's settings give, which win over stored ones."""
         identity = directory.identity(connection)
         if identity is None or (identity.seller, identity.currency) != (started_as.seller, started_as.currency):
             raise Unavailable("another process has changed this seller's name or currency; restart this one")
@@ -46,6 +50,14 @@ class Directory:
         self.public_url = identity.public_url
         self.publishable_key = identity.publishable_key
         self.served_settings = identity.served_settings
+        # A command may run without the service's settings, and must still count its sales on the same day.
+        served_zone = from_json(identity.served_settings or "{}").get("time_zone")
+        stored = merchandising.preferences(connection) | ({"time_zone": served_zone} if served_zone else {})
+        self.preferences = Preferences.model_construct(**stored | dict(fixed))
+        self.placements = merchandising.placements(connection)
+        self.rules = merchandising.rules(connection)
+        version = merchandising.rules_version(connection) if self.rules else 0
+        self.rule_book = RuleBook(version, [each.rule for each in self.rules])
         self.connected_shop = connected_shop.find(connection)
         self.blocked = directory.blocked(connection)
         self.keys = directory.keys(connection)

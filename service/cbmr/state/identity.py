@@ -33,15 +33,17 @@ class Shop(NamedTuple):
     name: str
     """The seller's id."""
     currency: Currency
-    display_name: str | None = None
-    """What shoppers read in place of the id."""
 
-    def name_warning(self) -> str | None:
+    def name_warning(self, display_name: str | None) -> str | None:
         """What the operator should know before making or accepting a contract."""
         if not _MADE_UP_ID.fullmatch(self.name):
             return None
-        readers = "Partners" if self.display_name else "Partners and their shoppers"
-        advice = "" if self.display_name else " CBMR_SHOP_NAME sets the name that shoppers read, at any time."
+        readers = "Partners" if display_name else "Partners and their shoppers"
+        advice = (
+            ""
+            if display_name
+            else " CBMR_SHOP_NAME, or the dashboard's Settings, sets the name that shoppers read, at any time."
+        )
         return (
             f"{readers} will know this shop as {self.name}, a made-up id that its first contract fixes for good. "
             f"To choose another, restart the service with CBMR_SELLER_ID before any invite is accepted.{advice}"

@@ -184,6 +184,7 @@ class Storage:
 
     def _commit(self, batch: list[_WaitingJob]) -> tuple[list[Any], CacheUpdate]:
         with self.database.write(times.now(), brief=all(each.brief for each in batch)) as tx:
+            tx.zone_offset = times.offset_of(self.cache.directory.preferences.zone, tx.now)
             for each in batch:
                 if each.expect is not None:
                     each.expect(tx.rows)

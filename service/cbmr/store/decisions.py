@@ -63,6 +63,8 @@ class Showing:
     """The partner that asked for it and that we pay; none for an own shopper."""
     title: str | None = None
     """Set for a partner's item only, since own titles are in the catalog."""
+    placement: str | None = None
+    pinned: bool = False
 
     def attributes(self, occurred_at: int) -> bool:
         """Whether a purchase at that time counts. A day's slack before it allows for dates without a time."""
@@ -136,6 +138,10 @@ def _stored(showing: Showing) -> dict[str, Any]:
             stored[name] = _HOP.dump_python(hop, exclude_defaults=True, exclude={"voucher"})
     if showing.title is not None:
         stored["title"] = showing.title
+    if showing.placement is not None:
+        stored["placement"] = showing.placement
+    if showing.pinned:
+        stored["pinned"] = True
     return stored
 
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, case, func, select
 
+from cbmr.durations import HOUR_MS
 from cbmr.ledger.postings import OUTSTANDING, Balance
-from cbmr.store import tables
-from cbmr.store.transaction import Transaction
+from cbmr.store import tables, tallies
+from cbmr.store.transaction import EVER, Transaction
 
 _TABLE = tables.postings
 # Of each transfer's two postings, the one that says how much more the partner owes us.
@@ -29,6 +30,21 @@ def post(tx: Transaction, amounts: Mapping[str, int], about: About) -> None:
     for account, amount in amounts.items():
         if amount:
             tx.append(_TABLE, {"account": account, "amount": amount, **about._asdict()})
+            tx.tally(tallies.ACCOUNTS + about.partner, account, 0, amount, (EVER,))
+            if about.sale_id is not None and account in OUTSTANDING:
+                tx.tally(tallies.FALLS_DUE + about.partner, _hour(about.payable_at), 0, amount, (EVER,))
+
+
+def _hour(at: int) -> str:
+    return f"{at // HOUR_MS:010}"
+
+
+def running_balance(connection: Connection, partner: str, now: int) -> tuple[Balance, int]:
+    """The balance and its pending part, from totals that `post` keeps. Unlike the ledger's sums, it is always quick."""
+    accounts = {name: amount for name, (_, amount) in tallies.lifetime(connection, tallies.ACCOUNTS + partner).items()}
+    this_hour = _TABLE.c.payable_at > now, _TABLE.c.payable_at < (now // HOUR_MS + 1) * HOUR_MS
+    later = tallies.amount_after(connection, tallies.FALLS_DUE + partner, _hour(now))
+    return Balance.of(accounts), later + _sum(connection, partner, _TABLE.c.sale_id.is_not(None), *this_hour)
 
 
 def under(connection: Connection, partner: str, contracts: Sequence[str]) -> Balance:

@@ -336,6 +336,7 @@ postings = Table(
     UniqueConstraint("transfer", "account"),
     Index(None, "partner", "at"),
     Index(None, "partner", "sale_id"),
+    Index(None, "partner", "payable_at"),
 )
 
 claims = Table(
@@ -346,7 +347,7 @@ claims = Table(
     _text("kind"),
     _number("quantity"),
     _number("amount"),
-    _text("status"),
+    _text("status", index=True),
     _text("reason", nullable=True),
     _number("occurred_at"),
     _number("at"),
@@ -461,3 +462,19 @@ shop_orders = Table(
     _number("waits_until", index=True),
     _number("catalog"),
 )
+
+placements = Table("placements", metadata, _text("name", primary_key=True), _text("fields"))
+
+rules = Table(
+    "rules",
+    metadata,
+    _text("id", primary_key=True),
+    _text("given"),
+    _text("rule"),
+    # Versions of the rules. Each addition and each removal makes one.
+    _number("added", unique=True),
+    _number("removed", nullable=True),
+)
+
+# Settings that were made on the dashboard, each as JSON.
+preferences = Table("preferences", metadata, _text("name", primary_key=True), _text("value"))

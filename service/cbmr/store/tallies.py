@@ -1,7 +1,7 @@
 """Running counts for the dashboard, so that no page reads the log. `Transaction.tally` adds to them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import Connection, Row, func, select
 
@@ -16,14 +16,26 @@ _OFFERS_KEPT_MS = 31 * DAY
 SLATES, SLOTS, SHOWN, REVENUE, ITEM_SHOWN, ITEM_SOLD = "slates", "slots", "shown", "revenue", "item shown", "item sold"
 WE_KEPT, THEY_KEPT = "we kept", "they kept"
 ARRIVED, REFUSED_ORIGIN, REFUSED_WEBHOOK = "arrived", "refused origin", "refused webhook"
+ORDERS, PICTURES = "orders", "pictures"
+ALL_ORDERS, RECOMMENDED_ORDERS = "all", "recommended"
 # What has arrived
 CLICK, WEBHOOK = "click", "webhook"
 # These are followed by the partner's name.
-CALLS, OFFERS = "calls ", "offers "
+CALLS, OFFERS, ACCOUNTS, FALLS_DUE = "calls ", "offers ", "accounts ", "falls due "
+
+# A supplier is a partner whose items we show, and an asker one that shows ours.
+Group = Literal["source", "placement", "item", "supplier", "asker"]
+Step = Literal["shown", "clicked", "carted", "bought"]
+_FIRST_KINDS = {("source", "shown"): SHOWN, ("source", "bought"): REVENUE}
 
 
-def over_time(connection: Connection, kind: str, span: int, since: int) -> Sequence[Row[Any]]:
-    chosen = _TABLE.c.kind == kind, _TABLE.c.span == span, _TABLE.c.start >= since
+def kind_of(group: Group, step: Step) -> str:
+    """The amount of `bought` is what the sales have earned."""
+    return _FIRST_KINDS.get((group, step)) or f"{group} {step}"
+
+
+def over_time(connection: Connection, kind: str, span: int, starts: range) -> Sequence[Row[Any]]:
+    chosen = _TABLE.c.kind == kind, _TABLE.c.span == span, _TABLE.c.start.between(starts[0], starts[-1])
     return connection.execute(select(_TABLE).where(*chosen)).all()
 
 
@@ -51,6 +63,27 @@ def totals(connection: Connection, kind: str, span: int, since: int, most: int =
     return {name: int(count) for name, count in connection.execute(statement.limit(most))}
 
 
+def sums(
+    connection: Connection, kind: str, span: int, starts: range, names: Sequence[str] | None = None
+) -> dict[str, tuple[int, int]]:
+    """The number and the amount of each name, over those minutes or days."""
+    chosen = [_TABLE.c.kind == kind, _TABLE.c.span == span]
+    if names is None:
+        chosen += [_TABLE.c.start >= starts.start, _TABLE.c.start < starts.stop]
+    else:
+        # Listed, each row is found by its key, however many other names those days have.
+        chosen += [_TABLE.c.start.in_(list(starts)), _TABLE.c.name.in_(names)]
+    statement = select(_TABLE.c.name, func.sum(_TABLE.c.number), func.sum(_TABLE.c.amount)).where(*chosen)
+    rows = connection.execute(statement.group_by(_TABLE.c.name))
+    return {name: (int(number), int(amount)) for name, number, amount in rows}
+
+
+def amount_after(connection: Connection, kind: str, name: str) -> int:
+    """The lifetime amounts of all names that sort after this one."""
+    chosen = _TABLE.c.kind == kind, _TABLE.c.span == EVER, _TABLE.c.start == 0, _TABLE.c.name > name
+    return int(connection.execute(select(func.sum(_TABLE.c.amount)).where(*chosen)).scalar() or 0)
+
+
 def lifetime(connection: Connection, kind: str, names: Sequence[str] | None = None) -> dict[str, tuple[int, int]]:
     statement = select(_TABLE).where(_TABLE.c.kind == kind, _TABLE.c.span == EVER, _TABLE.c.start == 0)
     rows = connection.execute(statement if names is None else statement.where(_TABLE.c.name.in_(names)))
@@ -59,5 +92,7 @@ def lifetime(connection: Connection, kind: str, names: Sequence[str] | None = No
 
 def delete_old(tx: Transaction) -> None:
     minutes = (_TABLE.c.span == MINUTE) & (_TABLE.c.start < tx.now - _MINUTES_KEPT_MS)
-    offers = _TABLE.c.kind.startswith(OFFERS) & (_TABLE.c.start < tx.now - _OFFERS_KEPT_MS)
+    offers = (_TABLE.c.kind.startswith(OFFERS) | (_TABLE.c.kind == PICTURES)) & (
+        _TABLE.c.start < tx.now - _OFFERS_KEPT_MS
+    )
     tx.connection.execute(_TABLE.delete().where(minutes | offers))

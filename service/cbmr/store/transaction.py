@@ -48,6 +48,8 @@ class Transaction:
         """`brief`: it will not spend seconds between two statements."""
         self.rows = Rows(connection)
         self.now = now
+        self.zone_offset = 0
+        """How far the shop's time is ahead of UTC. A day's tallies are those of the shop's own day."""
         lock = _LOCK_BRIEFLY if brief and connection.dialect.name == "postgresql" else _LOCK_CLOCK
         self.clock = self._stored_clock = Clock(*connection.execute(lock).one()[: len(Clock._fields)])
         self.adds: list[Add] = []
@@ -105,8 +107,9 @@ class Transaction:
         statements: list[Statement] = []
         for table, rows in self._appended.items():
             statements += insertions(connection, table, *as_values(rows), "fail")
+        starts = {EVER: 0, MINUTE: self.now // MINUTE * MINUTE, DAY: (self.now + self.zone_offset) // DAY * DAY}
         tallies = [
-            (kind, span, span and self.now - self.now % span, name, *sums)
+            (kind, span, starts[span], name, *sums)
             for (kind, name, spans), sums in self._tallies.items()
             if len(f"{kind}{name}".encode()) <= _KEY_BYTES
             for span in spans

@@ -1,12 +1,12 @@
 """Counts refused origins and webhooks, for `cbmr doctor`."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
-from cbmr import limits, times
-from cbmr.durations import DAY_MS
+from cbmr import limits
 from cbmr.protocol.fields import printable
 from cbmr.state.storage import Storage
 from cbmr.store.transaction import Transaction
+from cbmr.tracking.daily_names import DailyNames
 
 
 class RefusalCounts:
@@ -15,15 +15,11 @@ class RefusalCounts:
     def __init__(self, storage: Storage) -> None:
         self._storage = storage
         self._unsaved = Counter[tuple[str, str]]()
-        self._day, self._named_today = 0, set[tuple[str, str]]()
+        self._names = defaultdict[str, DailyNames](lambda: DailyNames(limits.REFUSED_NAMES))
 
     def count(self, kind: str, name: str) -> None:
-        key, today = (kind, printable(name)[: limits.ID_CHARS]), times.now() // DAY_MS
-        if today != self._day:
-            self._day, self._named_today = today, set()
-        if key in self._named_today or sum(kind == each for each, _ in self._named_today) < limits.REFUSED_NAMES:
-            self._named_today.add(key)
-            self._unsaved[key] += 1
+        if self._names[kind].admits(name := printable(name)[: limits.ID_CHARS]):
+            self._unsaved[kind, name] += 1
 
     async def save(self) -> None:
         counts, self._unsaved = self._unsaved, Counter()

@@ -1,17 +1,22 @@
-"""What requests, showings and sales add to the dashboard's tallies."""
+"""What requests, showings, clicks and sales add to the dashboard's tallies."""
 
 import json
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Literal
 
+from cbmr.protocol.offers import Offer
 from cbmr.store import tallies
 from cbmr.store.decisions import Showing
+from cbmr.store.tallies import Group, Step
 from cbmr.store.transaction import DAY, EVER, MINUTE, Transaction
 
 # A call's time is counted under the first of these that it does not pass.
 LATENCY_MS = (5, 10, 20, 35, 50, 75, 100, 150, 250, 500, 1000, 60_000)
 FAILED = "failed"
 SOURCES = {"own": "own", "shower": "commission", "relay": "commission", "owner": "through"}
+
+_SPANS: dict[Group, tuple[int, ...]] = {"source": (MINUTE, DAY), "item": (DAY, EVER)}
 
 
 def count_slate(tx: Transaction, reasons: Sequence[str]) -> None:
@@ -26,19 +31,52 @@ def count_partner_calls(tx: Transaction, seconds: Mapping[str, float | None]) ->
         tx.tally(tallies.CALLS + partner, name, spans=(MINUTE,))
 
 
-def count_showing(tx: Transaction, showing: Showing) -> None:
-    tx.tally(tallies.SHOWN, SOURCES[showing.role])
-    if showing.item_id is None:
-        return
+def note_pictures(tx: Transaction, offers: Iterable[Offer]) -> None:
+    """A showing does not keep its picture, which would make every decision longer."""
+    for offer in offers:
+        if offer.image_url is not None:
+            name = json.dumps([offer.seller, offer.item_id, offer.image_url], ensure_ascii=False)
+            tx.tally(tallies.PICTURES, name, spans=(DAY,))
+
+
+def _groups(showing: Showing) -> Iterator[tuple[Group, str]]:
+    yield "source", SOURCES[showing.role]
+    if showing.asker is None:
+        yield "placement", showing.placement or ""
+    else:
+        yield "asker", showing.asker.partner
     if showing.supplier is None:
-        tx.tally(tallies.ITEM_SHOWN, showing.item_id, spans=(EVER,))
+        yield "item", showing.item_id or ""
     elif showing.asker is None:
+        yield "supplier", showing.supplier.partner
+
+
+def _count(tx: Transaction, showing: Showing, step: Step, number: int = 1, amount: int = 0) -> None:
+    for group, name in _groups(showing):
+        tx.tally(tallies.kind_of(group, step), name, number, amount, _SPANS.get(group, (DAY,)))
+
+
+def count_showing(tx: Transaction, showing: Showing) -> None:
+    _count(tx, showing, "shown")
+    if showing.item_id is not None and showing.supplier is not None and showing.asker is None:
         name = json.dumps([showing.seller, showing.item_id, (showing.title or "")[:80]], ensure_ascii=False)
         tx.tally(tallies.OFFERS + showing.supplier.partner, name, spans=(DAY,))
 
 
+def count_interest(tx: Transaction, showing: Showing, kind: Literal["click", "cart"]) -> None:
+    _count(tx, showing, "clicked" if kind == "click" else "carted")
+    if kind == "click":
+        tx.tally(tallies.ARRIVED, tallies.CLICK)
+
+
 def count_sale(tx: Transaction, showing: Showing, *, count: int, paid: int, earned: int) -> None:
     """All three are changes. A refund lowers the amounts, and a sale that gives way to another lowers the count too."""
-    tx.tally(tallies.REVENUE, SOURCES[showing.role], count, earned)
+    _count(tx, showing, "bought", count, earned)
     if showing.supplier is None and showing.item_id is not None:
         tx.tally(tallies.ITEM_SOLD, showing.item_id, count, paid, spans=(EVER,))
+
+
+def count_order(tx: Transaction, *, is_new: bool, gained_a_ref: bool) -> None:
+    for name, counts in ((tallies.ALL_ORDERS, is_new), (tallies.RECOMMENDED_ORDERS, gained_a_ref)):
+        if counts:
+            tx.tally(tallies.ORDERS, name)

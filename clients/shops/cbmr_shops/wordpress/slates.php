@@ -51,13 +51,13 @@ function print_loader(): void {
 
 function cart_slate(): string {
 	$items = 'yes' === setting( 'on_cart' ) ? cart_items() : '';
-	return $items ? slate( array( 'cart' => $items ) ) : '';
+	return $items ? slate( array( 'placement' => 'cart', 'cart' => $items ) ) : '';
 }
 
 add_action(
 	'woocommerce_after_single_product_summary',
 	function () {
-		echo 'yes' === setting( 'on_products' ) ? slate( array( 'item' => viewed_item() ) ) : '';
+		echo 'yes' === setting( 'on_products' ) ? slate( array( 'placement' => 'product', 'item' => viewed_item() ) ) : '';
 	},
 	// After the description, and before WooCommerce's own related products.
 	12
@@ -91,7 +91,7 @@ add_filter(
 add_shortcode(
 	'cbmr',
 	function ( $given ) {
-		$names      = array( 'kind', 'slots', 'max-partner-slots', 'category', 'seller-label' );
+		$names      = array( 'placement', 'kind', 'slots', 'max-partner-slots', 'category', 'seller-label' );
 		$attributes = array_fill_keys( $names, '' ) + array(
 			'item'    => viewed_item(),
 			// Any other page may be cached, and shown to another shopper.

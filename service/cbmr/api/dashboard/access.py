@@ -100,3 +100,8 @@ def router(guard: type[OpenPage] = AdminPage) -> APIRouter:
 
 def texts(form: FormData) -> dict[str, str]:
     return {name: value.strip() for name, value in form.items() if isinstance(value, str)}
+
+
+def whole_number(text: str) -> int | str | None:
+    """Other text is passed on, so that the model's error names its field."""
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 9 else text or None

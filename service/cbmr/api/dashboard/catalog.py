@@ -1,20 +1,24 @@
 """The catalog's page: search, each item's showings and sales, and uploads."""
 
-import asyncio
 import re
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
+from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 from starlette.datastructures import UploadFile
 
 from cbmr.api import imports
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.pages import render
+from cbmr.api.dashboard.stock import why_not_shown
 from cbmr.api.request_state import services_of
+from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import CbmrError, Invalid, validated
 from cbmr.learning.shelf import can_be_shown
 from cbmr.protocol.fields import Text
+from cbmr.protocol.items import StoredItem, category_key, category_names
 from cbmr.store import tallies
 
 router = access.router(access.UploadPage)
@@ -22,39 +26,66 @@ router = access.router(access.UploadPage)
 _ROWS = 25
 
 
-async def _page(request: Request, words: str = "", page: int = 1, **values: Any) -> Response:
-    services = services_of(request)
-    await services.storage.refresh()
-    found = await asyncio.to_thread(services.cache.catalog.search, words)
+class Listing(BaseModel):
+    q: Text = ""
+    page: int = Field(1, ge=1, le=10**6)
+    sort: Literal["sales", "shown", "title", "cheapest", "dearest"] = "sales"
+    show: Literal["all", "on sale", "unavailable", "without link", "without picture"] = "all"
+    category: Text = ""
 
-    pages = max(-(-len(found) // _ROWS), 1)
-    page = min(page, pages)
+
+_FILTERS: dict[str, Callable[[StoredItem], bool]] = {
+    "on sale": can_be_shown,
+    "unavailable": lambda item: not can_be_shown(item),
+    "without link": lambda item: item.url is None,
+    "without picture": lambda item: item.image_url is None,
+}
+
+
+def _chosen(connection: Connection, catalog: Catalog, asked: Listing) -> list[StoredItem]:
+    found = catalog.search(asked.q)
+    if asked.show in _FILTERS:
+        found = list(filter(_FILTERS[asked.show], found))
+    if asked.category.strip():
+        key = category_key(asked.category)
+        found = [item for item in found if key in category_names(item.category, item.categories)]
+    if asked.sort == "title":
+        return sorted(found, key=lambda item: (item.title or item.id).casefold())
+    if asked.sort in ("cheapest", "dearest"):
+        return sorted(found, key=lambda item: item.price, reverse=asked.sort == "dearest")
+    by_sales = asked.sort == "sales"
+    totals = tallies.lifetime(connection, tallies.ITEM_SOLD if by_sales else tallies.ITEM_SHOWN)
+    return sorted(found, key=lambda item: -totals.get(item.id, (0, 0))[by_sales])
+
+
+async def _page(request: Request, asked: Listing | None = None, **values: Any) -> Response:
+    services, listing = services_of(request), asked or Listing()
+    await services.storage.refresh()
+    snapshot = services.cache.snapshot()
 
     def figures(connection: Connection) -> dict[str, Any]:
-        sold = tallies.lifetime(connection, tallies.ITEM_SOLD)
-        found.sort(key=lambda item: -sold.get(item.id, (0, 0))[1])
+        found = _chosen(connection, snapshot.catalog, listing)
+        pages = max(-(-len(found) // _ROWS), 1)
+        page = min(listing.page, pages)
         items = found[(page - 1) * _ROWS : page * _ROWS]
+        ids = [item.id for item in items]
         return {
-            "items": items,
-            "sold": sold,
-            "can_be_shown": can_be_shown,
-            "shown": tallies.lifetime(connection, tallies.ITEM_SHOWN, [item.id for item in items]),
+            "found": len(found),
+            "page": page,
+            "pages": pages,
+            "items": [(item, why_not_shown(item, snapshot)) for item in items],
+            "sold": tallies.lifetime(connection, tallies.ITEM_SOLD, ids),
+            "shown": tallies.lifetime(connection, tallies.ITEM_SHOWN, ids),
         }
 
-    counts: dict[str, Any] = {
-        "total": len(services.cache.catalog),
-        "found": len(found),
-        "page": page,
-        "pages": pages,
-    }
-    return render(
-        request, "catalog", words=words, **counts, **{"done": None} | values, **await services.storage.read(figures)
-    )
+    kept = listing.model_dump(exclude={"page"}, exclude_defaults=True)
+    values = {"done": None, "asked": listing, "kept": kept, "total": len(snapshot.catalog)} | values
+    return render(request, "catalog", **values, **await services.storage.read(figures))
 
 
 @router.get("/catalog")
-async def catalog(request: Request, q: Text = "", page: Annotated[int, Query(ge=1, le=10**6)] = 1) -> Response:
-    return await _page(request, q, page)
+async def catalog(request: Request, asked: Annotated[Listing, Query()]) -> Response:
+    return await _page(request, asked)
 
 
 @router.post("/catalog")

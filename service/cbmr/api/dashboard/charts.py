@@ -1,52 +1,17 @@
 """Tallies as stacked bars."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row
 
-from cbmr import times
+from cbmr.api.dashboard.periods import Period
 from cbmr.charts import Scale
 from cbmr.store import tallies
-from cbmr.store.transaction import DAY, MINUTE
-
-PeriodName = Literal["minutes", "hour", "day", "month", "quarter"]
 
 
-class ChartPeriod(NamedTuple):
-    label: str
-    bars: int
-    width: int
-    stamp: str
-
-    @property
-    def since(self) -> int:
-        now = times.now()
-        return now - now % self.width - (self.bars - 1) * self.width
-
-    def rows(self, connection: Connection, kind: str) -> Sequence[Row[Any]]:
-        since = self.since
-        rows = tallies.over_time(connection, kind, DAY if self.width >= DAY else MINUTE, since)
-        # A clock that was ahead has left rows past the last bar.
-        return [row for row in rows if row.start < since + self.bars * self.width]
-
-
-PERIODS: dict[PeriodName, ChartPeriod] = {
-    "minutes": ChartPeriod("15 min", 15, MINUTE, "%H:%M"),
-    "hour": ChartPeriod("Hour", 30, 2 * MINUTE, "%H:%M"),
-    "day": ChartPeriod("Day", 24, 60 * MINUTE, "%H:%M"),
-    "month": ChartPeriod("30 days", 30, DAY, "%b %d"),
-    "quarter": ChartPeriod("90 days", 90, DAY, "%b %d"),
-}
-
-
-def fitting_period(connection: Connection) -> PeriodName:
-    """A shop that has just started would have one bar in a month."""
-    if tallies.any_before(connection, tallies.SLATES, DAY, PERIODS["day"].since - DAY):
-        return "month"
-    if tallies.any_before(connection, tallies.SLATES, MINUTE, PERIODS["hour"].since):
-        return "day"
-    return "hour" if tallies.any_before(connection, tallies.SLATES, MINUTE, PERIODS["minutes"].since) else "minutes"
+def rows_in(connection: Connection, kind: str, period: Period) -> Sequence[Row[Any]]:
+    return tallies.over_time(connection, kind, period.span, period.starts)
 
 
 class Piece(NamedTuple):
@@ -69,7 +34,7 @@ class Chart(NamedTuple):
 
 
 def stacked(
-    period: ChartPeriod,
+    period: Period,
     rows: Sequence[Row[Any]],
     series: Mapping[str, str],
     value: Callable[[Row[Any]], float],
@@ -100,5 +65,5 @@ def stacked(
             for name, part in each.items()
             if part
         )
-        bars.append(Bar(times.to_moment(since + place * period.width).strftime(period.stamp), hint, pieces))
+        bars.append(Bar(period.stamp(place), hint, pieces))
     return Chart(series, bars, scale)

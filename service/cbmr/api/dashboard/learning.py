@@ -1,14 +1,15 @@
 """How the learner spends its slots, and what it would show a shopper."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
 from cbmr.api.dashboard import access, charts
-from cbmr.api.dashboard.charts import PERIODS, PeriodName
 from cbmr.api.dashboard.pages import render
+from cbmr.api.dashboard.periods import Choice, fitting, period_of
+from cbmr.api.dashboard.previews import preview_of
 from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError, Invalid, validated
 from cbmr.recommendations.schemas import RecommendRequest
@@ -16,42 +17,44 @@ from cbmr.store import tallies
 
 router = access.router()
 
-_PHASES = {name: name.title() for name in ("exploit", "explore", "train", "fallback", "holdout")}
+_REASONS = {
+    "exploit": "Known to sell",
+    "explore": "Being tried out",
+    "train": "Helping a partner learn",
+    "fallback": "Standing in for a partner",
+    "holdout": "Comparison group",
+    "pinned": "Pinned by you",
+}
+
+
+class Page(Choice):
+    item: str | None = None
+    query: str = ""
+    features: str = ""
 
 
 @router.get("/learning")
-async def learning(
-    request: Request, period: PeriodName | None = None, item: str | None = None, query: str = "", features: str = ""
-) -> Response:
+async def learning(request: Request, asked: Annotated[Page, Query()]) -> Response:
     services = services_of(request)
 
     def figures(connection: Connection) -> dict[str, Any]:
-        name = period or charts.fitting_period(connection)
-        rows = PERIODS[name].rows(connection, tallies.SLOTS)
-        used = {phase: label for phase, label in _PHASES.items() if any(row.name == phase for row in rows)}
-        return {"period": name, "chart": charts.stacked(PERIODS[name], rows, used, lambda row: row.number, shares=True)}
+        period = period_of(asked, services.cache.directory.preferences.zone, fitting(connection))
+        rows = charts.rows_in(connection, tallies.SLOTS, period)
+        used = {reason: label for reason, label in _REASONS.items() if any(row.name == reason for row in rows)}
+        return {"period": period, "chart": charts.stacked(period, rows, used, lambda row: row.number, shares=True)}
 
-    error, slate, alone, unknown = None, None, None, False
-    if item is not None:
+    error, preview, item = None, None, (asked.item or "").strip()
+    if asked.item is not None:
         try:
-            context = {"item": item.strip() or None, "query": query or None, "features": _features(features)}
-            slate = services.recommender.preview(validated(RecommendRequest, {"context": context}))
-            if any(each.partner for each in slate):
-                alone = services.recommender.preview(
-                    validated(RecommendRequest, {"context": context, "max_partner_slots": 0})
-                )
-            unknown = bool(item.strip()) and services.cache.catalog.find(item.strip()) is None
+            context = {"item": item or None, "query": asked.query or None, "features": _features(asked.features)}
+            preview = preview_of(request, validated(RecommendRequest, {"context": context}))
         except CbmrError as refusal:
             error = refusal
-    form = {"item": item or "", "query": query, "features": features}
-    values = {
-        "slate": slate,
-        "alone": alone,
-        "unknown": unknown,
-        "policy": services.policy.name,
-        "examples": services.cache.catalog.page(None, 100),
-    }
-    return render(request, "learning", error, form, periods=PERIODS, **values, **await services.storage.read(figures))
+    unknown = bool(item) and services.cache.catalog.find(item) is None
+    form = {"item": item, "query": asked.query, "features": asked.features}
+    return render(
+        request, "learning", error, form, preview=preview, unknown=unknown, **await services.storage.read(figures)
+    )
 
 
 def _features(text: str) -> dict[str, object]:

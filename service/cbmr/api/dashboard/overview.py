@@ -1,16 +1,16 @@
 """The first page."""
 
-from collections import Counter
 from typing import Any
 
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from cbmr.api.dashboard import access, charts
-from cbmr.api.dashboard.charts import PERIODS, PeriodName
+from cbmr.api.dashboard import access, charts, funnel
+from cbmr.api.dashboard.funnel import Funnel
 from cbmr.api.dashboard.health import partners_waiting
 from cbmr.api.dashboard.lift import LiftMonitor
 from cbmr.api.dashboard.pages import render
+from cbmr.api.dashboard.periods import Chosen, fitting, period_of
 from cbmr.api.request_state import services_of
 from cbmr.experiments.results import LEAST_BUYERS
 from cbmr.store import tallies
@@ -22,26 +22,27 @@ _SOURCES = {"own": "Own sales", "commission": "Commissions", "through": "Sales t
 
 
 @router.get("")
-async def overview(request: Request, period: PeriodName | None = None) -> Response:
+async def overview(request: Request, choice: Chosen) -> Response:
     services = services_of(request)
 
     def figures(connection: Connection) -> dict[str, Any]:
-        name = period or charts.fitting_period(connection)
-        slates, shown, revenue = (
-            PERIODS[name].rows(connection, kind) for kind in (tallies.SLATES, tallies.SHOWN, tallies.REVENUE)
-        )
-        earned, sales, showings = Counter[str](), Counter[str](), Counter[str]()
-        for row in revenue:
-            earned[row.name] += row.amount
-            sales[row.name] += row.number
-        for row in shown:
-            showings[row.name] += row.number
-        chart = charts.stacked(
-            PERIODS[name], revenue, _SOURCES, lambda row: row.amount / 10**services.shop.currency.decimals
-        )
-        started = bool(slates or revenue) or tallies.any_before(connection, tallies.SLATES, DAY, 2**62)
-        counts = {"earned": earned, "sales": sales, "showings": showings, "slates": sum(row.number for row in slates)}
-        return counts | {"period": name, "chart": chart, "started": started, "waiting": partners_waiting(connection)}
+        period = period_of(choice, services.cache.directory.preferences.zone, fitting(connection))
+        sources = dict.fromkeys(_SOURCES, Funnel()) | funnel.by_name(connection, "source", period)
+        revenue = charts.rows_in(connection, tallies.REVENUE, period)
+        started = any(tallies.any_before(connection, kind, DAY, 2**62) for kind in (tallies.SLATES, tallies.SHOWN))
+        return {
+            "period": period,
+            "sources": sources,
+            "now": funnel.total(sources.values()),
+            "before": funnel.total(funnel.by_name(connection, "source", period.previous).values()),
+            "orders": funnel.orders(connection, period),
+            "orders_before": funnel.orders(connection, period.previous),
+            "chart": charts.stacked(
+                period, revenue, _SOURCES, lambda row: row.amount / 10**services.shop.currency.decimals
+            ),
+            "started": started,
+            "waiting": partners_waiting(connection),
+        }
 
     lift: LiftMonitor = request.state.lift
     if services.settings.holdout:
@@ -49,7 +50,6 @@ async def overview(request: Request, period: PeriodName | None = None) -> Respon
     return render(
         request,
         "overview",
-        periods=PERIODS,
         items=len(services.cache.catalog),
         has_partners=bool(services.cache.directory.partners),
         holdout=services.settings.holdout,

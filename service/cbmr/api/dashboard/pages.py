@@ -10,26 +10,30 @@ from urllib.parse import urlencode
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 
 from cbmr import times
 from cbmr.api import problems
+from cbmr.api.dashboard import periods
 from cbmr.api.request_state import services_of
 from cbmr.errors import CbmrError
 from cbmr.plurals import counted
 from cbmr.protocol.contracts import RECIPROCAL_IN_WORDS
+from cbmr.recommendations.rule_words import in_words
 
 HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; "
-    "frame-ancestors 'none'; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src data: https: http:; "
+    "form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
 
 
-def _moment(at: int | datetime) -> str:
-    return f"{times.to_moment(at) if isinstance(at, int) else at:%Y-%m-%d %H:%M}"
+@pass_context
+def _moment(page: Context, at: int | datetime) -> str:
+    return f"{(times.to_moment(at) if isinstance(at, int) else at).astimezone(page['zone']):%Y-%m-%d %H:%M %Z}"
 
 
 # Errors speak of flags and fields. A page speaks of its own labels.
@@ -43,6 +47,15 @@ _LABELS = {
     r"pass --replace": "retire the items that the file lacks",
     r"\b(earn|pay)\.(percent|fixed)": r"What you \1",
     r"\b(attribution|returns)_days": r"Days of \1",
+    r"^items: give at least one of .*": "Say which products the rule is about.",
+    r"^items: cap .*|^items.sellers: cap .*": "To limit a partner, choose it under “Sold by”, and nothing else.",
+    r"^when: from: must be before until": "The first day must not be after the last.",
+    r"^items: min_price: must not be above max_price": "The lowest price must not be above the highest.",
+    r"^(items\.)?m(in|ax)_price": "Price",
+    r"^allowed_origins(\[\d+\])?": "Allowed sites",
+    r"^shop_name": "Your shop's name",
+    r"^time_zone": "Time zone",
+    r"^slots?:": "The number of places:",
     r"^id: |Input (?=should)": "",
 }
 
@@ -63,7 +76,7 @@ _TEMPLATES.filters |= {
     "moment": _moment,
     "counted": counted,
 }
-_TEMPLATES.globals["reciprocal_in_words"] = RECIPROCAL_IN_WORDS
+_TEMPLATES.globals |= {"reciprocal_in_words": RECIPROCAL_IN_WORDS, "period_labels": periods.LABELS}
 
 
 def link(request: Request, page: str = "", /, **query: object) -> str:
@@ -82,8 +95,12 @@ def render(
 ) -> Response:
     """With an error, the page comes again with what was typed."""
     services = services_of(request)
+    preferences = services.cache.directory.preferences
     text = _TEMPLATES.get_template(f"{template}.html").render(
         seller=services.shop.name,
+        shop_name=preferences.shop_name or services.shop.name,
+        zone=preferences.zone,
+        rule_in_words=lambda rule: in_words(rule, services.cache.catalog, services.shop.name, preferences.zone),
         currency=services.shop.currency.code,
         money=lambda minor: _TEMPLATES.filters["amount"](services.shop.currency.text(int(minor))),
         link=partial(link, request),
@@ -96,5 +113,5 @@ def render(
     return HTMLResponse(text.encode(errors="replace"), status, HEADERS | problems.headers_of(status))
 
 
-def go_to(request: Request, page: str = "", /, **query: object) -> Response:
-    return RedirectResponse(link(request, page, **query), 303)
+def go_to(request: Request, page: str = "", /, anchor: str = "", **query: object) -> Response:
+    return RedirectResponse(link(request, page, **query) + (anchor and f"#{anchor}"), 303)

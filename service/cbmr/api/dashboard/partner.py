@@ -12,12 +12,15 @@ from cbmr.accounting.claims import decide_claim
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import status_of
 from cbmr.api.dashboard.pages import HEADERS, go_to, render
+from cbmr.api.dashboard.terms_form import form_of, terms_in
 from cbmr.api.request_state import services_of
-from cbmr.errors import validated
+from cbmr.errors import CbmrError, validated
 from cbmr.learning import reciprocity
+from cbmr.merchandising.matching import folded
 from cbmr.partners import blocklist, contract_views, lifecycle
 from cbmr.protocol.fields import Id, Message, Text
 from cbmr.protocol.offers import ItemName
+from cbmr.recommendations import rule_views
 from cbmr.store import claims, directory, outbox, postings, sales, tallies
 from cbmr.store.decisions import SHOWING, Showing
 from cbmr.store.transaction import DAY
@@ -44,6 +47,11 @@ class Change(Message):
     sure: bool = False
 
 
+class Proposal(Message):
+    id: Id
+    partner: Id
+
+
 class Block(ItemName):
     partner: Id
     blocked: bool
@@ -51,7 +59,14 @@ class Block(ItemName):
 
 @router.get("/partner")
 async def partner(request: Request, name: Id, order: Text = "") -> Response:
+    return await _page(request, name, order)
+
+
+async def _page(
+    request: Request, name: str, order: str = "", error: CbmrError | None = None, form: dict[str, str] | None = None
+) -> Response:
     services = services_of(request)
+    await services.storage.refresh()
 
     def figures(connection: Connection) -> dict[str, Any]:
         directory.require_partner(connection, name)
@@ -72,9 +87,8 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
         return {
             "contract": max((each for each in listed if each.accepted_at), key=contract_views.precedence),
             "proposals": [each for each in listed if each.status in ("invited", "proposed")],
-            "balance": next(
-                each for each in reports.balances(connection, services.shop.currency).partners if each.seller == name
-            ),
+            "balance": reports.running_balance(connection, services.shop.currency, name),
+            "pictures": _pictures(connection),
             "health": status_of(connection, name, services.cache.directory.contracts, services.partner_health),
             "stuck": next(
                 (row.last_refusal for row in outbox.page(connection, name, 0, 100) if row.last_refusal), None
@@ -107,17 +121,43 @@ async def partner(request: Request, name: Id, order: Text = "") -> Response:
     if (active := cache.directory.contracts.get(name)) is not None and active.terms.reciprocal:
         favour = reciprocity.favour(cache.counters, cache.catalog.shelf, name)
     month = f"{times.to_moment(times.now()):%Y-%m}"
+    found = await services.storage.read(figures)
+    about_them = {
+        each.id
+        for each in cache.directory.rules
+        if folded(name) in (each.rule.partner, *(each.rule.items.sellers or ()))
+    }
     return render(
         request,
         "partner",
+        error,
+        form or form_of(found["contract"]),
+        rules=rule_views.listing(cache.snapshot(), about_them).rules,
         name=name,
         order=order,
         month=month,
         favour=favour if services.settings.policy == "adaptive" else None,
         title_of=title_of,
         away=services.partner_health.regulators_down,
-        **await services.storage.read(figures),
+        **found,
     )
+
+
+def _pictures(connection: Connection) -> dict[tuple[str, str], str]:
+    """Of each item's pictures, the one that was offered most often in the last week."""
+    names = tallies.totals(connection, tallies.PICTURES, DAY, times.now() - 7 * DAY, limits.PAGE_ROWS)
+    return {(seller, item_id): url for seller, item_id, url in map(json.loads, reversed(names))}
+
+
+@router.post("/terms")
+async def propose_terms(request: Request) -> Response:
+    form = access.texts(await request.form())
+    asked = validated(Proposal, form)
+    try:
+        await services_of(request).contracts.propose(asked.id, terms_in(form))
+    except CbmrError as error:
+        return await _page(request, asked.partner, "", error, form)
+    return go_to(request, "partner", name=asked.partner)
 
 
 @router.get("/statement")

@@ -9,10 +9,11 @@ from cbmr.accounting import reports
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.health import partners_waiting, status_of
 from cbmr.api.dashboard.pages import go_to, render
+from cbmr.api.dashboard.terms_form import terms_in
 from cbmr.api.request_state import services_of
-from cbmr.errors import CbmrError, validated
+from cbmr.errors import CbmrError
 from cbmr.partners import contract_views
-from cbmr.protocol.contracts import Terms
+from cbmr.store import directory
 
 router = access.router()
 
@@ -22,13 +23,15 @@ async def _page(request: Request, error: CbmrError | None = None, form: dict[str
 
     def figures(connection: Connection) -> dict[str, Any]:
         listed = contract_views.listing(connection, services.shop.currency)
-        balances = {each.seller: each for each in reports.balances(connection, services.shop.currency).partners}
+        balances = {
+            name: reports.running_balance(connection, services.shop.currency, name)
+            for name in directory.partners(connection)
+        }
         return {
             "current": {
                 each.partner: each for each in sorted(listed, key=contract_views.precedence) if each.accepted_at
             },
             "name_warning": services.contracts.name_warning(),
-            "shop_name": services.shop.display_name or services.shop.name,
             "waiting": partners_waiting(connection),
             "invites": [each for each in listed if each.status == "invited" and each.partner is None],
             "balances": balances,
@@ -49,23 +52,8 @@ async def partners(request: Request) -> Response:
 @router.post("/invite")
 async def invite(request: Request) -> Response:
     form = access.texts(await request.form())
-    given: dict[str, object] = {name: name in form for name in ("relay", "trust_reports", "hide_prices", "reciprocal")}
-    for side in ("earn", "pay"):
-        if amount := form.get(side, "").removesuffix("%").strip():
-            given[side] = {
-                "fixed" if form.get(f"{side}_kind") == "fixed" and "%" not in form[side] else "percent": amount
-            }
-    for name in ("attribution_days", "returns_days"):
-        if text := form.get(name):
-            given[name] = int(text) if text.isascii() and text.isdigit() and len(text) < 9 else text
-    if regulator := form.get("regulator"):
-        given["regulator"] = regulator
-    if "share" in form:
-        given["share"] = [
-            name.strip() for name in form["share"].split("," if "," in form["share"] else None) if name.strip()
-        ]
     try:
-        made = await services_of(request).contracts.invite(terms := validated(Terms, given))
+        made = await services_of(request).contracts.invite(terms := terms_in(form))
     except CbmrError as error:
         return await _page(request, error, form)
     return render(request, "invite", made=made, terms=terms)

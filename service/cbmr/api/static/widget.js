@@ -265,6 +265,7 @@
     ul { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(var(--cbmr-width, 10em), 45%), 1fr));
          gap: var(--cbmr-gap, 1em); list-style: none; margin: 0; padding: 0; }
     li { display: grid; min-width: 0; }
+    li:has(slot) { grid-row: span 2; grid-template-rows: subgrid; row-gap: .4em; }
     .card { display: flex; flex-direction: column; gap: .3em; padding: .8em; color: inherit; text-decoration: none;
             overflow-wrap: anywhere; border-radius: var(--cbmr-radius, .5em);
             border: 1px solid color-mix(in srgb, currentColor 18%, transparent); }
@@ -307,7 +308,7 @@
   class Slate extends HTMLElement {
     static observedAttributes = [
       "item", "query", "cart", "recent", "kind", "slots", "max-partner-slots", "category", "exclude", "features",
-      "user-id", "heading",
+      "user-id", "heading", "placement",
     ];
     #turn = 0;
     #watcher = null;
@@ -346,6 +347,8 @@
       // Attributes that change together make one request.
       await waitForConsent;
       if (turn !== this.#turn || !this.isConnected) return;
+      // The dashboard gives the slate itself. Nothing is then asked, stored or reported.
+      if (this.hasAttribute("preview")) return this.#draw(JSON.parse(this.getAttribute("preview")));
       this.toggleAttribute("empty", true);
       update();
       try {
@@ -375,6 +378,7 @@
           cart: firstOf(given("cart", idsIn), MOST_IN_CART),
           recent: firstOf(recent, MOST_RECENT),
         },
+        placement: given("placement"),
         kind: given("kind"),
         slots: given("slots", (text) => Number(text) || text),
         max_partner_slots: given("max-partner-slots", (text) => (/^\d+$/.test(text) ? Number(text) : text)),
@@ -386,13 +390,17 @@
     }
 
     #draw(slate) {
-      const heading = this.getAttribute("heading") ?? "You may also like";
+      const heading = this.getAttribute("heading") ?? slate.heading ?? "You may also like";
       const list = element("ul", "list");
       list.setAttribute("aria-label", heading || "Recommendations");
       const refs = new Map(slate.items.map((item) => [item.sealed ? element("li", "item") : this.#card(item, slate.seller), item.ref]));
       list.append(...refs.keys());
       this.shadowRoot.append(...(heading ? [element("h2", "heading", heading)] : []), list);
       this.toggleAttribute("empty", false);
+      if (this.hasAttribute("preview")) {
+        // The page puts each card's reason and buttons into these.
+        return [...refs.keys()].forEach((entry, slot) => entry.append(Object.assign(element("slot", "below"), { name: slot })));
+      }
       this.#watch(refs);
       [...refs.keys()].forEach((entry, slot) => slate.items[slot].sealed && this.#openIn(entry, slate.items[slot]));
     }
@@ -426,7 +434,7 @@
         // A new tab keeps this shop's page, and its cart, within the shopper's reach.
         if (item.seller !== ownSeller) Object.assign(card, { rel: "sponsored noopener", target: "_blank" });
         for (const kind of ["click", "auxclick"]) {
-          card.addEventListener(kind, (event) => event.button < 2 && report("click", [item.ref]));
+          card.addEventListener(kind, (event) => event.button < 2 && item.ref && report("click", [item.ref]));
         }
       }
       if (webLink(item.image_url)) {

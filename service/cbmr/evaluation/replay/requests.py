@@ -7,7 +7,9 @@ from cachetools import FIFOCache
 from cbmr.learning.requests import PolicyRequest, policy_request
 from cbmr.learning.shelf import Shelf, can_be_shown, shelve
 from cbmr.learning.slate import Arm, FilledSlot, Offers
+from cbmr.merchandising.rule_book import RuleBook
 from cbmr.protocol.decision_log import ItemChange, LoggedDecision, LoggedOffer, LoggedSlot
+from cbmr.protocol.rules import Rule
 
 # Workers may lag a few changes behind each other.
 _VERSIONS_KEPT = 8
@@ -32,11 +34,23 @@ class ReplayedRequest(NamedTuple):
 
 
 class CatalogHistory:
-    """The catalog's recent versions, as a log's changes of items bring them about."""
+    """The recent versions of the catalog and of the rules, as a log's records bring them about."""
 
     def __init__(self) -> None:
         self._changes: dict[str, list[ItemChange]] = {}
         self._shelves: FIFOCache[int, Shelf] = FIFOCache(2)
+        self._rules: list[Rule] = []
+        self._rule_books: FIFOCache[int, RuleBook] = FIFOCache(4)
+
+    def take_rule(self, rule: Rule) -> None:
+        self._rules.append(rule)
+        self._rule_books.clear()
+
+    def _rule_book(self, version: int) -> RuleBook:
+        if version not in self._rule_books:
+            held = (each for each in self._rules if each.added <= version < (each.removed or version + 1))
+            self._rule_books[version] = RuleBook(version, sorted(held, key=lambda each: each.added))
+        return self._rule_books[version]
 
     def take(self, change: ItemChange) -> bool:
         """Returns whether the item has come on sale, or gone off it."""
@@ -58,7 +72,14 @@ class CatalogHistory:
 
     def request_of(self, decision: LoggedDecision) -> ReplayedRequest | None:
         """Returns None if a logged arm could not have been chosen, as when the log lacks its item."""
-        request = policy_request(self.shelf(decision.catalog), decision.request, decision.shopper)
+        shelf, logged = self.shelf(decision.catalog), decision.request
+        ruling = self._rule_book(logged.rules).apply(shelf, logged, decision.at).ruling
+        request = policy_request(shelf, logged, decision.shopper, ruling)
+        if request.pinned:
+            # Every policy would have shown these, so only the other slots tell policies apart.
+            chosen = (slot for slot in decision.slots if slot.phase != "pinned")
+            slots = [slot.model_copy(update={"slot": number}) for number, slot in enumerate(chosen)]
+            decision = decision.model_copy(update={"slots": slots})
         arms, filled = [], []
         for number, slot in enumerate(decision.slots):
             if (arm := _arm(request, slot)) is None or slot.slot >= request.slots:

@@ -21,7 +21,7 @@ from cbmr.learning.counters import HALF_LIFE_DAYS, Counters
 from cbmr.learning.policy import Odds, Policy
 from cbmr.learning.shelf import can_be_shown
 from cbmr.ledger.money import Currency
-from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder
+from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder, LoggedRule
 
 TOO_RECENT = "too recent"
 ASSUMPTIONS = [
@@ -76,6 +76,8 @@ def replayed_requests(
             if catalogs.take(record):
                 for learner in learners:
                     learner.take_stock_change(record.id, can_be_shown(record), record.at)
+        elif isinstance(record, LoggedRule):
+            catalogs.take_rule(record.rule)
         elif isinstance(record, LoggedOrder):
             for learner in learners:
                 learner.take_order(record)

@@ -9,7 +9,7 @@ from typing import Any
 
 from cbmr.errors import Invalid
 from cbmr.files.logs.lines import LogLine
-from cbmr.protocol.decision_log import FORMAT, Log, LogEnd, LoggedDecision, Record
+from cbmr.protocol.decision_log import FORMAT, Log, LogEnd, LoggedDecision, LoggedRule, Record
 
 MAGIC = b"PAR1"
 _ROWS_AT_ONCE = 5000
@@ -39,7 +39,7 @@ def _schema() -> Any:
     reply = [("partner", text), ("offers", pa.list_(pa.struct(offer))), ("failed", pa.bool_()), ("ranked", whole)]
     return pa.schema(
         [
-            *columns(text, "type id policy asker shopper request title category brand"),
+            *columns(text, "type id policy asker shopper request rule title category brand"),
             *columns(whole, "at placed_at catalog price cost"),
             *columns(pa.bool_(), "available whole"),
             *columns(pa.list_(text), "items tags categories related"),
@@ -53,6 +53,8 @@ def _row(record: Record) -> dict[str, Any]:
     if isinstance(record, LoggedDecision):
         # Features differ in name and type from row to row.
         return record.model_dump(exclude={"request"}) | {"request": record.request.model_dump_json(exclude_none=True)}
+    if isinstance(record, LoggedRule):
+        return record.model_dump(exclude={"rule"}) | {"rule": record.rule.model_dump_json(exclude_none=True)}
     return record.model_dump()
 
 
@@ -84,8 +86,7 @@ def read_lines(path: Path, progress: Callable[[float], None]) -> Iterator[LogLin
                 progress(group / file.num_row_groups)
                 for row in file.read_row_group(group).to_pylist():
                     number += 1
-                    if row.get("request"):
-                        row["request"] = json.loads(row["request"])
+                    row |= {name: json.loads(row[name]) for name in ("request", "rule") if row.get(name)}
                     given = {name: value for name, value in row.items() if value is not None}
                     yield LogLine(number, json.dumps(given) + "\n")
     except (pa.ArrowException, OSError, ValueError, TypeError) as error:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from cbmr.errors import Unavailable
 from cbmr.files.logs.lines import LineReport
-from cbmr.protocol.decision_log import LINE, ItemChange, LoggedDecision, LoggedOrder, Record, in_time
+from cbmr.protocol.decision_log import LINE, ItemChange, LoggedDecision, Record, in_time
 
 
 class Sorted:
@@ -42,7 +42,7 @@ class Sorted:
         try:
             for (text,) in self._file.execute("SELECT json FROM records ORDER BY at, rank, rowid"):
                 record = LINE.validate_json(text)
-                assert isinstance(record, ItemChange | LoggedOrder | LoggedDecision)
+                assert isinstance(record, Record)
                 if record.at != at:
                     at, seen = record.at, set()
                 if record.id and at and not isinstance(record, ItemChange):

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from cbmr.learning import orders
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.demand import FEW_ITEMS
-from cbmr.learning.places import NOWHERE, among, best, distinct
+from cbmr.learning.places import NOWHERE, best, distinct
 from cbmr.learning.visit import Visit
 
 Source = Callable[[Visit, np.random.Generator], Ints]
 
 # How many each source gives. Several anchors or texts share their source's number, down to the last of these.
 _TOGETHER, _SIMILAR, _POPULAR, _TRENDING, _NEW, _ORDERED, _FOR_A_FEATURE, _LEAST_SHARE = 40, 30, 40, 60, 4, 20, 4, 10
+_BOOSTED = 20
 
 
 def bought_together(visit: Visit, rng: np.random.Generator) -> Ints:
@@ -48,7 +49,9 @@ def popular(visit: Visit, rng: np.random.Generator) -> Ints:
     eligible = visit.request.eligible
 
     def make() -> Ints:
-        places = visit.demand.known if eligible.whole_shelf else eligible.range
+        places = visit.demand.known
+        if not eligible.whole_shelf:
+            places = eligible.range if len(eligible.range) < len(places) else places[eligible.in_range(places)]
         promise = visit.demand.promise(places)
         return best(places[promise > 0], promise[promise > 0], _POPULAR)
 
@@ -104,6 +107,22 @@ def viewed_lately(visit: Visit, rng: np.random.Generator) -> Ints:
     return np.array(visit.recent, np.intp) if visit.recent else NOWHERE
 
 
+def boosted(visit: Visit, rng: np.random.Generator) -> Ints:
+    """Of the items that a rule favours, those most in demand."""
+    boosts, eligible = visit.request.ruling.boosts, visit.request.eligible
+    if boosts is None:
+        return NOWHERE
+
+    def make(places: Ints) -> Ints:
+        return _best_eligible(visit, places, (visit.demand.promise(places) + 1e-6) * boosts.of(places), _BOOSTED)
+
+    most = (
+        places if len(places) <= _BOOSTED else visit.demand.kept(id(places), eligible, partial(make, places), places)
+        for places in boosts.raised
+    )
+    return np.concatenate([NOWHERE, *most])
+
+
 SOURCES: dict[str, Source] = {
     "bought together": bought_together,
     "similar titles": similar_titles,
@@ -114,6 +133,7 @@ SOURCES: dict[str, Source] = {
     "the shopper's orders": shoppers_orders,
     "similar shoppers": similar_shoppers,
     "viewed lately": viewed_lately,
+    "boosted": boosted,
 }
 
 
@@ -135,6 +155,6 @@ def _best_eligible(visit: Visit, places: NDArray[Any], scores: Floats, most: int
     """The best within the filters' range. The few items that a request bars are taken out later."""
     eligible = visit.request.eligible
     if not eligible.whole_shelf:
-        kept = among(places, eligible.range)
+        kept = eligible.in_range(places)
         places, scores = places[kept], scores[kept]
     return best(places, scores, most)

@@ -68,6 +68,10 @@ class CbmrD(Policy):
         counted, valued = (units, paid if request.worth.share else units) if request.path else (rewards, rewards)
         bought, shown = counters.table([counted, valued, trainings], actions.numbers(counters))
         means = bought[1] / np.maximum(shown[0], 1)
+        if request.ruling.boosts is not None:
+            # An action is boosted by the mean factor of its slots, in which a partner's has 1.
+            factors = np.append(request.ruling.boosts.of(request.eligible.places), 1.0)
+            means = means * factors[actions.members].mean(axis=1)
         control = self.schedule.control_now(counters)
 
         unexplored = shown[0] <= control

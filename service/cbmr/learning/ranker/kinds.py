@@ -14,6 +14,11 @@ _MISFIT = 20.0
 
 def log_scores(estimate: Estimate) -> Floats:
     """What the candidates are ranked by. For the kind `best`, that is the logarithm of the expected reward."""
+    scores, boosts = _scores_of_kind(estimate), estimate.visit.request.ruling.boosts
+    return scores if boosts is None else scores + np.log(boosts.of(estimate.places))
+
+
+def _scores_of_kind(estimate: Estimate) -> Floats:
     scores = np.log(estimate.rewards)
     kind, x = estimate.visit.request.kind, estimate.features
     if kind == "best" or not len(scores):

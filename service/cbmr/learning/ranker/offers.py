@@ -75,6 +75,8 @@ class OfferEstimate:
         self.place_evidence = by_place[:, 0]
         self.rates: Floats = self._bases * self._place_factors * self._corrections.product
         self.rewards: Floats = self.rates * values * [self._money_factor(arm.partner or "") for arm in self.arms]
+        if (factor := request.ruling.offer_factor) is not None:
+            self.rewards *= [factor(offer) for _, offer in offers]
 
     def _usual_price(self, place: str) -> float:
         """The price of what sells in this place of the reply, starting from our own."""

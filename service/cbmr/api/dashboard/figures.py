@@ -1,0 +1,77 @@
+"""The figures by placement, partner and product, as a page and as CSV."""
+
+import csv
+import io
+from typing import Any
+
+from fastapi import Request, Response
+from sqlalchemy import Connection
+
+from cbmr.api.dashboard import access, funnel
+from cbmr.api.dashboard.funnel import Funnel
+from cbmr.api.dashboard.pages import HEADERS, render
+from cbmr.api.dashboard.periods import Chosen, period_of
+from cbmr.api.request_state import services_of
+from cbmr.files.spreadsheets import as_text
+from cbmr.store.tallies import Group
+
+router = access.router()
+
+_ITEMS = 20
+_GROUPS: dict[Group, str] = {
+    "placement": "placement",
+    "supplier": "partner's products on your pages",
+    "asker": "your products on partner's pages",
+    "item": "product",
+}
+
+
+@router.get("/figures")
+async def figures(request: Request, choice: Chosen) -> Response:
+    services = services_of(request)
+    period = period_of(choice, services.cache.directory.preferences.zone, "week", whole_days=True)
+
+    def read(connection: Connection) -> dict[str, Any]:
+        tables = {
+            group: funnel.best_items(connection, period, _ITEMS)
+            if group == "item"
+            else funnel.by_name(connection, group, period)
+            for group in _GROUPS
+        }
+        before = {
+            group: funnel.by_name(connection, group, period.previous, list(rows)) for group, rows in tables.items()
+        }
+        return {"tables": tables, "before": before}
+
+    return render(
+        request, "figures", period=period, find=services.cache.catalog.find, **await services.storage.read(read)
+    )
+
+
+@router.get("/figures.csv")
+async def download(request: Request, choice: Chosen) -> Response:
+    services = services_of(request)
+    period = period_of(choice, services.cache.directory.preferences.zone, "week", whole_days=True)
+    currency, catalog, (first, last) = services.shop.currency, services.cache.catalog, period.dates
+
+    def written(connection: Connection) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(
+            ["by", "name", "title", "shown", "clicked", "added_to_cart", "bought", "earned", "currency", "from", "to"]
+        )
+
+        def write(by: str, name: str, title: str | None, row: Funnel) -> None:
+            writer.writerow(
+                [by, as_text(name), as_text(title), *row[:-1], currency.text(row.earned), currency.code, first, last]
+            )
+
+        write("all", "", "", funnel.total(funnel.by_name(connection, "source", period).values()))
+        for group, by in _GROUPS.items():
+            for name, row in funnel.by_name(connection, group, period).items():
+                write(by, name, item.title if group == "item" and (item := catalog.find(name)) else "", row)
+        return text.getvalue()
+
+    named = {"Content-Disposition": f'attachment; filename="figures-{first}-to-{last}.csv"'}
+    # Without the mark, Excel misreads titles that are not ASCII.
+    return Response("\ufeff" + await services.storage.read(written), media_type="text/csv", headers=HEADERS | named)

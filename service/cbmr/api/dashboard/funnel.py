@@ -1,0 +1,59 @@
+"""How often products were shown, clicked, put in the cart and bought in a period, and what that earned."""
+
+import heapq
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, get_args
+
+from sqlalchemy import Connection
+
+from cbmr.api.dashboard.periods import Period
+from cbmr.store import tallies
+from cbmr.store.tallies import Group, Step
+
+
+class Funnel(NamedTuple):
+    shown: int = 0
+    clicked: int = 0
+    carted: int = 0
+    bought: int = 0
+    earned: int = 0
+
+
+def total(funnels: Iterable[Funnel]) -> Funnel:
+    return Funnel(*map(sum, zip(*funnels, strict=True)))
+
+
+def by_name(
+    connection: Connection, group: Group, period: Period, names: Sequence[str] | None = None
+) -> dict[str, Funnel]:
+    """Those that earned most come first."""
+    steps = [
+        tallies.sums(connection, tallies.kind_of(group, step), period.span, period.starts, names)
+        for step in get_args(Step)
+    ]
+    found = {}
+    for name in sorted(set(names or ()).union(*steps)):
+        shown, clicked, carted, bought = (step.get(name, (0, 0)) for step in steps)
+        found[name] = Funnel(shown[0], clicked[0], carted[0], *bought)
+    return dict(sorted(found.items(), key=lambda pair: (-pair[1].earned, -pair[1].shown)))
+
+
+def best_items(connection: Connection, period: Period, most: int) -> dict[str, Funnel]:
+    """Those that earned most, and if too few have sold, those clicked most. Far more were shown, and are not read."""
+    names: dict[str, None] = {}
+    steps: tuple[Step, ...] = ("bought", "clicked", "shown")
+    for step in steps:
+        if len(names) < most:
+            sums = tallies.sums(connection, tallies.kind_of("item", step), period.span, period.starts)
+            names |= dict.fromkeys(
+                name for name, _ in heapq.nlargest(most, sums.items(), key=lambda pair: pair[1][::-1])
+            )
+    return by_name(connection, "item", period, list(names)[:most])
+
+
+def orders(connection: Connection, period: Period) -> tuple[int, int]:
+    """How many orders had a recommended product, and how many there were."""
+    counts = tallies.sums(connection, tallies.ORDERS, period.span, period.starts)
+    recommended, every = (counts.get(name, (0, 0))[0] for name in (tallies.RECOMMENDED_ORDERS, tallies.ALL_ORDERS))
+    # An order's ref may come a day after the order.
+    return min(recommended, every), every

@@ -1,0 +1,71 @@
+"""The page of the settings that need no restart."""
+
+from collections.abc import Mapping
+from functools import cache
+from zoneinfo import available_timezones
+
+from fastapi import Request, Response
+
+from cbmr.api.dashboard import access
+from cbmr.api.dashboard.pages import go_to, render
+from cbmr.api.request_state import services_of
+from cbmr.errors import CbmrError, Invalid, validated
+from cbmr.protocol.preferences import Preferences
+from cbmr.store import merchandising
+
+router = access.router()
+
+
+@cache
+def _zones() -> list[str]:
+    return sorted(name for name in available_timezones() if "/" in name and not name.startswith("Etc/"))
+
+
+@router.get("/settings")
+async def settings(request: Request, saved: bool = False) -> Response:
+    await services_of(request).storage.refresh()
+    return _page(request, saved=saved)
+
+
+def _page(
+    request: Request, error: CbmrError | None = None, typed: Mapping[str, str] | None = None, *, saved: bool = False
+) -> Response:
+    services = services_of(request)
+    now = services.cache.directory.preferences
+    form = {
+        "shop_name": now.shop_name or "",
+        "allowed_origins": "\n".join(now.allowed_origins),
+        "slots": now.slots,
+        "time_zone": now.time_zone or "",
+    }
+    return render(
+        request,
+        "settings",
+        error,
+        form | dict(typed or {}),
+        saved=saved,
+        fixed=services.settings.fixed_preferences(),
+        also_allowed=[each for each in services.allowed_origins() if each not in now.allowed_origins],
+        zones=_zones(),
+    )
+
+
+@router.post("/settings")
+async def save(request: Request) -> Response:
+    services, form = services_of(request), access.texts(await request.form())
+    read = {
+        "shop_name": form.get("shop_name") or None,
+        "allowed_origins": [
+            each if "://" in each else f"https://{each}"
+            for each in form.get("allowed_origins", "").replace(",", " ").split()
+        ],
+        "slots": access.whole_number(form.get("slots", "")),
+        "time_zone": form.get("time_zone") or None,
+    }
+    names = form.keys() & read.keys() - services.settings.fixed_preferences().keys()
+    try:
+        changes = validated(Preferences, {name: read[name] for name in names}).model_dump(include=names)
+    except Invalid as error:
+        return _page(request, error, form)
+    await services.storage.write(lambda tx: merchandising.save_preferences(tx, changes))
+    return go_to(request, "settings", saved="true")

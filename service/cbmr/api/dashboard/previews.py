@@ -1,0 +1,53 @@
+"""What a shopper would see, in the form that the widget draws, with each card's reason in plain words."""
+
+from typing import Any, NamedTuple
+
+from fastapi import Request
+
+from cbmr.api.request_state import services_of
+from cbmr.learning.reasons import NO_DATA
+from cbmr.protocol.items import StoredItem
+from cbmr.recommendations.explanations import PreviewSlot
+from cbmr.recommendations.schemas import RecommendRequest
+from cbmr.store.sql import json_text
+
+
+class Card(NamedTuple):
+    item: StoredItem | None
+    """None for a place that a partner would fill."""
+    is_pinned: bool
+    reason: str
+
+
+class Preview(NamedTuple):
+    placement: str | None
+    slate: str
+    cards: list[Card]
+
+
+def preview_of(request: Request, asked: RecommendRequest) -> Preview:
+    services = services_of(request)
+    slots, currency = services.recommender.preview(asked), services.shop.currency
+
+    def drawn(slot: PreviewSlot) -> dict[str, Any]:
+        if (item := slot.item) is None:
+            return {"seller": slot.partner, "seller_name": slot.partner, "title": "A partner's product"}
+        fields = {"title": item.title or item.id, "url": item.url, "image_url": item.image_url}
+        return fields | {"seller": services.shop.name, "price": currency.text(item.price), "currency": currency.code}
+
+    placement = services.cache.directory.placements.get(asked.placement or "")
+    slate = {"seller": services.shop.name, "heading": placement and placement.heading, "items": list(map(drawn, slots))}
+    return Preview(
+        asked.placement, json_text(slate), [Card(each.item, each.phase == "pinned", _reason(each)) for each in slots]
+    )
+
+
+def _reason(slot: PreviewSlot) -> str:
+    if slot.item is None:
+        if slot.phase == "exploit":
+            return f"The products of {slot.partner} earn you a good commission here."
+        return f"Shown now and then, so that {slot.partner} learns what your shoppers like."
+    sentences = [f"{each[0].upper()}{each[1:]}." for each in slot.why if each != NO_DATA]
+    if slot.phase == "explore" or not sentences:
+        sentences.append("Being tried out, to see how it sells.")
+    return " ".join(sentences)

@@ -1,0 +1,153 @@
+"""One product's page: its figures, what is recommended beside it, and the buttons that change that."""
+
+from typing import Annotated, Literal
+
+from fastapi import Query, Request, Response
+from pydantic import BaseModel, Field
+from pydantic_core import from_json
+
+from cbmr import limits
+from cbmr.api.dashboard import access, funnel
+from cbmr.api.dashboard.pages import go_to, render
+from cbmr.api.dashboard.periods import Choice, period_of
+from cbmr.api.dashboard.previews import preview_of
+from cbmr.api.dashboard.stock import why_not_shown
+from cbmr.api.request_state import services_of
+from cbmr.catalog import controls
+from cbmr.catalog.items import put
+from cbmr.errors import CbmrError, Invalid, NotFound, validated
+from cbmr.merchandising.matching import matches_item, names_of
+from cbmr.protocol.fields import Id, SellerName, Text
+from cbmr.protocol.items import StoredItem
+from cbmr.protocol.rules import NewRule, Rule
+from cbmr.recommendations import rule_views
+from cbmr.recommendations.schemas import RecommendRequest
+from cbmr.store import items, merchandising
+from cbmr.store.transaction import Transaction
+
+router = access.router()
+
+_MOST_PREVIEWS = 8
+_MOST_FOUND = 8
+
+
+class Page(Choice):
+    id: Id
+    find: Text = Field("", description="Words of a product to pin beside this one.")
+
+
+class CardChange(BaseModel):
+    change: Literal["pin", "unpin", "hide"]
+    id: Id
+    """The product that is viewed."""
+    other: Id
+    placement: SellerName | None = None
+    slot: int = Field(0, ge=0, lt=limits.SLOTS)
+
+
+class StockChange(BaseModel):
+    id: Id
+    available: bool
+
+
+@router.get("/product")
+async def product(request: Request, asked: Annotated[Page, Query()]) -> Response:
+    return await _page(request, asked)
+
+
+async def _page(request: Request, asked: Page, error: CbmrError | None = None) -> Response:
+    services = services_of(request)
+    await services.storage.refresh()
+    snapshot, item = services.cache.snapshot(), _require(request, asked.id)
+    period = period_of(asked, snapshot.directory.preferences.zone, "month", whole_days=True)
+    now, before = await services.storage.read(
+        lambda connection: [
+            funnel.by_name(connection, "item", each, [item.id])[item.id] for each in (period, period.previous)
+        ]
+    )
+    placements = [*snapshot.directory.placements][:_MOST_PREVIEWS]
+    previews = []
+    # Pages that name no stored placement get the defaults.
+    for name in placements if "product" in placements else [None, *placements]:
+        context = {"cart": [item.id]} if name == "cart" else {"item": item.id}
+        previews.append(
+            preview_of(request, validated(RecommendRequest, {"context": context, "placement": name or "product"}))
+        )
+    names = names_of(item)
+    concerning = {
+        each.id
+        for each in snapshot.directory.rules
+        if any(match and matches_item(match, names, item.price) for match in (each.rule.items, each.rule.viewing))
+    }
+    found = [each for each in snapshot.catalog.search(asked.find) if each.id != item.id] if asked.find.strip() else []
+    return render(
+        request,
+        "product",
+        error,
+        item=item,
+        why_not=why_not_shown(item, snapshot),
+        is_synced=bool(services.connector.platforms_in_use()),
+        period=period,
+        now=now,
+        before=before,
+        previews=previews,
+        rules=rule_views.listing(snapshot, concerning).rules,
+        find=asked.find,
+        found=found[:_MOST_FOUND],
+    )
+
+
+def _require(request: Request, name: str) -> StoredItem:
+    if (item := services_of(request).cache.catalog.find(name)) is None:
+        raise NotFound(f"No product has the id “{name}”. It may have been deleted.")
+    return item
+
+
+@router.post("/stock")
+async def change_stock(request: Request) -> Response:
+    asked = validated(StockChange, dict(await request.form()))
+    item_id = _require(request, asked.id).id
+
+    def job(tx: Transaction) -> None:
+        put(tx, [each._replace(available=asked.available) for each in items.find(tx.connection, [item_id]).values()])
+
+    await services_of(request).storage.write(job)
+    return go_to(request, "product", id=item_id)
+
+
+@router.post("/card")
+async def change_card(request: Request) -> Response:
+    """Pins or hides one product beside another, in one placement."""
+    services = services_of(request)
+    asked = validated(CardChange, {name: value for name, value in (await request.form()).items() if value})
+    viewed, other = _require(request, asked.id), _require(request, asked.other)
+    # No product is being viewed in a cart, so there the rule holds for the whole placement.
+    when: dict[str, object] = {} if asked.placement == "cart" else {"viewing": {"ids": [viewed.id]}}
+    # A shop that has stored no placements may have pages that name none, and the rule is meant for those too.
+    if asked.placement in services.cache.directory.placements:
+        when["placement"] = asked.placement
+    given = {"items": {"ids": [other.id], "sellers": [services.shop.name]}, "when": when}
+    # A pin that was made before the placement was stored names none, and can still be taken back.
+    places = [when, {"viewing": when.get("viewing")}] if asked.change == "unpin" else [when]
+
+    def is_in_the_way(rule: Rule) -> bool:
+        is_of_it = rule.items.ids == (other.id,)
+        return (is_of_it and rule.action in ("pin", "hide")) or (
+            asked.change == "pin" == rule.action and rule.slot == asked.slot
+        )
+
+    def job(tx: Transaction) -> None:
+        here = (each for each in merchandising.rules(tx.connection) if from_json(each.given).get("when") in places)
+        replaced = [each.id for each in here if is_in_the_way(each.rule)]
+        if asked.change == "unpin" and not replaced:
+            raise Invalid("That pin comes from a wider rule. Delete it on the Rules page.")
+        controls.remove_rules(tx, replaced)
+        if asked.change != "unpin":
+            rule = given | {"action": asked.change} | ({"slot": asked.slot} if asked.change == "pin" else {})
+            controls.add_rule(tx, services.cache.catalog, services.shop.currency, validated(NewRule, rule))
+
+    try:
+        await services.storage.write(job)
+    except Invalid as error:
+        return await _page(request, Page(id=viewed.id), error)
+    return go_to(request, "product", id=viewed.id, anchor="previews")

@@ -1,0 +1,138 @@
+"""The page of placements and rules."""
+
+import csv
+import re
+from collections.abc import Mapping
+from datetime import date, datetime, time, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from cbmr.api.dashboard import access, funnel
+from cbmr.api.dashboard.pages import go_to, render
+from cbmr.api.dashboard.periods import Choice, period_of
+from cbmr.api.request_state import services_of
+from cbmr.catalog import controls
+from cbmr.errors import CbmrError, Invalid, validated
+from cbmr.protocol.fields import Id
+from cbmr.protocol.rules import NewRule, Placement
+from cbmr.recommendations import rule_views
+from cbmr.recommendations.service import OTHER_PLACEMENTS
+from cbmr.store import merchandising
+
+router = access.router()
+
+
+class Deletion(BaseModel):
+    id: Id
+    product: Id | None = None
+    partner: Id | None = None
+    """The page to go back to, if it is not this one."""
+
+
+@router.get("/rules")
+async def rules(request: Request) -> Response:
+    return await _page(request)
+
+
+async def _page(request: Request, error: CbmrError | None = None, form: Mapping[str, str] | None = None) -> Response:
+    services = services_of(request)
+    await services.storage.refresh()
+    snapshot = services.cache.snapshot()
+    known = snapshot.directory
+    week = period_of(Choice(), known.preferences.zone, "week")
+    seen = await services.storage.read(lambda connection: funnel.by_name(connection, "placement", week))
+    return render(
+        request,
+        "rules",
+        error,
+        form,
+        placements=known.placements,
+        unstored=[name for name in seen if name not in (*known.placements, "", OTHER_PLACEMENTS)],
+        default_slots=known.preferences.slots,
+        partners=sorted(known.partners),
+        rules=rule_views.listing(snapshot).rules,
+    )
+
+
+@router.post("/placement")
+async def change_placement(request: Request) -> Response:
+    storage, form = services_of(request).storage, access.texts(await request.form())
+    numbers = {name: access.whole_number(form.get(name, "")) for name in ("slots", "max_partner_slots")}
+    try:
+        placement = validated(Placement, {name: form.get(name) or None for name in Placement.model_fields} | numbers)
+        if "delete" in form:
+            await storage.write(lambda tx: merchandising.delete_placements(tx, [placement.name]))
+        else:
+            await storage.write(lambda tx: controls.put_placement(tx, placement))
+    except Invalid as error:
+        return await _page(request, error)
+    return go_to(request, "rules")
+
+
+@router.post("/rule")
+async def add_rule(request: Request) -> Response:
+    services, form = services_of(request), access.texts(await request.form())
+    try:
+        rule = validated(NewRule, _rule_in(form, services.cache.directory.preferences.zone))
+        await rule_views.add(services.storage, services.shop.currency, rule)
+    except Invalid as error:
+        return await _page(request, error, form)
+    if partner := form.get("back_to"):
+        return go_to(request, "partner", name=partner, anchor="rules")
+    return go_to(request, "rules", anchor="rules")
+
+
+@router.post("/delete-rule")
+async def delete_rule(request: Request) -> Response:
+    asked = validated(Deletion, {name: value for name, value in (await request.form()).items() if value})
+    await services_of(request).storage.write(lambda tx: controls.remove_rules(tx, [asked.id]))
+    if asked.product:
+        return go_to(request, "product", id=asked.product, anchor="previews")
+    return (
+        go_to(request, "partner", name=asked.partner, anchor="rules")
+        if asked.partner
+        else go_to(request, "rules", anchor="rules")
+    )
+
+
+def _rule_in(form: Mapping[str, str], zone: ZoneInfo) -> dict[str, Any]:
+    """The form holds the fields of every action, and only the chosen one's count."""
+    action = form.get("action")
+    items = _selection(form, "") | ({"sellers": [form["seller"]]} if form.get("seller") else {})
+    when: dict[str, Any] = {"partner": form.get("partner")}
+    if action != "withhold":
+        when = {"placement": form.get("placement"), "viewing": _selection(form, "viewing_")}
+    when |= {"from": _midnight(form.get("first"), 0, zone), "until": _midnight(form.get("last"), 1, zone)}
+    rule = {"action": action, "items": items, "when": {name: value for name, value in when.items() if value} or None}
+    if action == "pin":
+        place = access.whole_number(form.get("place", ""))
+        return rule | {"slot": place - 1 if isinstance(place, int) else place}
+    if action == "boost":
+        factor = form.get("factor", "").replace(",", ".")
+        return rule | {"factor": float(factor) if re.fullmatch(r"[0-9]*\.?[0-9]+", factor) else factor}
+    return rule | ({"slots": access.whole_number(form.get("slots", ""))} if action == "cap" else {})
+
+
+def _selection(form: Mapping[str, str], prefix: str) -> dict[str, Any]:
+    """A name with a comma in it stands in quotes."""
+    found: dict[str, Any] = {
+        name: form[prefix + name] for name in ("min_price", "max_price") if form.get(prefix + name)
+    }
+    for name in ("ids", "categories", "tags", "brands"):
+        try:
+            (parts,) = csv.reader([" ".join(form.get(prefix + name, "").splitlines())], skipinitialspace=True)
+        except csv.Error:
+            raise Invalid(f"{name}: write them with commas between them") from None
+        if names := [each for part in parts if (each := part.strip())]:
+            found[name] = names
+    return found
+
+
+def _midnight(text: str | None, days_later: int, zone: ZoneInfo) -> datetime | None:
+    try:
+        return datetime.combine(date.fromisoformat(text) + timedelta(days_later), time(), zone) if text else None
+    except (ValueError, OverflowError):
+        raise Invalid("A day must be written as 2026-03-31.") from None

@@ -1,0 +1,34 @@
+"""The form of a contract's terms, for an invite and for new terms."""
+
+from collections.abc import Mapping
+
+from cbmr.api.dashboard import access
+from cbmr.errors import validated
+from cbmr.protocol.contracts import Terms
+
+_FLAGS = ("relay", "trust_reports", "hide_prices", "reciprocal")
+_DAYS = ("attribution_days", "returns_days")
+
+
+def terms_in(form: Mapping[str, str]) -> Terms:
+    given: dict[str, object] = {name: name in form for name in _FLAGS}
+    for side in ("earn", "pay"):
+        if amount := form.get(side, "").removesuffix("%").strip():
+            is_fixed = form.get(f"{side}_kind") == "fixed" and "%" not in form[side]
+            given[side] = {"fixed" if is_fixed else "percent": amount}
+    given |= {name: access.whole_number(form[name]) for name in _DAYS if form.get(name)}
+    given |= {name: form[name] for name in ("regulator", "relay_cap") if form.get(name)}
+    if "share" in form:
+        names = form["share"].split("," if "," in form["share"] else None)
+        given["share"] = [name.strip() for name in names if name.strip()]
+    return validated(Terms, given)
+
+
+def form_of(terms: Terms) -> dict[str, str]:
+    form = {name: "on" for name in _FLAGS if getattr(terms, name)} | {name: str(getattr(terms, name)) for name in _DAYS}
+    for side, commission in (("earn", terms.earn), ("pay", terms.pay)):
+        if commission is not None:
+            kind = "percent" if commission.fixed is None else "fixed"
+            form |= {side: f"{getattr(commission, kind):f}", f"{side}_kind": kind}
+    cap = "" if terms.relay_cap is None else f"{terms.relay_cap:f}"
+    return form | {"share": ", ".join(terms.share), "regulator": terms.regulator or "", "relay_cap": cap}

@@ -1,0 +1,42 @@
+"""Adds and removes the placements and rules by which an owner controls what is shown."""
+
+import secrets
+from collections.abc import Sequence
+
+from cbmr import limits
+from cbmr.catalog.snapshot import Catalog
+from cbmr.catalog.written_rules import rule_of
+from cbmr.errors import Invalid, NotFound
+from cbmr.ledger.money import Currency
+from cbmr.protocol.rules import NewRule, Placement
+from cbmr.store import directory, merchandising
+from cbmr.store.merchandising import StoredRule
+from cbmr.store.transaction import Transaction
+
+
+def put_placement(tx: Transaction, placement: Placement) -> None:
+    merchandising.save_placement(tx, placement)
+    if len(merchandising.placements(tx.connection)) > limits.PLACEMENTS:
+        raise Invalid(f"name: a shop has at most {limits.PLACEMENTS} placements; delete one first")
+
+
+def add_rule(tx: Transaction, catalog: Catalog, currency: Currency, given: NewRule) -> str:
+    """Returns its id."""
+    if merchandising.count_rules(tx.connection) >= limits.RULES:
+        raise Invalid(f"a shop has at most {limits.RULES} rules; delete one first")
+
+    def id_of(name: str) -> str:
+        return item.id if (item := catalog.find(name)) else name
+
+    version, own_name = merchandising.rules_version(tx.connection) + 1, directory.me(tx.connection).seller
+    rule = rule_of(given, version, own_name, currency, id_of)
+    stored = StoredRule(secrets.token_hex(4), given.model_dump_json(exclude_none=True), rule)
+    merchandising.add_rule(tx, stored)
+    return stored.id
+
+
+def remove_rules(tx: Transaction, ids: Sequence[str]) -> None:
+    """Safe to repeat."""
+    for rule_id in ids:
+        if not merchandising.remove_rule(tx, rule_id):
+            raise NotFound(f"no rule has the id {rule_id!r}")

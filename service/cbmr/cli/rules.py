@@ -1,0 +1,145 @@
+"""`cbmr rules` and `cbmr placements`"""
+
+from typing import Annotated, Any
+
+import typer
+
+from cbmr import times
+from cbmr.catalog import controls
+from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_services, writing
+from cbmr.errors import validated
+from cbmr.protocol.context import Kind
+from cbmr.protocol.fields import Id, printable
+from cbmr.protocol.rules import Action, NewRule, Placement
+from cbmr.recommendations import rule_views
+from cbmr.recommendations.rule_words import in_words
+from cbmr.runtime.services import Services
+from cbmr.store import merchandising
+from cbmr.store.sql import json_text
+
+app = group("Pin, boost, hide or withhold products.")
+placements_app = group("The places on your site that show recommendations.")
+
+Names = list[str] | None
+
+
+@app.command()
+def add(
+    action: Annotated[Action, typer.Argument(help="What it does:")],
+    id: Annotated[Names, typer.Option(help="A product's id or SKU. Repeat it for more, as with the next four.")] = None,
+    category: Annotated[Names, typer.Option(help="Products in this category.")] = None,
+    tag: Annotated[Names, typer.Option(help="Products with this tag.")] = None,
+    brand: Annotated[Names, typer.Option(help="Products of this brand.")] = None,
+    seller: Annotated[Names, typer.Option(help="Products of this seller.")] = None,
+    min_price: Annotated[str | None, typer.Option(help="Products from this price.")] = None,
+    max_price: Annotated[str | None, typer.Option(help="Products up to this price.")] = None,
+    slot: Annotated[int | None, typer.Option(help="For pin. The first is 0.")] = None,
+    factor: Annotated[float | None, typer.Option(help="For boost. Below 1 buries.")] = None,
+    slots: Annotated[int | None, typer.Option(help="For cap: the most slots that those sellers fill.")] = None,
+    placement: Annotated[str | None, typer.Option(help="Only in this placement.")] = None,
+    viewing_id: Annotated[Names, typer.Option(help="Only beside this product.")] = None,
+    viewing_category: Annotated[Names, typer.Option(help="Only beside products in this category.")] = None,
+    viewing_tag: Annotated[Names, typer.Option(help="Only beside products with this tag.")] = None,
+    viewing_brand: Annotated[Names, typer.Option(help="Only beside products of this brand.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", help="A date or a time, in UTC unless it says otherwise.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(help="Likewise. A date means the end of that day.")] = None,
+    partner: Annotated[str | None, typer.Option(help="For withhold: only from this partner.")] = None,
+    json: Json = False,
+) -> None:
+    """Add a rule. A product must fit every option that selects products.
+
+    Example: cbmr rules add pin --id mug-01 --slot 0 --placement product --viewing-category Tea
+    """
+    items = _given(ids=id, categories=category, tags=tag, brands=brand, sellers=seller)
+    viewing = _given(ids=viewing_id, categories=viewing_category, tags=viewing_tag, brands=viewing_brand)
+    period = {
+        "from": start and times.to_moment(times.parse(start, "--from")),
+        "until": until and times.to_moment(times.parse(until, "--until", whole_day=True)),
+    }
+    when = _given(placement=placement, viewing=viewing or None, partner=partner, **period)
+    fields = _given(action=action, slot=slot, factor=factor, slots=slots, when=when or None)
+    rule = validated(NewRule, fields | {"items": items | _given(min_price=min_price, max_price=max_price)})
+    added = with_services(lambda services: rule_views.add(services.storage, services.shop.currency, rule))
+    print(added.model_dump_json() if json else f"Added rule {added.id}.")
+    for each in () if json else added.notes:
+        note(f"Note: {printable(each)}")
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+@app.command("list")
+def list_rules(json: Json = False) -> None:
+    """The rules, oldest first, each with what keeps it from working.
+
+    Example: cbmr rules list
+    """
+
+    async def show(services: Services) -> None:
+        found, zone = rule_views.listing(services.cache.snapshot()), services.cache.directory.preferences.zone
+        if json:
+            print(found.model_dump_json(exclude_none=True))
+        for each in () if json else found.rules:
+            print(f"{each.id}  {printable(in_words(each, services.cache.catalog, services.shop.name, zone))}")
+            for remark in each.notes:
+                print(f"{'':10}Note: {printable(remark)}")
+        if not (json or found.rules):
+            note("There are no rules.")
+
+    with_services(show)
+
+
+@app.command("delete")
+def delete_rule(id: Annotated[str, typer.Argument(callback=checked(Id), help="From `cbmr rules list`.")]) -> None:
+    """Remove a rule.
+
+    Example: cbmr rules delete 9f86d081
+    """
+    writing(lambda tx, _: controls.remove_rules(tx, [id]))
+    print(f"Rule {id} is deleted.")
+
+
+@placements_app.command("set")
+def set_placement(
+    name: Annotated[str, typer.Argument(help="As your pages send it in `placement`.")],
+    kind: Annotated[Kind | None, typer.Option(help="What it shows:")] = None,
+    slots: Annotated[int | None, typer.Option(help="How many products it shows.")] = None,
+    max_partner_slots: Annotated[int | None, typer.Option(help="How many of them may be partners'.")] = None,
+    heading: Annotated[str | None, typer.Option(help="The widget's heading.")] = None,
+) -> None:
+    """Add a placement, or replace the one of that name whole.
+
+    Example: cbmr placements set cart --kind together --slots 3 --max-partner-slots 0
+    """
+    given = {"name": name, "kind": kind, "slots": slots, "max_partner_slots": max_partner_slots, "heading": heading}
+    placement = validated(Placement, given)
+    writing(lambda tx, _: controls.put_placement(tx, placement))
+    print(f"The placement {name} is saved.")
+
+
+@placements_app.command("list")
+def list_placements(json: Json = False) -> None:
+    """The stored placements.
+
+    Example: cbmr placements list
+    """
+    found = list(reading(lambda connection, _: merchandising.placements(connection)).values())
+    rows = [["" if value is None else printable(str(value)) for _, value in each] for each in found]
+    if json:
+        print(json_text({"placements": found}))
+    elif rows:
+        console().print(table(["Name", "Kind", "Slots", "Most from partners", "Heading"], rows, text_columns=5))
+    else:
+        note("There are no placements.")
+
+
+@placements_app.command("delete")
+def delete_placement(name: Annotated[str, typer.Argument(callback=checked(Id), help="The placement's name.")]) -> None:
+    """Remove a placement. Pages that send its name get the defaults.
+
+    Example: cbmr placements delete cart
+    """
+    print(f"Deleted: {writing(lambda tx, _: merchandising.delete_placements(tx, [name]))}.")

@@ -1,0 +1,60 @@
+"""What a shop's rules come to for one request. `merchandising` works it out, and a policy only follows it."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.places import Eligible, Within, among
+
+
+class Priced(Protocol):
+    @property
+    def seller(self) -> str: ...
+    @property
+    def item_id(self) -> str | None: ...
+    @property
+    def price(self) -> int | None: ...
+
+
+class Boosts(NamedTuple):
+    everywhere: Floats | None
+    """For each place on the shelf, the factor of the rules that hold whatever is viewed."""
+    here: Sequence[tuple[Ints, float]]
+    """The places and the factor of each rule that holds beside the viewed item."""
+    raised: Sequence[Ints]
+    """Sets of places that are worth a look for their boost alone. Each array is shared among requests."""
+
+    def of(self, places: Ints) -> Floats:
+        factors = np.ones(len(places)) if self.everywhere is None else self.everywhere.take(places)
+        for boosted, factor in self.here:
+            factors[among(places, boosted)] *= factor
+            # Many boosts of one item would otherwise overflow.
+            factors.clip(1e-20, 1e20, out=factors)
+        return factors
+
+
+class Ruling(NamedTuple):
+    within: Within | None = None
+    """The items that the rules leave, apart from the few that are `barred`."""
+    barred: Sequence[int] = ()
+    pins: Sequence[tuple[int, Ints]] = ()
+    """Each a slot and the places that may fill it. Earlier pins and earlier places win."""
+    boosts: Boosts | None = None
+    offer_factor: Callable[[Priced], float] | None = None
+
+    def pinned(self, eligible: Eligible, slots: int) -> dict[int, int]:
+        """The place that is pinned in each slot."""
+        found: dict[int, int] = {}
+        for slot, places in self.pins:
+            if slot < slots and slot not in found:
+                free = (
+                    each for each in places[eligible.holds(places)][: slots + 1].tolist() if each not in found.values()
+                )
+                if (place := next(free, None)) is not None:
+                    found[slot] = place
+        return dict(sorted(found.items()))
+
+
+NO_RULES = Ruling()

@@ -1,0 +1,171 @@
+"""The dashboard's figures, settings and forms for rules, without a browser."""
+
+import csv
+import re
+from datetime import UTC, datetime
+
+import pytest
+
+from cbmr import times
+from tests.service.test_dashboard import words
+from tests.support.shops import agree, delivered
+
+
+def submit(shop, page, status=303, **fields):
+    response = shop.http.post(f"/dashboard/{page}", data=fields)
+    assert response.status_code == status, response.text
+    return response.text
+
+
+def exported(shop, **query):
+    text = shop.http.get("/dashboard/figures.csv", params=query).content.decode("utf-8-sig")
+    return {(row[0], row[1]): row[2:8] for row in list(csv.reader(text.splitlines()))[1:]}
+
+
+def test_each_step_is_counted_once_by_placement_product_and_partner(shops, noon, later):
+    shop, teas = (
+        shops().stock({"=1+1": "10.00"}),
+        shops("teas").stock({"tea": "5.00"}, image_url="https://teas.example/t.png"),
+    )
+    agree(shop, teas, earn={"percent": "20"})
+    own, offer = sorted(shop.recommend(placement="@cart", slots=2), key=lambda each: each["seller"])
+    shop.recommend(max_partner_slots=0)
+    for kind, ref in [("click", own), ("click", own), ("cart", own), ("click", offer)]:
+        shop.report(kind, None, {"ref": ref["ref"]})
+    for _ in range(2):
+        shop.report("purchase", "1", {"ref": own["ref"], "quantity": 3})
+    shop.report("refund", "1", {"ref": own["ref"]})
+    for order in "234":
+        shop.report("purchase", order, {"item_id": "=1+1"})
+    teas.report("purchase", "1", {"ref": offer["ref"]})
+    delivered(shop, teas)
+    assert exported(shop) == {
+        ("all", ""): ["", "3", "2", "1", "2", "21.00"],
+        ("placement", "'@cart"): ["", "2", "2", "1", "2", "21.00"],
+        ("placement", ""): ["", "1", "0", "0", "0", "0.00"],
+        ("partner's products on your pages", "teas"): ["", "1", "1", "0", "1", "1.00"],
+        ("product", "'=1+1"): ["'=1+1", "2", "1", "1", "1", "20.00"],
+    }
+    assert exported(teas)["your products on partner's pages", "shop"] == ["", "1", "0", "0", "1", "4.00"]
+    assert "Orders through recommendations 25.0% 1 of 4 orders" in words(shop, period="week")
+    assert 'src="https://teas.example/t.png"' in shop.http.get("/dashboard/partner?name=teas").text
+    assert "Payable 0.00, pending 1.00" in words(shop, "/partner", name="teas")
+    later(8)
+    assert "Clicked 0 The period before: 2 (now −100%)" in words(shop, period="week")
+    assert "Clicked 1 The period before: 0" in words(shop, "/product", id="=1+1")
+    later(31)
+    assert "Payable 1.00, pending 0.00" in words(shop, "/partner", name="teas")
+    for page in (
+        "",
+        "/figures",
+        "/catalog",
+        "/product?id=%3D1%2B1",
+        "/rules",
+        "/partners",
+        "/partner?name=teas",
+        "/learning?period=quarter&item=",
+        "/checks",
+        "/settings",
+    ):
+        text = re.sub(r"<[^>]+>", " ", shop.http.get(f"/dashboard{page}").raise_for_status().text)
+        assert not re.findall(
+            r"(?i)\b(arms?|train\w*|exploit\w*|explor\w*|slates?|slots?|fallback|policy|a word)\b", text
+        ), page
+
+
+def test_a_day_is_the_shops_own(sqlite_shops, monkeypatch):
+    monkeypatch.setattr(times, "now", lambda: times.to_millis(datetime(2030, 7, 1, 22, 30, tzinfo=UTC)))
+    shop = sqlite_shops().stock({"mug": "1.00"})
+    submit(shop, "settings", time_zone="Europe/Berlin")
+    shop.recommend()
+    assert [exported(shop, first=day, last=day)["all", ""][1] for day in ("2030-07-01", "2030-07-02")] == ["0", "1"]
+    assert "00:30" in words(shop, "/learning", period="minutes")
+    assert shop.http.get("/dashboard/figures?first=2030-07-02&last=2030-07-01").status_code == 422
+
+
+def test_settings_hold_at_once_unless_a_variable_is_set(shops):
+    shop, fixed = (
+        shops(publishable_key="public").stock(dict.fromkeys("abcde", 1)),
+        shops(slots=3, shop_name="Fixed").stock(dict.fromkeys("abcde", 1)),
+    )
+    for each in (shop, fixed):
+        submit(each, "settings", shop_name="Mugs & More", slots="2", allowed_origins="Shop.example\nhttps://b.example/")
+    answer = shop.http.post("/recommend", headers={"Authorization": "Bearer public", "Origin": "https://shop.example"})
+    assert [each["seller_name"] for each in answer.json()["items"]] == ["Mugs & More"] * 2
+    assert [each["seller_name"] for each in fixed.recommend()] == ["Fixed"] * 3
+    assert "CBMR_SLOTS is set where the service runs, and wins" in words(fixed, "/settings")
+    assert "Time zone: must be a time zone" in submit(shop, "settings", 422, time_zone="../x", slots="5")
+    assert len(shop.recommend()) == 2
+    assert shop.http.get("/").headers["location"] == "dashboard"
+
+
+def test_the_catalog_sorts_filters_and_says_why(sqlite_shops):
+    shop = (
+        sqlite_shops()
+        .stock({"b": 3, "a": 2}, category="Tea > Green")
+        .stock({"free": 0})
+        .stock({"gone": 9}, available=False)
+    )
+    submit(shop, "rule", action="hide", ids="b")
+
+    def listed(**query):
+        return re.findall(r'product\?id=(\w+)"', shop.http.get("/dashboard/catalog", params=query).text)
+
+    assert listed(sort="dearest") == ["gone", "b", "a", "free"]
+    assert (listed(show="unavailable"), listed(category="tea", sort="cheapest")) == (["free", "gone"], ["a", "b"])
+    assert all(why in words(shop, "/catalog") for why in ("has no price", "sold out", "hidden by a rule"))
+    submit(shop, "stock", id="gone", available="True")
+    assert listed(show="unavailable") == ["free"]
+
+
+@pytest.mark.parametrize(
+    ("form", "rule"),
+    [
+        (
+            {"action": "pin", "ids": 'a, "b,c"', "place": "2", "factor": "2"},
+            {"items": {"ids": ["a", "b,c"]}, "slot": 1},
+        ),
+        (
+            {
+                "action": "boost",
+                "tags": "sale",
+                "factor": "0,5",
+                "viewing_categories": "Tea",
+                "first": "2030-07-01",
+                "last": "2030-07-01",
+            },
+            {
+                "items": {"tags": ["sale"]},
+                "factor": 0.5,
+                "when": {
+                    "viewing": {"categories": ["Tea"]},
+                    "from": "2030-06-30T22:00:00Z",
+                    "until": "2030-07-01T22:00:00Z",
+                },
+            },
+        ),
+        ({"action": "cap", "seller": "teas", "slots": "0"}, {"items": {"sellers": ["teas"]}, "slots": 0}),
+    ],
+)
+def test_the_form_makes_the_rule(sqlite_shops, form, rule):
+    shop = sqlite_shops(time_zone="Europe/Berlin")
+    submit(shop, "rule", **form)
+    (made,) = shop.get("/rules")["rules"]
+    assert {name: value for name, value in made.items() if name not in ("id", "notes")} == {
+        "action": form["action"]
+    } | rule
+    assert "Say which products" in submit(shop, "rule", 422, action="hide")
+
+
+def test_new_terms_are_proposed_from_the_partners_page(trade):
+    shower, owner, _ = trade(attribution_days=9)
+    page, (contract,) = shower.http.get("/dashboard/partner?name=owner").text, shower.contracts()
+    form = dict(re.findall(r'name="(earn|attribution_days|share)"[^>]* value="([^"]*)"', page)) | {
+        "id": contract["id"],
+        "partner": "owner",
+    }
+    assert "terms already" in submit(shower, "terms", 422, **form)
+    submit(shower, "terms", **form | {"earn": "25"})
+    delivered(shower, owner)
+    (proposed,) = [each for each in owner.contracts() if each["status"] == "proposed"]
+    assert (proposed["pay"], proposed["attribution_days"]) == ({"percent": "25"}, 9)
