@@ -236,6 +236,7 @@ def test_markup_and_script_links_show_as_text_or_are_dropped(page, site, widget_
         for path in (page.url, f"{shop.url}/dashboard/catalog", f"{shop.url}/dashboard/learning?item={MARKUP}"):
             page.goto(path)
             assert MARKUP in page.locator("main").inner_text()
-            assert page.locator("img, script, a[href^=javascript]").count() == 0
+            assert page.locator("img, body script, a[href^=javascript]").count() == 0
+            assert page.evaluate("[...document.scripts].every((script) => script.src.startsWith(location.origin))")
     finally:
         partner.stop()

@@ -63,7 +63,7 @@ def test_placements_and_rules(node, sqlite_shops):
         import {{ Client }} from "cbmr-client";
         const shop = new Client("{shop.url}", "admin");
         await shop.putPlacement({{ name: "cart", slots: 1 }});
-        const when = {{ placement: "cart", from: new Date(0) }};
+        const when = {{ placement: "cart", from: new Date("2020-01-01") }};
         const {{ id }} = await shop.addRule({{ action: "pin", items: {{ ids: ["spoon"] }}, slot: 0, when }});
         const {{ items }} = await shop.recommend({{ placement: "cart" }});
         const listed = [(await shop.rules()).rules[0].id === id, (await shop.placements()).placements[0].name];

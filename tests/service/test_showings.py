@@ -49,7 +49,7 @@ def test_a_ref_teaches_one_click_and_one_cart(sqlite_shops, noon):
     shop = sqlite_shops(policy="bestseller").stock({"a": 10, "b": 10})
     line = {"ref": shop.recommend(only=["a"], deferred=True)[0]["ref"]}
     shop.report("cart", None, line)
-    assert shop.sql("SELECT name, number FROM tallies WHERE kind = 'item shown'") == [("a", 1)]
+    assert shop.sql("SELECT name, number FROM tallies WHERE kind = 'item shown' AND span = 0") == [("a", 1)]
     for kind in ("cart", "click", "click", "view"):
         shop.report(kind, None, line)
     answer = shop.report("cart", None, {"item_id": "b"}, {"item_id": "b"}, {"item_id": "none"})

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from alembic import command
 from alembic.config import Config
-from sqlalchemy import MetaData, exc, select
+from sqlalchemy import MetaData, exc, select, text
 
 from cbmr.store.database import Database
 from tests.support.shops import Shop
@@ -42,13 +42,14 @@ def migrated_whole(database, old, rows, new_tallies=0):
         found = [
             [name, row._asdict()] for name, table in old.tables.items() for row in connection.execute(select(table))
         ]
+        totals = connection.execute(text("SELECT kind, name, amount FROM tallies WHERE kind LIKE 'accounts %'")).all()
     assert [each for each in rows if each not in found] == []
-    totals = [row for name, row in found if name == "tallies" and row["kind"].startswith(("accounts ", "falls due "))]
-    assert len(found) == len(rows) + 1 + new_tallies + len(totals)
+    added = [row for name, row in found if name == "tallies" and row["kind"].startswith(("accounts ", "falls due "))]
+    assert len(found) == len(rows) + 1 + new_tallies + len(added)
     postings = Counter()
     for row in (row for name, row in rows if name == "postings"):
         postings[f"accounts {row['partner']}", row["account"]] += row["amount"]
-    assert {(row["kind"], row["name"]): row["amount"] for row in totals if "accounts" in row["kind"]} == postings
+    assert {(kind, name): amount for kind, name, amount in totals} == postings
 
 
 def test_the_first_schema_opens_with_every_row_and_carries_on(new_database):

@@ -41,7 +41,10 @@ async def figures(request: Request, choice: Chosen) -> Response:
         before = {
             group: funnel.by_name(connection, group, period.previous, list(rows)) for group, rows in tables.items()
         }
-        return {"tables": tables, "before": before}
+        totals = [
+            funnel.total(funnel.by_name(connection, "source", each).values()) for each in (period, period.previous)
+        ]
+        return {"tables": tables, "before": before, "totals": totals}
 
     return render(
         request, "figures", period=period, find=services.cache.catalog.find, **await services.storage.read(read)

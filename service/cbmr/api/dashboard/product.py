@@ -65,14 +65,11 @@ async def _page(request: Request, asked: Page, error: CbmrError | None = None) -
             funnel.by_name(connection, "item", each, [item.id])[item.id] for each in (period, period.previous)
         ]
     )
-    placements = [*snapshot.directory.placements][:_MOST_PREVIEWS]
     previews = []
-    # Pages that name no stored placement get the defaults.
-    for name in placements if "product" in placements else [None, *placements]:
+    # The product's own page comes first, with the defaults if that placement is not stored.
+    for name in [*dict.fromkeys(["product", *snapshot.directory.placements])][:_MOST_PREVIEWS]:
         context = {"cart": [item.id]} if name == "cart" else {"item": item.id}
-        previews.append(
-            preview_of(request, validated(RecommendRequest, {"context": context, "placement": name or "product"}))
-        )
+        previews.append(preview_of(request, validated(RecommendRequest, {"context": context, "placement": name})))
     names = names_of(item)
     concerning = {
         each.id
