@@ -112,7 +112,7 @@ def test_the_catalog_sorts_filters_and_says_why(sqlite_shops):
         return re.findall(r'product\?id=(\w+)"', shop.http.get("/dashboard/catalog", params=query).text)
 
     assert listed(sort="dearest") == ["gone", "b", "a", "free"]
-    assert (listed(show="unavailable"), listed(category="tea", sort="cheapest")) == (["free", "gone"], ["a", "b"])
+    assert (listed(show="unavailable"), listed(category="tea", sort="cheapest")) == (["b", "free", "gone"], ["a"])
     assert all(why in words(shop, "/catalog") for why in ("has no price", "sold out", "hidden by a rule"))
     submit(shop, "stock", id="gone", available="True")
     assert listed(show="unavailable") == ["free"]
@@ -169,3 +169,17 @@ def test_new_terms_are_proposed_from_the_partners_page(trade):
     delivered(shower, owner)
     (proposed,) = [each for each in owner.contracts() if each["status"] == "proposed"]
     assert (proposed["pay"], proposed["attribution_days"]) == ({"percent": "25"}, 9)
+
+
+def test_a_new_limit_replaces_the_old_and_a_category_may_hold_a_comma(sqlite_shops):
+    shop = sqlite_shops().stock({"00123": 5}, category="Bags, packs").stock({"mug": 5})
+    shop.recommend()
+    assert ("product", "'00123") in exported(shop)
+    for most in (0, 3):
+        submit(shop, "rule", action="cap", seller="teas", slots=most)
+    submit(shop, "rule", action="hide", categories="Bags, packs")
+    cap, hide = shop.get("/rules")["rules"]
+    assert (cap["slots"], hide["items"]["categories"]) == (3, ["Bags, packs"])
+    listed = words(shop, "/catalog", show="unavailable")
+    assert ("00123 hidden by a rule" in listed, "mug" in listed) == (True, False)
+    assert "Pin first" not in words(shop, "/product", id="mug", find="00123")

@@ -90,6 +90,9 @@ def test_a_rule_that_matches_nothing_or_loses_is_accepted_with_a_note(sqlite_sho
         (add(shop, "pin", {"ids": ["cup"]}, slot=9), "pages show 4 products"),
         (add(shop, "hide", {"ids": ["cup"]}, when={"until": "2020-01-01T00:00:00Z"}), "Its time has passed"),
         (add(shop, "withhold", {"ids": ["cup"]}, when={"partner": "x"}), "You have no partner"),
+        (add(shop, "withhold", {"ids": ["cup", "cpu"]}), "Your catalog has no “cpu”."),
+        (add(shop, "only", {"tags": ["none"]}), "none of your products is shown"),
+        ([add(shop, "cap", {"sellers": ["x"]}, slots=most) for most in (0, 3)][1], "which sets a lower limit"),
     ]:
         assert said in " ".join(rule["notes"])
 
@@ -147,6 +150,7 @@ def test_a_pinned_item_teaches_nothing_and_the_logged_probabilities_are_those_un
         shop.cbmr("log", "export", name)
         replayed = json.loads(shop.cbmr("replay", name, "--policy", "random", "--wait", 0, "--json").stdout)
         assert (replayed["events"], replayed["left_out"]) == (5, {})
+        assert "Pinned products and their sales" in " ".join(replayed["notes"])
 
 
 def test_rules_hold_for_a_partners_offers_and_for_what_stands_in_for_them(sqlite_shops, mock):

@@ -1,6 +1,6 @@
 """Tells an owner why a rule will do less than they may think."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from cbmr.learning.places import among
@@ -10,9 +10,15 @@ from cbmr.merchandising.rule_book import RuleBook
 from cbmr.plurals import counted
 from cbmr.protocol.rules import Placement, Rule
 
+# The plug-in and the snippet send these, so they are no slips of the pen.
+_USUAL_PLACEMENTS = ("product", "cart")
+_IDS_NAMED = 5
+
 
 class Circumstances(NamedTuple):
     shelf: Shelf
+    has_item: Callable[[str], bool]
+    """Also true of an item that is not on sale."""
     book: RuleBook
     ids: Mapping[int, str]
     """Each rule's id, by the version that added it."""
@@ -23,7 +29,8 @@ class Circumstances(NamedTuple):
 
 
 def notes_on(rule: Rule, shop: Circumstances) -> list[str]:
-    return [*_about_its_reach(rule, shop), *_about_partners(rule, shop), *_about_other_rules(rule, shop)]
+    checks = (_about_its_reach, _about_partners, _about_other_rules, _about_other_caps)
+    return [note for check in checks for note in check(rule, shop)]
 
 
 def _about_its_reach(rule: Rule, shop: Circumstances) -> Iterator[str]:
@@ -32,14 +39,20 @@ def _about_its_reach(rule: Rule, shop: Circumstances) -> Iterator[str]:
         yield "Its time has passed."
     if rule.items.own and not len(on.places(rule)):
         yield "It matches none of your products that are on sale now."
+        if rule.action == "only":
+            yield "So none of your products is shown where it holds."
+    for match in filter(None, (rule.items, rule.viewing)):
+        if match.own and (unknown := [name for name in match.ids or () if not shop.has_item(name)]):
+            named = ", ".join(f"“{name}”" for name in unknown[:_IDS_NAMED])
+            yield f"Your catalog has no {named}{' and more' if len(unknown) > _IDS_NAMED else ''}."
     if rule.viewing is not None and not len(on.viewed_places(rule)):
         yield "No product on sale now is among those that it waits for a shopper to view."
     placement = shop.placements.get(rule.placement or "")
-    if rule.placement is not None and placement is None:
+    if rule.placement not in (None, *_USUAL_PLACEMENTS) and placement is None:
         yield f"No placement “{rule.placement}” is stored. The rule holds on any page that sends exactly that name."
     sizes = [placement.slots] if placement else [None, *(each.slots for each in shop.placements.values())]
     if rule.action == "pin" and rule.slot >= (most := max(size or shop.default_slots for size in sizes)):
-        yield f"It pins in place {rule.slot + 1}, but pages show {counted(most, 'product')} unless they ask for more."
+        yield f"It pins product number {rule.slot + 1}, but pages show {counted(most, 'product')} by default."
 
 
 def _about_partners(rule: Rule, shop: Circumstances) -> Iterator[str]:
@@ -82,7 +95,15 @@ def _about_other_rules(rule: Rule, shop: Circumstances) -> Iterator[str]:
             if len(theirs) >= len(mine) and among(mine, theirs).all():
                 yield f"Where both hold, it loses to rule {name}, which hides these products."
         elif not among(*sorted((mine, theirs), key=len)).any():
-            yield f"Where both hold, it loses to rule {name}, which shows only other products."
+            outcome = "none of your products is shown because of" if rule.action == "only" else "it loses to"
+            yield f"Where both hold, {outcome} rule {name}, which shows only other products."
+
+
+def _about_other_caps(rule: Rule, shop: Circumstances) -> Iterator[str]:
+    for other in shop.book.rules if rule.action == "cap" else ():
+        covers_it = other.action == "cap" and set(rule.items.sellers or ()) <= set(other.items.sellers or ())
+        if covers_it and other.slots < rule.slots and _may_meet(rule, other, shop):
+            yield f"Where both hold, it loses to rule {shop.ids[other.added]}, which sets a lower limit."
 
 
 def _precedence(pin: Rule) -> tuple[bool, bool, int]:

@@ -1,18 +1,19 @@
 """Rules as routes, commands and pages list them: as they were written, with notes on what they will not do."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from pydantic import BaseModel, Field
 from pydantic_core import from_json
 
 from cbmr import times
-from cbmr.catalog.controls import add_rule
+from cbmr.catalog.controls import add_rule, remove_rules
 from cbmr.ledger.money import Currency
 from cbmr.merchandising.advice import Circumstances, notes_on
 from cbmr.protocol.fields import empty
 from cbmr.protocol.rules import NewRule
 from cbmr.state.cache import Snapshot
 from cbmr.state.storage import Storage
+from cbmr.store.transaction import Transaction
 
 
 class AddedRule(BaseModel):
@@ -33,6 +34,7 @@ def listing(snapshot: Snapshot, only_ids: Collection[str] | None = None) -> Rule
     known = snapshot.directory
     shop = Circumstances(
         shelf=snapshot.catalog.shelf,
+        has_item=lambda name: snapshot.catalog.find(name) is not None,
         book=known.rule_book,
         ids={each.rule.added: each.id for each in known.rules},
         placements=known.placements,
@@ -49,8 +51,12 @@ def listing(snapshot: Snapshot, only_ids: Collection[str] | None = None) -> Rule
     )
 
 
-async def add(storage: Storage, currency: Currency, given: NewRule) -> AddedRule:
+async def add(storage: Storage, currency: Currency, given: NewRule, replacing: Sequence[str] = ()) -> AddedRule:
+    def job(tx: Transaction) -> str:
+        remove_rules(tx, replacing)
+        return add_rule(tx, storage.cache.catalog, currency, given)
+
     await storage.refresh()
-    rule_id = await storage.write(lambda tx: add_rule(tx, storage.cache.catalog, currency, given))
+    rule_id = await storage.write(job)
     notes = [note for each in listing(storage.cache.snapshot(), [rule_id]).rules for note in each.notes]
     return AddedRule(id=rule_id, notes=notes)

@@ -12,11 +12,10 @@ from starlette.datastructures import UploadFile
 from cbmr.api import imports
 from cbmr.api.dashboard import access
 from cbmr.api.dashboard.pages import render
-from cbmr.api.dashboard.stock import why_not_shown
+from cbmr.api.dashboard.stock import Obstacles
 from cbmr.api.request_state import services_of
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import CbmrError, Invalid, validated
-from cbmr.learning.shelf import can_be_shown
 from cbmr.protocol.fields import Text
 from cbmr.protocol.items import StoredItem, category_key, category_names
 from cbmr.store import tallies
@@ -35,16 +34,16 @@ class Listing(BaseModel):
 
 
 _FILTERS: dict[str, Callable[[StoredItem], bool]] = {
-    "on sale": can_be_shown,
-    "unavailable": lambda item: not can_be_shown(item),
     "without link": lambda item: item.url is None,
     "without picture": lambda item: item.image_url is None,
 }
 
 
-def _chosen(connection: Connection, catalog: Catalog, asked: Listing) -> list[StoredItem]:
+def _chosen(connection: Connection, catalog: Catalog, obstacles: Obstacles, asked: Listing) -> list[StoredItem]:
     found = catalog.search(asked.q)
-    if asked.show in _FILTERS:
+    if asked.show in ("on sale", "unavailable"):
+        found = [item for item in found if (obstacles.why_not_shown(item) is None) == (asked.show == "on sale")]
+    elif asked.show in _FILTERS:
         found = list(filter(_FILTERS[asked.show], found))
     if asked.category.strip():
         key = category_key(asked.category)
@@ -62,9 +61,10 @@ async def _page(request: Request, asked: Listing | None = None, **values: Any) -
     services, listing = services_of(request), asked or Listing()
     await services.storage.refresh()
     snapshot = services.cache.snapshot()
+    obstacles = Obstacles(snapshot)
 
     def figures(connection: Connection) -> dict[str, Any]:
-        found = _chosen(connection, snapshot.catalog, listing)
+        found = _chosen(connection, snapshot.catalog, obstacles, listing)
         pages = max(-(-len(found) // _ROWS), 1)
         page = min(listing.page, pages)
         items = found[(page - 1) * _ROWS : page * _ROWS]
@@ -73,7 +73,7 @@ async def _page(request: Request, asked: Listing | None = None, **values: Any) -
             "found": len(found),
             "page": page,
             "pages": pages,
-            "items": [(item, why_not_shown(item, snapshot)) for item in items],
+            "items": [(item, obstacles.why_not_shown(item)) for item in items],
             "sold": tallies.lifetime(connection, tallies.ITEM_SOLD, ids),
             "shown": tallies.lifetime(connection, tallies.ITEM_SHOWN, ids),
         }

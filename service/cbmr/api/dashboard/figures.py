@@ -12,7 +12,7 @@ from cbmr.api.dashboard.funnel import Funnel
 from cbmr.api.dashboard.pages import HEADERS, render
 from cbmr.api.dashboard.periods import Chosen, period_of
 from cbmr.api.request_state import services_of
-from cbmr.files.spreadsheets import as_text
+from cbmr.files.spreadsheets import as_name
 from cbmr.store.tallies import Group
 
 router = access.router()
@@ -66,7 +66,7 @@ async def download(request: Request, choice: Chosen) -> Response:
 
         def write(by: str, name: str, title: str | None, row: Funnel) -> None:
             writer.writerow(
-                [by, as_text(name), as_text(title), *row[:-1], currency.text(row.earned), currency.code, first, last]
+                [by, as_name(name), as_name(title), *row[:-1], currency.text(row.earned), currency.code, first, last]
             )
 
         write("all", "", "", funnel.total(funnel.by_name(connection, "source", period).values()))

@@ -11,7 +11,7 @@ from cbmr.api.dashboard import access, funnel
 from cbmr.api.dashboard.pages import go_to, render
 from cbmr.api.dashboard.periods import Choice, period_of
 from cbmr.api.dashboard.previews import preview_of
-from cbmr.api.dashboard.stock import why_not_shown
+from cbmr.api.dashboard.stock import Obstacles
 from cbmr.api.request_state import services_of
 from cbmr.catalog import controls
 from cbmr.catalog.items import put
@@ -82,7 +82,8 @@ async def _page(request: Request, asked: Page, error: CbmrError | None = None) -
         "product",
         error,
         item=item,
-        why_not=why_not_shown(item, snapshot),
+        why_not_shown=Obstacles(snapshot).why_not_shown,
+        is_product_stored="product" in snapshot.directory.placements,
         is_synced=bool(services.connector.platforms_in_use()),
         period=period,
         now=now,

@@ -17,9 +17,11 @@ from cbmr.api.request_state import services_of
 from cbmr.catalog import controls
 from cbmr.errors import CbmrError, Invalid, validated
 from cbmr.protocol.fields import Id
+from cbmr.protocol.items import category_key
 from cbmr.protocol.rules import NewRule, Placement
 from cbmr.recommendations import rule_views
 from cbmr.recommendations.service import OTHER_PLACEMENTS
+from cbmr.state.cache import Snapshot
 from cbmr.store import merchandising
 
 router = access.router()
@@ -76,8 +78,17 @@ async def change_placement(request: Request) -> Response:
 async def add_rule(request: Request) -> Response:
     services, form = services_of(request), access.texts(await request.form())
     try:
-        rule = validated(NewRule, _rule_in(form, services.cache.directory.preferences.zone))
-        await rule_views.add(services.storage, services.shop.currency, rule)
+        await services.storage.refresh()
+        snapshot = services.cache.snapshot()
+        rule = validated(
+            NewRule, _rule_in(_with_known_names_quoted(form, snapshot), snapshot.directory.preferences.zone)
+        )
+        # Of two limits the lower would hold, and the owner means the new one.
+        same = (
+            each for each in rule_views.listing(snapshot).rules if (each.items, each.when) == (rule.items, rule.when)
+        )
+        replaced = [each.id for each in same if each.action == rule.action == "cap"]
+        await rule_views.add(services.storage, services.shop.currency, rule, replaced)
     except Invalid as error:
         return await _page(request, error, form)
     if partner := form.get("back_to"):
@@ -96,6 +107,20 @@ async def delete_rule(request: Request) -> Response:
         if asked.partner
         else go_to(request, "rules", anchor="rules")
     )
+
+
+def _with_known_names_quoted(form: Mapping[str, str], snapshot: Snapshot) -> dict[str, str]:
+    """“Bags, packs” is one category if the catalog has it."""
+
+    def is_one_name(field: str, text: str) -> bool:
+        if field.endswith("categories"):
+            return len(snapshot.catalog.shelf.in_category(category_key(text))) > 0
+        return field.endswith("ids") and snapshot.catalog.find(text.strip()) is not None
+
+    return {
+        field: '"' + text.strip().replace('"', '""') + '"' if "," in text and is_one_name(field, text) else text
+        for field, text in form.items()
+    }
 
 
 def _rule_in(form: Mapping[str, str], zone: ZoneInfo) -> dict[str, Any]:

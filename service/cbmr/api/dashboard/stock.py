@@ -1,20 +1,29 @@
 """Why a product is never recommended, in its owner's words."""
 
+import numpy as np
+
 from cbmr import times
-from cbmr.merchandising.matching import matches_item, names_of
 from cbmr.protocol.items import StoredItem
 from cbmr.state.cache import Snapshot
 
 
-def why_not_shown(item: StoredItem, snapshot: Snapshot) -> str | None:
-    if not item.price:
-        return "has no price"
-    if not item.available:
-        return "sold out, or hidden in your shop"
-    now, names = times.now(), names_of(item)
-    for rule in snapshot.directory.rule_book.rules:
-        holds_everywhere = rule.placement is None and rule.viewing is None and rule.holds_at(now)
-        is_filter = holds_everywhere and rule.action in ("hide", "only")
-        if is_filter and matches_item(rule.items, names, item.price) == (rule.action == "hide"):
-            return "hidden by a rule"
-    return None
+class Obstacles:
+    def __init__(self, snapshot: Snapshot) -> None:
+        shelf, book, now = snapshot.catalog.shelf, snapshot.directory.rule_book, times.now()
+        self._places, self._hidden = shelf.places, np.zeros(len(shelf.ids), bool)
+        for rule in book.rules:
+            if (
+                rule.action in ("hide", "only")
+                and (rule.placement, rule.viewing) == (None, None)
+                and rule.holds_at(now)
+            ):
+                matches = np.zeros_like(self._hidden)
+                matches[book.on(shelf).places(rule)] = True
+                self._hidden |= matches if rule.action == "hide" else ~matches
+
+    def why_not_shown(self, item: StoredItem) -> str | None:
+        if not item.price:
+            return "has no price"
+        if not item.available:
+            return "sold out, or hidden in your shop"
+        return "hidden by a rule" if self._hidden[self._places[item.id]] else None

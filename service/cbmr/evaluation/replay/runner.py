@@ -24,6 +24,7 @@ from cbmr.ledger.money import Currency
 from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder, LoggedRule
 
 TOO_RECENT = "too recent"
+_PINS_LEFT_OUT = "Pinned products and their sales are in none of these figures, since every policy would show them."
 ASSUMPTIONS = [
     "Slots do not affect each other: an item sells as well whatever stands beside it.",
     "Partners answer, and ask, as they did.",
@@ -90,6 +91,8 @@ def replayed_requests(
         elif (replayed := catalogs.request_of(record)) is None:
             log.left_out["with an arm that their catalog or filters rule out"] += 1
         else:
+            if replayed.request.pinned and _PINS_LEFT_OUT not in log.notes:
+                log.notes.append(_PINS_LEFT_OUT)
             yield replayed
 
 
