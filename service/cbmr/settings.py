@@ -1,6 +1,7 @@
 """Settings, from the environment or from cbmr.toml."""
 
 import json
+import re
 import tomllib
 from typing import Annotated, Any, Literal
 
@@ -19,7 +20,7 @@ from cbmr import limits
 from cbmr.errors import Invalid, describe
 from cbmr.learning.parameters import Parameters
 from cbmr.ledger.money import Currency
-from cbmr.protocol.fields import Address, SellerName, ShopName
+from cbmr.protocol.fields import Address, Link, SellerName, ShopName, Text
 from cbmr.protocol.preferences import DEFAULT_SLOTS, Origin, Preferences, TimeZone
 
 
@@ -33,6 +34,13 @@ def _listed(given: object) -> object:
     if not isinstance(given, str):
         return given
     return json.loads(given) if given.startswith("[") else given.replace(",", " ").split()
+
+
+def _pairs(given: object) -> object:
+    """A header may hold spaces."""
+    if not isinstance(given, str):
+        return given
+    return json.loads(given) if given.startswith("[") else list(filter(None, re.split(r",\s*(?=\w+=)", given)))
 
 
 BearerKey = Annotated[str, Field(min_length=1), AfterValidator(_sendable)]
@@ -84,6 +92,15 @@ class Settings(BaseSettings, Parameters):
         description="Your shop's address. It completes items' links, and its pages may use the publishable key. "
         "Defaults to that of the connected shop.",
     )
+    catalog_url: Link | None = Field(
+        None,
+        repr=False,
+        description="The address of a feed with your whole catalog, which the service then keeps loading.",
+    )
+    catalog_hours: float = Field(6, ge=0.1, le=720, description="How often that feed is loaded.")
+    catalog_columns: Annotated[list[Text], NoDecode, BeforeValidator(_pairs)] = Field(
+        [], max_length=50, description="As `--column` for that feed, with commas: `id=Nummer,stock=`."
+    )
     woocommerce_secret: str | None = Field(
         None,
         repr=False,
@@ -134,7 +151,7 @@ class Settings(BaseSettings, Parameters):
         """
         own = {"database_url", "public_url", "seller_id", "currency", "log_format", "access_log"}
         names = type(self).model_fields
-        secrets = {name: getattr(self, name) is not None for name in names if name.endswith("_secret")}
+        secrets = {name: getattr(self, name) is not None for name in names if name.endswith(("_secret", "catalog_url"))}
         return self.model_dump(mode="json", exclude=own | {name for name in names if name.endswith("_key")}) | secrets
 
     @field_validator("currency")

@@ -112,10 +112,10 @@ def test_the_catalog_sorts_filters_and_says_why(sqlite_shops):
         return re.findall(r'product\?id=(\w+)"', shop.http.get("/dashboard/catalog", params=query).text)
 
     assert listed(sort="dearest") == ["gone", "b", "a", "free"]
-    assert (listed(show="unavailable"), listed(category="tea", sort="cheapest")) == (["b", "free", "gone"], ["a"])
+    assert (listed(show="unavailable"), listed(category="tea", sort="cheapest")) == (["b", "free", "gone"], ["a", "b"])
     assert all(why in words(shop, "/catalog") for why in ("has no price", "sold out", "hidden by a rule"))
     submit(shop, "stock", id="gone", available="True")
-    assert listed(show="unavailable") == ["free"]
+    assert listed(show="unavailable") == ["b", "free"]
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ _SHOP_GROUPS = {
     "Your shop": ["seller_id", "shop_name", "currency", "public_url", "slots", "time_zone", "attribution_days"],
     "Keys": ["admin_key", "storefront_key", "publishable_key"],
     "WooCommerce and Shopify": ["shop_url", "woocommerce_secret", "shopify_secret"],
+    "A catalog from a feed": ["catalog_url", "catalog_hours", "catalog_columns"],
     "The widget": ["allowed_origins", "browser_rate"],
     "Partners": ["partner_share", "peer_deadline_ms", "peer_rate", "allow_private_peers", "max_hops"],
     "Learning": ["policy", "goal", "margin", "half_life_days", "uniform_share", "holdout"],

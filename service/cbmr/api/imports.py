@@ -32,7 +32,7 @@ _FILE: dict[str, Any] = {
 }
 # Text in quotes comes from the file, and stays as it is.
 _FLAG = re.compile(
-    r"""(?<!\w)'[^']*'|"[^"]*"|--(?P<flag>column|dates|decimal|encoding|replace|sheet|shop-url|skip-bad-rows)\b"""
+    r"""(?<!\w)'[^']*'|"[^"]*"|--(?P<flag>accept-unusual|column|dates|decimal|encoding|replace|sheet|shop-url|skip-bad-rows)\b"""
     r"(?: (?P<value>\w+=\w*|(?:day|month)-first|point|comma))?"
 )
 
@@ -55,6 +55,7 @@ class FileQuery(BaseModel):
 class CatalogQuery(FileQuery):
     decimal: DecimalMark | None = None
     shop_url: Link | None = None
+    accept_unusual: bool = Field(False, description="Go on although most items are free, untitled or unavailable.")
     replace: bool = Field(False, description="Retire the items that the file lacks.")
 
 
@@ -99,7 +100,7 @@ def _naming_query_fields() -> Iterator[None]:
         name, value = found["flag"], found["value"]
         if name is None:
             return found[0]
-        value = "true" if name in ("replace", "skip-bad-rows") else value
+        value = "true" if name in ("replace", "skip-bad-rows", "accept-unusual") else value
         return name.replace("-", "_") + (f"={value}" if value else "")
 
     try:

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from cbmr import times
-from cbmr.checkup import service, shop, storefront
+from cbmr.checkup import feed, service, shop, storefront
 from cbmr.checkup.findings import Finding
 from cbmr.platforms.connector import Connector
 
@@ -25,6 +25,7 @@ async def check_all(connector: Connector, seller: str, origins: Collection[str])
         catalog, now = storage.cache.catalog, times.now()
         return [
             *storefront.check_catalog(catalog),
+            *feed.check_feed(connection, now),
             *storefront.check_pages(connection, catalog, origins, now),
             *storefront.check_orders(connection, catalog, now, uses_platform=bool(connector.platforms_in_use())),
             *shop.check_shop(connection, connector, now),

@@ -8,8 +8,9 @@ import typer
 
 from cbmr import times
 from cbmr.catalog.items import from_stored
-from cbmr.cli.common import Json, group, note
+from cbmr.cli.common import Json, group, note, with_services
 from cbmr.cli.file_options import (
+    AcceptUnusual,
     Columns,
     Dates,
     Encoding,
@@ -24,8 +25,10 @@ from cbmr.cli.file_options import (
 from cbmr.files.catalogs.detect import read_catalog
 from cbmr.imports import catalog
 from cbmr.imports.catalog import CatalogImport
+from cbmr.imports.feed import CatalogFeed
 from cbmr.ledger.money import Currency
 from cbmr.plurals import counted
+from cbmr.runtime.services import Services
 from cbmr.settings import load_settings
 from cbmr.state.identity import open_database, remembered_currency
 
@@ -33,9 +36,7 @@ app = group("Load this seller's items.")
 
 File = Annotated[
     Path,
-    typer.Argument(
-        metavar="FILE", help="A Shopify, WooCommerce or Magento export, a Google feed, or CSV, Excel or JSON."
-    ),
+    typer.Argument(metavar="FILE", help="Your platform's export, a Google feed, or any table in CSV, Excel or JSON."),
 ]
 
 
@@ -45,6 +46,8 @@ def summary_lines(done: CatalogImport, *, loaded: bool) -> list[str]:
         lines[0] += f" New or changed: {done.changed:,}." + f" Retired: {done.retired:,}." * bool(done.retired)
     if done.unavailable:
         lines.append(f"Hidden, out of stock or free, so never recommended: {done.unavailable:,}.")
+    if "title" not in done.columns and done.ignored:
+        lines.append("No column gave titles. If one holds them, name it with --column title=HEADER.")
     if done.without_link == done.items:
         lines.append("No item has a link, and partners' shoppers need one: give --shop-url, or add a url column.")
     return lines + details(done) + [f"Note: {each}." for each in done.notes]
@@ -62,6 +65,7 @@ def import_(
     dates: Dates = None,
     sheet: Sheet = None,
     skip_bad_rows: SkipBadRows = False,
+    accept_unusual: AcceptUnusual = False,
     json: Json = False,
 ) -> None:
     """Add or update the file's items, all or nothing.
@@ -78,6 +82,21 @@ def import_(
 
 
 @app.command()
+def fetch(skip_bad_rows: SkipBadRows = False, accept_unusual: AcceptUnusual = False, json: Json = False) -> None:
+    """Load the feed at CBMR_CATALOG_URL now, and retire the items that it lacks.
+
+    Example: cbmr catalog fetch
+    """
+
+    async def load(services: Services) -> CatalogImport:
+        feed = CatalogFeed(services.storage, services.settings, services.shop.currency)
+        return await feed.load(accept_unusual=accept_unusual, skip_bad_rows=skip_bad_rows)
+
+    done = with_services(load, create=True)
+    print(done.model_dump_json() if json else "\n".join(summary_lines(done, loaded=True)))
+
+
+@app.command()
 def check(
     context: typer.Context,
     file: File,
@@ -89,6 +108,7 @@ def check(
     dates: Dates = None,
     sheet: Sheet = None,
     skip_bad_rows: SkipBadRows = False,
+    accept_unusual: AcceptUnusual = False,
 ) -> None:
     """Read the file and change nothing. With --json, print one item a line, as POST /items takes it.
 

@@ -22,6 +22,9 @@ Columns = Annotated[
     typer.Option(metavar="FIELD=HEADER", help="Which column holds a field. Repeat it for more; FIELD= ignores one."),
 ]
 SkipBadRows = Annotated[bool, typer.Option("--skip-bad-rows", help="List bad rows and go on, instead of stopping.")]
+AcceptUnusual = Annotated[
+    bool, typer.Option("--accept-unusual", help="Go on although most items are free, untitled or unavailable.")
+]
 ShopUrl = Annotated[
     str | None,
     typer.Option(
@@ -30,7 +33,7 @@ ShopUrl = Annotated[
     ),
 ]
 
-_SAME_NAME = ("encoding", "decimal", "dates", "sheet", "shop_url", "skip_bad_rows")
+_SAME_NAME = ("encoding", "decimal", "dates", "sheet", "shop_url", "skip_bad_rows", "accept_unusual")
 
 
 @contextmanager
@@ -54,7 +57,7 @@ def found_in_words(reading: Reading) -> str:
 
 def details(reading: Reading) -> list[str]:
     lines = []
-    if reading.format.startswith(("plain", "order lines")):
+    if reading.columns:
         lines.append("Columns: " + ", ".join(f"{name}={heading}" for name, heading in reading.columns.items()) + ".")
         if reading.ignored:
             lines.append(f"Not read: {', '.join(reading.ignored)}. If one of these matters, name it with --column.")

@@ -32,7 +32,9 @@ app = group("Past orders, from which the learner starts.")
 @app.command("import")
 def import_(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Shopify's export, or any table of order and item.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Your platform's export, a table of order and item, or baskets.")
+    ],
     column: Columns = None,
     encoding: Encoding = None,
     dates: Dates = None,

@@ -16,7 +16,7 @@ import uvicorn
 
 from cbmr.cli.catalog import summary_lines
 from cbmr.cli.common import with_services
-from cbmr.cli.file_options import Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
+from cbmr.cli.file_options import AcceptUnusual, Columns, Dates, Encoding, Mark, Sheet, ShopUrl, SkipBadRows, options_of
 from cbmr.errors import Invalid
 from cbmr.files.catalogs.detect import CatalogFile, read_catalog
 from cbmr.imports.catalog import import_at_start
@@ -52,6 +52,7 @@ def serve(
     dates: Dates = None,
     sheet: Sheet = None,
     skip_bad_rows: SkipBadRows = False,
+    accept_unusual: AcceptUnusual = False,
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Run one seller's service. It needs no settings, and shows its keys on first start.

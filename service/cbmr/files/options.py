@@ -20,6 +20,7 @@ class Options:
     columns: Sequence[str] = ()
     """Each as FIELD=HEADER."""
     skip_bad_rows: bool = False
+    accept_unusual: bool = False
     progress: Callable[[float], None] = field(default=lambda _: None)
 
     def ignores(self, name: str) -> bool:

@@ -2,11 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from cbmr.errors import Invalid
-
 _LINES_NAMED = 10
-
-
 _MOST_REASONS = 30
 
 
@@ -17,18 +13,19 @@ class LeftOut(BaseModel):
 
 
 class RowReport:
-    def __init__(self, skip_bad_rows: bool) -> None:
-        self._skip = skip_bad_rows
+    def __init__(self) -> None:
         self.noun = "line"
         """What the numbers count: lines of text, rows of a sheet or entries of a JSON list."""
         self.bad_lines: set[int] = set()
+        self.first_fault: tuple[int, str] | None = None
+        self.variant_lines: set[int] = set()
+        """Rows that make a product together with others."""
         self._reasons: dict[str, LeftOut] = {}
         self._noted: dict[str, list[int]] = {}
 
     def bad(self, line: int, cause: str) -> None:
-        """Raises, unless bad rows are to be skipped."""
-        if not self._skip:
-            raise Invalid(f"{self.noun} {line}: {cause}; --skip-bad-rows leaves such rows out")
+        """Reading goes on, since the right advice depends on how many rows are bad."""
+        self.first_fault = self.first_fault or (line, cause)
         if line not in self.bad_lines:
             self.bad_lines.add(line)
             self.leave_out(

@@ -1,8 +1,9 @@
 """A table by its columns, and how a header is recognised. Whole columns are read at once, in one form."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 import iso4217
@@ -20,14 +21,27 @@ AMOUNTS = frozenset({"price", "sale_price", "cost"})
 # Columns of a catalog that only describe its items. No fault in one of them refuses a row or a file.
 DETAILS = frozenset({"tags", "brand", "categories", "related", "upsells", "cross_sells", "cost", "attributes"})
 
+# A column that only tells a platform's export from other tables.
+MARK = "mark"
+# An order that is named by two columns. They may be its customer and its date as well.
+ORDER_PARTS = ("order_part_1", "order_part_2")
+
 _CURRENCIES = frozenset(currency.code for currency in iso4217.Currency)
+
+
+class NoHeader(Invalid):
+    pass
 
 
 class Layout(NamedTuple):
     name: str
     columns: Mapping[str, str]
-    """For each field, the headers that name it, best first, with commas."""
+    """For each field, the headers that name it, best first, with commas. A star stands for any ending."""
     required: Sequence[str]
+    opens: str = ""
+    """In JSON, the key whose nested fields are read as columns."""
+    is_typed: bool = False
+    """Whether people or any program may have written it, and not one platform."""
 
 
 class Header(NamedTuple):
@@ -63,7 +77,7 @@ class Table:
         return self.columns.get(name) or [""] * len(self.lines)
 
     def heading(self, name: str) -> str:
-        return self.header.cells[self.header.places[name]].strip() if name in self.columns else ""
+        return self.header.cells[self.header.places[name]].strip() if name in self.header.places else ""
 
     def refuse(self, name: str, causes: Mapping[str, str]) -> None:
         """Reports as bad every row that holds one of these values."""
@@ -73,16 +87,17 @@ class Table:
                     self.report.bad(line, f"{name}: {causes[cell]}")
 
     def reading(self) -> Reading:
+        read = {place for name, place in self.header.places.items() if name != MARK}
         return Reading(
             format=f"{self.header.layout.name} {self.container}",
             encoding=self.encoding,
-            columns={name: self.heading(name) for name in self.columns},
+            columns={name: self.heading(name) for name in self.columns if name != MARK and name in self.header.places},
             ignored=[
                 cell.strip()[:60]
                 for place, cell in enumerate(self.header.cells[:200])
-                if cell.strip() and place not in self.header.places.values()
+                if cell.strip() and place not in read
             ],
-            rows=len(self.lines) + self.broken_rows,
+            rows=sum(1 for _ in groupby(self.lines)) + self.broken_rows,
             numbered_by=self.report.noun,
             left_out=self.report.left_out,
         )
@@ -106,7 +121,10 @@ class HeaderFinder:
         self._layouts = layouts
         self._given = options.headers(list(layouts[-1].columns))
         self._spellings = [
-            {name: [_plain(each) for each in listed.split(",")] for name, listed in layout.columns.items()}
+            {
+                name: [_plain(each) + "*" * each.endswith("*") for each in listed.split(",") if each]
+                for name, listed in layout.columns.items()
+            }
             for layout in layouts
         ]
         self._nearest: tuple[tuple[int, int], Sequence[str], list[str]] = (0, 0), [], list(layouts[-1].required)
@@ -116,14 +134,15 @@ class HeaderFinder:
         names = [_plain(cell[:200]) for cell in cells]
         chosen = dict(self._field_first(name, heading, names) for name, heading in self._given.items())
         given = {name: _place(cells, names, heading) for name, heading in chosen.items() if heading}
+        taken = {place for name, place in given.items() if name not in ORDER_PARTS}
         for layout, spellings in zip(self._layouts, self._spellings, strict=True):
-            places = {}
+            places: dict[str, int] = {}
             for name, listed in spellings.items():
                 if name in chosen:
                     place = given.get(name)
                 else:
-                    free = (names.index(each) for each in listed if each in names)
-                    place = next((each for each in free if each not in given.values()), None)
+                    free = _places_of(listed, names, places.values())
+                    place = next((each for each in free if each not in taken), None)
                 if place is not None:
                     places[name] = place
             missing = [name for name in dict.fromkeys([*layout.required, *given]) if name not in places]
@@ -141,6 +160,9 @@ class HeaderFinder:
         if (score := (len(places), sum(map(bool, names)))) > self._nearest[0]:
             self._nearest = score, cells, missing
         return None
+
+    def opened_keys(self, keys: Container[str]) -> list[str]:
+        return [layout.opens for layout in self._layouts if layout.opens and layout.opens in keys]
 
     def _field_first(self, name: str, heading: str, names: Sequence[str]) -> tuple[str, str]:
         """`--column` takes its pair in either order, so `Cost=price` names the price if a column is headed Cost."""
@@ -161,9 +183,17 @@ class HeaderFinder:
         if wrong := [self._given[name] for name in missing if self._given.get(name)]:
             return Invalid(f"--column: no column is headed {wrong[0]!r}; the file has {seen!r}")
         flags = " ".join(f"--column {name}=HEADER" for name in missing)
-        return Invalid(
+        return NoHeader(
             f"no header names the {' and the '.join(missing)}; the file has {seen!r}. Say which with {flags}"
         )
+
+
+def _places_of(spellings: Sequence[str], names: Sequence[str], used: Container[int]) -> Iterator[int]:
+    for spelling in spellings:
+        if spelling.endswith("*"):
+            yield from (at for at, name in enumerate(names) if name.startswith(spelling[:-1]) and at not in used)
+        elif spelling in names:
+            yield names.index(spelling)
 
 
 def _place(cells: Sequence[str], names: Sequence[str], heading: str) -> int | None:

@@ -7,7 +7,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -27,11 +27,47 @@ _MARKS = (
 
 # Nearly any bytes decode as Windows-1252. These are the marks of another code page, or of damaged UTF-8.
 _NOT_WESTERN = re.compile("[\xa1-\xff]{4}|[\xc2\xc3][\xa1-\xba\xbc-\xbf]")
+_OPENING_FENCE = re.compile(r"\A(\s*)```\w* *(?=[\r\n])")
+_CLOSING_FENCE = re.compile(r"(?<=[\r\n])```\s*\Z")
+_BYTES_AT_ONCE = 1 << 20
+_HEAD_CHARS = 200_000
 
 
 class Decoded(NamedTuple):
-    text: str
+    """It holds the bytes, since one emoji would make the whole text take four bytes a character."""
+
+    data: bytes
     encoding: str
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces())
+
+    @property
+    def head(self) -> str:
+        return next((piece for piece in self.pieces() if piece.strip()), "")[:_HEAD_CHARS]
+
+    def pieces(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[str]:
+        """Whole lines, about a megabyte at a time. A Markdown fence around the text is left out."""
+        decoder, held, size = codecs.getincrementaldecoder(self.encoding)(), list[str](), len(self.data)
+        for start in range(0, size, _BYTES_AT_ONCE):
+            is_last = (end := start + _BYTES_AT_ONCE) >= size
+            try:
+                text = decoder.decode(self.data[start:end], is_last)
+            except UnicodeDecodeError as error:
+                error.start += start
+                raise
+            if not start:
+                text = _OPENING_FENCE.sub(r"\1", text.lstrip("\ufeff"))
+            if is_last:
+                text = "".join([*held, text]).rstrip("\x1a")
+                yield text[:-100] + _CLOSING_FENCE.sub("", text[-100:])
+            elif cut := text.rfind("\n") + 1:
+                yield "".join([*held, text[:cut]])
+                held = [text[cut:]]
+            else:
+                held.append(text)
+            progress(min(end / size, 1))
 
 
 @contextmanager
@@ -49,6 +85,8 @@ def in_bulk() -> Iterator[None]:
     gc.disable()
     try:
         yield
+    except MemoryError:
+        raise TooLarge("this machine has too little memory for the file; split it, and import each part") from None
     finally:
         if collecting:
             gc.enable()
@@ -67,11 +105,17 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
         names[-1] = declared[1].decode().lower()
     for name in names:
         try:
-            text = data.decode(name)
-            if not encoding and name == "windows-1252" and (odd := _NOT_WESTERN.search(text)):
-                failure = f"line {text.count(chr(10), 0, odd.start()) + 1} is neither UTF-8 nor Western European text"
-                break
-            return Decoded(text.lstrip("\ufeff").rstrip("\x1a"), name)
+            "a".encode(name)
+            lacks_mark = codecs.lookup(name).name == "utf-16" and not data.startswith((b"\xff\xfe", b"\xfe\xff"))
+            decoded, lines = Decoded(data, "utf-16-le" if lacks_mark else name), 1
+            for piece in decoded.pieces():
+                if not encoding and name == "windows-1252" and (odd := _NOT_WESTERN.search(piece)):
+                    line = lines + piece.count("\n", 0, odd.start())
+                    failure = f"line {line} is neither UTF-8 nor Western European text"
+                    break
+                lines += piece.count("\n")
+            else:
+                return decoded
         except UnicodeDecodeError as error:
             failure = f"line {data.count(10, 0, error.start) + 1} is not {name}"
         except (LookupError, ValueError):
@@ -131,11 +175,11 @@ def damaged_archives() -> Iterator[None]:
 
 
 def _bounded(file: IO[bytes]) -> bytes:
-    chunks, size = [], 0
+    held = io.BytesIO()
     while chunk := file.read(1 << 22):
-        _require_size(size := size + len(chunk))
-        chunks.append(chunk)
-    return b"".join(chunks)
+        _require_size(held.tell() + len(chunk))
+        held.write(chunk)
+    return held.getvalue()
 
 
 def _require_size(size: int) -> None:

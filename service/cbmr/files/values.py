@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 
 from cbmr import limits
 from cbmr.errors import Invalid
@@ -51,7 +51,7 @@ _SYMBOLS = {
 }
 _YES = (
     "true yes y x 1 1.0 instock available active enabled publish published visible live preorder backorder "
-    "onbackorder limitedavailability ja oui wahr t catalog search"
+    "onbackorder limitedavailability ja oui wahr t catalog search availablefororder onlineonly unlimited both"
 )
 _NO = (
     "false no n 0 0.0 outofstock soldout unavailable notavailable inactive disabled draft archived unlisted "
@@ -69,8 +69,7 @@ def flags(table: Table, name: str, no: Sequence[str] = (), *, blank: bool = True
     if name == "available":
         known |= {cell: int(cell) > 0 for cell in set(table[name]) if re.fullmatch("-?[0-9]{1,9}", cell)}
     found = {cell: known.get(re.sub(r"[\s_]|(?<=\w)-", "", cell.casefold())) for cell in set(table[name])}
-    advice = f"is neither yes nor no (--column {name}= ignores the column)"
-    table.refuse(name, {cell: f"{cell[:40]!r} {advice}" for cell, value in found.items() if value is None})
+    table.refuse(name, {cell: f"{cell[:40]!r} is neither yes nor no" for cell, value in found.items() if value is None})
     return [bool(found[cell]) for cell in table[name]]
 
 
@@ -90,13 +89,16 @@ def positive(table: Table, name: str, *, money: bool = False) -> list[bool]:
     return list(map(found.__getitem__, table[name]))
 
 
-def prices(table: Table, currency: Currency, mark: DecimalMark | None) -> dict[str, int]:
-    """The amount in minor units of each cell of the price and the sale price."""
+def prices(table: Table, currency: Currency, mark: DecimalMark | None, *, rounds: bool) -> dict[str, int]:
+    """The amount in minor units of each cell of the price and the sale price.
+
+    A platform stores more decimals than its shoppers see, and so `rounds`. In a typed table they are a slip.
+    """
     names, found, faults = ["price", "sale_price"], {}, {}
     scale = Decimal(10**currency.decimals)
     for cell, amount in amounts(table, names, currency, mark).items():
-        minor = int(exact := amount * scale)
-        if minor != exact:
+        minor = int((exact := amount * scale).to_integral_value(ROUND_HALF_UP))
+        if minor != exact and not rounds:
             faults[cell] = f"{amount} has more than the {currency.decimals} decimals of {currency.code}"
         elif not 0 <= minor <= limits.MINOR_UNITS:
             faults[cell] = f"{amount} is below zero" if minor < 0 else f"{amount} is more than the limit"

@@ -152,7 +152,7 @@ def _item(record: ProductRecord, records: dict[str, ProductRecord], old: StoredI
         row.available and row.price is not None and not record.gift_card,
         list(row.aliases)[: limits.ALIASES],
         False,
-        *within_limits(row.details, row.id, category, 0, RowReport(skip_bad_rows=True)),
+        *within_limits(row.details, row.id, category, 0, RowReport()),
     )
 
 

@@ -424,6 +424,16 @@ connected_shop = Table(
     _text("webhook_problem", nullable=True),
 )
 
+# One row while the catalog comes from an address. The address may hold a key, and so is not stored.
+catalog_feed = Table(
+    "catalog_feed",
+    metadata,
+    _number("id", primary_key=True),
+    _number("due_at"),
+    _number("loaded_at", nullable=True),
+    _text("problem", nullable=True),
+)
+
 # What a shop's webhooks and its sync have brought, until it is applied.
 deliveries = Table(
     "deliveries",

@@ -40,6 +40,7 @@ def _moment(page: Context, at: int | datetime) -> str:
 _LABELS = {
     r"--column": "Columns",
     r"--skip-bad-rows": "“Skip bad rows”",
+    r"add --accept-unusual": "choose “Accept an unusual file”",
     r"--decimal point or --decimal comma": "“Decimal mark”",
     r"--dates day-first or --dates month-first": "“Dates”",
     r"--(encoding|sheet)": r"“\1”",

@@ -52,6 +52,10 @@ def at_commas(cell: str) -> tuple[str, ...]:
     return _tidy(name.replace("\\,", ",") for name in re.split(r"(?<!\\),", cell))
 
 
+def split_at(separator: str) -> Splitter:
+    return lambda cell: _tidy(cell.split(separator))
+
+
 def as_typed(cell: str) -> tuple[str, ...]:
     """A list that a person wrote: with bars, or else semicolons, or else commas."""
     if MEMBER not in cell:
@@ -103,7 +107,7 @@ def _costs(table: Table, currency: Currency, mark: DecimalMark | None) -> list[i
 
 def _cost_amounts(table: Table, currency: Currency, mark: DecimalMark | None) -> dict[str, Decimal]:
     """The prices may settle the costs' decimal mark, but the costs have no say in that of the prices."""
-    aside = replace(table, report=RowReport(skip_bad_rows=True))
+    aside = replace(table, report=RowReport())
     for names in (["cost"], ["cost", "price"]):
         with suppress(Invalid):
             return amounts(aside, names, currency, mark)

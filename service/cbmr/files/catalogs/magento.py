@@ -5,14 +5,14 @@ from urllib.parse import quote
 
 from cbmr.files.catalogs.details import Details, at_commas
 from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
-from cbmr.files.table import Layout
+from cbmr.files.table import MARK, Layout
 from cbmr.files.values import flags
 
 LAYOUT = Layout(
     "Magento",
     {
         "id": "sku",
-        "mark": "attribute set code, product online, configurable variations",
+        MARK: "attribute set code, product online, configurable variations",
         "type": "product type",
         "view": "store view code",
         "title": "name",
@@ -38,7 +38,7 @@ LAYOUT = Layout(
         "cost": "cost",
         "attributes": "additional attributes",
     },
-    required=["id", "mark", "price"],
+    required=["id", MARK, "price"],
 )
 
 
@@ -84,6 +84,12 @@ def products(source: Source) -> list[ProductRow]:
     named = {each.id: each for each in entries}
     variants = {each.line: re.findall(r"(?:^|[|,])\s*sku=([^,|]+)", variations[rows[each.line]]) for each in entries}
     folded = {sku for own in variants.values() for sku in own}
+    folded_or_grouped = {*re.findall(r"sku=([^,|]+)", "|".join(variations)), *re.split("[,=]", ",".join(members))} - {
+        ""
+    }
+    table.report.variant_lines.update(
+        line for line, row in rows.items() if skus[row] in folded_or_grouped or variations[row]
+    )
     found = []
     for entry in entries:
         row = rows[entry.line]

@@ -8,7 +8,7 @@ from itertools import repeat
 from cbmr.files.catalogs.details import Details, as_typed, at_commas, uncut
 from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
 from cbmr.files.table import MEMBER, Layout
-from cbmr.files.values import flags, is_in, positive
+from cbmr.files.values import flags, positive
 
 LAYOUT = Layout(
     "plain",
@@ -46,6 +46,7 @@ LAYOUT = Layout(
         "cost": "cost, unit cost, cost price, cost per item, cost of goods, cost of goods sold, cogs",
     },
     required=["id", "price"],
+    is_typed=True,
 )
 GOOGLE = Layout(
     "Google Merchant",
@@ -58,14 +59,13 @@ GOOGLE = Layout(
         "categories": "categories, product type",
     },
     required=["id", "price", "url", "image_url", "available"],
+    is_typed=True,
 )
 
 
 def products(source: Source) -> list[ProductRow]:
     table, report = source.table, source.table.report
-    code = source.currency.code
-    foreign = {cell for cell in set(table["currency"]) if cell and not is_in(cell, source.currency)}
-    table.refuse("currency", dict.fromkeys(foreign, f"not {code}; CBMR_CURRENCY sets the seller's currency"))
+    source.require_own_currency()
     if "effective" in table.heading("sale_from").casefold():
         spans = [cell.partition("/") for cell in table["sale_from"]]
         table.columns |= {
@@ -75,7 +75,9 @@ def products(source: Source) -> list[ProductRow]:
         table.header.places["sale_to"] = table.header.places["sale_from"]
     current = source.current_prices()
     parents = ["" if cell.casefold() in ("0", "-", "n/a", "null", "none") else cell for cell in table["group"]]
-    groups = set(parents)
+    if any(groups := set(parents)):
+        named = zip(table.lines, table["id"], parents, strict=True)
+        report.variant_lines.update(line for line, name, parent in named if parent or (name and name in groups))
     if None in current:
         for line, name, price in zip(table.lines, table["id"], current, strict=True):
             if price is None and (not name or name not in groups):

@@ -17,7 +17,7 @@ from cbmr.files.catalogs.details import NO_DETAILS, Details, Splitter, inherited
 from cbmr.files.options import Options
 from cbmr.files.report import RowReport
 from cbmr.files.table import MEMBER, Table
-from cbmr.files.values import DAMAGED_ID, prices
+from cbmr.files.values import DAMAGED_ID, is_in, prices
 from cbmr.ledger.money import Currency
 from cbmr.protocol.fields import NotALink
 from cbmr.protocol.items import Item, StoredItem
@@ -52,22 +52,27 @@ class Source:
     def details(self, **splitters: Splitter) -> list[Details]:
         return read_details(self.table, self.currency, self.options.decimal, **splitters)
 
+    def require_own_currency(self) -> None:
+        foreign = {cell for cell in set(self.table["currency"]) if cell and not is_in(cell, self.currency)}
+        cause = f"not {self.currency.code}; CBMR_CURRENCY sets the seller's currency"
+        self.table.refuse("currency", dict.fromkeys(foreign, cause))
+
     def current_prices(self) -> list[int | None]:
         """Each row's sale price while its dates hold, and otherwise its usual price."""
         table = self.table
-        known = prices(table, self.currency, self.options.decimal)
+        known = prices(table, self.currency, self.options.decimal, rounds=not table.header.layout.is_typed)
         regular = list(map(known.get, table["price"]))
         if not any(table["sale_price"]):
             return regular
         # Exports write 0 for "no sale".
         sales = [known.get(cell) or None for cell in table["sale_price"]]
-        running = self._running([sale is not None for sale in sales])
+        running = self.sales_running([sale is not None for sale in sales])
         return [
             price if sale is None or not on else min(sale, sale if price is None else price)
             for price, sale, on in zip(regular, sales, running, strict=True)
         ]
 
-    def _running(self, needed: Sequence[bool]) -> list[bool]:
+    def sales_running(self, needed: Sequence[bool]) -> list[bool]:
         table, bounds = self.table, []
         for name, other in (("sale_from", "sale_to"), ("sale_to", "sale_from")):
             cells = [cell if need else "" for cell, need in zip(table[name], needed, strict=True)]

@@ -1,11 +1,14 @@
-"""Shopify's product export: one row for each variant or extra image, with the product's fields on its first row."""
+"""Shopify's product export: one row for each variant or extra image, with the product's fields on its first row.
+
+Its `products.json`, from the storefront or the Admin API, is read as such rows too.
+"""
 
 from collections import defaultdict
 from urllib.parse import quote
 
 from cbmr.files.catalogs.details import uncut
-from cbmr.files.catalogs.products import ProductRow, Source, fold
-from cbmr.files.table import Layout
+from cbmr.files.catalogs.products import ProductRow, Source, first_of, fold
+from cbmr.files.table import MEMBER, Layout
 from cbmr.files.values import DAMAGED_ID, flags, positive
 
 LAYOUT = Layout(
@@ -30,6 +33,27 @@ LAYOUT = Layout(
     },
     required=["id", "price", "option"],
 )
+JSON = Layout(
+    "Shopify",
+    {
+        "id": "handle",
+        "title": "title",
+        "price": "variants.price",
+        "sku": "variants.sku",
+        "category": "product type",
+        "image_url": "images, image",
+        "published_at": "published at",
+        "status": "status",
+        "in_stock": "variants.available",
+        "tracker": "variants.inventory management",
+        "stock": "variants.inventory quantity",
+        "oversell": "variants.inventory policy",
+        "tags": "tags",
+        "brand": "vendor",
+    },
+    required=["id", "price"],
+    opens="variants",
+)
 
 
 def products(source: Source) -> list[ProductRow]:
@@ -38,7 +62,9 @@ def products(source: Source) -> list[ProductRow]:
     damaged = "a spreadsheet has rounded it; export the column as text"
     table.refuse("sku", {cell: f"{cell}: {damaged}" for cell in set(table["sku"]) if DAMAGED_ID(cell)})
     current, stocked = source.current_prices(), positive(table, "stock")
-    listed = list(map(all, zip(flags(table, "available"), flags(table, "status"), strict=True)))
+    published = [bool(cell) or "published_at" not in table.columns for cell in table["published_at"]]
+    listed = list(map(all, zip(flags(table, "available"), flags(table, "status"), published, strict=True)))
+    in_stock = flags(table, "in_stock")
     titles, images, categories, skus = (table[name] for name in ("title", "image_url", "category", "sku"))
     limited = [
         bool(tracker) and policy.casefold() not in ("continue", "true")
@@ -51,6 +77,8 @@ def products(source: Source) -> list[ProductRow]:
     found = []
     for handle, rows in handles.items():
         first = next((row for row in rows if titles[row]), rows[0])
+        if table.lines[rows[0]] != table.lines[rows[-1]]:
+            table.report.variant_lines.update(table.lines[row] for row in rows)
         sound = [row for row in rows if table.lines[row] not in table.report.bad_lines]
         variants = [
             ProductRow(
@@ -61,7 +89,7 @@ def products(source: Source) -> list[ProductRow]:
                 None,
                 None,
                 None,
-                stocked[row] or not limited[row],
+                in_stock[row] and (stocked[row] or not limited[row]),
                 details=details[row],
             )
             for row in sound
@@ -80,7 +108,7 @@ def products(source: Source) -> list[ProductRow]:
             titles[first] or None,
             None,
             url,
-            source.link(image),
+            source.link(first_of(image, MEMBER)),
             categories[first] or None,
             listed[first],
             # The cost on that row is its first variant's.

@@ -4,37 +4,37 @@ from collections import defaultdict
 
 from cbmr.files.catalogs.details import Details, at_commas
 from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
-from cbmr.files.table import Layout
+from cbmr.files.catalogs.woocommerce_headers import TRANSLATED
+from cbmr.files.table import MARK, Layout
 from cbmr.files.values import flags
 
-LAYOUT = Layout(
-    "WooCommerce",
-    {
-        "id": "sku",
-        "number": "id",
-        "type": "type",
-        "title": "name",
-        "price": "regular price",
-        "sale_price": "sale price",
-        "sale_from": "date sale price starts",
-        "sale_to": "date sale price ends",
-        "status": "published",
-        "visibility": "visibility in catalog, visibility in catalogue",
-        "available": "in stock",
-        "category": "categories",
-        "image_url": "images",
-        "group": "parent",
-        "members": "grouped products",
-        "url": "external url",
-        "tags": "tags",
-        "brand": "brands, brand",
-        "categories": "categories",
-        "upsells": "upsells",
-        "cross_sells": "cross sells",
-        "cost": "cost of goods, cost of goods sold, meta wc cog cost, meta alg wc cog cost, cost",
-    },
-    required=["id", "number", "type", "price"],
-)
+_ENGLISH = {
+    "id": "sku",
+    "number": "id",
+    "type": "type",
+    "title": "name",
+    "price": "regular price",
+    "sale_price": "sale price",
+    "sale_from": "date sale price starts",
+    "sale_to": "date sale price ends",
+    "status": "published",
+    "visibility": "visibility in catalog, visibility in catalogue",
+    "available": "in stock",
+    "category": "categories",
+    "image_url": "images",
+    "group": "parent",
+    "members": "grouped products",
+    "url": "external url",
+    "tags": "tags",
+    "brand": "brands, brand",
+    "upsells": "upsells",
+    "cross_sells": "cross sells",
+    "cost": "cost of goods, cost of goods sold, meta wc cog cost, meta alg wc cog cost, cost",
+}
+_COLUMNS = {name: f"{headers},{TRANSLATED.get(name, '')}" for name, headers in _ENGLISH.items()}
+# A file that was made for WooCommerce's importer may have no IDs.
+_COLUMNS |= {"categories": _COLUMNS["category"], MARK: f"{_COLUMNS['number']},{_COLUMNS['visibility']}"}
+LAYOUT = Layout("WooCommerce", _COLUMNS, required=["id", MARK, "type", "price"])
 
 
 def products(source: Source) -> list[ProductRow]:
@@ -69,6 +69,10 @@ def products(source: Source) -> list[ProductRow]:
     rows = {line: row for row, line in enumerate(table.lines)}
     numbers, kinds, parents, members = (table[name] for name in ("number", "type", "group", "members"))
     named = {name: each for each in entries for name in (f"id:{numbers[rows[each.line]]}", each.id) if name}
+    parents_and_members = {name.strip() for cell in {*parents, *members} for name in (cell, *cell.split(","))} - {""}
+    for line, sku, number, group in zip(table.lines, table["id"], numbers, parents, strict=True):
+        if group or not parents_and_members.isdisjoint([sku, f"id:{number}"]):
+            table.report.variant_lines.add(line)
     variants, found = defaultdict(list), {}
     for entry in entries:
         row = rows[entry.line]

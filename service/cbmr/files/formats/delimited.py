@@ -3,61 +3,77 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
-from cbmr.errors import Invalid
+from cbmr import limits
+from cbmr.errors import Invalid, TooLarge
 from cbmr.files.options import Options
 from cbmr.files.report import RowReport
 from cbmr.files.table import DETAILS, HeaderFinder, Table
 from cbmr.files.text import Decoded
 
 _DELIMITERS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV"}
-_CHARS_AT_ONCE = 1 << 20
 _ROWS_AT_ONCE = 20_000
 
 # Product descriptions run past the module's default of 128 KiB.
-csv.field_size_limit(2**24)
+csv.field_size_limit(limits.CELL_CHARS)
 
 
 def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
-    text = decoded.text
     for delimiter, container in _DELIMITERS.items():
-        head = csv.reader(io.StringIO(text[:200_000], newline=""), delimiter=delimiter, skipinitialspace=True)
-        if (found := finder.find(head)) is None:
+        if (found := finder.find(_first_rows(decoded, delimiter))) is None:
             continue
         above, header = found
-        table = Table(header, container, decoded.encoding, [], {}, RowReport(options.skip_bad_rows))
-        lines, quoting = _lines(text, delimiter, options.progress), _quoting(text, delimiter)
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting)
-        _fill(table, reader, above, unfinished=not text.endswith(("\n", "\r")))
+        table = Table(header, container, decoded.encoding, [], {}, RowReport())
+        unfinished = not decoded.data[-8:].rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+        _fill(table, _reader(decoded, delimiter, options), above, unfinished=unfinished)
         return table
     raise finder.failure()
 
 
-def _quoting(text: str, delimiter: str) -> Any:
+def rows_without_header(decoded: Decoded, options: Options) -> Iterator[tuple[int, list[str]]]:
+    """Each row with its line. The delimiter is the one that the start of the file has most of."""
+    reader = _reader(decoded, max(_DELIMITERS, key=decoded.head.count), options)
+    try:
+        for record in reader:
+            yield reader.line_num, record
+    except csv.Error as error:
+        raise _unreadable(reader.line_num, error) from None
+
+
+def _first_rows(decoded: Decoded, delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(decoded.head, newline=""), delimiter=delimiter, skipinitialspace=True)
+
+
+def _reader(decoded: Decoded, delimiter: str, options: Options) -> Any:
+    # Spaces after a closing quote would fail the strict reading that catches an unclosed one.
+    spaces = re.compile(rf'" +(?=[\r\n]|\Z|[{delimiter}] *")')
+    pieces = (io.StringIO(spaces.sub('"', piece), newline="") for piece in decoded.pieces(options.progress))
+    quoting = _quoting(decoded, delimiter)
+    return csv.reader(
+        chain.from_iterable(pieces), delimiter=delimiter, skipinitialspace=True, strict=True, quoting=quoting
+    )
+
+
+def _quoting(decoded: Decoded, delimiter: str) -> Any:
     """Feeds write quotes as they are. That reading is safe only if every line then has all its cells."""
-    if delimiter == "\t" and '"' in text:
-        lines = [line for line in text.split("\n") if line.strip()]
-        cells = (cell.strip() for line in lines for cell in line.split("\t"))
-        bare = any(cell.startswith('"') and not re.fullmatch(r'"([^"]|"")*"', cell) for cell in cells)
-        if bare and len({line.count("\t") for line in lines}) == 1:
-            return csv.QUOTE_NONE
-    return csv.QUOTE_MINIMAL
+    if delimiter != "\t" or b'"' not in decoded.data:
+        return csv.QUOTE_MINIMAL
+    is_bare, widths = False, set()
+    for line in (line for piece in decoded.pieces() for line in piece.split("\n") if line.strip()):
+        widths.add(line.count("\t"))
+        cells = map(str.strip, line.split("\t"))
+        is_bare = is_bare or any(cell.startswith('"') and not re.fullmatch(r'"([^"]|"")*"', cell) for cell in cells)
+    return csv.QUOTE_NONE if is_bare and len(widths) == 1 else csv.QUOTE_MINIMAL
 
 
-def _lines(text: str, delimiter: str, progress: Callable[[float], None]) -> Iterator[str]:
-    def pieces() -> Iterator[io.StringIO]:
-        start = 0
-        while start < len(text):
-            end = text.find("\n", start + _CHARS_AT_ONCE) + 1 or len(text)
-            # Spaces after a closing quote would fail the strict reading that catches an unclosed one.
-            yield io.StringIO(re.sub(rf'" +(?=[\r\n]|\Z|[{delimiter}] *")', '"', text[start:end]), newline="")
-            progress((start := end) / len(text))
-
-    return chain.from_iterable(pieces())
+def _unreadable(line: int, error: csv.Error) -> Invalid | TooLarge:
+    if "field limit" in str(error):
+        return TooLarge(f"line {line}: a cell is longer than the limit of {limits.CELL_CHARS:,} characters")
+    return Invalid(f"line {line}: a quote is unclosed or misplaced, or the file is cut off ({error})")
 
 
 def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
@@ -66,7 +82,7 @@ def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
     columns: dict[str, list[str]] = {name: [] for name in header.places}
     rows: list[tuple[str, ...]] = []
     price = header.places.get("price") if reader.dialect.delimiter == "," else None
-    end = size = 0
+    end = size = held = 0
     try:
         for _ in islice(reader, above + 1):
             end = reader.line_num
@@ -80,10 +96,13 @@ def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
             if (record[0].strip() or "".join(record).strip()) and record != heading:
                 table.lines.append(line)
                 rows.append(pick(record))
-                if len(rows) == _ROWS_AT_ONCE:
-                    _extend(columns, rows)
+            if len(rows) == _ROWS_AT_ONCE and (held := held + _extend(columns, rows)) > limits.COLUMN_BYTES:
+                raise TooLarge(
+                    f"by line {end:,}, its columns take more than the limit of {limits.COLUMN_BYTES:,} bytes of "
+                    "memory; split the file, and import each part"
+                )
     except csv.Error as error:
-        raise Invalid(f"line {end + 1}: a quote is unclosed or misplaced, or the file is cut off ({error})") from None
+        raise _unreadable(end + 1, error) from None
     last_needed = max(place for name, place in header.places.items() if name not in DETAILS)
     if unfinished and size <= last_needed and table.lines[-1:] == [end]:
         table.report.bad(end, "fewer cells than the header has, and no line ending: the file looks cut off")
@@ -96,15 +115,17 @@ def _splits_price(record: list[str], place: int | None) -> bool:
     return place is not None and bool(re.fullmatch(r"\d+,\d{2,3}(\.\d+)?", ",".join(record[place : place + 2])))
 
 
-def _extend(columns: dict[str, list[str]], rows: list[tuple[str, ...]]) -> None:
+def _extend(columns: dict[str, list[str]], rows: list[tuple[str, ...]]) -> int:
+    """Returns the bytes of memory that the new cells take."""
+    size = 0
     for (name, column), raw in zip(columns.items(), zip(*rows, strict=True), strict=False):
         cells = list(map(str.strip, raw))
         # A leading apostrophe is a spreadsheet's mark for "this is text", and ="007" is an exporter's.
         if name != "title" and re.search("\0(?:'|=\")", "\0" + "\0".join(cells)):
             cells = [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell.removeprefix("'") for cell in cells]
-        # Equal cells share one string, where they are many.
-        if len(set(cells[:200])) < 190 or len(column) > 10 * _ROWS_AT_ONCE:
-            seen: dict[str, str] = {}
-            cells = list(map(seen.setdefault, cells, cells))
-        column += cells
+        # Equal cells share one string.
+        seen: dict[str, str] = {}
+        column += map(seen.setdefault, cells, cells)
+        size += sum(map(str.__sizeof__, seen)) + 8 * len(cells)
     rows.clear()
+    return size

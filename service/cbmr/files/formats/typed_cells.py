@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
-from cbmr.files.options import Options
 from cbmr.files.report import RowReport
 from cbmr.files.table import AMOUNTS, EXACT, MEMBER, Header, HeaderFinder, Table
 
@@ -34,14 +33,14 @@ def cell(value: object, *, amount: bool = False) -> str:
 
 
 def table_of(
-    header: Header, rows: Iterable[tuple[int, Sequence[object]]], container: str, encoding: str | None, options: Options
+    header: Header, rows: Iterable[tuple[int, Sequence[object]]], container: str, encoding: str | None
 ) -> Table:
     numbered = list(rows)
     columns: dict[str, Sequence[str]] = {
         name: [cell(row[place], amount=name in AMOUNTS) for _, row in numbered] for name, place in header.places.items()
     }
     lines = [number for number, _ in numbered]
-    return Table(header, container, encoding, lines, columns, RowReport(options.skip_bad_rows))
+    return Table(header, container, encoding, lines, columns, RowReport())
 
 
 def table_of_objects(
@@ -49,7 +48,6 @@ def table_of_objects(
     finder: HeaderFinder,
     container: str,
     encoding: str,
-    options: Options,
 ) -> Table:
     keys = list(dict.fromkeys(key for _, fields in objects for key in fields))
     if (header := finder.match(keys)) is None:
@@ -58,4 +56,4 @@ def table_of_objects(
     cells = [*used, *(key for key in keys if key not in used)]
     header = Header(header.layout, cells, {name: used.index(keys[place]) for name, place in header.places.items()})
     rows = ((number, [fields.get(key) for key in used]) for number, fields in objects)
-    return table_of(header, rows, container, encoding, options)
+    return table_of(header, rows, container, encoding)

@@ -1,20 +1,18 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-import re
-import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import date
 
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from cbmr import limits
-from cbmr.errors import Invalid, TooLarge
-from cbmr.files.formats.number_formats import as_shown, column_number, formats_of
+from cbmr.errors import Invalid
+from cbmr.files.formats.number_formats import as_shown, formats_of
+from cbmr.files.formats.sheet_sizes import require_compact
 from cbmr.files.formats.typed_cells import cell, table_of
 from cbmr.files.options import Options
 from cbmr.files.table import AMOUNTS, HeaderFinder, Table
-from cbmr.files.text import ZIP, damaged_archives
+from cbmr.files.text import ZIP
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -26,7 +24,7 @@ def is_workbook(data: bytes) -> bool:
 
 def read(data: bytes, finder: HeaderFinder, options: Options) -> Table:
     if data.startswith(ZIP):
-        _require_compact(data)
+        require_compact(data)
     found = []
     for name, rows in _sheets(data, options.sheet):
         if (match := finder.find([cell(value) for value in row] for row in rows)) is not None:
@@ -52,7 +50,7 @@ def read(data: bytes, finder: HeaderFinder, options: Options) -> Table:
         for number, row in enumerate(rows[above + 1 :], above + 2)
         if row != rows[above] and any(map(cell, row))
     ]
-    table = table_of(header, numbered, f"workbook, sheet {name}", None, options)
+    table = table_of(header, numbered, f"workbook, sheet {name}", None)
     table.report.noun = "row"
     for field in filter(header.places.__contains__, ("id", "sku", "item")):
         for number, row in numbered:
@@ -76,21 +74,3 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[tuple[str, Sequence[Seq
         raise Invalid("the workbook has a password; save a copy without it") from None
     except CalamineError as error:
         raise Invalid(f"not a workbook that can be read: {str(error)[:100]}") from None
-
-
-def _require_compact(data: bytes) -> None:
-    """A sheet is read as one rectangle, so a single far cell in a tiny file could take all memory."""
-    with damaged_archives(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                rows, letters = 0, set()
-                # Cells with only a style end in "/>", and take no room.
-                for match in re.finditer(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', archive.read(name)):
-                    rows = max(rows, int(match[2]))
-                    letters.add(match[1])
-                columns = max(map(column_number, letters), default=0)
-                if rows * columns > limits.SHEET_CELLS:
-                    raise TooLarge(
-                        f"a sheet spans {rows:,} rows and {columns:,} columns, past the limit of "
-                        f"{limits.SHEET_CELLS:,} cells; delete stray cells, or save it as CSV"
-                    )

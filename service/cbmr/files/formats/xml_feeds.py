@@ -71,4 +71,4 @@ def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
         raise Invalid(f"line {error.getLineNumber()}: the XML is damaged or cut off: {error.getMessage()}") from None
     if not entries.found:
         raise Invalid("XML or HTML with no <item> or <entry>, so not a product feed")
-    return table_of_objects(entries.found, finder, "XML", decoded.encoding, options)
+    return table_of_objects(entries.found, finder, "XML", decoded.encoding)

@@ -12,9 +12,11 @@ from typing import NamedTuple
 from cbmr import limits
 from cbmr.errors import Invalid
 from cbmr.files import dates
+from cbmr.files.advice import require_sound_rows
 from cbmr.files.formats.detect import read_table
 from cbmr.files.options import Options
 from cbmr.files.orders import plain, shopify
+from cbmr.files.orders.tables import order_table
 from cbmr.files.report import Reading
 from cbmr.files.table import Table
 from cbmr.files.text import in_bulk, named_errors, read_bytes
@@ -68,13 +70,14 @@ class OrderLine(NamedTuple):
 @in_bulk()
 def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
     """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
-    table = read_table(data, [shopify.LAYOUT, plain.LAYOUT], options)
+    table = order_table(data, lambda name: resolve(name, name) is not None, options)
     if whole := {cell: name for cell in set(table["order"]) if (name := _whole(cell)) != cell}:
         table.columns["order"] = list(map(whole.get, table["order"], table["order"]))
     times = _times(table, options)
     names, baskets = table["order"], dict[str, set[str]]()
     for row, item_id in _sold(table, positive(table, "price", money=True), resolve):
         baskets.setdefault(names[row], set()).add(item_id)
+    require_sound_rows(table, options)
     orders = [PastOrder(name, times.get(name), frozenset(item_ids)) for name, item_ids in baskets.items()]
     return OrderFile(orders, len(set(names) - {""}), table.reading(), _customers(table))
 
@@ -103,6 +106,7 @@ def read_order_lines(path: Path, currency: Currency, options: Options | None = N
             )
             for row, item in sold
         ]
+        require_sound_rows(table, options)
         if not lines:
             raise Invalid("no line is a sale of a product")
         return lines, table.reading()

@@ -1,0 +1,74 @@
+"""BigCommerce's product exports, older and newer. A product's row is followed by its variants and pictures."""
+
+from cbmr.files.catalogs.details import split_at
+from cbmr.files.catalogs.products import ProductRow, Source
+from cbmr.files.catalogs.variant_rows import Kind, gathered, product_rows, runs
+from cbmr.files.table import MARK, Layout
+from cbmr.files.values import flags, positive
+
+LAYOUT = Layout(
+    "BigCommerce",
+    {
+        MARK: "inventory tracking, product code sku",
+        "type": "item type, item",
+        "id": "product id, id",
+        "sku": "product code sku, sku",
+        "title": "product name, name",
+        "price": "price",
+        "sale_price": "sale price",
+        "tracker": "track inventory, inventory tracking",
+        "stock": "current stock level, current stock",
+        "visible": "product visible, is visible",
+        "available": "allow purchases",
+        "url": "product url",
+        "image_url": "product image url 1, product image file 1, internal image url export, image url import",
+        "categories": "category, categories",
+        "brand": "brand name",
+        "tags": "search keywords",
+        "cost": "cost price",
+    },
+    required=[MARK, "type", "title", "price"],
+)
+_KINDS: dict[str, Kind] = {"product": "product", "variant": "variant", "sku": "variant"}
+# Which rows' stock counts, for each way of tracking it.
+_COUNTED = {"product": "product", "by product": "product", "variant": "variant", "by option": "variant"}
+
+
+def products(source: Source) -> list[ProductRow]:
+    table = source.table
+    kinds = [_KINDS.get(cell.casefold(), "other") for cell in table["type"]]
+    keys = runs(kind == "product" for kind in kinds)
+    for line, cell, price in zip(table.lines, table["type"], table["price"], strict=True):
+        if cell.casefold() == "rule" and price:
+            table.report.note(line, "price: a rule that changes it for some options is not applied")
+    # A variant's price of zero means that it has the product's.
+    table.columns["price"] = ["" if kind == "other" else cell for cell, kind in zip(table["price"], kinds, strict=True)]
+    prices = [
+        price if kind == "product" else price or None
+        for price, kind in zip(source.current_prices(), kinds, strict=True)
+    ]
+    trackers = zip(keys, kinds, table["tracker"], strict=True)
+    counted = {key: _COUNTED.get(cell.casefold()) for key, kind, cell in trackers if kind == "product"}
+    stocked = [
+        has_stock or counted.get(key) != kind
+        for has_stock, key, kind in zip(positive(table, "stock"), keys, kinds, strict=True)
+    ]
+    rows = product_rows(
+        table,
+        # A variant's number may be that of another product.
+        names=[
+            (number if kind == "product" else "", sku)
+            for number, sku, kind in zip(table["id"], table["sku"], kinds, strict=True)
+        ],
+        prices=prices,
+        available=map(all, zip(stocked, flags(table, "visible"), flags(table, "available"), strict=True)),
+        details=source.details(categories=_paths),
+        urls=[source.link(cell) if "://" in cell or source.options.shop_url else None for cell in table["url"]],
+        images=[cell if "://" in cell else None for cell in table["image_url"]],
+    )
+    return gathered(rows, keys, kinds, table.report)
+
+
+def _paths(cell: str) -> tuple[str, ...]:
+    """The newer export gives only the categories' numbers."""
+    return tuple(path.replace("/", " > ").replace("\\ > ", "/") for path in split_at(";")(cell))

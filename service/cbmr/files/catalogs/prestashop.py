@@ -1,0 +1,69 @@
+"""PrestaShop's list of products as its back office exports it, and the table that its importer takes."""
+
+from decimal import Decimal
+
+from cbmr.files.catalogs.products import ProductRow, Source, first_of
+from cbmr.files.catalogs.variant_rows import discounted, numbers, product_rows, with_distinct_ids
+from cbmr.files.table import MARK, Layout
+from cbmr.files.values import flags, positive
+
+LAYOUT = Layout(
+    "PrestaShop",
+    {
+        MARK: "active 0/1, price tax excl, base price",
+        "id": "product id, id",
+        "sku": "reference",
+        "title": "name",
+        # Shoppers see the price with tax.
+        "price": "price tax incl, price tax included, final price, price tax excluded or price tax included, "
+        "price tax excl, price tax excluded, price",
+        "discount": "discount amount",
+        "percent": "discount percent",
+        "sale_from": "discount from yyyy-mm-dd",
+        "sale_to": "discount to yyyy-mm-dd",
+        "status": "active 0/1, status",
+        "available": "available for order 0 no 1 yes",
+        "visible": "visibility",
+        "stock": "quantity",
+        "oversell": "out of stock action, action when out of stock, out of stock",
+        "image_url": "image urls xyz, image",
+        "categories": "categories xyz, category",
+        "tags": "tags xyz",
+        "brand": "brand, manufacturer",
+        "related": "accessories xyz",
+        "cost": "wholesale price, cost price",
+    },
+    required=[MARK, "title", "price", "categories"],
+)
+_ORDERS_ALLOWED = "1"
+
+
+def products(source: Source) -> list[ProductRow]:
+    table = source.table
+    if "excl" in (heading := table.heading("price").casefold()) and "incl" not in heading:
+        table.report.note(table.lines[0], "price: the file has prices only without tax, and shoppers will see those")
+    listed, amounts, percents = source.current_prices(), numbers(source, "discount"), numbers(source, "percent")
+    # Where both are given, PrestaShop takes the amount.
+    percents = [Decimal(0) if amount else percent for amount, percent in zip(amounts, percents, strict=True)]
+    running = source.sales_running([bool(amount or percent) for amount, percent in zip(amounts, percents, strict=True)])
+    stocked = [
+        has_stock or action == _ORDERS_ALLOWED
+        for has_stock, action in zip(positive(table, "stock"), table["oversell"], strict=True)
+    ]
+    checks = [stocked, flags(table, "status"), flags(table, "available"), flags(table, "visible", no=["none"])]
+    rows = product_rows(
+        table,
+        names=zip(table["id"], table["sku"], strict=True),
+        prices=[
+            discounted(source, price, amount, percent) if is_on else price
+            for price, amount, percent, is_on in zip(listed, amounts, percents, running, strict=True)
+        ],
+        available=map(all, zip(*checks, strict=True)),
+        details=source.details(),
+        urls=[
+            source.page(f"index.php?controller=product&id_product={cell}") if cell.isdigit() else None
+            for cell in table["id"]
+        ],
+        images=[first_of(cell) if "://" in cell else None for cell in table["image_url"]],
+    )
+    return with_distinct_ids(rows, table.report)

@@ -1,0 +1,131 @@
+"""For exports in which a product's row is followed by rows for its variants and pictures."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import ROUND_HALF_UP, Decimal
+from itertools import repeat
+from typing import Literal
+
+from cbmr.files.catalogs.details import Details
+from cbmr.files.catalogs.products import ProductRow, Source, fold
+from cbmr.files.report import RowReport
+from cbmr.files.table import Table
+from cbmr.files.values import amounts
+
+Kind = Literal["product", "variant", "other"]
+
+
+def product_rows(
+    table: Table,
+    *,
+    names: Iterable[Sequence[str]],
+    prices: Iterable[int | None],
+    available: Iterable[bool],
+    details: Sequence[Details],
+    urls: Iterable[str | None] | None = None,
+    images: Iterable[str | None] | None = None,
+) -> list[ProductRow]:
+    """`names` gives each row's ids, the best first. The first of its categories becomes its category."""
+    given = [[name for name in each if name] for each in names]
+    return list(
+        map(
+            ProductRow,
+            table.lines,
+            [each[0] if each else "" for each in given],
+            [title or None for title in table["title"]],
+            prices,
+            urls or repeat(None),
+            images or repeat(None),
+            [next(iter(each.categories), None) for each in details],
+            available,
+            [each[1:] for each in given],
+            details,
+        )
+    )
+
+
+def runs(starts: Iterable[object]) -> list[int]:
+    """A key for each row, which changes wherever a product starts."""
+    keys = [0]
+    for start in starts:
+        keys.append(keys[-1] + bool(start))
+    return keys[1:]
+
+
+def gathered(
+    rows: Sequence[ProductRow], keys: Iterable[object], kinds: Iterable[Kind], report: RowReport
+) -> list[ProductRow]:
+    """Makes one item of the rows of each key. A variant without a price has its product's."""
+    groups: defaultdict[object, list[tuple[ProductRow, Kind]]] = defaultdict(list)
+    for row, key, kind in zip(rows, keys, kinds, strict=True):
+        groups[key].append((row, kind))
+    found = []
+    for group in groups.values():
+        lines = {row.line for row, _ in group}
+        if len(lines) > 1:
+            report.variant_lines |= lines
+        own = [row for row, kind in group if kind == "product"]
+        if len(own) != 1 or not lines.isdisjoint(report.bad_lines):
+            cause = (
+                "its product has no row of its own, or several"
+                if len(own) != 1
+                else "another row of its product is bad"
+            )
+            for line in sorted(lines):
+                report.bad(line, cause)
+            continue
+        product = own[0]._replace(
+            image_url=own[0].image_url or next((row.image_url for row, _ in group if row.image_url), None)
+        )
+        variants = [
+            row._replace(title=None, price=product.price if row.price is None else row.price)
+            for row, kind in group
+            if kind == "variant"
+        ]
+        if any(each.price for each in variants):
+            # A free sample, or a choice that was never priced, must not keep the product off every page.
+            variants = [each._replace(price=each.price or None) for each in variants]
+        found.append(fold(product, variants) if variants else product)
+    return with_distinct_ids(found, report)
+
+
+def of_variants(
+    rows: Sequence[ProductRow], keys: Sequence[object], listed: Sequence[bool], report: RowReport
+) -> list[ProductRow]:
+    """Where every row is a variant, and the first of each key describes the product as well."""
+    firsts = {key: place for place, key in reversed(list(enumerate(keys)))}
+    own = [rows[place]._replace(available=listed[place]) for place in sorted(firsts.values())]
+    kinds: list[Kind] = ["product"]
+    kinds = kinds * len(own) + ["variant"] * len(rows)
+    return gathered([*own, *rows], [*dict.fromkeys(keys), *keys], kinds, report)
+
+
+def with_distinct_ids(products: Iterable[ProductRow], report: RowReport) -> list[ProductRow]:
+    """These platforms need no SKU, and let products share one. Such a product takes its next name, or its title."""
+    found: dict[str, ProductRow] = {}
+    for product in products:
+        if product.line in report.bad_lines:
+            continue
+        names = list(dict.fromkeys(filter(None, [product.id, *product.aliases])))
+        if name := next((each for each in (*names, product.title) if each and each not in found), None):
+            found[name] = product._replace(
+                id=name, aliases=[each for each in names if each != name and each not in found]
+            )
+        elif names or product.title:
+            report.leave_out(product.line, "repeats another product's id and title")
+        else:
+            report.bad(product.line, "id: empty, and so is the title")
+    return list(found.values())
+
+
+def numbers(source: Source, field: str) -> list[Decimal]:
+    """A column that changes the price. A blank is zero."""
+    known = amounts(source.table, [field, "price"], source.currency, source.options.decimal)
+    return [known.get(cell, Decimal(0)) for cell in source.table[field]]
+
+
+def discounted(source: Source, price: int | None, amount: Decimal, percent: Decimal) -> int | None:
+    if price is None:
+        return None
+    left = price * (1 - percent / 100) - amount.scaleb(source.currency.decimals)
+    return max(int(left.to_integral_value(ROUND_HALF_UP)), 0)

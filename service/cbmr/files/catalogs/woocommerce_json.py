@@ -1,0 +1,93 @@
+"""WooCommerce's products as its REST API and its Store API list them. Both give the price of the moment."""
+
+import re
+from decimal import Decimal
+
+from cbmr.files.catalogs.details import uncut
+from cbmr.files.catalogs.products import ProductRow, Source, first_of
+from cbmr.files.catalogs.variant_rows import Kind, gathered, product_rows
+from cbmr.files.table import EXACT, MEMBER, Layout, Table
+from cbmr.files.values import flags
+
+_SHARED = {
+    "id": "sku",
+    "number": "id",
+    "group": "parent id, parent",
+    "title": "name",
+    "url": "permalink",
+    "image_url": "images, image",
+    "categories": "categories",
+    "tags": "tags",
+    "brand": "brands",
+}
+REST = Layout(
+    "WooCommerce REST",
+    {
+        **_SHARED,
+        "price": "price",
+        "status": "status",
+        "visible": "catalog visibility",
+        "available": "stock status, in stock",
+        "password": "post password",
+        "external_url": "external url",
+        "upsells": "upsell ids",
+        "cross_sells": "cross sell ids",
+    },
+    required=["number", "price", "url", "visible"],
+)
+STORE = Layout(
+    "WooCommerce Store",
+    {
+        **_SHARED,
+        "price": "prices.price",
+        "decimals": "prices.currency minor unit",
+        "currency": "prices.currency code",
+        "available": "is in stock",
+    },
+    required=["number", "price", "decimals"],
+    opens="prices",
+)
+
+
+def products(source: Source) -> list[ProductRow]:
+    table = source.table
+    source.require_own_currency()
+    if "decimals" in table.columns:
+        table.columns["price"] = list(map(_from_minor_units, table["price"], table["decimals"]))
+    # Whatever the shop's language, its API writes a decimal point.
+    table.columns["price"] = [EXACT + cell if re.fullmatch(r"\d+\.\d+", cell) else cell for cell in table["price"]]
+    _name_related_by_sku(table)
+    checks = [flags(table, "status", no=["future", "trash"]), flags(table, "visible"), flags(table, "available")]
+    rows = product_rows(
+        table,
+        names=zip(table["id"], table["number"], strict=True),
+        prices=source.current_prices(),
+        available=map(all, zip(*checks, [not cell for cell in table["password"]], strict=True)),
+        details=source.details(categories=uncut),
+        urls=[source.link(other or own) for other, own in zip(table["external_url"], table["url"], strict=True)],
+        images=[source.link(first_of(cell, MEMBER)) for cell in table["image_url"]],
+    )
+    # A product's number names it only if it has no SKU, as in the CSV export and in webhooks.
+    rows = [row._replace(aliases=()) if sku else row for row, sku in zip(rows, table["id"], strict=True)]
+    numbers = set(table["number"])
+    kinds: list[Kind] = ["variant" if cell and cell in numbers else "product" for cell in table["group"]]
+    keys = [
+        parent if kind == "variant" else number
+        for parent, number, kind in zip(table["group"], table["number"], kinds, strict=True)
+    ]
+    return gathered(rows, keys, kinds, table.report)
+
+
+def _from_minor_units(cell: str, decimals: str) -> str:
+    digits = cell.removeprefix(EXACT)
+    if not re.fullmatch(r"[0-9]{1,18} [0-9]", f"{digits} {decimals}"):
+        return cell
+    return f"{EXACT}{Decimal(digits).scaleb(-int(decimals)):f}"
+
+
+def _name_related_by_sku(table: Table) -> None:
+    skus = dict(zip(table["number"], table["id"], strict=True))
+    for field in table.columns.keys() & {"upsells", "cross_sells"}:
+        table.columns[field] = [
+            "".join(MEMBER + (skus.get(each) or each) for each in uncut(cell)) for cell in table[field]
+        ]

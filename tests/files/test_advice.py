@@ -1,0 +1,105 @@
+"""Each refusal's advice is followed to the letter, and must lead to the right catalog."""
+
+import re
+
+import pytest
+
+from cbmr import limits
+from cbmr.errors import Invalid, TooLarge
+from tests.files.test_catalogs import read, workbook, zipped
+
+
+def table(header, row, count=6):
+    return "\n".join([header, *(row.format(number) for number in range(count))]) + "\n"
+
+
+def refusal(content):
+    with pytest.raises(Invalid) as refused:
+        read(content)
+    return str(refused.value)
+
+
+def options_for(flag):
+    name, _, value = flag.removeprefix("--").partition(" ")
+    return {"columns": [value]} if name == "column" else {name.replace("-", "_"): value or True}
+
+
+SHEET = [["id", "title", "price"], *([f"a{number}", "Mug", 5] for number in range(6))]
+
+
+@pytest.mark.parametrize(
+    ("content", "named", "flag"),
+    [
+        (table("SKU,Token,title,price", ",a{},Mug,5"), "'SKU'", "--column id=Token"),
+        (table("SKU,Nr,title,price", '"S{0},L{0}",a{0},Mug,5'), "'SKU'", "--column id=Nr"),
+        (table("id,title,Price,Preis", "a{},Mug,0.00,5"), "'Price'", "--column price=Preis"),
+        (table("id,title,Price,Preis", "a{},Mug,,5"), "'Price'", "--column price=Preis"),
+        (table("id,title,Preis", "a{},Mug,5"), "Preis", "--column price=Preis"),
+        (table("id,Title,Name,price", "a{},,Mug,5"), "'Title'", "--column title=Name"),
+        (table("id,title,price,Quantity", "a{},Mug,5,100 ML"), "'Quantity'", "--column stock="),
+        (table("id,title,price,Status,Qty", "a{},Mug,5,active,0"), "'Qty'", "--column stock="),
+        (table("id,title,price,Status", "a{},Mug,5,used"), "'Status'", "--column status="),
+        (table("id,title,price,Link", "a{},Mug,5,/mug"), "'Link'", "--shop-url https://s.example"),
+        (table("id,title,price", 'a{},Mug,"5,000"'), "5,000", "--decimal comma"),
+        (table("id,title,price,sale price,sale end", "a{},Mug,5,4,03/04/2020"), "03/04", "--dates day-first"),
+        (table("id,title,price,note", "a{},Mug,5,Чайник").encode("cp1251"), "line 2", "--encoding cp1251"),
+        (workbook(SHEET, SHEET[:2]), "'S1'", "--sheet S1"),
+        (table("id,title,price", "a{},Mug,5") + "b,Pot,ask\n", "'price'", "--skip-bad-rows"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and value.startswith("--") else "",
+)
+def test_following_the_advice_gives_the_right_catalog(content, named, flag):
+    said = refusal(content)
+    assert named in said
+    assert re.match(r"--column \w+=|--[\w-]+", flag)[0] in said
+    assert ("--skip-bad-rows" in said, "status=" in said) == (flag == "--skip-bad-rows", "status=" in flag)
+    found = [(item.id, item.title, item.price, item.available) for item in read(content, **options_for(flag))]
+    assert found == [(f"a{number}", "Mug", 5, True) for number in range(6)]
+
+
+def test_a_catalog_that_is_really_sold_out_loads_on_request():
+    content = table("id,price,stock", "a{},5,0")
+    assert "6 of 6 items are hidden or sold out" in (said := refusal(content))
+    assert "--accept-unusual" in said
+    assert [item.available for item in read(content, accept_unusual=True)] == [False] * 6
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("Handle,Variant Price", "a{},5", 20) + "a0,ask\n",
+        table("id,parent sku,price", "a{},,5", 20) + "b,a0,ask\n",
+        table("ID,Type,SKU,Regular price,Parent", "{0},simple,a{0},5,", 20) + "99,variation,b,ask,a0\n",
+        table("handleId,fieldType,price,inventory", "a{},Product,5,1", 20) + "a0,Variant,,some\n",
+        table("id,price", "a{},5", 20) + "a0,6\n",
+    ],
+    ids=["Shopify", "plain", "WooCommerce", "Wix", "two prices"],
+)
+def test_skipping_is_not_advised_where_it_would_change_another_item(content):
+    assert re.search("correct the rows? in the file$", refusal(content))
+
+
+def open_document(rows):
+    tables = 'xmlns:table="urn:oasis:names:tc:opendocument:xmlns:table:1.0"'
+    return zipped(**{"content.xml": f"<sheets {tables}><table:table>{rows}</table:table></sheets>"})
+
+
+def test_what_would_take_too_much_memory_is_refused_with_its_cause(monkeypatch):
+    far = (
+        '<table:table-row table:number-rows-repeated="99999"><table:table-cell/></table:table-row><table:table-row>'
+        '<table:table-cell table:number-columns-repeated="899"/><table:table-cell office:value="1"/></table:table-row>'
+    )
+    with pytest.raises(TooLarge, match="100,000 rows and 900 columns"):
+        read(open_document(far))
+    with pytest.raises(TooLarge, match="line 2: a cell is longer than the limit"):
+        read(f"id,price,description\na,1,{'x' * (limits.CELL_CHARS + 1)}\n")
+    monkeypatch.setattr(limits, "COLUMN_BYTES", 10**6)
+    with pytest.raises(TooLarge, match="by line 20,001, its columns take more"):
+        read(table("id,title,price", "a{0},Mug {0} 😀,5", 20_001))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_file_of_several_pieces_loses_nothing_at_their_seams(encoding):
+    title = "😀é" * 300 + "\nend"
+    items = read(table("id,title,price", f'a{{}},"{title}",5', 1500).encode(encoding))
+    assert (len(items), {item.title for item in items}) == (1500, {title})
