@@ -65,7 +65,7 @@ def main() -> None:
     with gzip.open(parser.parse_args().file, "rt", encoding="utf-8", newline="") as file:
         rows = list(csv.reader(file))
     products = {row[1]: row[2] for row in rows[1:] if row[1][0].isdigit() and row[2]}
-    for count in (10_000, 100_000):
+    for count in (10_000, 100_000, 1_000_000):
         report("catalog", catalog(list(products.values()), count))
     items = [["id", "title", "price"], *([code, title, "1.00"] for code, title in products.items())]
     for count in (len(rows) // 10, len(rows)):

@@ -71,9 +71,10 @@ def test_a_catalog_that_is_really_sold_out_loads_on_request():
         table("id,parent sku,price", "a{},,5", 20) + "b,a0,ask\n",
         table("ID,Type,SKU,Regular price,Parent", "{0},simple,a{0},5,", 20) + "99,variation,b,ask,a0\n",
         table("handleId,fieldType,price,inventory", "a{},Product,5,1", 20) + "a0,Variant,,some\n",
+        table("handleId,fieldType,price", "a{},Product,5", 20) + "a0,Varaint,4\n",
         table("id,price", "a{},5", 20) + "a0,6\n",
     ],
-    ids=["Shopify", "plain", "WooCommerce", "Wix", "two prices"],
+    ids=["Shopify", "plain", "WooCommerce", "Wix", "unknown type", "two prices"],
 )
 def test_skipping_is_not_advised_where_it_would_change_another_item(content):
     assert re.search("correct the rows? in the file$", refusal(content))

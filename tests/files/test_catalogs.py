@@ -226,7 +226,7 @@ def test_an_excel_cell_is_read_as_it_is_shown():
         ("SKU,Parent SKU,Price,Available\nA,0,1,12\nB,0,2,0\n", {"A": ("1.00", True), "B": ("2.00", False)}),
         ('id\ttitle\tprice\na\t"Best mug\t2\nb\tpan 12"\t3\n', {"a": ("2.00", True), "b": ("3.00", True)}),
         ('"SKU" ; "Name" ; "Price"\n"A" ; "Mug" ; "12,50 Euro"\n', {"A": ("12.50", True)}),
-        ("id,price\na,1.23450E+03\n", {"a": ("1234.50", True)}),
+        ("id,price,stock\na,1.23450E+03,2E+00\nb,1,0.00E+00\n", {"a": ("1234.50", True), "b": ("1.00", False)}),
     ],
 )
 def test_what_a_plain_table_may_say(content, expected):

@@ -79,7 +79,8 @@ def positive(table: Table, name: str, *, money: bool = False) -> list[bool]:
     for cell in set(table[name]) - {""}:
         text = cell.removeprefix(EXACT).replace("\u2212", "-")
         digits = re.sub(r"^[^\d.,]+|[^\d.,]+$", "", text) if money else text.strip("()-")
-        if _COUNT.fullmatch(re.sub(r"(?<=\d)[Ee]\+\d+$", "", digits)) and not text.startswith("#"):
+        digits = re.sub(r"(?<=\d)[Ee]\+\d+$", "", digits)
+        if _COUNT.fullmatch(digits) and not text.startswith("#"):
             found[cell] = not re.search(r"[-(]", text.removesuffix(",-")) and bool(digits.strip("+0.,' "))
         elif name == "stock" and (word := _FLAGS.get(re.sub(r"[\s_]", "", cell.casefold()))) is not None:
             found[cell] = word

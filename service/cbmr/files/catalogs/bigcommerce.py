@@ -2,7 +2,7 @@
 
 from cbmr.files.catalogs.details import split_at
 from cbmr.files.catalogs.products import ProductRow, Source
-from cbmr.files.catalogs.variant_rows import Kind, gathered, product_rows, runs
+from cbmr.files.catalogs.variant_rows import Kind, gathered, kinds_of, product_rows, runs
 from cbmr.files.table import MARK, Layout
 from cbmr.files.values import flags, positive
 
@@ -29,14 +29,21 @@ LAYOUT = Layout(
     },
     required=[MARK, "type", "title", "price"],
 )
-_KINDS: dict[str, Kind] = {"product": "product", "variant": "variant", "sku": "variant"}
+_KINDS: dict[str, Kind] = {
+    "product": "product",
+    "variant": "variant",
+    "sku": "variant",
+    "image": "other",
+    "video": "other",
+    "rule": "other",
+}
 # Which rows' stock counts, for each way of tracking it.
 _COUNTED = {"product": "product", "by product": "product", "variant": "variant", "by option": "variant"}
 
 
 def products(source: Source) -> list[ProductRow]:
     table = source.table
-    kinds = [_KINDS.get(cell.casefold(), "other") for cell in table["type"]]
+    kinds = kinds_of(table, _KINDS)
     keys = runs(kind == "product" for kind in kinds)
     for line, cell, price in zip(table.lines, table["type"], table["price"], strict=True):
         if cell.casefold() == "rule" and price:

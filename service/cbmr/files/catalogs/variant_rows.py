@@ -1,7 +1,7 @@
 """For exports in which a product's row is followed by rows for its variants and pictures."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_HALF_UP, Decimal
 from itertools import repeat
 from typing import Literal
@@ -42,6 +42,13 @@ def product_rows(
             details,
         )
     )
+
+
+def kinds_of(table: Table, known: Mapping[str, Kind]) -> list[Kind]:
+    """Reads the column `type`. A row of an unknown type may be a variant, and so is not passed over."""
+    unknown = {cell for cell in set(table["type"]) if cell.casefold() not in known}
+    table.refuse("type", {cell: f"{cell[:40]!r} is none of {', '.join(known)}" for cell in unknown})
+    return [known.get(cell.casefold(), "other") for cell in table["type"]]
 
 
 def runs(starts: Iterable[object]) -> list[int]:

@@ -4,12 +4,13 @@ In the older export a variant has a surcharge, and the product a discount. In th
 """
 
 import re
+import unicodedata
 from decimal import Decimal
 from urllib.parse import quote
 
 from cbmr.files.catalogs.details import split_at
 from cbmr.files.catalogs.products import ProductRow, Source, first_of
-from cbmr.files.catalogs.variant_rows import Kind, discounted, gathered, numbers, product_rows
+from cbmr.files.catalogs.variant_rows import Kind, discounted, gathered, kinds_of, numbers, product_rows
 from cbmr.files.table import Layout
 from cbmr.files.values import flags, positive
 
@@ -34,13 +35,13 @@ LAYOUT = Layout(
     },
     required=["group", "type", "price"],
 )
-_KINDS: dict[str, Kind] = {"product": "product", "variant": "variant"}
+_KINDS: dict[str, Kind] = {"product": "product", "variant": "variant", "media": "other"}
 
 
 def products(source: Source) -> list[ProductRow]:
     table = source.table
     table.refuse("group", {"": "the handle is empty"})
-    handles, kinds = table["group"], [_KINDS.get(cell.casefold(), "other") for cell in table["type"]]
+    handles, kinds = table["group"], kinds_of(table, _KINDS)
     with_variants = {handle for handle, kind in zip(handles, kinds, strict=True) if kind == "variant"}
     # Where a product has variants, they hold its stock.
     stocked = [
@@ -77,7 +78,7 @@ def _prices(source: Source, kinds: list[Kind]) -> list[int | None]:
 
 def _slug(title: str) -> str:
     """The export has no link. Wix makes one from the name, unless the owner has changed it."""
-    return quote(re.sub(r"[\W_]+", "-", title.lower()).strip("-"))
+    return quote(re.sub(r"[\W_]+", "-", unicodedata.normalize("NFC", title).lower()).strip("-"))
 
 
 def _picture(cell: str) -> str | None:
