@@ -2,7 +2,7 @@
 
 import csv
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -183,3 +183,16 @@ def test_a_new_limit_replaces_the_old_and_a_category_may_hold_a_comma(sqlite_sho
     listed = words(shop, "/catalog", show="unavailable")
     assert ("00123 hidden by a rule" in listed, "mug" in listed) == (True, False)
     assert "Pin first" not in words(shop, "/product", id="mug", find="00123")
+
+
+def test_the_best_products_of_any_dates_count_each_day_once(sqlite_shops, noon, later, monkeypatch):
+    monkeypatch.setattr("cbmr.api.dashboard.figures._ITEMS", 1)
+    shop = sqlite_shops().stock({"daily": 1, "once": 16})
+    first = times.to_moment(times.now()).date()
+    for day in range(18):
+        for name in ["daily", *["once"] * (day == 8)]:
+            shop.report("purchase", f"{name}{day}", {"ref": shop.recommend(only=[name])[0]["ref"]})
+        later(day + 1)
+    for start, days, best in [(0, 15, "once"), (2, 15, "once"), (0, 17, "daily"), (1, 17, "daily")]:
+        dates = {"first": first + timedelta(start), "last": first + timedelta(start + days - 1)}
+        assert re.findall(r'product\?id=(\w+)"', shop.http.get("/dashboard/figures", params=dates).text) == [best]

@@ -36,6 +36,7 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_postings_partner_payable_at"), "postings", ["partner", "payable_at"])
     op.create_index(op.f("ix_claims_status"), "claims", ["status"])
+    op.create_index(op.f("ix_sales_order_id"), "sales", ["order_id"])
     _total_the_ledger()
 
 

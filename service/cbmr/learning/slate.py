@@ -8,18 +8,13 @@ from typing import Literal, NamedTuple, Protocol
 from cbmr.learning.counter_rows import Ints
 from cbmr.learning.counters import Add
 from cbmr.learning.lessons import Trace
+from cbmr.learning.ruling import Priced
 from cbmr.learning.shelf import Shelf
 
 Phase = Literal["train", "explore", "exploit", "pinned"]
 
 
-class Offered(Protocol):
-    @property
-    def seller(self) -> str: ...
-    @property
-    def item_id(self) -> str | None: ...
-    @property
-    def price(self) -> int | None: ...
+class Offered(Priced, Protocol):
     @property
     def title(self) -> str | None: ...
 

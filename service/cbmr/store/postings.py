@@ -104,8 +104,12 @@ def entries(connection: Connection, partner: str, start: int, end: int, most: in
 
 
 def latest(connection: Connection, partner: str, order_id: str | None, most: int) -> Sequence[Row[Any]]:
-    chosen = _entries(partner) if order_id is None else _entries(partner).where(tables.sales.c.order_id == order_id)
-    return connection.execute(chosen.order_by(_TABLE.c.at.desc()).limit(most)).all()
+    if order_id is None:
+        return connection.execute(_entries(partner).order_by(_TABLE.c.at.desc()).limit(most)).all()
+    # Asked to sort them, the database would go through all of the partner's entries in the order of time.
+    of_order = select(tables.sales.c.id).where(tables.sales.c.order_id == order_id).correlate(None)
+    rows = connection.execute(_entries(partner).where(_TABLE.c.sale_id.in_(of_order)))
+    return sorted(rows, key=lambda row: -row.at)[:most]
 
 
 def _entries(partner: str) -> Any:

@@ -241,7 +241,7 @@ sales = Table(
     metadata,
     _text("id", primary_key=True),
     _text("ref", index=True),
-    _text("order_id"),
+    _text("order_id", index=True),
     _text("line_id", nullable=True),
     # own, owner, shower or relay
     _text("role"),

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, Row, func, select, union_all
 
 from cbmr.store import tables
-from cbmr.store.transaction import DAY, EVER, MINUTE, Transaction
+from cbmr.store.transaction import DAY, EVER, MINUTE, WEEK, Transaction
 
 _TABLE = tables.tallies
 _MINUTES_KEPT_MS = 2 * DAY
@@ -76,6 +76,23 @@ def sums(
     statement = select(_TABLE.c.name, func.sum(_TABLE.c.number), func.sum(_TABLE.c.amount)).where(*chosen)
     rows = connection.execute(statement.group_by(_TABLE.c.name))
     return {name: (int(number), int(amount)) for name, number, amount in rows}
+
+
+def greatest(connection: Connection, kind: str, days: range, most: int, *, has_weeks: bool) -> Sequence[str]:
+    """The names with the greatest amounts, then numbers. Whole weeks spare most of a long period's rows."""
+    first_week, end_of_weeks = -(-days.start // WEEK) * WEEK, days.stop // WEEK * WEEK
+    stretches = [(DAY, days.start, days.stop)]
+    if has_weeks and first_week < end_of_weeks:
+        stretches = [(DAY, days.start, first_week), (WEEK, first_week, end_of_weeks), (DAY, end_of_weeks, days.stop)]
+    of_kind = select(*_TABLE.c["name", "number", "amount"]).where(_TABLE.c.kind == kind)
+    rows = union_all(
+        *(
+            of_kind.where(_TABLE.c.span == span, _TABLE.c.start >= start, _TABLE.c.start < end)
+            for span, start, end in stretches
+        )
+    ).subquery()
+    order = func.sum(rows.c.amount).desc(), func.sum(rows.c.number).desc(), rows.c.name
+    return connection.execute(select(rows.c.name).group_by(rows.c.name).order_by(*order).limit(most)).scalars().all()
 
 
 def amount_after(connection: Connection, kind: str, name: str) -> int:

@@ -16,7 +16,7 @@ from cbmr.store.rows import Rows
 from cbmr.store.sql import Row, Statement, as_values, insertions, json_text, run_together
 
 # The spans of a tally
-EVER, MINUTE, DAY = 0, MINUTE_MS, DAY_MS
+EVER, MINUTE, DAY, WEEK = 0, MINUTE_MS, DAY_MS, 7 * DAY_MS
 # A longer key would not fit an index in PostgreSQL.
 _KEY_BYTES = 2600
 
@@ -107,7 +107,8 @@ class Transaction:
         statements: list[Statement] = []
         for table, rows in self._appended.items():
             statements += insertions(connection, table, *as_values(rows), "fail")
-        starts = {EVER: 0, MINUTE: self.now // MINUTE * MINUTE, DAY: (self.now + self.zone_offset) // DAY * DAY}
+        local = self.now + self.zone_offset
+        starts = {EVER: 0, MINUTE: self.now // MINUTE * MINUTE, DAY: local // DAY * DAY, WEEK: local // WEEK * WEEK}
         tallies = [
             (kind, span, starts[span], name, *sums)
             for (kind, name, spans), sums in self._tallies.items()

@@ -9,7 +9,7 @@ from cbmr.protocol.offers import Offer
 from cbmr.store import tallies
 from cbmr.store.decisions import Showing
 from cbmr.store.tallies import Group, Step
-from cbmr.store.transaction import DAY, EVER, MINUTE, Transaction
+from cbmr.store.transaction import DAY, EVER, MINUTE, WEEK, Transaction
 
 # A call's time is counted under the first of these that it does not pass.
 LATENCY_MS = (5, 10, 20, 35, 50, 75, 100, 150, 250, 500, 1000, 60_000)
@@ -53,7 +53,8 @@ def _groups(showing: Showing) -> Iterator[tuple[Group, str]]:
 
 def _count(tx: Transaction, showing: Showing, step: Step, number: int = 1, amount: int = 0) -> None:
     for group, name in _groups(showing):
-        tx.tally(tallies.kind_of(group, step), name, number, amount, _SPANS.get(group, (DAY,)))
+        weeks = (WEEK,) if (group, step) == ("item", "bought") else ()
+        tx.tally(tallies.kind_of(group, step), name, number, amount, _SPANS.get(group, (DAY,)) + weeks)
 
 
 def count_showing(tx: Transaction, showing: Showing) -> None:

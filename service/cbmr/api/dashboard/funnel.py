@@ -1,6 +1,5 @@
 """How often products were shown, clicked, put in the cart and bought in a period, and what that earned."""
 
-import heapq
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, get_args
 
@@ -44,10 +43,8 @@ def best_items(connection: Connection, period: Period, most: int) -> dict[str, F
     steps: tuple[Step, ...] = ("bought", "clicked", "shown")
     for step in steps:
         if len(names) < most:
-            sums = tallies.sums(connection, tallies.kind_of("item", step), period.span, period.starts)
-            names |= dict.fromkeys(
-                name for name, _ in heapq.nlargest(most, sums.items(), key=lambda pair: pair[1][::-1])
-            )
+            kind = tallies.kind_of("item", step)
+            names |= dict.fromkeys(tallies.greatest(connection, kind, period.starts, most, has_weeks=step == "bought"))
     return by_name(connection, "item", period, list(names)[:most])
 
 
