@@ -170,3 +170,22 @@ def test_links_and_pictures_are_completed():
 )
 def test_a_markdown_fence_is_no_product_and_a_no_break_space_is_a_space(content):
     assert [(item.id, item.title) for item in read(f"```text\n{content}\n```\n")] == [("a", "Tin mug")]
+
+
+def test_a_wording_that_is_unknown_is_found_by_its_position_or_else_named_in_a_note():
+    header = [f"other {place}" for place in range(39)]
+    known = {0: "ID", 1: "Tipo", 2: "SKU", 3: "Nombre", 6: "Visibilidad en el catálogo", 25: "Precio normal"}
+    rows = [
+        {0: "1", 2: "on sale", 4: "1", 13: "1", 24: "5"},
+        {0: "2", 2: "over", 4: "1", 10: "2020-02-01", 13: "0", 24: "5"},
+    ]
+    lines = [[known.get(place, name) for place, name in enumerate(header)]]
+    lines += [[({1: "simple", 3: "Taza", 25: "10"} | row).get(place, "") for place in range(39)] for row in rows]
+    assert brief(read("\n".join(map(",".join, lines)) + "\n")) == {
+        "on sale": ("5.00", True, []),
+        "over": ("10.00", False, []),
+    }
+
+    short = "ID,Tipo,SKU,Rebaja,Precio normal\n1,simple,A,5,10\n"
+    assert "add --column sale_price=HEADER" in read_file(short).notes[0]
+    assert read(short, columns=["sale_price=Rebaja"])[0].price == 5

@@ -34,6 +34,9 @@ from cbmr.state.identity import open_database, remembered_currency
 
 app = group("Load this seller's items.")
 
+# These exports hold nothing from which a link could be built.
+_WITHOUT_PATHS = ("Etsy", "Square ")
+
 File = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="Your platform's export, a Google feed, or any table in CSV, Excel or JSON."),
@@ -49,7 +52,10 @@ def summary_lines(done: CatalogImport, *, loaded: bool) -> list[str]:
     if "title" not in done.columns and done.ignored:
         lines.append("No column gave titles. If one holds them, name it with --column title=HEADER.")
     if done.without_link == done.items:
-        lines.append("No item has a link, and partners' shoppers need one: give --shop-url, or add a url column.")
+        advice = (
+            "add a url column" if done.format.startswith(_WITHOUT_PATHS) else "give --shop-url, or add a url column"
+        )
+        lines.append(f"No item has a link, and partners' shoppers need one: {advice}.")
     return lines + details(done) + [f"Note: {each}." for each in done.notes]
 
 

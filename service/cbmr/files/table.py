@@ -1,7 +1,7 @@
 """A table by its columns, and how a header is recognised. Whole columns are read at once, in one form."""
 
 import re
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
@@ -40,6 +40,8 @@ class Layout(NamedTuple):
     required: Sequence[str]
     opens: str = ""
     """In JSON, the key whose nested fields are read as columns."""
+    by_position: Callable[[Sequence[str], Mapping[str, int]], Mapping[str, int]] = lambda cells, places: {}
+    """From the headers and the places found, the places of fields whose headers are unknown."""
     is_typed: bool = False
     """Whether people or any program may have written it, and not one platform."""
 
@@ -156,6 +158,9 @@ class HeaderFinder:
                             f"two columns are headed like {cells[place].strip()!r}; "
                             f"choose with --column {name}=HEADER, or rename one"
                         )
+                for name, place in layout.by_position(cells, places).items():
+                    if name not in places and name not in chosen and place not in places.values():
+                        places[name] = place
                 return Header(layout, cells, places)
         if (score := (len(places), sum(map(bool, names)))) > self._nearest[0]:
             self._nearest = score, cells, missing

@@ -20,7 +20,7 @@ LAYOUT = Layout(
         "stock": "current stock level, current stock",
         "visible": "product visible, is visible",
         "available": "allow purchases",
-        "url": "product url",
+        "url": "url, product url",
         "image_url": "product image url 1, product image file 1, internal image url export, image url import",
         "categories": "category, categories",
         "brand": "brand name",

@@ -20,7 +20,7 @@ LAYOUT = Layout(
         "visible": "square online item visibility, visibility",
         "hidden": "archived",
         "status": "sellable",
-        "url": "permalink",
+        "url": "url, permalink",
         "categories": "categories, category",
         "brand": "default vendor name",
         "cost": "default unit cost",

@@ -30,6 +30,7 @@ LAYOUT = Layout(
         "preorder": "pre order enabled",
         "image_url": "product image url, media",
         "categories": "collection, category slugs",
+        "category": "primary category slug",
         "brand": "brand",
         "cost": "cost",
     },
@@ -59,6 +60,7 @@ def products(source: Source) -> list[ProductRow]:
         urls=[source.page(f"product-page/{_slug(title)}") if title else None for title in table["title"]],
         images=map(_picture, table["image_url"]),
     )
+    rows = [row._replace(category=main or row.category) for row, main in zip(rows, table["category"], strict=True)]
     return gathered(rows, handles, kinds, table.report)
 
 

@@ -1,6 +1,8 @@
 """WooCommerce's product export. A variation names its parent by SKU, or as id:123."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import filterfalse
 
 from cbmr.files.catalogs.details import Details, at_commas
 from cbmr.files.catalogs.products import ProductRow, Source, distinct, first_of, fold
@@ -34,12 +36,40 @@ _ENGLISH = {
 _COLUMNS = {name: f"{headers},{TRANSLATED.get(name, '')}" for name, headers in _ENGLISH.items()}
 # A file that was made for WooCommerce's importer may have no IDs.
 _COLUMNS |= {"categories": _COLUMNS["category"], MARK: f"{_COLUMNS['number']},{_COLUMNS['visibility']}"}
-LAYOUT = Layout("WooCommerce", _COLUMNS, required=["id", MARK, "type", "price"])
+_COLUMNS_OF_A_FULL_EXPORT = 38
+# Where a full export has a field, counted from another.
+_BESIDE = {
+    "sale_price": ("price", -1),
+    "category": ("price", 1),
+    "sale_from": ("visibility", 3),
+    "sale_to": ("visibility", 4),
+    "available": ("visibility", 7),
+    "status": ("title", 1),
+}
+
+
+def _is_translated(cells: Sequence[str], places: Mapping[str, int]) -> bool:
+    return "regular price" not in cells[places["price"]].casefold().replace("_", " ")
+
+
+def _by_position(cells: Sequence[str], places: Mapping[str, int]) -> dict[str, int]:
+    """Each country has wordings of its own, but the order of the columns is the same everywhere."""
+    if len(cells) < _COLUMNS_OF_A_FULL_EXPORT or not _is_translated(cells, places):
+        return {}
+    found = {name: places[other] + steps for name, (other, steps) in _BESIDE.items() if other in places}
+    return {name: place for name, place in found.items() if 0 <= place < len(cells)}
+
+
+LAYOUT = Layout("WooCommerce", _COLUMNS, required=["id", MARK, "type", "price"], by_position=_by_position)
 
 
 def products(source: Source) -> list[ProductRow]:
     table = source.table
     current = source.current_prices()
+    if _is_translated(table.header.cells, table.header.places) and table.reading().ignored:
+        needed = ["sale_price", *(["sale_from", "sale_to"] if any(table["sale_price"]) else [])]
+        for field in filterfalse(table.columns.__contains__, needed):
+            table.report.note(table.lines[0], f"{field}: no column gave it; if one does, add --column {field}=HEADER")
     # Private is 0, a draft -1, and pending review 2.
     states = zip(flags(table, "status", no=["-1", "2"]), flags(table, "available"), table["visibility"], strict=True)
     columns = zip(

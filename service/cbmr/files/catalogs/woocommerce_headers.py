@@ -17,19 +17,22 @@ TRANSLATED = {
     "Visibilità nel catalogo, Visibilidade no catálogo, Zichtbaarheid in catalogus, "
     "Видимость в каталоге, Widoczność w katalogu, カタログでの表示, 表示されるカテゴリー, "
     "Katalogda görünürlük",
-    "sale_from": "Datum an dem der Angebotspreis beginnt, Datum an dem Angebotspreis beginnt, "
+    "sale_from": "Fecha en que empieza el precio rebajado, "
+    "Datum an dem der Angebotspreis beginnt, Datum an dem Angebotspreis beginnt, "
     "Día en que empieza el precio rebajado, Date de début de promo, "
     "Data di partenza del prezzo in saldo, Data de preço promocional começa em, "
     "Startdatum actieprijs, Дата начала действия скидки, Дата начала действия продажной цены, "
     "Data rozpoczęcia promocji, セール価格の開始日, İndirimli fiyatın başladığı tarih",
-    "sale_to": "Datum an dem der Angebotspreis endet, Datum an dem Angebotspreis endet, "
+    "sale_to": "Fecha en que termina el precio de oferta, "
+    "Datum an dem der Angebotspreis endet, Datum an dem Angebotspreis endet, "
     "Día en que termina el precio rebajado, Date de fin de promo, Data in cui termina l'offerta, "
     "Termine data del prezzo di vendita, Data de preço promocional termina em, "
     "Einddatum actieprijs, Дата окончания действия скидки, Дата окончания действия продажной цены, "
     "Data zakończenia promocji, セール価格の終了日, İndirimli fiyatın bittiği tarih",
     "available": "Vorrätig, Existencias, En inventario, En stock, Em estoque, Op voorraad, Наличие, В наличии, "
     "W magazynie, 在庫の有無, Stokta",
-    "sale_price": "Angebotspreis, Precio rebajado, Tarif promo, Prezzo in offerta, Preço promocional, "
+    "sale_price": "Precio de oferta, "
+    "Angebotspreis, Precio rebajado, Tarif promo, Prezzo in offerta, Preço promocional, "
     "Actieprijs, Акционная цена, Цена распродажи, Cena promocyjna, セール価格, "
     "İndirimli satış fiyatı",
     "price": "Regulärer Preis, Precio normal, Tarif régulier, Prezzo di listino, Preço, Reguliere prijs, "
