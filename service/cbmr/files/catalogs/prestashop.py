@@ -10,12 +10,12 @@ from cbmr.files.values import flags, positive
 LAYOUT = Layout(
     "PrestaShop",
     {
-        MARK: "active 0/1, price tax excl, base price",
+        MARK: "active 0/1, price tax excl",
         "id": "product id, id",
-        "sku": "reference",
+        "sku": "reference, sku",
         "title": "name",
         # Shoppers see the price with tax.
-        "price": "price tax incl, price tax included, final price, price tax excluded or price tax included, "
+        "price": "price tax incl, price tax included, price tax excluded or price tax included, "
         "price tax excl, price tax excluded, price",
         "discount": "discount amount",
         "percent": "discount percent",
