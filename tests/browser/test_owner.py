@@ -24,7 +24,8 @@ def enter(page, target, text=""):
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
 
 
-@pytest.mark.parametrize("width", [1280, pytest.param(375, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("width", [1280, 375])
 def test_find_a_product_pin_another_beside_it_see_it_in_the_shop_and_see_the_click(page, site, sqlite_shops, width):
     shop = sqlite_shops(publishable_key="public", shop_url=site.url).stock(PRODUCTS, url=f"{site.url}/other")
     shop.post("/placements", {"name": "product", "slots": 3, "heading": "Goes well with"})

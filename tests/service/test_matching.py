@@ -45,7 +45,7 @@ def cases(ref, twin):
     }
 
 
-@pytest.mark.parametrize("step", [1, -1], ids=["as listed", "reversed"])
+@pytest.mark.parametrize("step", [1, pytest.param(-1, marks=pytest.mark.long)], ids=["as listed", "reversed"])
 def test_each_way_to_report_a_sale_earns_its_one_commission(two_shops, shops, step):
     shower, owner = two_shops(shops)
     ref, twin = (shower.offer_of(owner)["ref"] for _ in range(2))

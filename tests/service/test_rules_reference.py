@@ -126,7 +126,7 @@ def test_slates_offers_and_replay_agree_with_the_reference(sqlite_shops, policy,
     rules, wanted, pins_seen = {}, {}, 0
     for _ in range(rounds):
         shop.post("/items", {"items": (items := catalog(draw, size))})
-        for rule_id in draw.sample(sorted(rules), len(rules) * 2 // 3):
+        for rule_id in draw.sample(list(rules), len(rules) * 2 // 3):
             shop.post(f"/rules/{rule_id}/delete")
             del rules[rule_id]
         for rule in (random_rule(draw, items) for _ in range(6)):
