@@ -127,7 +127,7 @@ def test_two_operators_agree_pause_and_end_a_contract(page, sqlite_shops):
     page.goto(f"{mugs.url}/dashboard/partner?name=teas")
     page.get_by_label("Admin key").fill("admin")
     press(page, "Sign in")
-    expect(page.get_by_role("heading", name="teas")).to_be_visible()
+    expect(page.get_by_role("heading", name="teas", exact=True)).to_be_visible()
 
 
 @pytest.fixture

@@ -133,7 +133,7 @@ def test_the_lift_is_worked_out_aside(sqlite_shops):
         (shown,) = shop.recommend(user_id=shopper)
         paid = "1.00" if shown["reason"] == "holdout" else "1.50"
         shop.report("purchase", str(shopper), {"ref": shown["ref"], "unit_price": paid})
-    wait_until(lambda: "Lift over the holdout +50%" in words(shop))
+    wait_until(lambda: "Gain over best sellers +50%" in words(shop))
 
 
 def test_a_catalog_of_several_pages_and_an_upload_of_orders(sqlite_shops):
