@@ -25,7 +25,6 @@ from cbmr.cli.file_options import (
 from cbmr.files.catalogs.detect import read_catalog
 from cbmr.imports import catalog
 from cbmr.imports.catalog import CatalogImport
-from cbmr.imports.feed import CatalogFeed
 from cbmr.ledger.money import Currency
 from cbmr.plurals import counted
 from cbmr.runtime.services import Services
@@ -95,8 +94,7 @@ def fetch(skip_bad_rows: SkipBadRows = False, accept_unusual: AcceptUnusual = Fa
     """
 
     async def load(services: Services) -> CatalogImport:
-        feed = CatalogFeed(services.storage, services.settings, services.shop.currency)
-        return await feed.load(accept_unusual=accept_unusual, skip_bad_rows=skip_bad_rows)
+        return await services.catalog_feed().load(accept_unusual=accept_unusual, skip_bad_rows=skip_bad_rows)
 
     done = with_services(load, create=True)
     print(done.model_dump_json() if json else "\n".join(summary_lines(done, loaded=True)))

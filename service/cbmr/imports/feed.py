@@ -3,6 +3,7 @@
 import asyncio
 import io
 import logging
+from dataclasses import replace
 from functools import partial
 
 import httpx
@@ -15,7 +16,6 @@ from cbmr.files.options import Options
 from cbmr.imports.catalog import CatalogImport, import_catalog
 from cbmr.ledger.money import Currency
 from cbmr.protocol.fields import printable
-from cbmr.settings import Settings
 from cbmr.state.storage import Storage
 from cbmr.store import catalog_feed
 from cbmr.store.transaction import Transaction
@@ -29,15 +29,15 @@ _FAILURES = (ShopFailed, Invalid, TooLarge, Conflict)
 
 
 class CatalogFeed:
-    def __init__(self, storage: Storage, settings: Settings, currency: Currency) -> None:
-        self._storage, self._settings, self._currency = storage, settings, currency
-        self._interval_ms = round(settings.catalog_hours * HOUR_MS)
+    def __init__(self, storage: Storage, currency: Currency, url: str | None, hours: float, options: Options) -> None:
+        self._storage, self._currency, self._url, self._options = storage, currency, url, options
+        self._interval_ms = round(hours * HOUR_MS)
         self._has_started = False
 
     async def load_if_due(self) -> None:
         """The worker that finds it due puts off the next turn, so that the others leave this one to it."""
         is_start, self._has_started = not self._has_started, True
-        if self._settings.catalog_url is None:
+        if self._url is None:
             if is_start and await self._storage.read(catalog_feed.state) is not None:
                 await self._storage.write(catalog_feed.forget)
             return
@@ -58,14 +58,9 @@ class CatalogFeed:
                 log.warning("The catalog's feed was not loaded, and will be tried again: %s", error)
 
     async def load(self, *, accept_unusual: bool = False, skip_bad_rows: bool = False) -> CatalogImport:
-        if (url := self._settings.catalog_url) is None:
+        if (url := self._url) is None:
             raise NotFound("no feed is set; put its address in CBMR_CATALOG_URL")
-        options = Options(
-            shop_url=self._settings.shop_url,
-            columns=self._settings.catalog_columns,
-            accept_unusual=accept_unusual,
-            skip_bad_rows=skip_bad_rows,
-        )
+        options = replace(self._options, accept_unusual=accept_unusual, skip_bad_rows=skip_bad_rows)
         try:
             read = await asyncio.to_thread(parse_catalog, await _download(url), self._currency, options)
             await self._storage.refresh()

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from cbmr.errors import Unavailable
 from cbmr.history.retention import delete_old_rows
-from cbmr.imports.feed import CatalogFeed
 from cbmr.messaging.outbox import OutboxSender
 from cbmr.partners.connections import ConnectionKeeper
 from cbmr.partners.policy_limits import PolicyLimitsMonitor
@@ -31,7 +30,6 @@ async def run_jobs(services: Services) -> None:
     """Runs until it is cancelled."""
     storage, client = services.storage, services.partner_client
     regulators = RegulatorMonitor(services.shop.name, storage, client, services.partner_health)
-    feed = CatalogFeed(storage, services.settings, services.shop.currency)
     async with asyncio.TaskGroup() as tasks:
         deadline_ms = services.settings.peer_deadline_ms
         connections = ConnectionKeeper(services.cache, services.transport, services.partner_health, deadline_ms, tasks)
@@ -44,7 +42,7 @@ async def run_jobs(services: Services) -> None:
             Job("Comparing settings with other replicas", 1, SettingsMonitor(services.settings, services.cache).check),
             Job("Applying the shop's deliveries", 0.2, partial(apply_in_background, services.connector)),
             Job("Syncing with the shop", 2, partial(sync_if_due, services.connector)),
-            Job("Loading the catalog's feed", 5, feed.load_if_due),
+            Job("Loading the catalog's feed", 5, services.catalog_feed().load_if_due),
             Job("Saving the counts of refused calls", 1, services.refusals.save),
             Job("Saving what was learned", 30, storage.checkpoint),
             Job("Deleting old rows", 3600, partial(delete_old_rows, storage, services.settings.log_days)),

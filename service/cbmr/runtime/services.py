@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cbmr.files.options import Options
+from cbmr.imports.feed import CatalogFeed
 from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
@@ -45,6 +47,11 @@ class Services:
     recommender: Recommender
     connector: Connector
     refusals: RefusalCounts
+
+    def catalog_feed(self) -> CatalogFeed:
+        settings = self.settings
+        options = Options(shop_url=settings.shop_url, columns=settings.catalog_columns)
+        return CatalogFeed(self.storage, self.shop.currency, settings.catalog_url, settings.catalog_hours, options)
 
     def allowed_origins(self) -> tuple[str, ...]:
         """The sites whose pages may use the publishable key."""
