@@ -1,7 +1,6 @@
 """Settings, from the environment or from cbmr.toml."""
 
 import json
-import re
 import tomllib
 from typing import Annotated, Any, Literal
 
@@ -18,6 +17,7 @@ from pydantic_settings import (
 
 from cbmr import limits
 from cbmr.errors import Invalid, describe
+from cbmr.files.options import column_pairs
 from cbmr.learning.parameters import Parameters
 from cbmr.ledger.money import Currency
 from cbmr.protocol.fields import Address, Link, SellerName, ShopName, Text
@@ -37,10 +37,9 @@ def _listed(given: object) -> object:
 
 
 def _pairs(given: object) -> object:
-    """A header may hold spaces."""
     if not isinstance(given, str):
         return given
-    return json.loads(given) if given.startswith("[") else list(filter(None, re.split(r",\s*(?=\w+=)", given)))
+    return json.loads(given) if given.startswith("[") else column_pairs(given)
 
 
 BearerKey = Annotated[str, Field(min_length=1), AfterValidator(_sendable)]

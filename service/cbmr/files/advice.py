@@ -28,7 +28,7 @@ def require_sound_rows(table: Table, options: Options) -> None:
     report = table.report
     if report.first_fault is None or options.skip_bad_rows:
         return
-    (line, cause), bad, rows = report.first_fault, len(report.bad_lines), len(set(table.lines)) + table.broken_rows
+    (line, cause), bad, rows = report.first_fault, len(report.bad_lines), table.count_rows()
     parts = [f"{report.noun} {line}: {cause}"]
     if bad > 1:
         parts.append(f"{bad:,} of {rows:,} rows are bad")

@@ -1,5 +1,6 @@
 """What a user can say about a file: its encoding, decimal mark, columns and so on."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -8,6 +9,11 @@ from cbmr.errors import Invalid
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day-first", "month-first"]
+
+
+def column_pairs(text: str) -> list[str]:
+    """Splits `id=Nummer, price=Preis`. A header may hold spaces and commas."""
+    return list(filter(None, re.split(r",\s*(?=\w+=)", text)))
 
 
 @dataclass(frozen=True, slots=True)

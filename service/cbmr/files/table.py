@@ -88,6 +88,10 @@ class Table:
                 if cell in causes:
                     self.report.bad(line, f"{name}: {causes[cell]}")
 
+    def count_rows(self) -> int:
+        """One row of the file may have become several, as a basket does."""
+        return sum(1 for _ in groupby(self.lines)) + self.broken_rows
+
     def reading(self) -> Reading:
         read = {place for name, place in self.header.places.items() if name != MARK}
         return Reading(
@@ -99,7 +103,7 @@ class Table:
                 for place, cell in enumerate(self.header.cells[:200])
                 if cell.strip() and place not in read
             ],
-            rows=sum(1 for _ in groupby(self.lines)) + self.broken_rows,
+            rows=self.count_rows(),
             numbered_by=self.report.noun,
             left_out=self.report.left_out,
         )

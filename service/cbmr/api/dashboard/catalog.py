@@ -1,6 +1,5 @@
 """The catalog's page: search, each item's showings and sales, and uploads."""
 
-import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
@@ -16,6 +15,7 @@ from cbmr.api.dashboard.stock import Obstacles
 from cbmr.api.request_state import services_of
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import CbmrError, Invalid, validated
+from cbmr.files.options import column_pairs
 from cbmr.protocol.fields import Text
 from cbmr.protocol.items import StoredItem, category_key, category_names
 from cbmr.store import tallies
@@ -93,7 +93,7 @@ async def upload(request: Request) -> Response:
     sent = await request.form()
     form, file = access.texts(sent), sent.get("file")
     options = {name: value for name, value in form.items() if value and name in imports.CatalogQuery.model_fields}
-    given = options | {"column": list(filter(None, re.split(r",\s*(?=\w+=)", form.get("column", ""))))}
+    given = options | {"column": column_pairs(form.get("column", ""))}
     try:
         if not isinstance(file, UploadFile) or not file.filename:
             raise Invalid("Choose a file first.")

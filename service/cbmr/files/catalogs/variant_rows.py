@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_HALF_UP, Decimal
-from itertools import repeat
+from itertools import accumulate, repeat
 from typing import Literal
 
 from cbmr.files.catalogs.details import Details
@@ -53,10 +53,7 @@ def kinds_of(table: Table, known: Mapping[str, Kind]) -> list[Kind]:
 
 def runs(starts: Iterable[object]) -> list[int]:
     """A key for each row, which changes wherever a product starts."""
-    keys = [0]
-    for start in starts:
-        keys.append(keys[-1] + bool(start))
-    return keys[1:]
+    return list(accumulate(1 if start else 0 for start in starts))
 
 
 def gathered(

@@ -23,8 +23,10 @@ csv.field_size_limit(limits.CELL_CHARS)
 
 
 def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
+    head = decoded.head
     for delimiter, container in _DELIMITERS.items():
-        if (found := finder.find(_first_rows(decoded, delimiter))) is None:
+        first_rows = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
+        if (found := finder.find(first_rows)) is None:
             continue
         above, header = found
         table = Table(header, container, decoded.encoding, [], {}, RowReport())
@@ -42,10 +44,6 @@ def rows_without_header(decoded: Decoded, options: Options) -> Iterator[tuple[in
             yield reader.line_num, record
     except csv.Error as error:
         raise _unreadable(reader.line_num, error) from None
-
-
-def _first_rows(decoded: Decoded, delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(io.StringIO(decoded.head, newline=""), delimiter=delimiter, skipinitialspace=True)
 
 
 def _reader(decoded: Decoded, delimiter: str, options: Options) -> Any:
