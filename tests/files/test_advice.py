@@ -1,5 +1,6 @@
 """Each refusal's advice is followed to the letter, and must lead to the right catalog."""
 
+import json
 import re
 
 import pytest
@@ -35,6 +36,7 @@ SHEET = [["id", "title", "price"], *([f"a{number}", "Mug", 5] for number in rang
         (table("id,title,Price,Preis", "a{},Mug,0.00,5"), "'Price'", "--column price=Preis"),
         (table("id,title,Price,Preis", "a{},Mug,,5"), "'Price'", "--column price=Preis"),
         (table("id,title,Preis", "a{},Mug,5"), "Preis", "--column price=Preis"),
+        (table("id,title,price,Sale Price,Offer", "a{},Mug,9,yes,5"), "'Sale Price'", "--column sale_price=Offer"),
         (table("id,Title,Name,price", "a{},,Mug,5"), "'Title'", "--column title=Name"),
         (table("id,title,price,Quantity", "a{},Mug,5,100 ML"), "'Quantity'", "--column stock="),
         (table("id,title,price,Status,Qty", "a{},Mug,5,active,0"), "'Qty'", "--column stock="),
@@ -95,7 +97,7 @@ def test_what_would_take_too_much_memory_is_refused_with_its_cause(monkeypatch):
     with pytest.raises(TooLarge, match="line 2: a cell is longer than the limit"):
         read(f"id,price,description\na,1,{'x' * (limits.CELL_CHARS + 1)}\n")
     monkeypatch.setattr(limits, "COLUMN_BYTES", 10**6)
-    with pytest.raises(TooLarge, match="by line 20,001, its columns take more"):
+    with pytest.raises(TooLarge, match="its first 20,000 rows take more"):
         read(table("id,title,price", "a{0},Mug {0} 😀,5", 20_001))
 
 
@@ -104,3 +106,64 @@ def test_a_file_of_several_pieces_loses_nothing_at_their_seams(encoding):
     title = "😀é" * 300 + "\nend"
     items = read(table("id,title,price", f'a{{}},"{title}",5', 1500).encode(encoding))
     assert (len(items), {item.title for item in items}) == (1500, {title})
+
+
+def as_json(rows):
+    return json.dumps({"count": len(rows), "products": rows}, ensure_ascii=False)
+
+
+def as_xml(rows):
+    items = ("".join(f"<{name}>{value}</{name}>" for name, value in row.items()) for row in rows)
+    return "<rss>" + "".join(f"<item>{item}</item>" for item in items) + "</rss>"
+
+
+def as_csv(rows, ending="\n"):
+    return "".join(",".join(map(str, row)) + ending for row in [rows[0], *(row.values() for row in rows)])
+
+
+WRITERS = {
+    "JSON": as_json,
+    "JSON Lines": lambda rows: "\r\n".join(map(json.dumps, rows)),
+    "XML": as_xml,
+    "CSV of an old Mac": lambda rows: as_csv(rows, "\r"),
+}
+
+
+@pytest.mark.parametrize("write", WRITERS.values(), ids=WRITERS)
+def test_every_format_is_read_in_pieces(write, monkeypatch):
+    rows = [{"id": f"a{number}", "title": "😀é" * (number % 40 + 1), "price": number + 0.25} for number in range(600)]
+    monkeypatch.setattr("cbmr.files.text._BYTES_AT_ONCE", 401)
+    monkeypatch.setattr(limits, "ENTRY_CHARS", 2000)
+    assert [{"id": each.id, "title": each.title, "price": each.price} for each in read(write(rows))] == rows
+    rows[300]["title"] = "x" * 4000
+    with pytest.raises(TooLarge, match="the limit of 2,000 characters"):
+        read(write(rows))
+
+
+@pytest.mark.parametrize("write", [as_json, as_xml])
+def test_one_bad_entry_does_not_spoil_others_on_its_line(write):
+    rows = [{"id": f"a{number}", "title": "Mug", "price": "ask" if number == 2 else 5} for number in range(20)]
+    assert re.search("entry 3: price.*--skip-bad-rows", refusal(write(rows)))
+    assert len(read(write(rows), skip_bad_rows=True)) == 19
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"), [("NaN", "NaN is not a number"), ('"\\ud83d"', "half of a surrogate"), ("5,", "expecting")]
+)
+def test_a_fault_deep_in_a_json_file_is_named_with_its_line(value, cause, monkeypatch):
+    monkeypatch.setattr("cbmr.files.text._BYTES_AT_ONCE", 401)
+    sound = '{"id": "a", "price": 5},\n' * 300
+    assert re.search(f"{cause}.* at line 301", refusal(f'[{sound}{{"id": "b", "price": {value}}}]'))
+
+
+def test_a_file_that_is_too_large_loads_when_split_or_saved_as_advised(monkeypatch):
+    rows = [{"id": f"a{number}", "title": f"Mug {number}", "price": 5} for number in range(100)]
+    monkeypatch.setattr(limits, "SHEET_CELLS", 300)
+    with pytest.raises(TooLarge, match="save it as CSV"):
+        read(workbook([list(rows[0]), *(list(row.values()) for row in rows)]))
+    whole = read(as_csv(rows))
+    assert [item.title for item in whole] == [row["title"] for row in rows]
+    monkeypatch.setattr(limits, "COLUMN_BYTES", 10_000)
+    with pytest.raises(TooLarge, match="split the file, and import each part"):
+        read(as_csv(rows))
+    assert read(as_csv(rows[:50])) + read(as_csv(rows[50:])) == whole

@@ -7,8 +7,8 @@ from cbmr.files.options import Options
 from cbmr.files.table import Table
 
 _FEW = 0.1
-_NEEDED = ("id", "price", "order", "item")
-# Ignoring the currency or a sale's dates would give wrong prices.
+# Without one of these, rows would be lost or prices wrong.
+_CAN_BE_CHOSEN = ("id", "price", "order", "item", "sale_price", "sale_from", "sale_to", "currency")
 _CAN_BE_IGNORED = (
     "title",
     "url",
@@ -43,9 +43,9 @@ def require_sound_rows(table: Table, options: Options) -> None:
 
 def about_column(table: Table, field: str) -> str:
     chosen = f"that is the column {table.heading(field)!r}"
-    if field in _NEEDED:
-        return f"{chosen}, and --column {field}=HEADER takes another"
-    return f"{chosen}, which --column {field}= ignores" if field in _CAN_BE_IGNORED else chosen
+    if field in _CAN_BE_IGNORED:
+        return f"{chosen}, which --column {field}= ignores"
+    return f"{chosen}, and --column {field}=HEADER takes another" if field in _CAN_BE_CHOSEN else chosen
 
 
 def _other_items_depend_on_them(table: Table) -> bool:

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -30,6 +31,8 @@ _NOT_WESTERN = re.compile("[\xa1-\xff]{4}|[\xc2\xc3][\xa1-\xba\xbc-\xbf]")
 _OPENING_FENCE = re.compile(r"\A(\s*)```\w* *(?=[\r\n])")
 _CLOSING_FENCE = re.compile(r"(?<=[\r\n])```\s*\Z")
 _BYTES_AT_ONCE = 1 << 20
+# So few bytes go with the chunk before them, which then holds the whole of a closing fence.
+_TAIL_BYTES = 1000
 _HEAD_CHARS = 200_000
 
 
@@ -40,34 +43,42 @@ class Decoded(NamedTuple):
     encoding: str
 
     @property
-    def text(self) -> str:
-        return "".join(self.pieces())
-
-    @property
     def head(self) -> str:
-        return next((piece for piece in self.pieces() if piece.strip()), "")[:_HEAD_CHARS]
+        return next((chunk for chunk in self.chunks() if chunk.strip()), "")[:_HEAD_CHARS]
 
-    def pieces(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[str]:
-        """Whole lines, about a megabyte at a time. A Markdown fence around the text is left out."""
-        decoder, held, size = codecs.getincrementaldecoder(self.encoding)(), list[str](), len(self.data)
-        for start in range(0, size, _BYTES_AT_ONCE):
-            is_last = (end := start + _BYTES_AT_ONCE) >= size
+    def chunks(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[str]:
+        """The text, about a megabyte at a time. A Markdown fence around it is left out."""
+        decoder, size = codecs.getincrementaldecoder(self.encoding)(), len(self.data)
+        starts = range(0, max(size - _TAIL_BYTES, 1), _BYTES_AT_ONCE)
+        for start, end in pairwise([*starts, size]):
             try:
-                text = decoder.decode(self.data[start:end], is_last)
+                text = decoder.decode(self.data[start:end], end == size)
             except UnicodeDecodeError as error:
                 error.start += start
                 raise
             if not start:
                 text = _OPENING_FENCE.sub(r"\1", text.lstrip("\ufeff"))
-            if is_last:
-                text = "".join([*held, text]).rstrip("\x1a")
-                yield text[:-100] + _CLOSING_FENCE.sub("", text[-100:])
-            elif cut := text.rfind("\n") + 1:
-                yield "".join([*held, text[:cut]])
-                held = [text[cut:]]
-            else:
-                held.append(text)
-            progress(min(end / size, 1))
+            if end == size:
+                text = text.rstrip("\x1a")
+                text = text[:-100] + _CLOSING_FENCE.sub("", text[-100:])
+            yield text
+            progress(end / max(size, 1))
+
+    def pieces(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[str]:
+        """As `chunks`, but each ends with a line."""
+        held, lines = list[str](), 1
+        for chunk in self.chunks(progress):
+            # A carriage return at the very end may be half of a line ending.
+            if cut := chunk.rfind("\n") + 1 or chunk.rfind("\r", 0, -1) + 1:
+                yield "".join([*held, chunk[:cut]])
+                held, lines = [], lines + (chunk.count("\n") or chunk.count("\r", 0, cut))
+            held.append(chunk[cut:])
+            if sum(map(len, held)) > limits.ENTRY_CHARS:
+                raise TooLarge(f"line {lines} is longer than the limit of {limits.ENTRY_CHARS:,} characters")
+        yield "".join(held)
+
+    def lines(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[str]:
+        return chain.from_iterable(io.StringIO(piece, newline=None) for piece in self.pieces(progress))
 
 
 @contextmanager
@@ -108,7 +119,7 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
             "a".encode(name)
             lacks_mark = codecs.lookup(name).name == "utf-16" and not data.startswith((b"\xff\xfe", b"\xfe\xff"))
             decoded, lines = Decoded(data, "utf-16-le" if lacks_mark else name), 1
-            for piece in decoded.pieces():
+            for piece in decoded.chunks():
                 if not encoding and name == "windows-1252" and (odd := _NOT_WESTERN.search(piece)):
                     line = lines + piece.count("\n", 0, odd.start())
                     failure = f"line {line} is neither UTF-8 nor Western European text"

@@ -30,6 +30,7 @@ LAYOUT = Layout(
         "brand": "vendor",
         "categories": "product category",
         "cost": "cost per item, variant cost",
+        "gift_card": "gift card",
     },
     required=["id", "price", "option"],
 )
@@ -50,6 +51,7 @@ JSON = Layout(
         "oversell": "variants.inventory policy",
         "tags": "tags",
         "brand": "vendor",
+        "gift_card": "gift card",
     },
     required=["id", "price"],
     opens="variants",
@@ -63,7 +65,9 @@ def products(source: Source) -> list[ProductRow]:
     table.refuse("sku", {cell: f"{cell}: {damaged}" for cell in set(table["sku"]) if DAMAGED_ID(cell)})
     current, stocked = source.current_prices(), positive(table, "stock")
     published = [bool(cell) or "published_at" not in table.columns for cell in table["published_at"]]
-    listed = list(map(all, zip(flags(table, "available"), flags(table, "status"), published, strict=True)))
+    # As for a connected shop, a gift card is never recommended, since it earns no commission.
+    is_goods = [cell.casefold() != "true" for cell in table["gift_card"]]
+    listed = list(map(all, zip(flags(table, "available"), flags(table, "status"), published, is_goods, strict=True)))
     in_stock = flags(table, "in_stock")
     titles, images, categories, skus = (table[name] for name in ("title", "image_url", "category", "sku"))
     limited = [

@@ -19,6 +19,7 @@ _SHARED = {
     "categories": "categories",
     "tags": "tags",
     "brand": "brands",
+    "type": "type",
 }
 REST = Layout(
     "WooCommerce REST",
@@ -32,6 +33,7 @@ REST = Layout(
         "external_url": "external url",
         "upsells": "upsell ids",
         "cross_sells": "cross sell ids",
+        "cost": "cost of goods sold",
     },
     required=["number", "price", "url", "visible"],
 )
@@ -58,11 +60,15 @@ def products(source: Source) -> list[ProductRow]:
     table.columns["price"] = [EXACT + cell if re.fullmatch(r"\d+\.\d+", cell) else cell for cell in table["price"]]
     _name_related_by_sku(table)
     checks = [flags(table, "status", no=["future", "trash"]), flags(table, "visible"), flags(table, "available")]
+    checks += [[not cell for cell in table["password"]], ["gift" not in cell for cell in table["type"]]]
+    # A cost that was never entered comes as 0.
+    if "cost" in table.columns:
+        table.columns["cost"] = [cell if cell.strip(f"{EXACT}0.") else "" for cell in table["cost"]]
     rows = product_rows(
         table,
         names=zip(table["id"], table["number"], strict=True),
         prices=source.current_prices(),
-        available=map(all, zip(*checks, [not cell for cell in table["password"]], strict=True)),
+        available=map(all, zip(*checks, strict=True)),
         details=source.details(categories=uncut),
         urls=[source.link(other or own) for other, own in zip(table["external_url"], table["url"], strict=True)],
         images=[source.link(first_of(cell, MEMBER)) for cell in table["image_url"]],

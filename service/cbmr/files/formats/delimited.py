@@ -3,20 +3,20 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
 from cbmr import limits
 from cbmr.errors import Invalid, TooLarge
+from cbmr.files.formats.columns import Columns
 from cbmr.files.options import Options
 from cbmr.files.report import RowReport
 from cbmr.files.table import DETAILS, HeaderFinder, Table
 from cbmr.files.text import Decoded
 
 _DELIMITERS = {",": "CSV", ";": "CSV", "\t": "TSV", "|": "CSV"}
-_ROWS_AT_ONCE = 20_000
 
 # Product descriptions run past the module's default of 128 KiB.
 csv.field_size_limit(limits.CELL_CHARS)
@@ -77,10 +77,9 @@ def _unreadable(line: int, error: csv.Error) -> Invalid | TooLarge:
 def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
     header = table.header
     pick, width, heading = itemgetter(*header.places.values()), header.width, list(header.cells)
-    columns: dict[str, list[str]] = {name: [] for name in header.places}
-    rows: list[tuple[str, ...]] = []
+    columns = Columns(header, _tidied)
     price = header.places.get("price") if reader.dialect.delimiter == "," else None
-    end = size = held = 0
+    end = size = 0
     try:
         for _ in islice(reader, above + 1):
             end = reader.line_num
@@ -92,20 +91,13 @@ def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
                     continue
                 record += [""] * (width - size)
             if (record[0].strip() or "".join(record).strip()) and record != heading:
-                table.lines.append(line)
-                rows.append(pick(record))
-            if len(rows) == _ROWS_AT_ONCE and (held := held + _extend(columns, rows)) > limits.COLUMN_BYTES:
-                raise TooLarge(
-                    f"by line {end:,}, its columns take more than the limit of {limits.COLUMN_BYTES:,} bytes of "
-                    "memory; split the file, and import each part"
-                )
+                columns.add(line, pick(record))
     except csv.Error as error:
         raise _unreadable(end + 1, error) from None
+    table.lines, table.columns = columns.lines, columns.finished()
     last_needed = max(place for name, place in header.places.items() if name not in DETAILS)
     if unfinished and size <= last_needed and table.lines[-1:] == [end]:
         table.report.bad(end, "fewer cells than the header has, and no line ending: the file looks cut off")
-    _extend(columns, rows)
-    table.columns = dict(columns)
 
 
 def _splits_price(record: list[str], place: int | None) -> bool:
@@ -113,17 +105,9 @@ def _splits_price(record: list[str], place: int | None) -> bool:
     return place is not None and bool(re.fullmatch(r"\d+,\d{2,3}(\.\d+)?", ",".join(record[place : place + 2])))
 
 
-def _extend(columns: dict[str, list[str]], rows: list[tuple[str, ...]]) -> int:
-    """Returns the bytes of memory that the new cells take."""
-    size = 0
-    for (name, column), raw in zip(columns.items(), zip(*rows, strict=True), strict=False):
-        cells = list(map(str.strip, raw))
-        # A leading apostrophe is a spreadsheet's mark for "this is text", and ="007" is an exporter's.
-        if name != "title" and re.search("\0(?:'|=\")", "\0" + "\0".join(cells)):
-            cells = [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell.removeprefix("'") for cell in cells]
-        # Equal cells share one string.
-        seen: dict[str, str] = {}
-        column += map(seen.setdefault, cells, cells)
-        size += sum(map(str.__sizeof__, seen)) + 8 * len(cells)
-    rows.clear()
-    return size
+def _tidied(field: str, raw: Sequence[str]) -> list[str]:
+    cells = list(map(str.strip, raw))
+    # A leading apostrophe is a spreadsheet's mark for "this is text", and ="007" is an exporter's.
+    if field != "title" and re.search("\0(?:'|=\")", "\0" + "\0".join(cells)):
+        return [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell.removeprefix("'") for cell in cells]
+    return cells

@@ -1,18 +1,21 @@
 """JSON: a list of objects, perhaps under one key, or one object a line."""
 
 import re
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from pydantic_core import from_json
 
 from cbmr.errors import Invalid
-from cbmr.files.formats.typed_cells import table_of_objects
+from cbmr.files.formats.json_cursor import JsonCursor, NotJson
+from cbmr.files.formats.typed_cells import keys_of, table_of_objects
 from cbmr.files.options import Options
 from cbmr.files.report import RowReport
 from cbmr.files.table import HeaderFinder, Table
 from cbmr.files.text import Decoded
 
-_Entry = tuple[int, dict[str, Any]]
+_Numbered = Iterator[tuple[int, Any]]
 
 
 def is_json(text: str) -> bool:
@@ -21,64 +24,85 @@ def is_json(text: str) -> bool:
 
 
 def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
-    text = decoded.text
-    try:
-        whole = from_json(text, allow_inf_nan=False)
-    except ValueError as error:
-        if not re.match(r"\s*\{[^\r\n]*\}[ \t]*[\r\n]", text):
-            raise Invalid(f"not valid JSON: {error}") from None
-        return _read_lines(decoded, finder)
-    del text
-    if isinstance(whole, dict) and isinstance(whole.get("product"), dict):
-        whole = whole["product"]
-    if isinstance(whole, dict) and not finder.opened_keys(whole) and finder.match(list(whole)) is None:
-        lists = [value for value in whole.values() if isinstance(value, list) and _holds_objects(value)]
-        whole = whole["items"] if isinstance(whole.get("items"), list) else lists[0] if len(lists) == 1 else whole
     report = RowReport()
+    try:
+        key = _key_of_list(decoded, finder)
+    except NotJson:
+        if not re.match(r"\s*\{[^\r\n]*\}[ \t]*[\r\n]", next(decoded.chunks())):
+            raise
+        return _table(partial(_lines, decoded, report), "JSON Lines", decoded, finder, report)
     report.noun = "entry"
-    return _table(list(enumerate(whole if isinstance(whole, list) else [whole], 1)), "JSON", decoded, finder, report)
+    return _table(partial(_entries, decoded, key), "JSON", decoded, finder, report)
 
 
-def _holds_objects(values: list[Any]) -> bool:
-    return bool(values) and isinstance(values[0], dict)
+def _key_of_list(decoded: Decoded, finder: HeaderFinder) -> str | None:
+    """The key under which the entries stand, or None if the text is their list, or a single one."""
+    cursor = JsonCursor(decoded.chunks())
+    if cursor.peek() != "{":
+        return None
+    # Each key's value. Of a list, only the first member is kept.
+    outline: dict[str, Any] = {}
+    for key in cursor.keys():  # noqa: SIM118
+        is_list = cursor.peek() == "["
+        outline[key] = [each for place, each in enumerate(cursor.members()) if not place] if is_list else cursor.value()
+    cursor.require_end()
+    if isinstance(outline.get("product"), dict):
+        return "product"
+    if finder.opened_keys(outline) or finder.match(list(outline)) is not None:
+        return None
+    lists = [key for key, value in outline.items() if isinstance(value, list) and value and isinstance(value[0], dict)]
+    return "items" if isinstance(outline.get("items"), list) else lists[0] if len(lists) == 1 else None
 
 
-def _read_lines(decoded: Decoded, finder: HeaderFinder) -> Table:
-    report, values = RowReport(), []
-    for number, line in enumerate(re.split(r"\r\n?|\n", decoded.text), 1):
+def _entries(decoded: Decoded, wanted: str | None) -> _Numbered:
+    cursor = JsonCursor(decoded.chunks())
+    for key in [None] if wanted is None else cursor.keys():
+        for number, value in enumerate(cursor.members() if cursor.peek() == "[" else [cursor.value()], 1):
+            if key == wanted:
+                yield number, value
+    cursor.require_end()
+
+
+def _lines(decoded: Decoded, report: RowReport) -> _Numbered:
+    for number, line in enumerate(decoded.lines(), 1):
         try:
             if line.strip():
-                values.append((number, from_json(line, allow_inf_nan=False)))
+                yield number, from_json(line.rstrip("\n"), allow_inf_nan=False)
         except ValueError as error:
             report.bad(number, f"not valid JSON: {str(error).replace('line 1 ', '')}")
-    return _table(values, "JSON Lines", decoded, finder, report)
 
 
 def _table(
-    values: list[tuple[int, Any]],
-    container: str,
-    decoded: Decoded,
-    finder: HeaderFinder,
-    report: RowReport,
+    values: Callable[[], _Numbered], container: str, decoded: Decoded, finder: HeaderFinder, report: RowReport
 ) -> Table:
-    for number, value in values:
-        if not isinstance(value, dict):
-            report.bad(number, "not a JSON object")
-    if not (objects := [(number, value) for number, value in values if isinstance(value, dict)]):
+    def objects() -> _Numbered:
+        for number, value in values():
+            if isinstance(value, dict):
+                yield number, value
+            else:
+                report.bad(number, "not a JSON object")
+
+    if (first := next(objects(), None)) is None:
         raise Invalid("the file has no entries")
-    table = table_of_objects(_opened(objects, finder), finder, container, decoded.encoding)
+    rows, keys = _rows_and_keys(objects, finder.opened_keys(first[1]), finder)
+    table = table_of_objects(rows, keys, finder, container, decoded.encoding)
     table.report, table.broken_rows = report, len(report.bad_lines)
     return table
 
 
-def _opened(objects: list[_Entry], finder: HeaderFinder) -> list[_Entry]:
+def _rows_and_keys(
+    objects: Callable[[], _Numbered], nested: list[str], finder: HeaderFinder
+) -> tuple[_Numbered, list[str]]:
     """Some platforms nest their prices. Each variant then becomes a row, with keys such as `variants.price`."""
-    for key in finder.opened_keys(objects[0][1]):
-        rows = [(number, row) for number, fields in objects for row in _rows_of(fields, key)]
-        header = finder.match(list(dict.fromkeys(name for _, fields in rows for name in fields)))
+
+    def opened(key: str) -> _Numbered:
+        return ((number, row) for number, fields in objects() for row in _rows_of(fields, key))
+
+    for key in nested:
+        header = finder.match(keys := keys_of(opened(key)))
         if header is not None and header.layout.opens == key:
-            return rows
-    return objects
+            return opened(key), keys
+    return objects(), keys_of(objects())
 
 
 def _rows_of(fields: dict[str, Any], key: str) -> list[dict[str, Any]]:

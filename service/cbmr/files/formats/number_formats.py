@@ -19,8 +19,8 @@ def column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def formats_of(data: bytes, sheet: str, places: Collection[int]) -> dict[tuple[int, int], str]:
-    """Each cell's format, by row from 1 and column from 0. It is empty for workbooks other than .xlsx."""
+def formats_of(data: bytes, sheet: str, places: Collection[int]) -> dict[int, dict[int, str]]:
+    """Each cell's format, by column from 0 and row from 1. It is empty for workbooks other than .xlsx."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             styles, book, links = (
@@ -42,11 +42,11 @@ def formats_of(data: bytes, sheet: str, places: Collection[int]) -> dict[tuple[i
             }
             target = next(each.get("Target", "") for each in links if each.get("Id") in names)
             cells = _STYLED.finditer(archive.read(f"xl/worksheets/{PurePosixPath(target).name}"))
-            return {
-                (int(cell[2]), place): code
-                for cell in cells
-                if (code := used[int(cell[3])]) and (place := column_number(cell[1]) - 1) in places
-            }
+            found: dict[int, dict[int, str]] = {place: {} for place in places}
+            for cell in cells:
+                if (code := used[int(cell[3])]) and (place := column_number(cell[1]) - 1) in found:
+                    found[place][int(cell[2])] = code
+            return found
     except (zipfile.BadZipFile, LookupError, StopIteration, SyntaxError, ValueError):
         return {}
 

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
+from cbmr import limits
+from cbmr.errors import TooLarge
+from cbmr.files.formats.columns import Columns
 from cbmr.files.report import RowReport
 from cbmr.files.table import AMOUNTS, EXACT, MEMBER, Header, HeaderFinder, Table
 
@@ -22,6 +25,9 @@ def cell(value: object, *, amount: bool = False) -> str:
         return value.isoformat()
     if isinstance(value, list):
         return "".join(MEMBER + cell(member) for member in value)
+    if isinstance(value, dict) and "total_value" in value:
+        # WooCommerce's cost of goods.
+        return cell(value["total_value"], amount=amount)
     if isinstance(value, dict) and not amount:
         # An image, a category, or a text in several languages.
         texts = [value.get(key) for key in ("src", "url", "name", "en")] + (
@@ -35,25 +41,34 @@ def cell(value: object, *, amount: bool = False) -> str:
 def table_of(
     header: Header, rows: Iterable[tuple[int, Sequence[object]]], container: str, encoding: str | None
 ) -> Table:
-    numbered = list(rows)
-    columns: dict[str, Sequence[str]] = {
-        name: [cell(row[place], amount=name in AMOUNTS) for _, row in numbered] for name, place in header.places.items()
-    }
-    lines = [number for number, _ in numbered]
-    return Table(header, container, encoding, lines, columns, RowReport())
+    """Each row holds the values of the header's fields, in their order."""
+    columns, amounts = Columns(header), [name in AMOUNTS for name in header.places]
+    for number, row in rows:
+        columns.add(number, [cell(value, amount=amount) for value, amount in zip(row, amounts, strict=True)])
+    return Table(header, container, encoding, columns.lines, columns.finished(), RowReport())
+
+
+def keys_of(objects: Iterable[tuple[int, Mapping[str, object]]]) -> list[str]:
+    """A key may first come in the last object, so objects are read twice: for their keys, and then for the cells."""
+    keys: dict[str, None] = {}
+    for number, fields in objects:
+        keys |= dict.fromkeys(fields)
+        if len(keys) > limits.FILE_KEYS:
+            raise TooLarge(f"by entry {number:,}, it has more than the limit of {limits.FILE_KEYS:,} different fields")
+    return list(keys)
 
 
 def table_of_objects(
-    objects: Sequence[tuple[int, Mapping[str, object]]],
+    objects: Iterable[tuple[int, Mapping[str, object]]],
+    keys: Sequence[str],
     finder: HeaderFinder,
     container: str,
     encoding: str,
 ) -> Table:
-    keys = list(dict.fromkeys(key for _, fields in objects for key in fields))
     if (header := finder.match(keys)) is None:
         raise finder.failure()
-    used = list(dict.fromkeys(keys[place] for place in header.places.values()))
-    cells = [*used, *(key for key in keys if key not in used)]
-    header = Header(header.layout, cells, {name: used.index(keys[place]) for name, place in header.places.items()})
-    rows = ((number, [fields.get(key) for key in used]) for number, fields in objects)
+    picked = [keys[place] for place in header.places.values()]
+    cells = list(dict.fromkeys([*picked, *keys]))
+    header = Header(header.layout, cells, dict(zip(header.places, map(cells.index, picked), strict=True)))
+    rows = ((number, list(map(fields.get, picked))) for number, fields in objects)
     return table_of(header, rows, container, encoding)

@@ -2,16 +2,26 @@
 
 import io
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
+from itertools import islice
 
-from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from cbmr.errors import Invalid
 from cbmr.files.formats.number_formats import as_shown, formats_of
 from cbmr.files.formats.sheet_sizes import require_compact
 from cbmr.files.formats.typed_cells import cell, table_of
 from cbmr.files.options import Options
-from cbmr.files.table import AMOUNTS, HeaderFinder, Table
+from cbmr.files.report import RowReport
+from cbmr.files.table import AMOUNTS, Header, HeaderFinder, Table
 from cbmr.files.text import ZIP
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -26,42 +36,47 @@ def read(data: bytes, finder: HeaderFinder, options: Options) -> Table:
     if data.startswith(ZIP):
         require_compact(data)
     found = []
-    for name, rows in _sheets(data, options.sheet):
-        if (match := finder.find([cell(value) for value in row] for row in rows)) is not None:
-            found.append((name, rows, *match))
+    for sheet in _sheets(data, options.sheet):
+        if (match := finder.find([cell(value) for value in row] for row in _rows(sheet))) is not None:
+            found.append((sheet, *match))
     if not found:
         raise finder.failure()
     if len(found) > 1:
-        raise Invalid(
-            f"the sheets {' and '.join(repr(each[0]) for each in found)} each hold a table; choose with --sheet"
-        )
-    name, rows, above, header = found[0]
-    fields = {place: field for field, place in header.places.items()}
-    formats = formats_of(data, name, fields)
+        names = " and ".join(repr(sheet.name) for sheet, *_ in found)
+        raise Invalid(f"the sheets {names} each hold a table; choose with --sheet")
+    return _table(data, *found[0])
 
-    def shown(number: int, place: int, value: object) -> object:
+
+def _table(data: bytes, sheet: CalamineSheet, above: int, header: Header) -> Table:
+    formats, report = formats_of(data, sheet.name, set(header.places.values())), RowReport()
+    report.noun = "row"
+
+    def shown(number: int, field: str, place: int, value: object) -> object:
         if isinstance(value, str):
-            return value if fields.get(place) == "title" else value.removeprefix("'")
-        code = formats.get((number, place))
-        return value if code is None else as_shown(value, code, amount=fields[place] in AMOUNTS)
+            return value if field == "title" else value.removeprefix("'")
+        if isinstance(value, date) and field in ("id", "sku", "item"):
+            report.bad(number, f"{field}: the spreadsheet has turned it into a date; format the column as text")
+        code = formats.get(place, {}).get(number)
+        return value if code is None else as_shown(value, code, amount=field in AMOUNTS)
 
-    numbered = [
-        (number, [shown(number, place, value) for place, value in enumerate(row)])
-        for number, row in enumerate(rows[above + 1 :], above + 2)
-        if row != rows[above] and any(map(cell, row))
-    ]
-    table = table_of(header, numbered, f"workbook, sheet {name}", None)
-    table.report.noun = "row"
-    for field in filter(header.places.__contains__, ("id", "sku", "item")):
-        for number, row in numbered:
-            if isinstance(row[header.places[field]], date):
-                table.report.bad(
-                    number, f"{field}: the spreadsheet has turned it into a date; format the column as text"
-                )
-    return table
+    rows = islice(_rows(sheet), above, None)
+    heading = next(rows)
+    numbered = (
+        (number, [shown(number, field, place, row[place]) for field, place in header.places.items()])
+        for number, row in enumerate(rows, above + 2)
+        if row != heading and any(map(cell, row))
+    )
+    return replace(table_of(header, numbered, f"workbook, sheet {sheet.name}", None), report=report)
 
 
-def _sheets(data: bytes, wanted: str | None) -> Iterator[tuple[str, Sequence[Sequence[object]]]]:
+def _rows(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
+    """From the cell A1 on. calamine leaves out the empty columns on the left."""
+    if sheet.start is not None:
+        margin = [""] * sheet.start[1]
+        yield from ([*margin, *row] for row in sheet.iter_rows())
+
+
+def _sheets(data: bytes, wanted: str | None) -> Iterator[CalamineSheet]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if wanted is not None and wanted not in book.sheet_names:
@@ -69,7 +84,7 @@ def _sheets(data: bytes, wanted: str | None) -> Iterator[tuple[str, Sequence[Seq
         for sheet in book.sheets_metadata:
             shown = sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
             if sheet.name == wanted or (wanted is None and shown):
-                yield sheet.name, book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                yield book.get_sheet_by_name(sheet.name)
     except PasswordError:
         raise Invalid("the workbook has a password; save a copy without it") from None
     except CalamineError as error:

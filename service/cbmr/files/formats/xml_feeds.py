@@ -1,7 +1,7 @@
 """A product feed in XML: the `item`s of RSS, or the `entry`s of Atom."""
 
-import io
 import re
+from collections.abc import Iterator
 from xml.sax import SAXParseException
 from xml.sax.handler import ContentHandler
 from xml.sax.xmlreader import AttributesImpl
@@ -9,11 +9,14 @@ from xml.sax.xmlreader import AttributesImpl
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
-from cbmr.errors import Invalid
-from cbmr.files.formats.typed_cells import table_of_objects
+from cbmr import limits
+from cbmr.errors import Invalid, TooLarge
+from cbmr.files.formats.typed_cells import keys_of, table_of_objects
 from cbmr.files.options import Options
 from cbmr.files.table import HeaderFinder, Table
 from cbmr.files.text import Decoded
+
+_Fields = dict[str, str | list[str]]
 
 
 def is_xml(text: str) -> bool:
@@ -26,9 +29,14 @@ class _Entries(ContentHandler):
     def __init__(self, parser: DefusedExpatParser) -> None:
         super().__init__()
         self._parser = parser
-        self.found: list[tuple[int, dict[str, str | list[str]]]] = []
+        self._found: list[tuple[int, _Fields]] = []
         self._depth = 0
         self._text: list[str] = []
+
+    def take_complete(self) -> list[tuple[int, _Fields]]:
+        count = len(self._found) - bool(self._depth)
+        complete, self._found = self._found[:count], self._found[count:]
+        return complete
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         if self._depth:
@@ -37,7 +45,7 @@ class _Entries(ContentHandler):
                 self._text = [attrs.get("href", "") if attrs.get("rel", "alternate") == "alternate" else ""]
         elif name.rpartition(":")[2] in ("item", "entry"):
             self._depth = 1
-            self.found.append((self._parser.getLineNumber() or 0, {}))
+            self._found.append((self._parser.getLineNumber() or 0, {}))
 
     def characters(self, content: str) -> None:
         if self._depth == 2:
@@ -46,7 +54,7 @@ class _Entries(ContentHandler):
     def endElement(self, name: str) -> None:
         if self._depth == 2:
             prefix, _, field = name.rpartition(":")
-            fields = self.found[-1][1]
+            fields = self._found[-1][1]
             # Atom has an id of its own, and Google's is the product's.
             if not fields.get(field) or (prefix and field == "id"):
                 fields[field] = "".join(self._text)
@@ -58,17 +66,44 @@ class _Entries(ContentHandler):
 
 
 def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
+    lines: list[int] = []
+
+    def noting_lines() -> Iterator[tuple[int, _Fields]]:
+        for line, fields in _entries(decoded):
+            lines.append(line)
+            yield line, fields
+
+    keys = keys_of(noting_lines())
+    if not lines:
+        raise Invalid("XML or HTML with no <item> or <entry>, so not a product feed")
+    if len(set(lines)) == len(lines):
+        return table_of_objects(_entries(decoded), keys, finder, "XML", decoded.encoding)
+    # Where entries share a line, its number would make one entry's fault that of them all.
+    counted = enumerate((fields for _, fields in _entries(decoded)), 1)
+    table = table_of_objects(counted, keys, finder, "XML", decoded.encoding)
+    table.report.noun = "entry"
+    return table
+
+
+def _entries(decoded: Decoded) -> Iterator[tuple[int, _Fields]]:
     parser = DefusedExpatParser()
     parser.setContentHandler(entries := _Entries(parser))
+    chars_in_entry = 0
     try:
-        # The text is decoded already, and blank lines before the declaration would be refused.
-        parser.parse(io.StringIO(re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", decoded.text)))
+        for number, chunk in enumerate(decoded.chunks()):
+            # The text is decoded already, and blank lines before the declaration would be refused.
+            parser.feed(chunk if number else re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", chunk))
+            yield from (complete := entries.take_complete())
+            if (chars_in_entry := 0 if complete else chars_in_entry + len(chunk)) > limits.ENTRY_CHARS:
+                raise TooLarge(
+                    f"by line {parser.getLineNumber()}, no <item> or <entry> has ended within the limit of "
+                    f"{limits.ENTRY_CHARS:,} characters"
+                )
+        parser.close()
     except DefusedXmlException:
         raise Invalid(
             f"line {parser.getLineNumber()}: XML entities are not expanded; save the feed without them"
         ) from None
     except SAXParseException as error:
         raise Invalid(f"line {error.getLineNumber()}: the XML is damaged or cut off: {error.getMessage()}") from None
-    if not entries.found:
-        raise Invalid("XML or HTML with no <item> or <entry>, so not a product feed")
-    return table_of_objects(entries.found, finder, "XML", decoded.encoding)
+    yield from entries.take_complete()
