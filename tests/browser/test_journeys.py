@@ -27,6 +27,7 @@ def press(page, name):
         page.get_by_role("button", name=name, exact=True).first.click()
 
 
+@pytest.mark.long
 def test_a_shopper_follows_a_partners_item_and_both_dashboards_show_the_commission(page):
     command = [sys.executable, "-m", "cbmr", "demo", "--port", str(free_ports(6)), "--visits", "0", "--seconds", "100"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:

@@ -112,6 +112,7 @@ def test_items_come_and_go(policy):
 @pytest.mark.parametrize(
     ("partners", "room", "path"), [("xy", 3, ()), ("xy", 1, ()), ("", 0, ("asker",)), ("xy", 3, ("asker",))]
 )
+@pytest.mark.long
 def test_logged_probabilities_match_observed_frequencies(policy, visits, partners, room, path):
     """If the probabilities are true, the weights 1/p of an arm in a slot add up to 1 for each draw, on average."""
     counters, rng, draws = Counters(), np.random.default_rng(3), 2500

@@ -45,7 +45,8 @@ def cases(ref, twin):
     }
 
 
-@pytest.mark.parametrize("step", [1, pytest.param(-1, marks=pytest.mark.long)], ids=["as listed", "reversed"])
+@pytest.mark.long
+@pytest.mark.parametrize("step", [1, -1], ids=["as listed", "reversed"])
 def test_each_way_to_report_a_sale_earns_its_one_commission(two_shops, shops, step):
     shower, owner = two_shops(shops)
     ref, twin = (shower.offer_of(owner)["ref"] for _ in range(2))
@@ -73,6 +74,7 @@ def test_a_covered_claim_is_adjusted_away_by_a_new_entry_and_the_sale_teaches_on
     assert owner.sql("SELECT SUM(number) FROM tallies WHERE kind = 'item sold'") == [(1,)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("first_by", ["owner", "shower"])
 def test_a_claim_that_may_be_the_same_sale_waits_for_the_operator_with_the_reason(two_shops, first_by):
     shower, owner = two_shops()
