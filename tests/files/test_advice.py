@@ -167,3 +167,22 @@ def test_a_file_that_is_too_large_loads_when_split_or_saved_as_advised(monkeypat
     with pytest.raises(TooLarge, match="split the file, and import each part"):
         read(as_csv(rows))
     assert read(as_csv(rows[:50])) + read(as_csv(rows[50:])) == whole
+
+
+def test_naming_the_id_and_the_price_does_not_make_a_table_a_platforms_export():
+    options = {"columns": ["id=Nummer", "price=Preis"], "shop_url": "https://s.example"}
+    found = read("Nummer,Title,Preis,Stock\na,Mug,5,0\nb,Pot,6,1\n", **options)
+    assert [(each.url, each.available) for each in found] == [(None, False), (None, True)]
+
+
+def test_the_list_of_products_is_found_among_others_and_two_of_them_are_refused():
+    products, links = [{"id": "a", "price": 5}], [{"rel": "next"}]
+    assert [each.id for each in read(json.dumps({"items": links, "data": {"n": 1, "products": products}}))] == ["a"]
+    assert "'items' and 'products' each hold a table" in refusal(json.dumps({"items": products, "products": products}))
+
+
+def test_attributes_and_markup_in_a_feed_count():
+    item = '<item id="a" available="false"><name>A <b>big</b> mug</name><price currency="{}">5</price></item>'
+    (found,) = read(f"<items>{item.format('EUR')}</items>")
+    assert (found.id, found.title, found.available) == ("a", "A big mug", False)
+    assert "not in EUR" in refusal(f"<items>{item.format('JPY')}</items>")

@@ -140,3 +140,11 @@ def test_first_slates_from_online_retail_beat_best_sellers_on_its_last_month(sql
     assert sum(bought_with) > 0.95 * len(bought_with)
     assert hits[0] > 1.2 * max(hits[1:])
     assert revenues[0] > 1.2 * max(revenues[1:])
+
+
+@pytest.mark.parametrize("cut_off", ['{"id": "mug", "price": 2}\n{"id": "po', "id,price,stock\nmug,2,1\npot,2"])
+def test_a_file_that_is_cut_off_retires_nothing(sqlite_shops, cut_off):
+    shop = sqlite_shops().stock({"mug": 1, "pot": 1, "cup": 1})
+    assert "export the file again" in upload(shop, "/items/import", cut_off, 422)["detail"]
+    assert "cut off" in upload(shop, "/items/import", cut_off, 409, replace=True, skip_bad_rows=True)["detail"]
+    assert [each["price"] for each in shop.get("/items")["items"]] == ["1.00"] * 3

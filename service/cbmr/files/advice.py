@@ -34,7 +34,9 @@ def require_sound_rows(table: Table, options: Options) -> None:
         parts.append(f"{bad:,} of {rows:,} rows are bad")
     if (field := cause.partition(":")[0]) in table.columns:
         parts.append(about_column(table, field))
-    if bad < rows and bad <= max(1, _FEW * rows) and not _other_items_depend_on_them(table):
+    if report.is_incomplete:
+        parts.append("export the file again, or correct it")
+    elif bad < rows and bad <= max(1, _FEW * rows) and not _other_items_depend_on_them(table):
         parts.append(f"--skip-bad-rows leaves {'such rows' if bad > 1 else 'this row'} out")
     else:
         parts.append(f"otherwise correct the {'rows' if bad > 1 else 'row'} in the file")
@@ -43,9 +45,9 @@ def require_sound_rows(table: Table, options: Options) -> None:
 
 def about_column(table: Table, field: str) -> str:
     chosen = f"that is the column {table.heading(field)!r}"
-    if field in _CAN_BE_IGNORED:
+    if field in _CAN_BE_IGNORED and field not in table.header.layout.required:
         return f"{chosen}, which --column {field}= ignores"
-    return f"{chosen}, and --column {field}=HEADER takes another" if field in _CAN_BE_CHOSEN else chosen
+    return f"{chosen}, and --column {field}=HEADER takes another" if field in (*_CAN_BE_CHOSEN, "date") else chosen
 
 
 def _other_items_depend_on_them(table: Table) -> bool:

@@ -18,6 +18,8 @@ class RowReport:
         """What the numbers count: lines of text, rows of a sheet or entries of a JSON list."""
         self.bad_lines: set[int] = set()
         self.first_fault: tuple[int, str] | None = None
+        self.is_incomplete = False
+        """Whether it has lost rows whose ids are unknown, as a file that is cut off has."""
         self.variant_lines: set[int] = set()
         """Rows that make a product together with others."""
         self._reasons: dict[str, LeftOut] = {}

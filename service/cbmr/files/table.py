@@ -152,7 +152,7 @@ class HeaderFinder:
                 if place is not None:
                     places[name] = place
             missing = [name for name in dict.fromkeys([*layout.required, *given]) if name not in places]
-            if not missing:
+            if not missing and (layout is self._layouts[-1] or _is_recognised(layout, given, cells)):
                 for name, place in list(places.items()):
                     twins = list(cells).count(cells[place]) if name in given else names.count(names[place])
                     if twins > 1 and name in DETAILS and name not in given:
@@ -195,6 +195,12 @@ class HeaderFinder:
         return NoHeader(
             f"no header names the {' and the '.join(missing)}; the file has {seen!r}. Say which with {flags}"
         )
+
+
+def _is_recognised(layout: Layout, given: Container[str], cells: Sequence[str]) -> bool:
+    """Columns that the user has named say nothing of which platform wrote the file."""
+    has_nested = bool(layout.opens) and any(cell.startswith(f"{layout.opens}.") for cell in cells)
+    return has_nested or any(name not in given for name in layout.required)
 
 
 def _places_of(spellings: Sequence[str], names: Sequence[str], used: Container[int]) -> Iterator[int]:

@@ -64,6 +64,8 @@ def import_catalog(tx: Transaction, read: CatalogFile, *, replace: bool = False)
             raise Conflict(
                 f"id: {variant!r} is a variant of the item {owners[variant]!r}; list that item, or pass --replace"
             )
+    if replace and read.is_incomplete:
+        raise Conflict("the file is damaged or cut off, so it cannot tell which items to retire; export it again")
     if replace:
         kept = read.skipped | {item.id for item in given}
         retired = [item._replace(deleted=True) for item in old.values() if not item.deleted and item.id not in kept]

@@ -57,6 +57,7 @@ class CatalogFile:
     """The ids on bad rows. Their items are not missing from the file."""
     notes: list[str]
     """What was left out of rows that loaded."""
+    is_incomplete: bool = False
 
 
 def read_catalog(path: Path, currency: Currency, options: Options | None = None) -> CatalogFile:
@@ -90,9 +91,8 @@ def parse_catalog(data: bytes, currency: Currency, options: Options) -> CatalogF
         if bad
         else set()
     )
-    return CatalogFile(
-        items, table.reading(), _silent_on(table, items), skipped | table.broken_cells, table.report.notes
-    )
+    silent, report = _silent_on(table, items), table.report
+    return CatalogFile(items, table.reading(), silent, skipped | table.broken_cells, report.notes, report.is_incomplete)
 
 
 def _unescape_names(table: Table) -> None:

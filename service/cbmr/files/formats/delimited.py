@@ -98,6 +98,7 @@ def _fill(table: Table, reader: Any, above: int, *, unfinished: bool) -> None:
     last_needed = max(place for name, place in header.places.items() if name not in DETAILS)
     if unfinished and size <= last_needed and table.lines[-1:] == [end]:
         table.report.bad(end, "fewer cells than the header has, and no line ending: the file looks cut off")
+        table.report.is_incomplete = True
 
 
 def _splits_price(record: list[str], place: int | None) -> bool:

@@ -1,6 +1,7 @@
 """JSON: a list of objects, perhaps under one key, or one object a line."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -16,6 +17,9 @@ from cbmr.files.table import HeaderFinder, Table
 from cbmr.files.text import Decoded
 
 _Numbered = Iterator[tuple[int, Any]]
+_Path = tuple[str, ...]
+# An API may wrap its list in further objects, as in {"data": {"products": []}}.
+_MOST_DEPTH = 2
 
 
 def is_json(text: str) -> bool:
@@ -26,41 +30,68 @@ def is_json(text: str) -> bool:
 def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
     report = RowReport()
     try:
-        key = _key_of_list(decoded, finder)
+        path = _path_of_list(decoded, finder)
     except NotJson:
         if not re.match(r"\s*\{[^\r\n]*\}[ \t]*[\r\n]", next(decoded.chunks())):
             raise
         return _table(partial(_lines, decoded, report), "JSON Lines", decoded, finder, report)
     report.noun = "entry"
-    return _table(partial(_entries, decoded, key), "JSON", decoded, finder, report)
+    return _table(partial(_entries, decoded, path), "JSON", decoded, finder, report)
 
 
-def _key_of_list(decoded: Decoded, finder: HeaderFinder) -> str | None:
-    """The key under which the entries stand, or None if the text is their list, or a single one."""
+def _path_of_list(decoded: Decoded, finder: HeaderFinder) -> _Path:
+    """The keys under which the entries stand. There are none if the text is their list, or a single one."""
     cursor = JsonCursor(decoded.chunks())
     if cursor.peek() != "{":
-        return None
-    # Each key's value. Of a list, only the first member is kept.
-    outline: dict[str, Any] = {}
-    for key in cursor.keys():  # noqa: SIM118
-        is_list = cursor.peek() == "["
-        outline[key] = [each for place, each in enumerate(cursor.members()) if not place] if is_list else cursor.value()
+        return ()
+    outline = _outline(cursor, _MOST_DEPTH)
     cursor.require_end()
     if isinstance(outline.get("product"), dict):
-        return "product"
+        return ("product",)
     if finder.opened_keys(outline) or finder.match(list(outline)) is not None:
-        return None
-    lists = [key for key, value in outline.items() if isinstance(value, list) and value and isinstance(value[0], dict)]
-    return "items" if isinstance(outline.get("items"), list) else lists[0] if len(lists) == 1 else None
+        return ()
+    lists = dict(_lists_in(outline, _MOST_DEPTH))
+    fitting = [path for path, first in lists.items() if finder.opened_keys(first) or finder.match(list(first))]
+    if len(fitting) > 1:
+        names = " and ".join(repr(".".join(path)[:60]) for path in fitting[:5])
+        raise Invalid(f"the lists {names} each hold a table; remove those that are not wanted")
+    return next(iter(fitting or sorted(lists, key=lambda path: path[-1] not in ("items", "products"))), ())
 
 
-def _entries(decoded: Decoded, wanted: str | None) -> _Numbered:
-    cursor = JsonCursor(decoded.chunks())
-    for key in [None] if wanted is None else cursor.keys():
-        for number, value in enumerate(cursor.members() if cursor.peek() == "[" else [cursor.value()], 1):
-            if key == wanted:
-                yield number, value
+def _outline(cursor: JsonCursor, depth: int) -> dict[str, Any]:
+    """The object that comes next, with only the first member of each list."""
+    outline: dict[str, Any] = {}
+    for key in cursor.keys():  # noqa: SIM118
+        if cursor.peek() == "[":
+            outline[key] = [each for place, each in enumerate(cursor.members()) if not place]
+        else:
+            outline[key] = _outline(cursor, depth - 1) if depth and cursor.peek() == "{" else cursor.value()
+    return outline
+
+
+def _lists_in(outline: dict[str, Any], depth: int) -> Iterator[tuple[_Path, dict[str, Any]]]:
+    """Each list of objects, with its first."""
+    for key, value in outline.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            yield (key,), value[0]
+        elif isinstance(value, dict) and depth:
+            yield from (((key, *path), first) for path, first in _lists_in(value, depth - 1))
+
+
+def _entries(decoded: Decoded, path: _Path) -> _Numbered:
+    yield from enumerate(_values_at(cursor := JsonCursor(decoded.chunks()), path), 1)
     cursor.require_end()
+
+
+def _values_at(cursor: JsonCursor, path: _Path) -> Iterator[Any]:
+    if not path or cursor.peek() != "{":
+        yield from cursor.members() if cursor.peek() == "[" else [cursor.value()]
+        return
+    for key in cursor.keys():  # noqa: SIM118
+        if key == path[0]:
+            yield from _values_at(cursor, path[1:])
+        else:
+            deque(_values_at(cursor, ()), maxlen=0)
 
 
 def _lines(decoded: Decoded, report: RowReport) -> _Numbered:
@@ -70,6 +101,7 @@ def _lines(decoded: Decoded, report: RowReport) -> _Numbered:
                 yield number, from_json(line.rstrip("\n"), allow_inf_nan=False)
         except ValueError as error:
             report.bad(number, f"not valid JSON: {str(error).replace('line 1 ', '')}")
+            report.is_incomplete = True
 
 
 def _table(

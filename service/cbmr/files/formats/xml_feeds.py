@@ -32,6 +32,8 @@ class _Entries(ContentHandler):
         self._found: list[tuple[int, _Fields]] = []
         self._depth = 0
         self._text: list[str] = []
+        self._currency, self._is_title = "", False
+        self._attributes: dict[str, str] = {}
 
     def take_complete(self) -> list[tuple[int, _Fields]]:
         count = len(self._found) - bool(self._depth)
@@ -43,18 +45,21 @@ class _Entries(ContentHandler):
             self._depth += 1
             if self._depth == 2:
                 self._text = [attrs.get("href", "") if attrs.get("rel", "alternate") == "alternate" else ""]
+                self._currency, self._is_title = attrs.get("currency", ""), name.endswith(("title", "name"))
         elif name.rpartition(":")[2] in ("item", "entry"):
-            self._depth = 1
+            self._depth, self._attributes = 1, dict(attrs.items())
             self._found.append((self._parser.getLineNumber() or 0, {}))
 
     def characters(self, content: str) -> None:
-        if self._depth == 2:
+        if self._depth == 2 or (self._depth > 2 and self._is_title):
             self._text.append(content)
 
     def endElement(self, name: str) -> None:
         if self._depth == 2:
             prefix, _, field = name.rpartition(":")
             fields = self._found[-1][1]
+            if self._currency and field == "price":
+                self._text.append(f" {self._currency}")
             # Atom has an id of its own, and Google's is the product's.
             if not fields.get(field) or (prefix and field == "id"):
                 fields[field] = "".join(self._text)
@@ -62,6 +67,9 @@ class _Entries(ContentHandler):
                 # A product may have several.
                 earlier = fields[field]
                 fields[field] = [*([earlier] if isinstance(earlier, str) else earlier), "".join(self._text)]
+        elif self._depth == 1:
+            for key, value in self._attributes.items():
+                self._found[-1][1].setdefault(key, value)
         self._depth = max(self._depth - 1, 0)
 
 

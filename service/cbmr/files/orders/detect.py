@@ -16,6 +16,7 @@ from cbmr.files.advice import require_sound_rows
 from cbmr.files.formats.detect import read_table
 from cbmr.files.options import Options
 from cbmr.files.orders import plain, shopify
+from cbmr.files.orders.names import is_guest, without_decimals
 from cbmr.files.orders.tables import order_table
 from cbmr.files.report import Reading
 from cbmr.files.table import Table
@@ -29,12 +30,13 @@ _NOT_A_PRODUCT = re.compile(
 ).fullmatch
 _UNDONE = re.compile(
     r"(wc-|fully |checkout-)?(cancel.*|refund(ed)?|return(ed)?|restocked|void(ed)?"
-    r"|failed|expired|declined|trash|draft)",
+    r"|failed|expired|declined|trash|draft"
+    # WooCommerce's report of orders gives these in the shop's language.
+    r"|storniert|(rück)?erstattet|fehlgeschlagen|annul[eéa].*|rembours.*|échouée?|reembols.*|fallid[oa]|rimborsato"
+    r"|fallito|geannuleerd|terugbetaald|mislukt)",
     re.IGNORECASE,
 ).fullmatch
 _UNMARKED = re.compile(r"[-0:., ]*|no?|f|false|nein|null|none|n/a|\\n", re.IGNORECASE).fullmatch
-# What exports write for a guest. Taken as an id, it would make one shopper of them all.
-_NO_CUSTOMER = re.compile(r"[-0.]*|nan?|null|none|#?n/a|<na>|\\n|guest|anonymous|unknown", re.IGNORECASE).fullmatch
 
 # From a line's code and title to the item's id
 Resolver = Callable[[str, str], str | None]
@@ -71,7 +73,7 @@ class OrderLine(NamedTuple):
 def parse_orders(data: bytes, resolve: Resolver, options: Options) -> OrderFile:
     """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
     table = order_table(data, lambda name: resolve(name, name) is not None, options)
-    if whole := {cell: name for cell in set(table["order"]) if (name := _whole(cell)) != cell}:
+    if whole := {cell: name for cell in set(table["order"]) if (name := without_decimals(cell)) != cell}:
         table.columns["order"] = list(map(whole.get, table["order"], table["order"]))
     times = _times(table, options)
     names, baskets = table["order"], dict[str, set[str]]()
@@ -123,15 +125,10 @@ def _customers(table: Table) -> dict[str, str]:
     """Each order's first customer. An id that is damaged counts as none, since the order is still worth learning."""
     cells = table["customer"]
     faults = _id_faults(cells)
-    ids = {cell: _whole(cell) for cell in set(cells) if cell not in faults and not _NO_CUSTOMER(cell)}
+    ids = {cell: without_decimals(cell) for cell in set(cells) if cell not in faults and not is_guest(cell)}
     return {
         name: ids[cell] for name, cell in zip(reversed(table["order"]), reversed(cells), strict=True) if cell in ids
     }
-
-
-def _whole(cell: str) -> str:
-    """Some tools write the id 7 as 7.0."""
-    return cell[:-2] if re.fullmatch(r"\d+\.0", cell) else cell
 
 
 def _sold(table: Table, paid: Sequence[bool], resolve: Resolver) -> Iterator[tuple[int, str]]:

@@ -13,7 +13,8 @@ from cbmr.files.table import Layout, Table
 
 _MOST_COLUMNS = 100
 _FURTHER = {
-    f"lines_{number}": f"line item {number}, product item {number} sku" for number in range(2, _MOST_COLUMNS + 1)
+    f"lines_{number}": f"line item {number}, product item {number} sku, sku #{number}"
+    for number in range(2, _MOST_COLUMNS + 1)
 }
 LAYOUT = Layout(
     "WooCommerce orders",
@@ -21,12 +22,12 @@ LAYOUT = Layout(
         **{name: plain.LAYOUT.columns[name] for name in ("date", "customer", "status")},
         # Webhooks name an order by its number, which a plug-in may make differ from its id.
         "order": "order number, order id, order",
-        "lines": "line items, line item 1, product item 1 sku, product(s)",
+        "lines": "line items, line item 1, product item 1 sku, sku #1, product(s)",
         **_FURTHER,
     },
     required=["order", "lines"],
 )
-_COUNTED = re.compile(r"(?:^|, )(\d+) ?× ")
+_COUNTED = re.compile(r"(?:^|, )(\d+) ?[×x] ")
 
 
 def with_a_row_for_each_line(table: Table) -> Table:
