@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbmr.evaluation.replay.runner import Candidate, Replay, replay
+from cbmr.evaluation.replay.candidates import Candidate
+from cbmr.evaluation.replay.runner import Replay, replay
 from cbmr.learning import lessons
 from cbmr.learning.counters import Counters
 from cbmr.learning.lessons import SaleOutcome

@@ -25,6 +25,8 @@ export interface RecommendRequest {
   /** From the regulator's frame. Without it, sealed partners are left out. */
   shopper_key?: string;
   user_id?: string;
+  /** A random id of the browser, by which a shopper who is not signed in counts in experiments. */
+  visitor_id?: string;
 }
 
 export interface Recommended {
@@ -56,6 +58,8 @@ export interface Slate {
   heading?: string;
   /** Remarks on the request, such as that the viewed item is unknown. */
   notes?: string[];
+  /** Given while the shopper takes part in one. */
+  experiment?: { name: string; variant: string };
 }
 
 export interface Line {
@@ -72,6 +76,8 @@ export interface EventFields {
   event_id?: string;
   order_id?: string;
   user_id?: string;
+  /** A random id of the browser, by which a shopper who is not signed in counts in experiments. */
+  visitor_id?: string;
   occurred_at?: string | Date;
   currency?: string;
   /** For a purchase: these lines are the whole order as it now stands. */
@@ -141,6 +147,24 @@ export interface AddedRule {
   notes?: string[];
 }
 
+export interface Variant {
+  name?: string;
+  /** "current" (the default), "none" for no recommendations, or a policy's name. */
+  policy?: string;
+  settings?: Record<string, unknown>;
+  partner_share?: number;
+  share?: number;
+}
+
+/** The service's /docs page lists the other fields. */
+export interface ExperimentResult extends Record<string, unknown> {
+  name: string;
+  status: "running" | "stopped";
+  sentence: string;
+  winner: string | null;
+  warnings: string[];
+}
+
 export interface Balances {
   currency: string;
   undelivered: number;
@@ -172,6 +196,11 @@ export class Client {
   addRule(rule: Rule): Promise<AddedRule>;
   rules(): Promise<{ rules: (Rule & AddedRule)[] }>;
   deleteRule(id: string): Promise<{ deleted: number }>;
+  /** The plan says what difference the shop's traffic can find. A dry run starts nothing. */
+  startExperiment(experiment: { name: string; variants?: Variant[]; dry_run?: boolean }): Promise<{ started: boolean; plan: { sentence: string } }>;
+  experiments(): Promise<{ experiments: ExperimentResult[] }>;
+  experiment(name: string): Promise<ExperimentResult>;
+  stopExperiment(name: string): Promise<ExperimentResult>;
   balances(): Promise<Balances>;
   /** Calls any route. Only a GET is repeated after a lost answer. */
   request<Answer = Record<string, unknown>>(method: string, path: string, body?: object): Promise<Answer>;

@@ -87,6 +87,22 @@ export class Client {
     return this.#send("POST", `/rules/${encodeURIComponent(id)}/delete`, undefined, true);
   }
 
+  startExperiment(experiment) {
+    return this.#send("POST", "/experiments", experiment, Boolean(experiment.dry_run));
+  }
+
+  experiments() {
+    return this.request("GET", "/experiments");
+  }
+
+  experiment(name) {
+    return this.request("GET", `/experiments/${encodeURIComponent(name)}`);
+  }
+
+  stopExperiment(name) {
+    return this.#send("POST", `/experiments/${encodeURIComponent(name)}/stop`, undefined, true);
+  }
+
   balances() {
     return this.request("GET", "/ledger/balances");
   }

@@ -129,7 +129,7 @@ class Settings(BaseSettings, Parameters):
         0,
         ge=0,
         le=1,
-        description="The share of shoppers, by `user_id`, who get only own best sellers, to measure lift.",
+        description="The share of shoppers who get only own best sellers, in an experiment named `holdout`.",
     )
     log_days: int = Field(
         180, ge=1, le=36_500, description="How long decisions, views, clicks, carts and order histories are kept."

@@ -104,3 +104,26 @@ def test_a_service_that_never_answers_holds_up_neither_the_page_nor_the_cart(sto
     page.goto(f"{site.url}/products/mug?cbmr_ref={'r' * 30}", wait_until="load")
     assert add(page) is None
     unanswered.pop().abort()
+
+
+def test_during_an_experiment_the_browsers_id_goes_on_the_cart_and_only_with_consent(store, page, site):
+    shop, show = store
+    shop.post("/experiments", {"name": "trial"}, 201)
+    page.route("**/cart/update.js", lambda route: route.fulfill(json={}))
+    show(product=MUG)
+    visit(page, site.url)
+    assert "No shopper has joined" in shop.get("/experiments/trial")["warnings"][0]
+    page.evaluate("answer('yes')")
+    with page.expect_request("**/cart/update.js") as call:
+        page.goto(site.url)
+    visitor = page.evaluate("cbmr.visitorId()")
+    assert (call.value.post_data_json, len(visitor)) == ({"attributes": {"_cbmr_visitor": visitor}}, 32)
+    with page.expect_request("**/cart/add") as call:
+        page.get_by_text("Add the mug").click()
+    assert dict(parse_qsl(call.value.post_data))["properties[_cbmr_visitor]"] == visitor
+    with page.expect_request("**/cart/update.js") as call:
+        page.evaluate("answer('no')")
+    assert (call.value.post_data_json, page.evaluate("localStorage.length")) == (
+        {"attributes": {"_cbmr_visitor": ""}},
+        0,
+    )

@@ -48,7 +48,8 @@ def shop(page, site):
 
 
 def test_the_cart_and_the_kind_are_sent_when_given_and_long_lists_are_cut(shop):
-    assert shop.visit('item="mug" cart="" kind=""') == {"context": {"item": "mug"}, "deferred": True}
+    sent = shop.visit('item="mug" cart="" kind="" visitor-id="v"')
+    assert sent == {"context": {"item": "mug"}, "visitor_id": "v", "deferred": True}
     assert shop.visit("""cart=" pot, cup,,pot" recent=' ["a,b", 7]' kind="together" """) == {
         "context": {"cart": ["pot", "cup"], "recent": ["a,b", "7"]},
         "kind": "together",

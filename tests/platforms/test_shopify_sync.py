@@ -62,6 +62,7 @@ def order(id, *lines, **fields):
         "taxesIncluded": False,
         "displayFinancialStatus": "PAID",
         "refunds": [],
+        "customAttributes": [],
     }
     names = {"legacyResourceId": str(id), "name": f"#{id}", "createdAt": now, "updatedAt": now}
     return names | usual | {"lineItems": connection(lambda: lines)} | fields

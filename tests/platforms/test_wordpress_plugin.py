@@ -13,7 +13,7 @@ def test_the_dashboards_zip_is_valid_php_with_the_address_and_the_key(sqlite_sho
     assert json.loads(Path("cbmr/defaults.json").read_text()) == {"address": shop.url, "key": 'k"</script>{{%'}
     assert "Plugin Name: cbmr" in Path("cbmr/cbmr.php").read_text()
     files = sorted(Path("cbmr").glob("*.php"))
-    assert len(files) == 4
+    assert len(files) == 5
     for file in files:
         linted = subprocess.run([php, "-n", "-d", "error_reporting=-1", "-l", file], capture_output=True, text=True)
         assert linted.stdout + linted.stderr == f"No syntax errors detected in {file}\n"

@@ -7,9 +7,11 @@ import pytest
 
 from benchmarks.intervals import Fixed, World
 from cbmr.errors import Invalid
+from cbmr.evaluation.replay.candidates import Candidate
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.lift import lift
-from cbmr.evaluation.replay.runner import Candidate, replay, replayed_requests
+from cbmr.evaluation.replay.runner import replay
+from cbmr.evaluation.replay.walk import replayed_requests
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.registry import make_policy
 from cbmr.learning.slate import Arm

@@ -132,3 +132,17 @@ def test_an_export_that_lacks_its_end_or_holds_a_bad_probability():
     assert (cut.events, cut.left_out, "no end record" in cut.notes[1]) == (2, {"cut off": 1}, True)
     with pytest.raises(Invalid, match=r"line 5: decision.slots\[0\].probability"):
         replayed(text.replace("0.25", "0"))
+
+
+def test_dsjson_takes_single_numbers_in_outcomes_and_one_cost_for_a_slate():
+    slots = {"_multi": [{"_tag": tag, "_slot_id": slot} for tag, slot in zip("abcd", (0, 0, 1, 1), strict=True)]}
+    events = [
+        {"c": {"_multi": [{"_tag": tag} for tag in "abcd"]}, "_outcomes": [{"_a": 2, "_p": 0.5, "_label_cost": -3}]},
+        {"_label_cost": -1, "c": slots, "_outcomes": [{"_a": 1, "_p": 0.5}, {"_a": [0, 1], "_p": [0.8, 0.2]}]},
+    ]
+    Path("log.json").write_text("".join(json.dumps(each) + "\n" for each in events))
+    decisions = [each for each in read_log(Path("log.json")).records if each.type == "decision"]
+    assert [[(slot.item, slot.probability, slot.reward) for slot in each.slots] for each in decisions] == [
+        [("c", 0.5, 3)],
+        [("b", 0.5, 0), ("c", 0.4, 1)],
+    ]

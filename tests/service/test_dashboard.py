@@ -127,13 +127,14 @@ def test_trying_a_context_says_why_and_records_nothing(sqlite_shops, mock):
 
 
 @pytest.mark.long
-def test_the_lift_is_worked_out_aside(sqlite_shops):
+def test_the_overview_gives_the_holdouts_result(sqlite_shops):
     shop = sqlite_shops(holdout=0.5).stock({"mug": 1})
     for shopper in range(60):
         (shown,) = shop.recommend(user_id=shopper)
         paid = "1.00" if shown["reason"] == "holdout" else "1.50"
-        shop.report("purchase", str(shopper), {"ref": shown["ref"], "unit_price": paid})
-    wait_until(lambda: "Gain over best sellers +50%" in words(shop))
+        shop.report("purchase", str(shopper), {"ref": shown["ref"], "unit_price": paid}, user_id=shopper)
+    assert "Gain over best sellers +50%" in words(shop)
+    assert "<circle" in shop.http.get("/dashboard/experiment?name=holdout").text
 
 
 def test_a_catalog_of_several_pages_and_an_upload_of_orders(sqlite_shops):
@@ -157,12 +158,14 @@ def test_each_empty_page_says_what_to_do_and_no_form_gives_a_5xx(sqlite_shops):
         ("/learning", "Put the widget"),
         ("/figures", "Nothing was recommended"),
         ("/rules", "No rules yet"),
+        ("/experiments", "A new experiment"),
         ("/storefront", "No site is allowed"),
     ):
         assert advice in words(shop, page)
     names = (
         "name id partner seller item_id item q page month features invite earn attribution_days column encoding period "
-        "first last find sort show category other slot slots placement ids categories factor action time_zone shop_name"
+        "first last find sort show category other slot slots placement ids categories factor action time_zone "
+        "shop_name against share policy"
     )
     for method, path in set(walk(create_app(Settings()).routes)):
         for junk in ("", "\0", "é=<" * 100) if path.startswith("/dashboard") else ():

@@ -139,6 +139,26 @@ class Routes:
         return Call("POST", _at("/rules", rule_id, "delete"))
 
     @_Route
+    def start_experiment(
+        self, name: str, variants: Sequence[types.Variant] | None = None, *, dry_run: bool = False
+    ) -> Call[dict[str, Any]]:
+        """The answer's `plan` says what difference the shop's traffic can find. A dry run starts nothing."""
+        body = {"name": name, "dry_run": dry_run, **_given(variants=variants and list(variants))}
+        return Call("POST", "/experiments", body, repeatable=dry_run)
+
+    @_Route
+    def experiments(self) -> Call[dict[str, list[dict[str, Any]]]]:
+        return Call("GET", "/experiments")
+
+    @_Route
+    def experiment(self, name: str) -> Call[dict[str, Any]]:
+        return Call("GET", f"/experiments/{quote(name, safe='')}")
+
+    @_Route
+    def stop_experiment(self, name: str) -> Call[dict[str, Any]]:
+        return Call("POST", _at("/experiments", name, "stop"))
+
+    @_Route
     def invite(self, **terms: Unpack[types.Terms]) -> Call[types.Invitation]:
         return Call("POST", "/contracts", terms, repeatable=False)
 

@@ -35,6 +35,15 @@ class Slate(TypedDict):
     items: list[Recommended]
     heading: NotRequired[str]
     notes: NotRequired[list[str]]
+    experiment: NotRequired[dict[Literal["name", "variant"], str]]
+
+
+class Variant(TypedDict, total=False):
+    name: str
+    policy: str
+    settings: Mapping[str, Any]
+    partner_share: float
+    share: float
 
 
 class PlacementOptions(TypedDict, total=False):
@@ -83,11 +92,13 @@ class SlateOptions(TypedDict, total=False):
     deferred: bool
     shopper_key: str | None
     user_id: str | int | None
+    visitor_id: str | None
 
 
 class EventOptions(TypedDict, total=False):
     order_id: str | int | None
     user_id: str | int | None
+    visitor_id: str | None
     occurred_at: datetime | str | None
     currency: str | None
     edited: bool

@@ -35,7 +35,7 @@ from cbmr.store.decisions import Hop, Showing
 from cbmr.store.rows import Rows
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
-from cbmr.tracking import tallies
+from cbmr.tracking import experiments, tallies
 from cbmr.tracking.showings import record_showing_once
 
 
@@ -180,6 +180,10 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
     tallies.count_sale(tx, showing, count=count, paid=new.net - old.net, earned=int(after.earned - before.earned))
     sale.revision, sale.totals = booking.revision, new
     sales.save(tx, sale)
+    if showing.role == "shower":
+        experiments.count_commission(tx, sale, int(after.earned), booking.occurred_at)
+    elif showing.role == "owner":
+        experiments.count_order(tx, sale.name.order_id)
 
 
 def _post(tx: Transaction, sale: Sale, booking: Booking) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import aclosing, asynccontextmanager, suppress
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from cbmr import __version__
 from cbmr.api import (
     assets,
     contracts,
+    experiments,
     health,
     imports,
     items,
@@ -26,12 +27,12 @@ from cbmr.api import (
     storefront,
     webhooks,
 )
-from cbmr.api.dashboard.lift import LiftMonitor
 from cbmr.api.dashboard.routes import routers as dashboard_routers
 from cbmr.api.fast_path import FastPath
 from cbmr.api.origins import AllowedOrigins
 from cbmr.api.request_log import RequestLog
 from cbmr.api.request_state import Throttles
+from cbmr.measuring.controls import follow_holdout_setting
 from cbmr.peers.rate_limit import RateLimiter
 from cbmr.runtime.jobs import run_jobs
 from cbmr.runtime.services import open_services
@@ -47,9 +48,10 @@ Money is a decimal string in the major unit, times are RFC 3339, and errors are 
 @asynccontextmanager
 async def _lifespan(settings: Settings, rng: np.random.Generator | None, app: FastAPI) -> AsyncIterator[dict[str, Any]]:
     throttles = Throttles(partners=RateLimiter(settings.peer_rate), browsers=RateLimiter(settings.browser_rate))
-    async with open_services(settings, rng=rng) as services, aclosing(LiftMonitor(settings.database_url)) as lift:
+    async with open_services(settings, rng=rng) as services:
+        await follow_holdout_setting(services.storage, settings.holdout)
         jobs = asyncio.create_task(run_jobs(services))
-        yield {"services": services, "throttles": throttles, "lift": lift}
+        yield {"services": services, "throttles": throttles}
         jobs.cancel()
         with suppress(asyncio.CancelledError):
             await jobs
@@ -83,6 +85,7 @@ def create_app(
         items.router,
         imports.router,
         placements.router,
+        experiments.router,
         contracts.router,
         ledger.router,
         outbox.router,

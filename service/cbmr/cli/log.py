@@ -9,7 +9,7 @@ from cbmr.cli.common import Json, console, group, note, table
 from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, wait_of
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay import lift
-from cbmr.experiments.results import LEAST_BUYERS
+from cbmr.experiments.statistics import LEAST_BUYERS
 from cbmr.files.logs import exports
 from cbmr.settings import load_settings
 
@@ -63,3 +63,4 @@ def holdout(
         interval = f"95% interval {found.lift.low:+.1%} to {found.lift.high:+.1%}"
         print(f"Lift: {found.lift.value:+.1%} ({interval}). Verdict: {found.verdict}.")
     print(left_out_in_words(found.left_out))
+    note("This counts only what slates sold. `cbmr experiment show holdout` counts whole orders.")

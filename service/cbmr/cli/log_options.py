@@ -1,11 +1,10 @@
 """The options by which commands choose a log and a policy."""
 
-import json
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 import typer
 from rich.progress import Progress
@@ -17,7 +16,7 @@ from cbmr.durations import DAY_MS, HOUR_MS, MINUTE_MS
 from cbmr.errors import Invalid, validated
 from cbmr.files.logs.detect import read_log, starts_with
 from cbmr.history.export import read_history
-from cbmr.learning.parameters import Parameters, PolicyName
+from cbmr.learning.parameters import Parameters, PolicyName, read_policy
 from cbmr.protocol.decision_log import Log, LoggedDecision, Record
 from cbmr.settings import Settings
 from cbmr.state.identity import require_seller
@@ -49,18 +48,18 @@ def wait_in_words(seconds: float) -> str:
     return f"{seconds * 1000 / _UNITS[unit]:.3g}{unit}"
 
 
+def policy_and_settings(text: str, flag: str) -> tuple[str, dict[str, Any]]:
+    try:
+        return read_policy(text)
+    except Invalid as error:
+        raise Invalid(f"{flag}: {error}") from None
+
+
 def parameters_of(text: str, settings: Settings) -> Parameters:
-    """Reads `adaptive` or `adaptive:half_life_days=20,uniform_share=0.05`. The seller's settings supply the rest."""
-    name, _, listed = text.partition(":")
-    given: dict[str, object] = {"policy": name}
-    for pair in filter(None, re.split(r",\s*(?=\w+=)", listed)):
-        setting, _, value = pair.partition("=")
-        if setting not in Parameters.model_fields or setting == "policy":
-            raise Invalid(f"--policy: {setting[:40]!r} is not one of {', '.join(list(Parameters.model_fields)[1:])}")
-        try:
-            given[setting] = json.loads(value)
-        except (ValueError, RecursionError):
-            raise Invalid(f"--policy: {setting}: {value[:40]!r} is neither a number nor JSON") from None
+    """The seller's settings supply those that the text leaves out."""
+    name, named = policy_and_settings(text, "--policy")
+    name = settings.policy if name == "current" else name
+    given = named | {"policy": name}
     try:
         return validated(Parameters, settings.model_dump(include=set(Parameters.model_fields)) | given)
     except Invalid as error:
@@ -68,15 +67,20 @@ def parameters_of(text: str, settings: Settings) -> Parameters:
         raise Invalid(f"--policy: {error}" if name in get_args(PolicyName) else f"--{error}") from None
 
 
+def period_of(start: str | None, until: str | None) -> range:
+    first = 0 if start is None else times.parse(start, "--from")
+    end = 2**62 if until is None else times.parse(until, "--until", whole_day=True)
+    if end <= first:
+        raise Invalid("--from: must be before --until")
+    return range(first, end)
+
+
 @contextmanager
 def opened_log(
     path: Path | None, settings: Settings, start: str | None, until: str | None, *, skip_bad_rows: bool = False
 ) -> Iterator[Log]:
     """A file, or without one the seller's database. Its records move a progress bar."""
-    first = 0 if start is None else times.parse(start, "--from")
-    end = None if until is None else times.parse(until, "--until", whole_day=True)
-    if end is not None and end <= first:
-        raise Invalid("--from: must be before --until")
+    first, end = (period := period_of(start, until)).start, None if until is None else period.stop
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar())
         if path is None:

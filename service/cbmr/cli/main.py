@@ -11,6 +11,7 @@ from cbmr.cli import (
     catalog,
     connect,
     deliveries,
+    experiment,
     ledger,
     log,
     operations,
@@ -43,6 +44,7 @@ app.add_typer(rules.app, name="rules")
 app.add_typer(partner.app, name="partner")
 app.add_typer(ledger.app, name="ledger")
 app.add_typer(regulator.app, name="regulator")
+app.add_typer(experiment.app, name="experiment")
 app.command()(replay)
 app.command()(log.holdout)
 app.add_typer(log.app, name="log")

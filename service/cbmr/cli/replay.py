@@ -8,15 +8,15 @@ from typing import Annotated
 import typer
 
 from cbmr.cli.common import Json, checked, console, note, table
-from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, parameters_of, wait_in_words, wait_of
+from cbmr.cli.log_options import From, Until, Wait, left_out_in_words, opened_log, period_of, wait_in_words, wait_of
+from cbmr.cli.replay_candidates import asked_of
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay import report as reports
 from cbmr.evaluation.replay import runner
 from cbmr.evaluation.replay.report import figure
-from cbmr.evaluation.replay.runner import Candidate, Replay
+from cbmr.evaluation.replay.runner import Replay
 from cbmr.evaluation.replay.traffic import Sent, TrafficSender
 from cbmr.evaluation.replay.verdicts import ESTIMATORS
-from cbmr.learning.registry import make_policy
 from cbmr.plurals import counted
 from cbmr.protocol.fields import Address, printable
 from cbmr.settings import BearerKey, load_settings
@@ -39,6 +39,17 @@ def replay(
             help="Repeat it for each; by default adaptive, bestseller and random. "
             " With settings: adaptive:half_life_days=20,uniform_share=0.05",
         ),
+    ] = None,
+    rule: Annotated[
+        list[str] | None,
+        typer.Option(metavar="JSON", help="Try your policy with one more rule, written as for POST /rules."),
+    ] = None,
+    partner_share: Annotated[
+        list[float] | None, typer.Option(min=0, max=1, help="Try it with this share of the slots open to partners.")
+    ] = None,
+    commission: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PARTNER=RATE", help="Try it with another commission on a partner's products: teas=25%."),
     ] = None,
     start: From = None,
     until: Until = None,
@@ -81,9 +92,10 @@ def replay(
     if not math.isfinite(rate + (clip or 0)):
         raise Invalid("--clip and --rate must be finite numbers")
     if to is not None:
-        if policy or report or clip or wait:
+        if policy or rule or partner_share or commission or report or clip or wait:
             raise Invalid(
-                "--to sends traffic and evaluates nothing, so it takes no --policy, --report, --clip or --wait"
+                "--to sends traffic and evaluates nothing, "
+                "so it takes no --policy or other trial, and no --report, --clip or --wait"
             )
         if (key := key or settings.storefront_key) is None:
             raise Invalid("--to needs that service's storefront key: give --key, or set CBMR_STOREFRONT_KEY")
@@ -94,13 +106,16 @@ def replay(
 
     if key or limit:
         raise Invalid("--key and --limit are for --to")
-    named = {name: parameters_of(name, settings) for name in policy or ["adaptive", "bestseller", "random"]}
-    candidates = [Candidate(name, make_policy(each), each.half_life_days) for name, each in named.items()]
+    asked = asked_of(settings, policy or [], rule or [], partner_share or [], commission or [])
     waited = wait_of(wait)
     if report is not None:
         reports.check(report)
     with opened_log(log, settings, start, until, skip_bad_rows=skip_bad_rows) as source:
-        result = runner.replay(source, candidates, wait=waited, clip=clip, seed=seed)
+        candidates = asked.candidates(source.header)
+        ranker, period = asked.ranker(source.header, candidates), period_of(start, until)
+        result = runner.replay(
+            source, candidates, ranker=ranker, wait=waited, clip=clip, seed=seed, slots=settings.slots, period=period
+        )
     print(result.model_dump_json()) if json else _print_replay(result)
     for text in result.notes:
         note(printable(text))
@@ -110,6 +125,16 @@ def replay(
 
 
 def _print_replay(result: Replay) -> None:
+    for line in result.summary:
+        print(line if line.startswith("- ") or line == result.summary[0] else f"\n{line}")
+    if result.events:
+        print("\nThe details:")
+        _print_estimates(result)
+    else:
+        print(f"\n{result.policies[0].reason}")
+
+
+def _print_estimates(result: Replay) -> None:
     print(
         f"{counted(result.events, 'event')} ({result.format}), "
         f"{result.start:%Y-%m-%d %H:%M} to {result.end:%Y-%m-%d %H:%M} UTC."

@@ -1,1 +1,1 @@
-"""Which policy a shopper gets, and the shape of the result. No I/O."""
+"""What an experiment is, which variant a shopper gets, and the statistics of its result. No I/O."""

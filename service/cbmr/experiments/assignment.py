@@ -1,8 +1,39 @@
-"""Which shoppers are in the holdout. A hash of the id decides, so a larger share only adds shoppers."""
+"""Which variant a shopper gets. A hash decides, so every replica agrees without asking another."""
 
 import hashlib
+from itertools import accumulate
+from typing import NamedTuple
+
+from cbmr.experiments.design import HOLDOUT, Experiment
+from cbmr.protocol.messages import digest
 
 
-def is_held_out(seller: str, user_id: str, share: float) -> bool:
-    lot = hashlib.sha256(f"holdout\n{seller}\n{user_id}".encode()).digest()
-    return int.from_bytes(lot[:8]) < share * 2**64
+class Enrolment(NamedTuple):
+    """A shopper's place in one experiment."""
+
+    experiment: str
+    variant: int
+    shopper: str
+    """The key under which the shopper is counted."""
+    account: str | None = None
+    """The key of the `user_id`, if the shopper is counted under another: the browser in which they first came."""
+
+
+def account_key(user_id: str) -> str:
+    return digest("user", user_id)
+
+
+def browser_key(visitor_id: str) -> str:
+    return digest("visitor", visitor_id)
+
+
+def keys_of(user_id: str | None, visitor_id: str | None) -> list[str]:
+    return ([account_key(user_id)] if user_id else []) + ([browser_key(visitor_id)] if visitor_id else [])
+
+
+def variant_of(experiment: Experiment, seller: str, shopper: str) -> int:
+    """The holdout's lot is the same for every share, so a larger share only adds shoppers to it."""
+    salt = HOLDOUT if experiment.name == HOLDOUT else experiment.id
+    lot = int.from_bytes(hashlib.sha256(f"{salt}\n{seller}\n{shopper}".encode()).digest()[:8])
+    ends = accumulate(each.share for each in experiment.design.variants[:-1])
+    return sum(lot >= end * 2**64 for end in ends)

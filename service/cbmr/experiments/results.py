@@ -1,31 +1,187 @@
-"""What a comparison with the holdout finds. `cbmr holdout` works it out, and the dashboard shows it."""
+"""An experiment's result, from its running totals: figures for each variant, and one sentence."""
 
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime
+from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from cbmr.experiments import statistics
+from cbmr.experiments.design import Experiment, Variant
+from cbmr.experiments.statistics import LEAST_BUYERS, Group, Interval
+from cbmr.ledger.money import Currency
 
-class Interval(BaseModel):
-    value: float
-    low: float
-    high: float
+Verdict = Literal["better", "worse", "cannot tell"]
+Counted = Literal["shoppers", "clicks", "orders", "whole orders", "commissions"]
+Totals = Mapping[str, tuple[int, int]]
+"""Numbers and amounts, under the names that `total_name` gives."""
+
+SHARED_LEARNING = (
+    "All variants learn from each other's shoppers. So this compares what they show, and not how fast they learn: a "
+    "variant that explores more pays for it alone, while all gain by it."
+)
+_IN_WORDS = {
+    "none": "no recommendations",
+    "current": "your recommendations",
+    "bestseller": "best sellers",
+    "random": "random products",
+}
+# With fewer orders than this, their absence may be chance.
+_ENOUGH_ORDERS = 20
+_LEAST_ORDERS_COUNTED, _LEAST_WHOLE = 0.25, 0.1
 
 
-# Below this a mean of revenues is too skewed for its interval.
-LEAST_BUYERS = 20
+def total_name(variant: int, what: Counted | int) -> str:
+    """A number names a level of buyers."""
+    return f"{variant} {what}"
 
 
-class Group(BaseModel):
+class VariantResult(Variant):
     shoppers: int
-    buyers: int
-    revenue_per_shopper: float
+    buyers: int = Field(description="Shoppers who have earned you something.")
+    clicks: int
+    orders: int
+    earned: str = Field(description="Whole orders and commissions, net of refunds and of commissions paid.")
+    commissions: str = Field(description="The part of that from partners' products.")
+    earned_per_shopper: float
+    lift: Interval | None = Field(
+        description="Against the first variant, with the largest buyers capped. 0.1 is 10% more for each shopper. "
+        "Null for the first variant, and while buyers are too few."
+    )
+    verdict: Verdict | None
 
 
-class Lift(BaseModel):
+class Day(BaseModel):
+    day: date
+    lifts: list[Interval | None] = Field(description="As they stood then, for each variant after the first.")
+
+
+class Result(BaseModel):
+    name: str
+    status: Literal["running", "stopped"]
+    started_at: datetime
+    stopped_at: datetime | None
+    planned_days: int | None = Field(description="What its plan gave for finding a difference of 10%.")
+    sentence: str
+    winner: str | None = Field(
+        description="The best variant that clearly beats the first, or the first if it beats all."
+    )
+    uneven_split: bool
+    warnings: list[str]
+    learning: str = SHARED_LEARNING
     currency: str
-    share: float
-    policy: Group
-    holdout: Group
-    lift: Interval | None = Field(description="0.1 is 10% more revenue per shopper. Null while buyers are too few.")
-    verdict: Literal["better", "worse", "cannot tell"]
-    left_out: dict[str, int]
+    cap: str | None = Field(description="The most that one shopper counts for in a lift.")
+    variants: list[VariantResult]
+    by_day: list[Day] = []
+
+
+class Sentence(NamedTuple):
+    text: str
+    winner: str | None = None
+
+
+def groups_in(totals: Totals, variants: int) -> list[Group]:
+    levels: list[dict[int, tuple[int, int]]] = [{} for _ in range(variants)]
+    for name, sums in totals.items():
+        variant, _, what = name.partition(" ")
+        if what.isdigit():
+            levels[int(variant)][int(what)] = sums
+    return [Group(totals.get(total_name(number, "shoppers"), (0, 0))[0], each) for number, each in enumerate(levels)]
+
+
+def result_of(experiment: Experiment, totals: Totals, shop_orders: int, currency: Currency) -> Result:
+    """`shop_orders` are all of the shop's while it ran."""
+    variants = experiment.design.variants
+    groups = groups_in(totals, len(variants))
+    uneven = statistics.is_uneven([each.shoppers for each in groups], [each.share for each in variants])
+
+    def total(variant: int, what: Counted) -> tuple[int, int]:
+        return totals.get(total_name(variant, what), (0, 0))
+
+    results = [
+        VariantResult(
+            **dict(variant),
+            shoppers=group.shoppers,
+            buyers=group.buyers,
+            clicks=total(number, "clicks")[0],
+            orders=total(number, "orders")[0],
+            earned=currency.text(group.earned),
+            commissions=currency.text(total(number, "commissions")[1]),
+            earned_per_shopper=group.earned / max(group.shoppers, 1) / 10**currency.decimals,
+            lift=lift,
+            verdict=None if not number else "cannot tell" if uneven else _verdict(lift),
+        )
+        for number, (variant, group, lift) in enumerate(
+            zip(variants, groups, [None, *statistics.lifts(groups)], strict=True)
+        )
+    ]
+    whole_orders = sum(
+        total(number, "whole orders")[0] for number, each in enumerate(variants) if each.policy != "none"
+    )
+    sentence, cap = _sentence(results, uneven, is_running=experiment.stopped_at is None), statistics.cap_of(groups)
+    return Result(
+        name=experiment.name,
+        status="running" if experiment.stopped_at is None else "stopped",
+        started_at=datetime.fromtimestamp(experiment.started_at / 1000, UTC),
+        stopped_at=None if experiment.stopped_at is None else datetime.fromtimestamp(experiment.stopped_at / 1000, UTC),
+        planned_days=experiment.design.planned_days,
+        sentence=sentence.text,
+        winner=sentence.winner,
+        uneven_split=uneven,
+        warnings=_warnings(results, uneven, shop_orders, whole_orders),
+        currency=currency.code,
+        cap=currency.text(round(cap)) if any(each.lift for each in results) else None,
+        variants=results,
+    )
+
+
+def in_words(variant: Variant) -> str:
+    return _IN_WORDS.get(variant.name, f"“{variant.name}”") if variant.name == variant.policy else f"“{variant.name}”"
+
+
+def more_or_less(share: float) -> str:
+    return f"{abs(share):.{int(abs(share) < 0.0095)}%} {'less' if share < 0 else 'more'}"
+
+
+def _verdict(lift: Interval | None) -> Verdict:
+    return "better" if lift and lift.low > 0 else "worse" if lift and lift.high < 0 else "cannot tell"
+
+
+def _sentence(variants: Sequence[VariantResult], uneven: bool, *, is_running: bool) -> Sentence:
+    base, others = variants[0], variants[1:]
+    if uneven:
+        return Sentence("The shoppers are not split as planned, so this result cannot be trusted.")
+    if not (measured := [(each, each.lift) for each in others if each.lift is not None]):
+        fewest = min(variants, key=lambda each: each.buyers)
+        lead = "It is too early to say" if is_running else "It was stopped too early to say"
+        return Sentence(f"{lead}: each variant needs {LEAST_BUYERS} buyers, and “{fewest.name}” has {fewest.buyers}.")
+    order = ("worse", "cannot tell", "better")
+    best, lift = max(measured, key=lambda each: (order.index(each[0].verdict or ""), each[1].value))
+    span = f"between {more_or_less(lift.low)} and {more_or_less(lift.high)}"
+    earns, against = f"{in_words(best)}, a shopper earns you", f"than with {in_words(base)}"
+    if best.verdict == "cannot tell":
+        return Sentence(f"There is no clear winner{' yet' * is_running}: with {earns} {span} {against}.")
+    winner = best if best.verdict == "better" else base
+    return Sentence(f"With {earns} {more_or_less(lift.value)} {against} ({span}).", winner.name)
+
+
+def _warnings(variants: Sequence[VariantResult], uneven: bool, shop_orders: int, whole_orders: int) -> list[str]:
+    warnings, shoppers = [], sum(each.shoppers for each in variants)
+    orders = sum(each.orders for each in variants)
+    if uneven:
+        split = ", ".join(f"“{each.name}” has {each.shoppers / shoppers:.1%} for {each.share:.1%}" for each in variants)
+        warnings.append(f"The split is uneven: {split}. Something may make shoppers of one variant lose their id.")
+    if not shoppers:
+        warnings.append("No shopper has joined. A request takes part only if it has a user_id or a visitor_id.")
+    elif shop_orders >= _ENOUGH_ORDERS and orders < _LEAST_ORDERS_COUNTED * shop_orders:
+        warnings.append(
+            f"Only {orders:,} of your {shop_orders:,} orders came from its shoppers. Check that orders carry the "
+            "user_id or the visitor_id, and that the plug-in or the snippet is the latest."
+        )
+    shown = sum(each.orders for each in variants if each.policy != "none")
+    if shown >= _ENOUGH_ORDERS and whole_orders < _LEAST_WHOLE * shown:
+        warnings.append(
+            "Nearly all reported lines have a ref. Unless you report every line of every order, a purchase that would "
+            "have happened anyway looks like a gain."
+        )
+    return warnings

@@ -7,6 +7,7 @@ from cbmr.learning import interest
 from cbmr.store import decisions
 from cbmr.store.transaction import Transaction
 from cbmr.tracking.allowances import MayTeach
+from cbmr.tracking.experiments import count_click
 from cbmr.tracking.showings import record_showing_once
 from cbmr.tracking.tallies import count_interest
 
@@ -26,6 +27,8 @@ def record_interest(
     first = decisions.record_sighting(tx, showing, kind)
     if first and kind != "view":
         count_interest(tx, showing, kind)
+    if first and kind == "click":
+        count_click(tx, showing)
     own_item = showing.item_id if showing.supplier is None and not showing.pinned else None
     if first and kind in _LESSONS and own_item is not None and may_teach((kind, own_item)):
         tx.teach(_LESSONS[kind](own_item))

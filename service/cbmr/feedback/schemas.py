@@ -112,6 +112,7 @@ class Event(Input):
     type: Literal["purchase", "refund", "click", "view", "cart"]
     order_id: Id | None = Field(None, description="The order number at the item's owner.")
     user_id: Id | None = None
+    visitor_id: Id | None = Field(None, description="As in `/recommend`. With it, a purchase counts in experiments.")
     occurred_at: Moment | None = None
     currency: Text | None = Field(None, description="If given, it must be this seller's.")
     items: Annotated[list[Line], Field(max_length=limits.EVENT_LINES), WrapValidator(_sparing_good_lines)] = Field(

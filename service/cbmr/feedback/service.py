@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cbmr import limits, times
 from cbmr.catalog.snapshot import Catalog
 from cbmr.errors import Conflict, Forbidden, Invalid
+from cbmr.experiments.assignment import keys_of
 from cbmr.feedback.interest import record_interest
 from cbmr.feedback.item_names import ItemNames
 from cbmr.feedback.lines import ReadLine, read_lines
@@ -22,6 +23,7 @@ from cbmr.store.rows import Rows
 from cbmr.store.sales import Sale
 from cbmr.store.shoppers import ERASED
 from cbmr.store.transaction import Transaction
+from cbmr.tracking import experiments
 from cbmr.tracking.allowances import MayTeach
 from cbmr.tracking.tallies import count_order
 
@@ -33,6 +35,7 @@ async def report_event(storage: Storage, currency: Currency, event: Event, brows
         events.expect(rows, event.event_id, event.order_id)
         if event.order_id is not None:
             order_books.expect(rows, event.order_id)
+            experiments.expect_order(rows, event.order_id, keys_of(event.user_id, event.visitor_id))
         if event.user_id is not None and event.type == "purchase":
             shopper_orders.expect(rows, event.user_id)
         for line in event.items:
@@ -70,7 +73,7 @@ def record_event(
         type=event.type,
         user_id=event.user_id,
         digest=fingerprint,
-        body=event.model_dump_json(exclude_none=True, exclude={"event_id", "type", "user_id"}),
+        body=event.model_dump_json(exclude_none=True, exclude={"event_id", "type", "user_id", "visitor_id"}),
         answer=outcome.model_dump_json(),
     )
     return outcome
@@ -157,7 +160,13 @@ def _record_order(
     # The order comes first, since claims are matched with its lines.
     order.learn(books.book.refunds)
     count_order(tx, is_new=order.is_first_purchase, gained_a_ref=books.reports_a_sale() and not had_a_ref)
-    return reasons, books.settle(order.item_ids)
+    notes = books.settle(order.item_ids)
+    # A claim holds no own items, and its order's number may be that of an own order of somebody else.
+    is_own_purchase = event.type == "purchase" and order.item_ids
+    experiments.count_order(
+        tx, event.order_id or "", keys_of(event.user_id, event.visitor_id) if is_own_purchase else ()
+    )
+    return reasons, notes
 
 
 def _own_item(named: StoredItem | None, sale: Sale | None) -> tuple[str, int] | None:

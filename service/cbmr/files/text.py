@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -77,8 +77,9 @@ class Decoded(NamedTuple):
                 raise TooLarge(f"line {lines} is longer than the limit of {limits.ENTRY_CHARS:,} characters")
         yield "".join(held)
 
-    def lines(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[str]:
-        return chain.from_iterable(io.StringIO(piece, newline=None) for piece in self.pieces(progress))
+    def lines(self) -> Iterator[str]:
+        """Without their endings."""
+        return (line.removesuffix("\n") for piece in self.pieces() for line in io.StringIO(piece, newline=None))
 
 
 @contextmanager

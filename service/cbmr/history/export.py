@@ -76,7 +76,8 @@ def _order(row: Row[Any], now: int, secret: bytes) -> LoggedOrder:
         items=from_json(row.item_ids),
         whole=row.whole,
         shopper=_pseudonym(row.user_id, secret),
-        placed_at=max(min(row.at, now), 0) if row.user_id else None,
+        placed_at=max(min(row.at, now), 0),
+        age=row.taught_age if row.taught_age or row.figures is None else None,
     )
 
 

@@ -10,11 +10,14 @@ from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from cbmr import times
+from cbmr.experiments.assignment import account_key
+from cbmr.experiments.design import Experiment
 from cbmr.learning import shopper_history
 from cbmr.learning.counters import HALF_LIFE_DAYS
 from cbmr.protocol.decision_log import SHOPPER_FIELDS
+from cbmr.protocol.fields import empty
 from cbmr.state.storage import Storage
-from cbmr.store import learned, shopper_orders, shoppers
+from cbmr.store import experiments, learned, shopper_orders, shoppers
 from cbmr.store.transaction import Transaction
 
 _AT_ONCE = 200
@@ -40,11 +43,18 @@ class ShopperOrder(BaseModel):
     items: list[str] = Field(description="The own items that were paid for and kept.")
 
 
+class ShopperVariant(BaseModel):
+    experiment: str
+    variant: str
+    joined_at: datetime
+
+
 class ShopperData(BaseModel):
     user_id: str
     recommendations: list[ShopperSlate]
     events: list[ShopperEvent]
     orders: list[ShopperOrder]
+    experiments: list[ShopperVariant] = Field([], exclude_if=empty)
 
     @property
     def reported_refs(self) -> list[str]:
@@ -66,6 +76,16 @@ def export(connection: Connection, user_id: str) -> ShopperData:
         for order in shopper_orders.orders_of(connection, user_id)
     ]
     data = ShopperData(user_id=user_id, recommendations=[], events=events, orders=orders)
+    parts = experiments.parts_of(connection, account_key(user_id))
+    data.experiments = [
+        ShopperVariant(
+            experiment=each.name,
+            variant=each.design.variants[part.variant].name,
+            joined_at=times.to_moment(part.joined_at),
+        )
+        for each in map(Experiment.of, experiments.listed(connection))
+        if (part := parts.get(each.id))
+    ]
     data.recommendations = [
         ShopperSlate(
             recommendation_id=row.id,
@@ -97,5 +117,7 @@ async def erase(storage: Storage, user_id: str) -> Erased:
 def _erase_orders(tx: Transaction, user_id: str) -> None:
     """The orders stay, as nobody's."""
     shopper_orders.erase(tx, user_id)
+    browsers = (part.counted_as for part in experiments.parts_of(tx.rows, account_key(user_id)).values())
+    experiments.erase_shoppers(tx, {account_key(user_id), *filter(None, browsers)})
     learned.erase_row(tx, shopper_history.row_of(user_id))
     tx.teach(shopper_history.of_orders(user_id, [], tx.now, HALF_LIFE_DAYS))

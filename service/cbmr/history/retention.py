@@ -1,4 +1,4 @@
-"""Deletes old rows: decisions, signs of interest, whose orders are whose, refused messages and the finest tallies.
+"""Deletes old rows: decisions, signs of interest, who ordered what and had which variant, refusals and fine tallies.
 
 The books are never deleted.
 """
@@ -7,7 +7,7 @@ from cbmr.durations import DAY_MS
 from cbmr.learning import latest_orders
 from cbmr.learning.counters import HALF_LIFE_DAYS
 from cbmr.state.storage import Storage
-from cbmr.store import days_seen, decisions, events, refusals, shopper_orders, tallies
+from cbmr.store import days_seen, decisions, events, experiments, refusals, shopper_orders, tallies
 from cbmr.store.transaction import Transaction
 
 # A purchase inside its window may be reported this much later.
@@ -37,6 +37,7 @@ def delete_some_old_rows(tx: Transaction, days: int, half_life_days: float = HAL
     before = tx.now - days * DAY_MS
     refusals.delete_old(tx, tx.now - LATE_REPORT_DAYS * DAY_MS)
     gone = decisions.delete_old(tx, before, tx.now - LATE_REPORT_DAYS * DAY_MS, _ROWS_AT_ONCE)
+    gone += experiments.delete_old(tx, before, _ROWS_AT_ONCE)
     return gone + events.delete_old_interest(tx, before, _ROWS_AT_ONCE) + _forget_shoppers(tx, before, half_life_days)
 
 

@@ -34,6 +34,12 @@ class Figures(NamedTuple):
         return max(_total({name: part for name, part in self.lines.items() if name}), self.lines.get("", (0, 0)))
 
     @property
+    def net(self) -> int:
+        """What events say was paid, less what has gone back."""
+        units, paid = self.bought_in_all
+        return max(paid - refund_asked(units, paid, *_total(self.refunds)), 0)
+
+    @property
     def kept(self) -> bool:
         """Whether something was paid for the item, and not all of it has gone back."""
         units, paid = _total(self.lines) if self.lines else (1, max(self.price, 1))

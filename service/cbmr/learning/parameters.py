@@ -1,10 +1,13 @@
 """The settings that policies read."""
 
-from typing import Annotated, Literal
+import json
+import re
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from cbmr import limits
+from cbmr.errors import Invalid
 from cbmr.learning.counters import HALF_LIFE_DAYS
 
 PolicyName = Literal["adaptive", "cbmr-ind", "cbmr-d", "bestseller", "random"]
@@ -62,3 +65,18 @@ class Parameters(BaseModel):
     def share_for_partners(self) -> float:
         """The other policies follow the paper or serve as baselines, and may give partners every slot."""
         return self.partner_share if self.policy == "adaptive" else 1.0
+
+
+def read_policy(text: str) -> tuple[str, dict[str, Any]]:
+    """Reads `adaptive` or `adaptive:goal=profit,uniform_share=0.05`. Settings alone are for the policy `current`."""
+    name, _, listed = ("current", "", text) if re.match(r"\w+=", text) else text.partition(":")
+    given: dict[str, Any] = {}
+    for pair in filter(None, re.split(r",\s*(?=\w+=)", listed)):
+        setting, _, value = pair.partition("=")
+        if setting not in Parameters.model_fields or setting == "policy":
+            raise Invalid(f"{setting[:40]!r} is not one of {', '.join(list(Parameters.model_fields)[1:])}")
+        try:
+            given[setting] = value if re.fullmatch("[a-z]+", value) else json.loads(value)
+        except (ValueError, RecursionError):
+            raise Invalid(f"{setting}: {value[:40]!r} is neither a number, a word nor JSON") from None
+    return name, given

@@ -32,6 +32,8 @@ class Odds(NamedTuple):
     uniform_share: float = 0.0
     shuffled: bool = False
     """As `uniform.draw` takes it."""
+    rates: tuple[Ints, Floats] | None = None
+    """From a policy that estimates them: the places of its candidates, and each one's chance of selling."""
 
 
 def best_first(request: PolicyRequest, scores: Floats) -> Ints:
@@ -66,6 +68,11 @@ class Policy(ABC):
     name: ClassVar[str]
     reads_orders: ClassVar[bool] = False
     reads_kind: ClassVar[bool] = False
+    reads_seed: ClassVar[bool] = False
+
+    def new_seed(self, rng: np.random.Generator) -> int | None:
+        """For a request that is about to be planned. It is small enough for any reader of JSON."""
+        return int(rng.random() * 2**48) if self.reads_seed else None
 
     def notices(self, items: int, partners: Sequence[PartnerOption], slots: int) -> list[str]:
         """What an operator should know when the policy starts."""

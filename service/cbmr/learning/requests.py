@@ -78,6 +78,7 @@ class PolicyRequest:
     ruling: Ruling = NO_RULES
     pinned: Mapping[int, int] = field(default_factory=dict)
     """By slot, the places of the pinned items. A policy fills the other slots, which are all that `slots` counts."""
+    seed: int | None = None
 
     def __post_init__(self) -> None:
         self.partner_slots = min(self.partner_slots, self.slots) if self.partners else 0
@@ -138,6 +139,7 @@ def policy_request(
         placement=logged.placement,
         ruling=ruling,
         pinned=pinned,
+        seed=logged.seed,
     )
 
 

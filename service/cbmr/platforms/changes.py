@@ -134,6 +134,8 @@ class Order(_Change):
     lines: list[OrderLine] = Field(max_length=limits.EVENT_LINES)
     refund_ids: list[Id] | None = None
     """All of its refunds, on a platform that can delete one."""
+    visitor: _Words | None = None
+    """The id of the shopper's browser, during an experiment."""
 
 
 class LookUp(_Change):
@@ -149,3 +151,5 @@ Change = ProductChange | OrderChange | LookUp
 
 REF_NAME = "_cbmr_ref"
 """The name under which an order line carries its ref, on every platform."""
+VISITOR_NAME = "_cbmr_visitor"
+"""The name under which an order carries the id of its shopper's browser."""

@@ -66,7 +66,7 @@ class OrderReporter:
             waits_until = 0
             if (order := sold.get(order_id)) is None:
                 pass
-            elif order_id in live or record.reported or any(line.ref for line in order.lines):
+            elif order_id in live or record.reported or order.visitor or any(line.ref for line in order.lines):
                 self._report(record, order)
                 if any(line.product_id and self._item_of(line) is None for line in self._sales(order)):
                     waits_until = record.waits_until = record.waits_until or self._tx.now + _WAIT_FOR_PRODUCTS_MS
@@ -127,7 +127,11 @@ class OrderReporter:
                 for line_id, each in new.lines.items()
             ]
             moment = times.to_moment(new.at).isoformat()
-            self._record(new, new.edits, type="purchase", items=lines, occurred_at=moment, edited=bool(old.lines))
+            # Left out when there is none, so that an event keeps the id that an earlier release gave it.
+            named = {"visitor_id": order.visitor[: limits.ID_CHARS]} if order.visitor else {}
+            self._record(
+                new, new.edits, type="purchase", items=lines, occurred_at=moment, edited=bool(old.lines), **named
+            )
         for step in steps:
             self._refund(new, step)
         new.removed = {line_id: each for line_id, each in known.items() if line_id not in new.lines}

@@ -67,7 +67,8 @@ class LoggedOrder(_Record):
     whole: bool
     shopper: str | None = None
     placed_at: Millis | None = None
-    """Given with `shopper`, whose orders may all have arrived in one file."""
+    age: Millis | None = None
+    """Given for an imported order: how much older it was than the newest order, which decides its weight."""
 
 
 class LoggedSale(_Record):
@@ -179,6 +180,10 @@ class LoggedRequest(_Record):
     reciprocal: bool = Field(False, exclude_if=lambda reciprocal: not reciprocal)
     """Whether the showing shop itself asks, under a reciprocal contract."""
     vector: dict[str, int] | None = None
+    seed: int | None = Field(None, ge=0, lt=2**53, exclude_if=absent)
+    """From which the policy made its random numbers."""
+    variant: str | None = Field(None, exclude_if=absent)
+    """Given if an experiment's variant served it with another policy or other settings than the shop's own."""
     holdout_share: float | None = None
     """None for a request outside the holdout experiment."""
     holdout: bool = False

@@ -1,10 +1,12 @@
 """Turns a finished slate into a logged decision with its showings, and commits them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from cbmr.catalog.snapshot import Catalog
 from cbmr.durations import DAY_MS
+from cbmr.experiments.assignment import Enrolment
 from cbmr.learning.counters import Add
 from cbmr.learning.slate import Slate
 from cbmr.protocol.decision_log import LoggedOffer, LoggedPick, LoggedReply
@@ -16,8 +18,9 @@ from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.storage import Storage
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing, StoredDecision
+from cbmr.store.rows import Rows
 from cbmr.store.transaction import Transaction
-from cbmr.tracking import tallies
+from cbmr.tracking import experiments, tallies
 from cbmr.tracking.showings import record_showing
 
 
@@ -75,6 +78,7 @@ def decision_of(
     offers = replies.offers
     taken = {offers[slot.arm.partner][slot.arm.place].ref for slot in slate.slots if slot.arm.partner}
     free_refs = (ref for ref in query.refs() if ref not in taken)
+    shoppers = {each.experiment: each.shopper for each in query.enrolments} if query.enrolments else None
     items, showings = [], []
     for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
         offer: Offer | OwnOffer
@@ -105,6 +109,7 @@ def decision_of(
                 title=None if partner is None else offer.title,
                 placement=placement,
                 pinned=is_pinned,
+                shoppers=shoppers,
             )
         )
     stored = StoredDecision(
@@ -123,12 +128,15 @@ def decision_of(
     return Decision(items, stored, slate.teaching.adds)
 
 
-async def commit(storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None]) -> None:
+async def commit(
+    storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None], enrolments: Sequence[Enrolment]
+) -> None:
     stored, reasons = decision.stored, [item.reason for item in decision.items]
     row = decisions.row_of(stored)
 
     def job(tx: Transaction) -> None:
         decisions.log(tx, row)
+        experiments.join(tx, enrolments)
         tx.teach(decision.adds)
         tallies.count_partner_calls(tx, partner_seconds)
         if stored.asker is None:
@@ -138,7 +146,15 @@ async def commit(storage: Storage, decision: Decision, partner_seconds: Mapping[
             for showing in stored.showings:
                 record_showing(tx, showing)
 
-    await storage.write(job, brief=True)
+    await storage.write(job, brief=True, expect=_expecting(enrolments))
+
+
+async def commit_without_slate(storage: Storage, enrolments: Sequence[Enrolment]) -> None:
+    await storage.write(partial(experiments.join, enrolments=enrolments), brief=True, expect=_expecting(enrolments))
+
+
+def _expecting(enrolments: Sequence[Enrolment]) -> Callable[[Rows], None] | None:
+    return partial(experiments.expect_joining, enrolments=enrolments) if enrolments else None
 
 
 def _logged_picks(slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog) -> list[LoggedPick]:

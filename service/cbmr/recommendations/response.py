@@ -1,9 +1,11 @@
 """Turns a decision into the answer to /recommend."""
 
+from cbmr import times
 from cbmr.ledger.money import Currency
 from cbmr.protocol.offers import Offer, link_with_ref
 from cbmr.recommendations.records import Decision, OwnNames, OwnOffer
 from cbmr.recommendations.schemas import Recommendation, Recommended
+from cbmr.store import decisions
 
 
 def to_response(
@@ -46,6 +48,11 @@ def to_response(
     if notes:
         answer["notes"] = notes
     return answer
+
+
+def without_items(seller: str) -> Recommendation:
+    """For a shopper whose variant shows no recommendations."""
+    return {"recommendation_id": decisions.new_id(times.now()), "policy": "none", "seller": seller, "items": []}
 
 
 def _name_to_show(offer: Offer | OwnOffer, own: OwnNames) -> str:

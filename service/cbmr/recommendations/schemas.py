@@ -55,6 +55,11 @@ class RecommendRequest(Input):
     user_id: Id | None = Field(
         None, description="Ties the request to this shopper's own orders. It is never sent to a partner."
     )
+    visitor_id: Id | None = Field(
+        None,
+        description="A random id of the shopper's browser, by which one who is not signed in takes part in "
+        "experiments. Send it with their purchases too. It is never sent to a partner.",
+    )
     only: list[Id] | None = Field(
         None,
         max_length=limits.FILTER_ITEMS,
@@ -85,6 +90,11 @@ class Recommended(TypedDict):
     sealed: NotRequired[Annotated[str, Field(description="For the regulator's frame to open, in place of the item.")]]
 
 
+class InExperiment(TypedDict):
+    name: str
+    variant: str
+
+
 # Not models: checking what this module has just built would cost a twentieth of the request.
 class Recommendation(TypedDict):
     recommendation_id: str
@@ -93,3 +103,4 @@ class Recommendation(TypedDict):
     items: list[Recommended]
     heading: NotRequired[Annotated[str, Field(description="The placement's, if it has one.")]]
     notes: NotRequired[Annotated[list[str], Field(description="What in the request had no effect. Absent if nothing.")]]
+    experiment: NotRequired[Annotated[InExperiment, Field(description="Given while the shopper takes part in one.")]]

@@ -8,7 +8,7 @@ from sqlalchemy.exc import IntegrityError
 
 from cbmr import limits
 from cbmr.errors import Conflict
-from cbmr.learning.baselines import Bestseller
+from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy
 from cbmr.protocol.offers import OfferReply, OfferRequest
 from cbmr.recommendations import answer_partners, browsers, explanations, records
@@ -16,9 +16,10 @@ from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.explanations import PreviewSlot
 from cbmr.recommendations.notes import notes_on
 from cbmr.recommendations.records import Decision, OwnNames
-from cbmr.recommendations.response import to_response
+from cbmr.recommendations.response import to_response, without_items
 from cbmr.recommendations.schemas import Recommendation, RecommendRequest
 from cbmr.recommendations.slate_query import Defaults, SlateQuery, shopper_query, with_placement
+from cbmr.recommendations.variants import Treatment, Treatments
 from cbmr.state.cache import Snapshot
 from cbmr.state.identity import Shop
 from cbmr.state.storage import Storage
@@ -34,34 +35,52 @@ class Recommender:
         shop: Shop,
         storage: Storage,
         policy: Policy,
+        parameters: Parameters,
         defaults: Defaults,
         partners: OfferFetcher,
         rng: np.random.Generator,
     ) -> None:
         self._shop, self._storage, self._defaults, self._partners, self._rng = shop, storage, defaults, partners, rng
-        self._policy, self._holdout_policy = policy, Bestseller()
+        self._policy, self._treatments = policy, Treatments(shop.name, storage, policy, parameters)
         self._placement_names = DailyNames(limits.UNSTORED_PLACEMENTS)
 
     async def recommend(self, request: RecommendRequest, browser: MayTeach | None = None) -> Recommendation:
         """POST /recommend: a slate for an own shopper. `browser` is given for the publishable key."""
+        # 1. Pick the policy: the shop's own, or that of the shopper's variant in an experiment.
+        treatment = self._treatments.usual
+        if running := self._storage.cache.directory.experiments:
+            treatment = await self._treatments.of(running, request.user_id, request.visitor_id)
+        if treatment.policy is None:
+            await records.commit_without_slate(self._storage, treatment.enrolments)
+            answer = without_items(self._shop.name)
+        else:
+            answer = await self._slate(request, treatment.policy, treatment, browser)
+        if treatment.named is not None:
+            answer["experiment"] = {"name": treatment.named[0], "variant": treatment.named[1]}
+        return answer
+
+    async def _slate(
+        self, request: RecommendRequest, policy: Policy, treatment: Treatment, browser: MayTeach | None
+    ) -> Recommendation:
         snapshot = self._storage.cache.snapshot()
-        # 1. Apply the placement, the defaults and the rules, resolve aliases, and see who is in the holdout.
+        # 2. Apply the placement, the defaults and the rules, and resolve aliases.
         request = with_placement(request, placement := snapshot.directory.placements.get(request.placement or ""))
-        query = shopper_query(request, snapshot, self._shop.name, self._defaults)
-        # 2 to 7 are shared with /peer-recommend.
-        decision = await self._decide(query, snapshot, browser)
+        query = shopper_query(request, snapshot, self._shop.name, self._defaults, treatment)
+        # 3 to 7 are shared with /peer-recommend.
+        decision = await self._decide(policy, query, snapshot, browser)
         # 8. Write prices, links and reasons as a storefront needs them.
-        why = explanations.of_decision(self._policy_for(query), query, decision, snapshot) if request.explain else None
+        why = explanations.of_decision(policy, query, decision, snapshot) if request.explain else None
         notes, heading = notes_on(request, snapshot, self._policy), placement.heading if placement else None
         return to_response(decision, self._own_names(snapshot), self._shop.currency, why, notes, heading)
 
-    async def _decide(self, query: SlateQuery, snapshot: Snapshot, browser: MayTeach | None = None) -> Decision:
+    async def _decide(
+        self, policy: Policy, query: SlateQuery, snapshot: Snapshot, browser: MayTeach | None = None
+    ) -> Decision:
         await _let_other_requests_catch_up()
-        # 2. Pick the policy.
-        policy = self._policy_for(query)
         # 3. Find the partners that may be asked, and that are answering.
         query = self._partners.with_available_partners(query, snapshot)
         # 4. The policy says whom to ask, and for how many offers.
+        query.request.seed = policy.new_seed(self._rng)
         asked = query.for_policy(snapshot.catalog)
         plan = policy.plan(asked, snapshot.counters, self._rng)
         # 5. Ask them all under one deadline.
@@ -76,7 +95,7 @@ class Recommender:
         decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, own, placement)
         if browser is not None:
             decision = browsers.bounded(decision, browser)
-        await records.commit(self._storage, decision, replies.seconds)
+        await records.commit(self._storage, decision, replies.seconds, query.enrolments)
         return decision
 
     async def offer(self, partner: str, request: OfferRequest) -> OfferReply:
@@ -87,7 +106,7 @@ class Recommender:
             return OfferReply(offers=[])
         query = answer_partners.partner_query(request, contract, snapshot, self._shop.name, self._defaults)
         try:
-            decision = await self._decide(query, snapshot)
+            decision = await self._decide(self._policy, query, snapshot)
         except Conflict:
             # The policy's refusal names the size of the catalog, which is not the partner's to know.
             return OfferReply(offers=[])
@@ -96,10 +115,10 @@ class Recommender:
         return answer_partners.to_reply(decision, query, snapshot.directory, self._shop.currency)
 
     def preview(self, request: RecommendRequest) -> list[PreviewSlot]:
-        """The dashboard's dry run, which takes steps 1 and 3, and records nothing."""
+        """The dashboard's dry run, which takes steps 2 and 3, and records nothing."""
         snapshot = self._storage.cache.snapshot()
         request = with_placement(request, snapshot.directory.placements.get(request.placement or ""))
-        query = shopper_query(request, snapshot, self._shop.name, self._defaults)
+        query = shopper_query(request, snapshot, self._shop.name, self._defaults, self._treatments.usual)
         query = self._partners.with_available_partners(query, snapshot)
         # With one seed, the preview changes only by what the owner does to it.
         return explanations.preview(self._policy, query, snapshot, np.random.default_rng(0))
@@ -112,9 +131,6 @@ class Recommender:
         if placement is None or placement in snapshot.directory.placements or self._placement_names.admits(placement):
             return placement
         return OTHER_PLACEMENTS
-
-    def _policy_for(self, query: SlateQuery) -> Policy:
-        return self._holdout_policy if query.request.holdout else self._policy
 
 
 def _let_other_requests_catch_up() -> Awaitable[None]:

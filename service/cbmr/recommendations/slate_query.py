@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cbmr import limits, times
 from cbmr.catalog.snapshot import Catalog
-from cbmr.experiments.assignment import is_held_out
+from cbmr.experiments.assignment import Enrolment
 from cbmr.learning.requests import PolicyRequest, default_partner_slots, policy_request, with_viewed_item
 from cbmr.learning.ruling import Ruling
 from cbmr.merchandising.rule_book import Applied
@@ -17,6 +17,7 @@ from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.offers import ItemName
 from cbmr.protocol.rules import Placement
 from cbmr.recommendations.schemas import RecommendRequest
+from cbmr.recommendations.variants import Treatment
 from cbmr.state.cache import Snapshot
 from cbmr.state.directory import ActiveContract
 from cbmr.store import decisions
@@ -26,11 +27,9 @@ from cbmr.store.decisions import Hop
 class Defaults(NamedTuple):
     """The settings that shape a query."""
 
-    partner_share: float
     max_hops: int
     deadline_ms: int
     attribution_days: int
-    holdout_share: float
 
 
 class PartnerRules(NamedTuple):
@@ -67,6 +66,7 @@ class SlateQuery:
     """One for each slot."""
     contracts: Mapping[str, ActiveContract] = field(default_factory=dict)
     """Those of the partners in `request.partners`."""
+    enrolments: Sequence[Enrolment] = ()
 
     def refs(self) -> Iterator[str]:
         """The showing shop makes every ref, so one ref names the showing at every seller on the path."""
@@ -90,7 +90,9 @@ def with_placement(request: RecommendRequest, placement: Placement | None) -> Re
     )
 
 
-def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, defaults: Defaults) -> SlateQuery:
+def shopper_query(
+    request: RecommendRequest, snapshot: Snapshot, own_name: str, defaults: Defaults, treatment: Treatment
+) -> SlateQuery:
     catalog, now = snapshot.catalog, times.now()
     context: Context = request.context
     if context.item is not None and (viewed := catalog.find(context.item)) is not None:
@@ -98,9 +100,6 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
     own_excluded, others_excluded = _exclusions(request, context.item, own_name)
     cart, kind = catalog.ids(request.context.cart), request.kind or "best"
     slots, book = request.slots or snapshot.directory.preferences.slots, snapshot.directory.rule_book
-    holdout_share, held_out = None, False
-    if defaults.holdout_share and request.user_id is not None:
-        holdout_share, held_out = defaults.holdout_share, is_held_out(own_name, request.user_id, defaults.holdout_share)
     shopper_key = None
     if request.shopper_key:
         trusted = [regulator.public_key for regulator in snapshot.directory.regulators.values()]
@@ -120,17 +119,20 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
         placement=request.placement,
         rules=book.version,
         deferred=request.deferred,
-        holdout_share=holdout_share,
-        holdout=held_out,
+        holdout_share=treatment.holdout_share,
+        holdout=treatment.held_out,
+        variant=treatment.logged_variant,
     )
     rules = book.apply(catalog.shelf, logged, now)
-    logged.partner_slots = _partner_slots(request, logged, catalog, defaults.partner_share, rules.ruling)
+    logged.partner_slots = _partner_slots(
+        request, logged, catalog, treatment.parameters.share_for_partners(), rules.ruling
+    )
     return SlateQuery(
         decision_id=decisions.new_id(now),
         at=now,
         request=logged,
         partner_rules=PartnerRules(
-            hops=defaults.max_hops,
+            hops=treatment.parameters.max_hops,
             deadline_ms=defaults.deadline_ms,
             attribution_days=limits.ATTRIBUTION_DAYS,
             shopper_key=shopper_key,
@@ -140,6 +142,7 @@ def shopper_query(request: RecommendRequest, snapshot: Snapshot, own_name: str, 
         attribution_days=defaults.attribution_days,
         rules=rules,
         user_id=request.user_id,
+        enrolments=treatment.enrolments,
     )
 
 

@@ -85,11 +85,9 @@ async def open_services(
     policy = make_policy(settings)
     policy_limits = PolicyLimits(policy, cache)
     defaults = Defaults(
-        partner_share=settings.share_for_partners(),
         max_hops=settings.max_hops,
         deadline_ms=settings.peer_deadline_ms,
         attribution_days=settings.attribution_days,
-        holdout_share=settings.holdout,
     )
     fetcher = OfferFetcher(shop.name, transport, health, metrics)
     secrets = {name: getattr(settings, f"{name}_secret") for name in PLATFORMS}
@@ -107,7 +105,7 @@ async def open_services(
             partner_client=client,
             partner_health=health,
             contracts=ContractService(shop, storage, client, policy_limits),
-            recommender=Recommender(shop, storage, policy, defaults, fetcher, np.random.default_rng(rng)),
+            recommender=Recommender(shop, storage, policy, settings, defaults, fetcher, np.random.default_rng(rng)),
             connector=connector,
             refusals=RefusalCounts(storage),
         )

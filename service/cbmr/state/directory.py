@@ -7,6 +7,7 @@ from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from cbmr.errors import Unavailable
+from cbmr.experiments.design import HOLDOUT, Experiment
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
 from cbmr.merchandising.rule_book import RuleBook
@@ -17,7 +18,7 @@ from cbmr.protocol.contracts import Terms
 from cbmr.protocol.offers import Rate
 from cbmr.protocol.preferences import Preferences
 from cbmr.state.identity import hashed
-from cbmr.store import connected_shop, directory, merchandising, regulators
+from cbmr.store import connected_shop, directory, experiments, merchandising, regulators
 from cbmr.store.decisions import Hop
 from cbmr.store.directory import Identity, Key, StoredPartner
 
@@ -58,6 +59,9 @@ class Directory:
         self.rules = merchandising.rules(connection)
         version = merchandising.rules_version(connection) if self.rules else 0
         self.rule_book = RuleBook(version, [each.rule for each in self.rules])
+        running = map(Experiment.of, experiments.listed(connection, running=True))
+        self.experiments = sorted(running, key=lambda each: each.name != HOLDOUT)
+        """Those that are running: the holdout, and then at most one other."""
         self.connected_shop = connected_shop.find(connection)
         self.blocked = directory.blocked(connection)
         self.keys = directory.keys(connection)

@@ -76,6 +76,13 @@ def newest_order_at(connection: Connection, now: int) -> int:
     return connection.execute(select(func.max(at)).where(at <= now + SKEW_MS)).scalar() or 0
 
 
+def orders_between(connection: Connection, since: int, until: int, most: int) -> list[Order]:
+    """Those of which something was kept, the newest first."""
+    table = tables.orders
+    chosen = select(table).where(table.c.at.between(since, until), table.c.item_ids != "[]").order_by(table.c.at.desc())
+    return list(map(order_in, connection.execute(chosen.limit(most)).mappings()))
+
+
 def any_whole_order(connection: Connection) -> bool:
     return connection.execute(select(tables.orders.c.id).where(tables.orders.c.whole).limit(1)).first() is not None
 

@@ -488,3 +488,28 @@ rules = Table(
 
 # Settings that were made on the dashboard, each as JSON.
 preferences = Table("preferences", metadata, _text("name", primary_key=True), _text("value"))
+
+experiments = Table(
+    "experiments",
+    metadata,
+    _text("id", primary_key=True),
+    _text("name", unique=True),
+    _text("design"),
+    _number("started_at"),
+    _number("stopped_at", nullable=True),
+)
+
+# By a hash of the shopper's id: their variant in each experiment, and what they have earned in it.
+experiment_shoppers = Table(
+    "experiment_shoppers", metadata, _text("id", primary_key=True), _text("parts"), _number("at", index=True)
+)
+
+# The orders and commissions that count for those shoppers, so that a refund finds its way back.
+experiment_purchases = Table(
+    "experiment_purchases",
+    metadata,
+    _text("id", primary_key=True),
+    _text("shoppers"),
+    _number("earned"),
+    _number("at", index=True),
+)

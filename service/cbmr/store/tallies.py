@@ -20,6 +20,8 @@ ORDERS, PICTURES = "orders", "pictures"
 ALL_ORDERS, RECOMMENDED_ORDERS = "all", "recommended"
 # What has arrived
 CLICK, WEBHOOK = "click", "webhook"
+# It is followed by the experiment's id.
+EXPERIMENT = "experiment "
 # These are followed by the partner's name.
 CALLS, OFFERS, ACCOUNTS, FALLS_DUE = "calls ", "offers ", "accounts ", "falls due "
 

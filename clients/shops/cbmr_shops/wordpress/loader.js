@@ -1,6 +1,10 @@
 // The widget is fetched after the page has loaded. Even an async script would hold that up while the service is away.
 ({ address, key, asks }) => {
   const passOnConsent = () => window.cbmr?.consent(window.wp_has_consent?.("marketing") === true);
+  // During an experiment the checkout reads this cookie, and puts the browser's id on the order.
+  document.addEventListener("cbmr:visitor", ({ detail: id }) => {
+    document.cookie = `cbmr_visitor=${encodeURIComponent(id ?? "")}; path=/; samesite=lax; max-age=${id ? 30 * 86400 : 0}`;
+  });
   addEventListener("load", () => {
     const script = Object.assign(document.createElement("script"), { src: `${address}/widget.js` });
     script.dataset.key = key;

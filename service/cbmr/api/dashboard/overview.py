@@ -8,11 +8,10 @@ from sqlalchemy import Connection
 from cbmr.api.dashboard import access, charts, funnel
 from cbmr.api.dashboard.funnel import Funnel
 from cbmr.api.dashboard.health import partners_waiting
-from cbmr.api.dashboard.lift import LiftMonitor
 from cbmr.api.dashboard.pages import render
 from cbmr.api.dashboard.periods import Chosen, fitting, period_of
 from cbmr.api.request_state import services_of
-from cbmr.experiments.results import LEAST_BUYERS
+from cbmr.measuring import reports
 from cbmr.store import tallies
 from cbmr.store.transaction import DAY
 
@@ -41,19 +40,14 @@ async def overview(request: Request, choice: Chosen) -> Response:
                 period, revenue, _SOURCES, lambda row: row.amount / 10**services.shop.currency.decimals
             ),
             "started": started,
+            "experiment": next(iter(reports.listing(connection, services.shop.currency, 1).experiments), None),
             "waiting": partners_waiting(connection),
         }
 
-    lift: LiftMonitor = request.state.lift
-    if services.settings.holdout:
-        await lift.refresh()
     return render(
         request,
         "overview",
         items=len(services.cache.catalog),
         has_partners=bool(services.cache.directory.partners),
-        holdout=services.settings.holdout,
-        watch=lift,
-        least_buyers=LEAST_BUYERS,
         **await services.storage.read(figures),
     )

@@ -3,6 +3,7 @@
 from cbmr.api.dashboard import (
     catalog,
     checks,
+    experiments,
     figures,
     learning,
     login,
@@ -24,6 +25,7 @@ _PAGES = (
     rules,
     partners,
     partner,
+    experiments,
     learning,
     storefront,
     checks,

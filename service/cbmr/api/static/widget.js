@@ -65,6 +65,9 @@
   const waitForConsent = new Promise((resolve) => setTimeout((endWaitForConsent = resolve), CONSENT_WAIT_MS));
   if (hasConsent) endWaitForConsent();
 
+  // One id that the service refuses would otherwise spoil every request until it expires.
+  const isId = (item) => typeof item === "string" && item !== "" && item.length <= ID_CHARS && !item.includes("\0");
+
   // A list of entries that expire. If storage is off or full, what could not be written lasts for this page.
   class KeptList {
     #name;
@@ -106,6 +109,22 @@
   const usedRefs = new KeptList("cbmr_used_refs");
   const viewedItems = new KeptList("cbmr_recent");
 
+  // The browser's id, by which a shopper keeps one variant of an experiment. It is stored only while one runs.
+
+  const keptVisitor = new KeptList("cbmr_visitor");
+  // A page on plain HTTP lacks crypto.randomUUID.
+  const newId = () => Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, "0")).join("");
+  let newVisitor = newId();
+  const visitorId = () => keptVisitor.read().find((entry) => isId(entry.id))?.id ?? null;
+
+  // The plug-in and the snippet listen, to carry the id to the order.
+  function keepVisitor(id) {
+    if (id) keptVisitor.write([{ id, at: Date.now() }]);
+    else keptVisitor.erase();
+    update();
+    document.dispatchEvent(new CustomEvent("cbmr:visitor", { detail: visitorId() }));
+  }
+
   // The refs that shoppers arrived with, by item. Each is for one order.
 
   let lastArrival = null;
@@ -144,6 +163,7 @@
       remember(fields[0]?.dataset.cbmrRef ?? document.querySelector("cbmr-slate[item]")?.getAttribute("item"));
     }
     for (const field of fields) field.value = refOf(field.dataset.cbmrRef) ?? "";
+    for (const field of document.querySelectorAll("input[data-cbmr-visitor]")) field.value = visitorId() ?? "";
   }
 
   const reportedInCart = new Set();
@@ -182,6 +202,7 @@
       justSent.entries = justSent.entries.filter((entry) => !isChosen(entry));
       update();
     },
+    visitorId,
     addedToCart(item) {
       update();
       reportInCart(refOf(item));
@@ -192,6 +213,8 @@
       if (!hasConsent) {
         lastArrival = null;
         for (const list of [keptRefs, usedRefs, viewedItems]) list.erase();
+        newVisitor = newId();
+        keepVisitor(null);
       }
       update();
       for (const slate of document.querySelectorAll("cbmr-slate[item]:not([recent])")) noteViewing(slate.getAttribute("item"));
@@ -199,9 +222,6 @@
   };
 
   // The items viewed lately, newest first
-
-  // One id that the service refuses would otherwise spoil every request until it expires.
-  const isId = (item) => typeof item === "string" && item !== "" && item.length <= ID_CHARS && !item.includes("\0");
 
   // Puts `item`, if there is one, at the head of the list, and returns the others.
   function noteViewing(item) {
@@ -308,7 +328,7 @@
   class Slate extends HTMLElement {
     static observedAttributes = [
       "item", "query", "cart", "recent", "kind", "slots", "max-partner-slots", "category", "exclude", "features",
-      "user-id", "heading", "placement",
+      "user-id", "visitor-id", "heading", "placement",
     ];
     #turn = 0;
     #watcher = null;
@@ -360,6 +380,9 @@
           complain(error);
           return post("recommend", request);
         });
+        // Consent may have been withdrawn while the request was under way.
+        const isOwnId = request.visitor_id === (visitorId() ?? newVisitor);
+        if (isOwnId && (slate.experiment || visitorId())) keepVisitor(slate.experiment && request.visitor_id);
         for (const note of slate.notes ?? []) console.warn(`cbmr: ${note}`);
         if (turn === this.#turn && slate.items.length) this.#draw(slate);
       } catch (error) {
@@ -385,6 +408,7 @@
         category: given("category"),
         exclude: given("exclude", JSON.parse),
         user_id: given("user-id"),
+        visitor_id: given("visitor-id") ?? (hasConsent ? (visitorId() ?? newVisitor) : undefined),
         deferred: true,
       };
     }

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cbmr.experiments.results import Interval
+from cbmr.experiments.statistics import Interval
 from cbmr.learning.counter_rows import Floats
 
 Z = 1.959964
+MOST_WEIGHT = 200
+"""A slot with a greater weight holds an arm that the log shows there only by lot, and would outweigh the rest."""
 _BATCH = 4000
 _BEYOND_CHANCE = 3.5
 # Rejection needs a bound on the weights, which is known only at the end, so it is done for each of these.
@@ -34,6 +36,8 @@ class Scored(NamedTuple):
     forecast_of_policy: float
     impossible: float
     """The policy's chance of an arm that the logging policy could not have shown."""
+    more_reward: float = 0.0
+    """What another commission would have added to the reward."""
 
 
 class Lumps(NamedTuple):
@@ -56,7 +60,9 @@ def interval(value: float, variance: float, up: float = 0, down: float = 0, leas
 
 
 class Sums:
-    def __init__(self, clip: float | None, seed: int) -> None:
+    def __init__(self, clip: float | None, seed: int, *, leaves_out_rare: bool = False) -> None:
+        """With `leaves_out_rare`, slots past `MOST_WEIGHT` count as not covered, and the model stands in for them."""
+        self._leaves_out_rare = leaves_out_rare
         self._clip = math.inf if clip is None else clip
         self._rng = np.random.default_rng([seed, 1])
         self._rows: list[tuple[float, ...]] = []
@@ -77,8 +83,10 @@ class Sums:
 
     def flush(self) -> None:
         count, self._requests = self._requests, 0
-        number, filled, reward, weight, of_arm, of_policy, impossible = np.array(self._rows).reshape(-1, 7).T
-        self._rows = []
+        number, filled, logged, weight, of_arm, of_policy, impossible, more = np.array(self._rows).reshape(-1, 8).T
+        self._rows, reward = [], logged + more
+        if self._leaves_out_rare:
+            weight = weight * (weight <= MOST_WEIGHT)
         self.largest_weight = max(self.largest_weight, float(weight.max(initial=0)))
         self.clipped += int(np.count_nonzero(weight > self._clip))
         weight = np.minimum(weight, self._clip)
@@ -87,7 +95,7 @@ class Sums:
         def summed(values: Floats) -> Floats:
             return np.bincount(requests, values, count).astype(np.float64)
 
-        parts = filled, reward, weight, weight * reward, of_policy + weight * (reward - of_arm)
+        parts = filled, logged, weight, weight * reward, of_policy + weight * (reward - of_arm)
         columns = np.array([np.ones(count), *map(summed, parts)])
         self._products += columns @ columns.T
         self._squares += float(weight @ weight)
@@ -153,8 +161,8 @@ class Sums:
 
     def _widened(self, made: Interval, size: float, lumps: Lumps, *, guessed: bool) -> Interval:
         unknown = self.uncovered * size
-        # Nothing is known of what a hole hides, so each slot in it may be a sale.
-        hole = max(-self.surplus, 0) * self.slots_per_event
+        # Without a model to stand in, nothing is known of what a hole hides, so each slot in it may be a sale.
+        hole = 0 if self._leaves_out_rare else max(-self.surplus, 0) * self.slots_per_event
         made.high += max(unknown * (guessed or lumps.gain > 0), hole * lumps.gain)
         made.low -= max(unknown * (guessed or lumps.loss > 0), hole * lumps.loss)
         return made

@@ -1,18 +1,21 @@
 """A policy that learns from a log: from every logged slot, and from each outcome only once it had arrived."""
 
 import heapq
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
 
 from cbmr.evaluation.replay.requests import ReplayedRequest
-from cbmr.learning import interest, latest_orders, lessons, orders
+from cbmr.learning import interest, latest_orders, lessons, orders, past_orders
 from cbmr.learning.counters import Add, Counters
 from cbmr.learning.latest_orders import KeptOrder
 from cbmr.learning.lessons import SaleOutcome, Trace
 from cbmr.learning.orders import Weight
 from cbmr.learning.policy import Odds, Policy
+from cbmr.learning.requests import PolicyRequest
+from cbmr.learning.slate import Offers
 from cbmr.protocol.decision_log import Log, LoggedOrder, LoggedSale, LoggedSlot
 from cbmr.protocol.messages import Totals
 
@@ -26,7 +29,6 @@ class Learner:
         self._turn = count()
         self._has_orders = False
         self._latest_orders: dict[str, list[KeptOrder]] = {}
-        self._newest_order = 0
 
     def wait_until(self, now: int) -> None:
         while self._waiting and self._waiting[0][0] <= now:
@@ -38,22 +40,32 @@ class Learner:
             self.wait_until(at)
             self.counters.apply(at, orders.of_stock_changes([item_id] * on_sale, [item_id] * (not on_sale)))
 
-    def take_order(self, order: LoggedOrder) -> None:
-        self._has_orders |= order.whole
+    def take_orders(self, arrived: Sequence[LoggedOrder], off_sale: Sequence[str] = ()) -> None:
+        """Takes one reported order, or those of one import. `off_sale` are their items that are not on sale now."""
+        self._has_orders |= any(order.whole for order in arrived)
         if self.policy.reads_orders:
-            self.wait_until(order.at)
-            self.counters.apply(order.at, orders.of_order(order.items, whole=order.whole) + self._of_shopper(order))
+            self.wait_until(at := arrived[0].at)
+            adds = of_orders(arrived, self.counters.half_life_days, off_sale)
+            self.counters.apply(at, adds + self._of_shoppers(arrived))
 
-    def _of_shopper(self, order: LoggedOrder) -> list[Add]:
-        """As in an import, ages count from the newest order."""
-        if order.shopper is None:
-            return []
-        placed_at = order.at if order.placed_at is None else order.placed_at
-        now = self._newest_order = max(self._newest_order, placed_at)
-        new = KeptOrder(placed_at, order.id, placed_at, order.items)
-        latest = latest_orders.updated(self._latest_orders.get(order.shopper, []), [new], now)
-        self._latest_orders[order.shopper] = latest
-        return latest_orders.lesson(order.shopper, latest, now, self.counters.half_life_days)
+    def _of_shoppers(self, arrived: Sequence[LoggedOrder]) -> list[Add]:
+        now, by_shopper = arrived[0].at, defaultdict(list)
+        for order in arrived:
+            if order.shopper is not None:
+                placed_at = now if order.placed_at is None else order.placed_at
+                counts_from = placed_at if order.age is None else now - order.age
+                by_shopper[order.shopper].append(KeptOrder(placed_at, order.id, counts_from, order.items))
+        adds = []
+        for shopper, new in by_shopper.items():
+            latest = latest_orders.updated(self._latest_orders.get(shopper, []), new, now)
+            self._latest_orders[shopper] = latest
+            adds += latest_orders.lesson(shopper, latest, now, self.counters.half_life_days)
+        return adds
+
+    def odds_for(self, replayed: ReplayedRequest, request: PolicyRequest, offers: Offers) -> Odds:
+        """What the policy would have chosen, had it been asked this instead. It learns nothing from it."""
+        self.wait_until(replayed.decision.at)
+        return self.policy.follow(request, self.counters, self._rng, [], offers)[0]
 
     def follow(self, replayed: ReplayedRequest) -> Odds:
         """What the policy would have chosen. Then it is taught what was logged."""
@@ -95,6 +107,15 @@ class Learner:
                 outcome = outcome._replace(units=sale.units)
             yield sale.at, lessons.of_sale(trace, stood, outcome)
             stood = outcome
+
+
+def of_orders(arrived: Sequence[LoggedOrder], half_life_days: float, off_sale: Sequence[str] = ()) -> list[Add]:
+    """What the service learned from these: a reported order at full weight, and imported ones by their age."""
+    if (first := arrived[0]).age is None or not first.whole:
+        return orders.of_order(first.items, whole=first.whole)
+    weights = [Weight.at_age(order.age or 0, half_life_days) for order in arrived]
+    adds = past_orders.of_orders([order.items for order in arrived], weights)
+    return [*orders.of_stock_changes(off_sale, []), *adds, *orders.of_stock_changes([], off_sale)]
 
 
 def _first_sale(slot: LoggedSlot) -> list[LoggedSale]:

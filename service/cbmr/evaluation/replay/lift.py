@@ -1,16 +1,34 @@
-"""The lift over the holdout. Shoppers are assigned, so shoppers are the units."""
+"""The lift over the holdout in a log, by what slates sold. Shoppers are assigned, so shoppers are the units."""
 
 import math
 from collections import defaultdict
 
 import numpy as np
+from pydantic import BaseModel, Field
 
 from cbmr.errors import Invalid
 from cbmr.evaluation.replay.estimators import Z
-from cbmr.evaluation.replay.runner import TOO_RECENT, nothing_left
-from cbmr.experiments.results import LEAST_BUYERS, Group, Interval, Lift
+from cbmr.evaluation.replay.walk import TOO_RECENT, nothing_left
+from cbmr.experiments.results import Verdict
+from cbmr.experiments.statistics import LEAST_BUYERS, Interval
 from cbmr.ledger.money import Currency
 from cbmr.protocol.decision_log import Log, LoggedDecision
+
+
+class Group(BaseModel):
+    shoppers: int
+    buyers: int
+    revenue_per_shopper: float
+
+
+class Lift(BaseModel):
+    currency: str
+    share: float
+    policy: Group
+    holdout: Group
+    lift: Interval | None = Field(description="0.1 is 10% more revenue per shopper. Null while buyers are too few.")
+    verdict: Verdict
+    left_out: dict[str, int]
 
 
 def lift(log: Log, wait: int | None) -> Lift:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cbmr import times
 from cbmr.evaluation.replay.learner import Learner
-from cbmr.evaluation.replay.runner import replayed_requests
+from cbmr.evaluation.replay.walk import replayed_requests
 from cbmr.learning import interest, orders
 from cbmr.learning.counter_rows import PAIRS
 from cbmr.learning.counters import BEFORE_LEAP, Add, Counters

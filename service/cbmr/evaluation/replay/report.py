@@ -55,7 +55,8 @@ def write(result: Replay, path: Path) -> None:
         if each.estimates
     }
     short = (result.end - result.start).days < 3
-    marks = {min(range(len(steps)), key=lambda number: abs(places[number] - share)) for share in (0.1, 0.37, 0.63, 0.9)}
+    shares = (0.1, 0.37, 0.63, 0.9) if steps else ()
+    marks = {min(range(len(steps)), key=lambda number: abs(places[number] - share)) for share in shares}
     intervals = [result.logged, *(found for each in result.policies for found in each.estimates.values())]
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True

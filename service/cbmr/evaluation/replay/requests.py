@@ -1,5 +1,6 @@
 """Turns a logged decision back into the request that a policy got, with the catalog and terms of its time."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from cachetools import FIFOCache
@@ -40,26 +41,32 @@ class CatalogHistory:
         self._changes: dict[str, list[ItemChange]] = {}
         self._shelves: FIFOCache[int, Shelf] = FIFOCache(2)
         self._rules: list[Rule] = []
-        self._rule_books: FIFOCache[int, RuleBook] = FIFOCache(4)
+        self._rule_books: FIFOCache[tuple[int, ...], RuleBook] = FIFOCache(16)
+        self.version = 0
 
     def take_rule(self, rule: Rule) -> None:
         self._rules.append(rule)
         self._rule_books.clear()
 
-    def _rule_book(self, version: int) -> RuleBook:
-        if version not in self._rule_books:
+    def rule_book(self, version: int, more: Sequence[Rule] = ()) -> RuleBook:
+        key = version, *(each.added for each in more)
+        if key not in self._rule_books:
             held = (each for each in self._rules if each.added <= version < (each.removed or version + 1))
-            self._rule_books[version] = RuleBook(version, sorted(held, key=lambda each: each.added))
-        return self._rule_books[version]
+            self._rule_books[key] = RuleBook(version, [*sorted(held, key=lambda each: each.added), *more])
+        return self._rule_books[key]
 
     def take(self, change: ItemChange) -> bool:
         """Returns whether the item has come on sale, or gone off it."""
         kept = self._changes.setdefault(change.id, [])
+        self.version = max(self.version, change.catalog)
         was_on_sale = bool(kept) and can_be_shown(kept[-1])
         kept[:] = [*kept[1 - _VERSIONS_KEPT :], change]
         for version in [each for each in self._shelves if each >= change.catalog]:
             del self._shelves[version]
         return can_be_shown(change) != was_on_sale
+
+    def off_sale(self, item_ids: Iterable[str]) -> list[str]:
+        return sorted(each for each in item_ids if each in self._changes and not can_be_shown(self._changes[each][-1]))
 
     def shelf(self, version: int) -> Shelf:
         if version not in self._shelves:
@@ -73,7 +80,7 @@ class CatalogHistory:
     def request_of(self, decision: LoggedDecision) -> ReplayedRequest | None:
         """Returns None if a logged arm could not have been chosen, as when the log lacks its item."""
         shelf, logged = self.shelf(decision.catalog), decision.request
-        ruling = self._rule_book(logged.rules).apply(shelf, logged, decision.at).ruling
+        ruling = self.rule_book(logged.rules).apply(shelf, logged, decision.at).ruling
         request = policy_request(shelf, logged, decision.shopper, ruling)
         if request.pinned:
             # Every policy would have shown these, so only the other slots tell policies apart.

@@ -1,61 +1,93 @@
-"""The doubly robust estimator's model: each arm's mean reward in earlier decisions, shrunk toward the mean of all.
+"""The doubly robust estimator's model of what a slot earns.
 
+For the ranker's candidates it is the ranker's own chance of a sale times the price, scaled to what that slot has earned
+so far. For any other arm it is the arm's mean reward in earlier decisions, shrunk toward the mean of all such arms.
 A poor model costs precision and adds no bias, as long as it never sees the decision that it is used on.
 """
 
-from functools import partial
-
-import numpy as np
-
+from cbmr.evaluation.replay.candidates import Choices, SlotOdds
 from cbmr.evaluation.replay.requests import ReplayedRequest
 from cbmr.learning import uniform
-from cbmr.learning.counters import Counters
-from cbmr.learning.policy import Odds
+from cbmr.learning.counter_rows import Floats, Ints
+from cbmr.learning.counters import Add, Counters
+from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm
 
 _PRIOR_SHOWINGS = 30
+# A slot's scale starts at 1, with the weight of so many sales.
+_PRIOR_SALES = 3
 _ALL = "all"
 
 
 class Forecast:
     """The reward expected of each arm of one request."""
 
-    def __init__(self, replayed: ReplayedRequest, sums: Counters) -> None:
+    def __init__(self, replayed: ReplayedRequest, sums: Counters, rates: tuple[Ints, Floats] | None = None) -> None:
+        """`rates` are the ranker's, as in `Odds`."""
         self._replayed, self._sums = replayed, sums
-        self._request = request = replayed.request
-        self._row = "offers" if request.path else "slates"
+        self._shelf = shelf = replayed.request.shelf
+        self._row = "offers" if replayed.request.path else "slates"
         earned, shown = sums.get(self._row, _ALL)
         # Starting from zero keeps the first few rewards from being taken for the rule.
         self._mean = earned / (shown + _PRIOR_SHOWINGS)
-        self._known: dict[Arm, float] = {}
-        self._own_total: float | None = None
+        self._ranked: dict[int, float] = {}
+        if rates is not None:
+            places, chances = rates
+            self._ranked = dict(zip(places.tolist(), (chances * shelf.prices.take(places)).tolist(), strict=True))
+        self._scales: dict[int, float] = {}
+        self._own_totals: dict[int, tuple[float, float]] = {}
 
-    def _name(self, arm: Arm) -> str:
-        return self._request.shelf.arms[arm.place] if arm.partner is None else f"p{arm.place}:{arm.partner}"
+    def of_arm(self, arm: Arm, slot: int) -> float:
+        if arm.partner is None and arm.place in self._ranked:
+            return self._ranked[arm.place] * self._scale(slot)
+        earned, shown = self._sums.get(self._row, self._name(arm))
+        return (earned + _PRIOR_SHOWINGS * self._mean) / (shown + _PRIOR_SHOWINGS)
 
-    def of_arm(self, arm: Arm) -> float:
-        if (value := self._known.get(arm)) is None:
-            earned, shown = self._sums.get(self._row, self._name(arm))
-            value = self._known[arm] = (earned + _PRIOR_SHOWINGS * self._mean) / (shown + _PRIOR_SHOWINGS)
-        return value
+    def of_policy(self, choices: Choices, odds: SlotOdds, slot: int) -> float:
+        drawn = sum(self.of_arm(arm, slot) * odds.drawn.count(arm) for arm in dict.fromkeys(odds.drawn))
+        if not odds.uniform_share:
+            return odds.each * drawn
+        request = choices.request
 
-    def of_policy(self, odds: Odds, slot: int) -> float:
-        drawn = sum(self.of_arm(slate[slot]) for slate in odds.slates if slot < len(slate)) / max(len(odds.slates), 1)
-        return (1 - odds.uniform_share) * drawn + (odds.uniform_share and odds.uniform_share * self._by_lot(slot, odds))
+        def chance(arm: Arm) -> float:
+            return uniform.probability(request, arm, odds.number, shuffled=choices.odds.shuffled)
 
-    def _by_lot(self, slot: int, odds: Odds) -> float:
-        request = self._request
-        if self._own_total is None:
-            earned, shown = self._sums.table([self._row], request.shelf.numbers(self._sums)[request.eligible.places])
-            self._own_total = float(np.sum((earned + _PRIOR_SHOWINGS * self._mean) / (shown + _PRIOR_SHOWINGS)))
+        ranked, others = self._own_total(request)
         offers = (Arm(place, each.name) for each in request.partners for place in range(request.partner_slots))
-        chance = partial(uniform.probability, request, slot=slot, shuffled=odds.shuffled)
-        return self._own_total * chance(Arm(0)) + sum(chance(arm) * self.of_arm(arm) for arm in offers)
+        by_lot = (ranked * self._scale(slot) + others) * chance(Arm(0))
+        by_lot += sum(chance(arm) * self.of_arm(arm, slot) for arm in offers)
+        return odds.each * drawn + odds.uniform_share * by_lot
 
     def learn(self) -> None:
         """Adds this request's rewards. Call it last, since it changes what the other methods would say."""
-        slots = self._replayed.decision.slots
-        adds = [
-            (self._row, self._name(arm), slot.reward, 1.0) for arm, slot in zip(self._replayed.arms, slots, strict=True)
-        ]
-        self._sums.apply(0, [*adds, (self._row, _ALL, sum(slot.reward for slot in slots), len(slots))])
+        adds: list[Add] = []
+        for arm, slot in zip(self._replayed.arms, self._replayed.decision.slots, strict=True):
+            if arm.partner is None and arm.place in self._ranked:
+                adds.append((self._row, f"slot {slot.slot}", slot.reward, self._ranked[arm.place]))
+            else:
+                adds += [(self._row, name, slot.reward, 1.0) for name in (self._name(arm), _ALL)]
+        self._sums.apply(0, adds)
+
+    def _name(self, arm: Arm) -> str:
+        return self._shelf.arms[arm.place] if arm.partner is None else f"p{arm.place}:{arm.partner}"
+
+    def _scale(self, slot: int) -> float:
+        """It takes in what the ranker's chances leave out: the slot's position, slates never seen, and refunds."""
+        if (scale := self._scales.get(slot)) is None:
+            earned, expected = self._sums.get(self._row, f"slot {slot}")
+            prior = _PRIOR_SALES * max(self._shelf.typical_price, 1)
+            scale = self._scales[slot] = (earned + prior) / (expected + prior)
+        return scale
+
+    def _own_total(self, request: PolicyRequest) -> tuple[float, float]:
+        """The sums over the eligible items: of the ranker's candidates, unscaled, and of the others."""
+        if (totals := self._own_totals.get(id(request))) is None:
+            ranked = self._ranked
+            if request is not self._replayed.request:
+                ranked = {place: value for place, value in ranked.items() if place in request.eligible}
+            places = request.eligible.places
+            (earned,), (shown,) = self._sums.table([self._row], self._shelf.numbers(self._sums)[places])
+            means = (earned + _PRIOR_SHOWINGS * self._mean) / (shown + _PRIOR_SHOWINGS)
+            means[places.searchsorted(list(ranked))] = 0
+            totals = self._own_totals[id(request)] = sum(ranked.values()), float(means.sum())
+        return totals

@@ -1,42 +1,33 @@
 """Streams a log past any number of policies."""
 
-import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
 from cbmr.errors import Conflict, Invalid
+from cbmr.evaluation.replay import summary
 from cbmr.evaluation.replay.breakdown import Breakdown, Part, Step
-from cbmr.evaluation.replay.estimators import Scored, Sums
+from cbmr.evaluation.replay.candidates import Candidate, Change, Choices, choices_of
+from cbmr.evaluation.replay.estimators import MOST_WEIGHT, Scored, Sums
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.requests import CatalogHistory, ReplayedRequest
 from cbmr.evaluation.replay.rewards import Forecast
 from cbmr.evaluation.replay.verdicts import PolicyResult, judge, unsupported
-from cbmr.experiments.results import Interval
-from cbmr.learning import uniform
-from cbmr.learning.counters import HALF_LIFE_DAYS, Counters
-from cbmr.learning.policy import Odds, Policy
-from cbmr.learning.shelf import can_be_shown
+from cbmr.evaluation.replay.walk import nothing_left, replayed_requests
+from cbmr.evaluation.replay.whole_orders import OrderTrial, WholeOrders
+from cbmr.experiments.statistics import Interval
+from cbmr.learning.counters import Counters
 from cbmr.ledger.money import Currency
-from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder, LoggedRule
+from cbmr.protocol.decision_log import Log
+from cbmr.protocol.preferences import DEFAULT_SLOTS
 
-TOO_RECENT = "too recent"
-_PINS_LEFT_OUT = "Pinned products and their sales are in none of these figures, since every policy would show them."
 ASSUMPTIONS = [
     "Slots do not affect each other: an item sells as well whatever stands beside it.",
     "Partners answer, and ask, as they did.",
     "A policy starts from nothing, and learns from the logged slates rather than from its own.",
 ]
 _CERTAIN = 1 - 1e-9
-
-
-class Candidate(NamedTuple):
-    name: str
-    policy: Policy
-    half_life_days: float = HALF_LIFE_DAYS
 
 
 class Logged(Interval):
@@ -47,6 +38,7 @@ class Logged(Interval):
 
 
 class Replay(BaseModel):
+    summary: list[str] = Field(description="The answer in a shop's words.")
     format: str
     unit: str = Field(description="Of a value: the currency, or `reward`.")
     events: int
@@ -62,99 +54,99 @@ class Replay(BaseModel):
     by_partner: dict[str, Part]
     by_phase: dict[str, Part]
     over_time: list[Step]
+    whole_orders: WholeOrders | None = Field(None, description="Null if the log has no order of two products.")
 
 
-def replayed_requests(
-    log: Log, learners: Sequence[Learner], wait: int, spared: str | None = None
-) -> Iterator[ReplayedRequest]:
-    """The decisions that can be used. Meanwhile the learners get the catalog's changes and the orders.
+class _Follower:
+    """One candidate on its way through the log."""
 
-    Decisions of the `spared` policy are never too recent.
-    """
-    catalogs = CatalogHistory()
-    for record in log.records:
-        if isinstance(record, ItemChange):
-            if catalogs.take(record):
-                for learner in learners:
-                    learner.take_stock_change(record.id, can_be_shown(record), record.at)
-        elif isinstance(record, LoggedRule):
-            catalogs.take_rule(record.rule)
-        elif isinstance(record, LoggedOrder):
-            for learner in learners:
-                learner.take_order(record)
-        elif record.at > log.header.as_of - wait and record.policy != spared:
-            log.left_out[TOO_RECENT] += 1
-        elif record.request.holdout:
-            log.left_out["in the holdout"] += 1
-        elif record.request.erased:
-            log.left_out["of an erased shopper"] += 1
-        elif (replayed := catalogs.request_of(record)) is None:
-            log.left_out["with an arm that their catalog or filters rule out"] += 1
-        else:
-            if replayed.request.pinned and _PINS_LEFT_OUT not in log.notes:
-                log.notes.append(_PINS_LEFT_OUT)
-            yield replayed
+    def __init__(self, candidate: Candidate, log: Log, clip: float | None, seed: int) -> None:
+        self.candidate, self.learner = candidate, Learner(candidate.policy, candidate.half_life_days, log, seed)
+        self.sums, self.without_rare = Sums(clip, seed), Sums(clip, seed, leaves_out_rare=True)
+        self.failure: str | None = None
+
+    def choose(self, replayed: ReplayedRequest, catalogs: CatalogHistory) -> Choices | None:
+        try:
+            return None if self.failure else choices_of(self.learner, self.candidate.change, replayed, catalogs)
+        except Conflict as error:
+            self.failure = f"{error}."
+            return None
 
 
 def replay(
-    log: Log, candidates: Sequence[Candidate], *, wait: int | None = None, clip: float | None = None, seed: int = 0
+    log: Log,
+    candidates: Sequence[Candidate],
+    *,
+    ranker: Candidate | None = None,
+    wait: int | None = None,
+    clip: float | None = None,
+    seed: int = 0,
+    slots: int = DEFAULT_SLOTS,
+    period: range = range(2**62),
 ) -> Replay:
+    """The chances of `ranker`, which may be one of the candidates, are the doubly robust model.
+
+    `slots` and `period` are for the measure on whole orders.
+    """
     wait = log.header.purchase_delay if wait is None else wait
     currency = log.header.currency
     per_unit = 1 if currency is None else 10 ** Currency.named(currency).decimals
-    learners = [Learner(each.policy, each.half_life_days, log, seed) for each in candidates]
-    sums, as_logged = [Sums(clip, seed) for _ in candidates], Sums(None, seed)
-    failures: dict[int, str] = {}
-    rewards, breakdown = Counters(), Breakdown(1 / per_unit)
-    for replayed in replayed_requests(log, learners, wait):
-        forecast, estimates = Forecast(replayed, rewards), [0.0] * len(learners)
-        for number, learner in enumerate(learners):
-            if number in failures:
-                continue
-            try:
-                scored = _scored(replayed, learner.follow(replayed), forecast, per_unit, log.sequential)
-            except Conflict as error:
-                failures[number] = f"{error}."
-                continue
-            sums[number].add(scored)
-            estimates[number] = sum(
-                each.forecast_of_policy + min(each.weight, clip or each.weight) * (each.reward - each.forecast_of_arm)
-                for each in scored
-            )
+    followed = [*candidates, *([] if ranker is None or ranker in candidates else [ranker])]
+    followers, as_logged = [_Follower(each, log, clip, seed) for each in followed], Sums(None, seed)
+    judged, model = followers[: len(candidates)], None if ranker is None else followed.index(ranker)
+    catalogs, rewards, breakdown = CatalogHistory(), Counters(), Breakdown(1 / per_unit)
+    trial = OrderTrial(
+        [each for each in candidates if not each.change.is_about_partners], catalogs, slots, period, seed
+    )
+    learners = [each.learner for each in followers]
+    for replayed in replayed_requests(log, learners, wait, catalogs=catalogs, on_orders=trial.take):
+        chosen = [each.choose(replayed, catalogs) for each in followers]
+        by_ranker = None if model is None else chosen[model]
+        forecast, estimates = Forecast(replayed, rewards, by_ranker.odds.rates if by_ranker else None), []
+        for follower, choices in zip(judged, chosen, strict=False):
+            scored = []
+            if choices is not None:
+                scored = _scored(replayed, choices, follower.candidate.change, forecast, per_unit, log.sequential)
+                follower.sums.add(scored)
+                follower.without_rare.add(scored)
+            estimates.append(_robust(scored, clip, leaves_out_rare=ranker is not None))
         as_logged.add([Scored(True, slot.reward / per_unit, 1, 0, 0, 0) for slot in replayed.decision.slots])
         breakdown.add(replayed.decision, estimates)
         forecast.learn()
-    if breakdown.first_at is None:
-        raise Invalid(nothing_left(log.left_out))
 
-    for each in (*sums, as_logged):
-        each.flush()
-    lumps = breakdown.lumps
-    logged = as_logged.logged(lumps)
-    least = breakdown.least_probability if breakdown.policies.keys() <= {"adaptive", "random"} else None
-    results = [
-        unsupported(PolicyResult(policy=candidate.name), failures[number])
-        if number in failures
-        else judge(candidate.name, sums[number], logged.value, lumps, least)
-        for number, candidate in enumerate(candidates)
-    ]
+    whole_orders = trial.result()
+    for name in dict.fromkeys(name for each in candidates for name in each.change.commissions):
+        if breakdown.first_at is not None and f"items from {name}" not in breakdown.by_partner:
+            log.notes.append(
+                f"The log shows no product of a partner named {name!r}, so its commission changes nothing."
+            )
+    if breakdown.first_at is not None:
+        times = breakdown.first_at, breakdown.steps[-1].until
+        logged, results = _judged(judged, as_logged, breakdown, has_ranker=ranker is not None)
+    elif whole_orders is not None:
+        times, logged = (trial.times[0], trial.times[1]), Interval(value=0, low=0, high=0)
+        reason = f"For want of recommendations to replay: {nothing_left(log.left_out)}."
+        results = [unsupported(PolicyResult(policy=each.name), reason) for each in candidates]
+    else:
+        raise Invalid(nothing_left(log.left_out))
+    total = (breakdown.own_shoppers + breakdown.partners_shoppers) / per_unit
     return Replay(
+        summary=summary.of_log(as_logged.events, total, currency or "reward", results)
+        + summary.of_orders(whole_orders),
         format=log.format,
         unit=currency or "reward",
         events=as_logged.events,
-        start=datetime.fromtimestamp(breakdown.first_at / 1000, UTC),
-        end=datetime.fromtimestamp(breakdown.steps[-1].until / 1000, UTC),
+        start=datetime.fromtimestamp(times[0] / 1000, UTC),
+        end=datetime.fromtimestamp(times[1] / 1000, UTC),
         wait_seconds=wait / 1000,
         clip=clip,
         left_out=log.left_out,
         notes=log.notes,
         assumptions=ASSUMPTIONS,
         logged=Logged(
-            value=logged.value,
-            low=logged.low if lumps.loss else max(logged.low, 0),
-            high=logged.high,
+            **dict(logged),
             policies=breakdown.policies,
-            total=(breakdown.own_shoppers + breakdown.partners_shoppers) / per_unit,
+            total=total,
             own_shoppers=breakdown.own_shoppers / per_unit,
             partners_shoppers=breakdown.partners_shoppers / per_unit,
         ),
@@ -162,41 +154,61 @@ def replay(
         by_partner=dict(sorted(breakdown.by_partner.items())),
         by_phase=dict(sorted(breakdown.by_phase.items())),
         over_time=breakdown.steps,
+        whole_orders=whole_orders,
     )
 
 
-def nothing_left(left_out: Counter[str]) -> str:
-    if not left_out:
-        return "the log holds no decisions in that period"
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
-    return f"no decision is left ({reasons})" + "; --wait 0 includes the recent ones" * (TOO_RECENT in left_out)
+def _judged(
+    followers: Sequence[_Follower], as_logged: Sums, breakdown: Breakdown, *, has_ranker: bool
+) -> tuple[Interval, list[PolicyResult]]:
+    as_logged.flush()
+    lumps = breakdown.lumps
+    logged = as_logged.logged(lumps)
+    if not lumps.loss:
+        logged.low = max(logged.low, 0)
+    least = breakdown.least_probability if breakdown.policies.keys() <= {"adaptive", "random"} else None
+    results = []
+    for each in followers:
+        each.sums.flush()
+        each.without_rare.flush()
+        name, without_rare = each.candidate.name, each.without_rare if has_ranker else None
+        results.append(
+            unsupported(PolicyResult(policy=name), each.failure)
+            if each.failure
+            else judge(name, each.sums, without_rare, logged.value, lumps, least)
+        )
+    return logged, results
 
 
-def _scored(replayed: ReplayedRequest, odds: Odds, forecast: Forecast, per_unit: int, sequential: bool) -> list[Scored]:
+def _robust(scored: Sequence[Scored], clip: float | None, *, leaves_out_rare: bool) -> float:
+    """One request's part in the curve over time."""
+    return sum(each.forecast_of_policy for each in scored) + sum(
+        min(each.weight, clip or each.weight) * (each.reward + each.more_reward - each.forecast_of_arm)
+        for each in scored
+        if each.weight <= MOST_WEIGHT or not leaves_out_rare
+    )
+
+
+def _scored(
+    replayed: ReplayedRequest, choices: Choices, change: Change, forecast: Forecast, per_unit: int, sequential: bool
+) -> list[Scored]:
     scored = []
     for slot, arm in zip(replayed.decision.slots, replayed.arms, strict=True):
         place = slot.slot
-        drawn = [slate[place] for slate in odds.slates if place < len(slate)]
-        chance = (1 - odds.uniform_share) * drawn.count(arm) / max(len(odds.slates), 1)
-        if odds.uniform_share:
-            chance += odds.uniform_share * uniform.probability(replayed.request, arm, place, shuffled=odds.shuffled)
-        if sequential and place:
-            first = replayed.arms[: place + 1]
-            chance = (
-                (1 - odds.uniform_share)
-                * sum(list(slate[: place + 1]) == first for slate in odds.slates)
-                / max(len(odds.slates), 1)
-            )
-            chance += odds.uniform_share / math.perm(len(replayed.request.eligible), place + 1)
-        filled = bool(drawn or odds.uniform_share)
+        odds = choices.in_slot(place)
+        chance = (
+            choices.chance_of_start(replayed.arms[: place + 1]) if sequential and place else choices.chance(arm, odds)
+        )
+        filled = bool(odds.drawn or odds.uniform_share)
         scored.append(
             Scored(
                 filled=filled,
                 reward=slot.reward / per_unit,
                 weight=chance / slot.probability,
-                forecast_of_arm=forecast.of_arm(arm) / per_unit,
-                forecast_of_policy=forecast.of_policy(odds, place) / per_unit,
+                forecast_of_arm=forecast.of_arm(arm, place) / per_unit,
+                forecast_of_policy=forecast.of_policy(choices, odds, place) / per_unit,
                 impossible=filled - chance if slot.probability >= _CERTAIN else 0.0,
+                more_reward=(change.reward_of(replayed.decision, slot) - slot.reward) / per_unit,
             )
         )
     return scored

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from cbmr.evaluation.replay.estimators import Lumps, Sums, Z
-from cbmr.experiments.results import Interval
+from cbmr.experiments.statistics import Interval
 
 ESTIMATORS = {"rejection": "rejection replay", "ips": "IPS", "snips": "SNIPS", "dr": "doubly robust"}
 
@@ -41,8 +41,14 @@ def unsupported(result: PolicyResult, reason: str) -> PolicyResult:
     return result
 
 
-def judge(name: str, sums: Sums, logged: float, lumps: Lumps, least_probability: float | None) -> PolicyResult:
-    """`least_probability` is given where every arm is known to have had a chance."""
+def judge(
+    name: str, full: Sums, without_rare: Sums | None, logged: float, lumps: Lumps, least_probability: float | None
+) -> PolicyResult:
+    """`least_probability` is given where every arm is known to have had a chance.
+
+    The doubly robust estimate and the verdict rest on `without_rare`, if that covers most of the policy's choices.
+    """
+    sums = without_rare if without_rare is not None and without_rare.uncovered <= _MOST_UNCOVERED else full
     result = PolicyResult(
         policy=name,
         effective_sample_size=sums.effective_size,
@@ -67,7 +73,9 @@ def judge(name: str, sums: Sums, logged: float, lumps: Lumps, least_probability:
         hole = (
             f"{'Clipping cuts away' if sums.clipped else 'The log does not cover'} {sums.uncovered:.0%} of its choices."
         )
-        if least_probability is None:
+        if sums is without_rare and not sums.clipped:
+            hole += " The ranker's own estimate stands in for those. A live experiment can tell more."
+        elif least_probability is None:
             hole += " More traffic helps only if the logging policy ever tries them." * (not sums.clipped)
         elif not sums.clipped:
             result.events_needed = _needed(noise / least_probability, _LEAST_GAP * abs(logged), sums.events)
@@ -78,11 +86,11 @@ def judge(name: str, sums: Sums, logged: float, lumps: Lumps, least_probability:
         result.events_needed = _needed(noise * sums.largest_weight, _LEAST_GAP * abs(logged), sums.events)
         return unsupported(result, f"The estimate would rest on one or two events. {_traffic(result)}".strip())
 
-    if sums.accepted >= _LEAST_ACCEPTED:
-        result.estimates["rejection"] = sums.rejection(lumps)
+    if full.accepted >= _LEAST_ACCEPTED:
+        result.estimates["rejection"] = full.rejection(lumps)
     else:
-        result.unsupported["rejection"] = f"It needs {_LEAST_ACCEPTED} accepted slots, and has {sums.accepted}."
-    result.estimates |= {"ips": sums.ips(lumps), "snips": sums.snips(lumps), "dr": sums.doubly_robust(lumps)}
+        result.unsupported["rejection"] = f"It needs {_LEAST_ACCEPTED} accepted slots, and has {full.accepted}."
+    result.estimates |= {"ips": full.ips(lumps), "snips": full.snips(lumps), "dr": sums.doubly_robust(lumps)}
     for each in result.estimates.values():
         if not lumps.loss:
             each.low, each.value, each.high = (max(bound, 0) for bound in (each.low, each.value, each.high))

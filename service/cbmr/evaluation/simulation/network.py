@@ -138,6 +138,7 @@ class SimulatedNetwork:
     def _decide(
         self, seller: _SimulatedSeller, request: LoggedRequest, hops: int, user_id: str | None = None
     ) -> list[Shown]:
+        request.seed = seller.policy.new_seed(self._rng)
         plan = seller.policy.plan(policy_request(seller.shelf, request, user_id), seller.counters, self._rng)
         offers = {
             partner: self._ask(seller, partner, request, hops, count, plan.vector(seller.name, partner))

@@ -55,6 +55,8 @@ def products(source: Source) -> list[ProductRow]:
     table = source.table
     source.require_own_currency()
     if "decimals" in table.columns:
+        unclear = {cell for cell in set(table["decimals"]) if not re.fullmatch("[0-9]", cell)}
+        table.refuse("decimals", dict.fromkeys(unclear, "not a number of decimal places, so the price is unknown"))
         table.columns["price"] = list(map(_from_minor_units, table["price"], table["decimals"]))
     # Whatever the shop's language, its API writes a decimal point.
     table.columns["price"] = [EXACT + cell if re.fullmatch(r"\d+\.\d+", cell) else cell for cell in table["price"]]

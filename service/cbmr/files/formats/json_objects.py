@@ -98,7 +98,7 @@ def _lines(decoded: Decoded, report: RowReport) -> _Numbered:
     for number, line in enumerate(decoded.lines(), 1):
         try:
             if line.strip():
-                yield number, from_json(line.rstrip("\n"), allow_inf_nan=False)
+                yield number, from_json(line, allow_inf_nan=False)
         except ValueError as error:
             report.bad(number, f"not valid JSON: {str(error).replace('line 1 ', '')}")
             report.is_incomplete = True

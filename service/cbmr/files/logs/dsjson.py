@@ -44,7 +44,7 @@ def _decision(event: dict[str, Any]) -> LoggedDecision:
     at = foreign.millis(event["Timestamp"], "Timestamp") if "Timestamp" in event else 0
     # Index from 0, probability, cost
     if "_outcomes" in event:
-        chosen = [(each["_a"][0], each["_p"][0], each.get("_label_cost")) for each in event["_outcomes"]]
+        chosen = list(_outcomes(event, shared.get("_multi") or []))
     else:
         action = event.get("_label_Action", (event.get("a") or [None])[0])
         index = event["_labelIndex"] if "_labelIndex" in event else foreign.number(action, "_label_Action") - 1
@@ -68,6 +68,17 @@ def _decision(event: dict[str, Any]) -> LoggedDecision:
     context = Context(features=dict(islice(_features(shared, ""), limits.FEATURES)))
     request = LoggedRequest(context=context, slots=len(slots), only=actions)
     return LoggedDecision(at=at, id=str(event.get("EventId", "")), policy="logged", request=request, slots=slots)
+
+
+def _outcomes(event: dict[str, Any], actions: list[dict[str, Any]]) -> Iterator[tuple[Any, Any, Any]]:
+    """In a log of `--slates`, each slot has its own actions, and one cost stands for the whole slate."""
+    for place, outcome in enumerate(outcomes := event["_outcomes"]):
+        index, probability = (each[0] if isinstance(each, list) else each for each in (outcome["_a"], outcome["_p"]))
+        if own_actions := [number for number, action in enumerate(actions) if action.get("_slot_id") == place]:
+            index = own_actions[index] if index in range(len(own_actions)) else None
+        # The last slot has the weight of the whole slate, so that is where the slate's cost belongs.
+        of_slate = event.get("_label_cost") if place == len(outcomes) - 1 or "_label_cost" not in event else 0
+        yield index, probability, outcome.get("_label_cost", of_slate)
 
 
 def _actions(listed: list[dict[str, Any]]) -> list[str]:

@@ -40,7 +40,7 @@ def _schema() -> Any:
     return pa.schema(
         [
             *columns(text, "type id policy asker shopper request rule title category brand"),
-            *columns(whole, "at placed_at catalog price cost"),
+            *columns(whole, "at placed_at age catalog price cost"),
             *columns(pa.bool_(), "available whole"),
             *columns(pa.list_(text), "items tags categories related"),
             ("slots", pa.list_(pa.struct(slot))),

@@ -14,6 +14,7 @@ from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Odds, Plan, Policy
 from cbmr.learning.ranker import asking, selection, training
 from cbmr.learning.ranker.estimate import Estimate
+from cbmr.learning.ranker.luck import Luck
 from cbmr.learning.ranker.ranking import Ranking
 from cbmr.learning.reasons import reasons_for
 from cbmr.learning.requests import PolicyRequest
@@ -26,12 +27,13 @@ _LEAST_VALUE = 1e-3
 
 class Adaptive(Policy):
     name = "adaptive"
-    reads_orders = reads_kind = True
+    reads_orders = reads_kind = reads_seed = True
 
     def __init__(self, parameters: Parameters) -> None:
         self._uniform_share = parameters.uniform_share
         self._for_profit = parameters.goal == "profit"
         self._margin = parameters.margin if self._for_profit else 1.0
+        self._luck = Luck()
 
     def plan(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Plan:
         """For an own shopper, asks first and ranks the offers afterwards.
@@ -41,12 +43,13 @@ class Adaptive(Policy):
         if request.path or not request.partners:
             return super().plan(request, counters, rng)
         own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
-        asked, by_lot = asking.offers_wanted(own.visit, trainees, rng), self._by_lot(request, rng)
+        asked, by_lot = self._offers_wanted(own, trainees, rng), self._by_lot(request, rng)
 
         def finish(offers: Offers) -> Slate:
-            ranking = Ranking(own, _to_rank(asked, offers, trainees), trainees, self._margin, rng)
+            ranking = self._ranking(own, _to_rank(asked, offers, trainees), trainees, rng)
             answered = {name: count for name, count in asked.items() if name in offers}
-            picks, teach = ranking.picks(by_lot, self._uniform_share), self._teacher(own, ranking, answered, answered)
+            picks = ranking.picks(by_lot, self._uniform_share, rng)
+            teach = self._teacher(own, ranking, answered, answered)
             return Choice(picks, partial(selection.ranked, own), teach).finish(request.shelf, offers)
 
         for_lot = Counter(arm.partner for arm in by_lot or () if arm.partner is not None)
@@ -55,8 +58,8 @@ class Adaptive(Policy):
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
         unseen = _unseen({each.name: request.partner_slots for each in request.partners})
-        ranking = Ranking(own, unseen, trainees, self._margin, rng)
-        picks = ranking.picks(self._by_lot(request, rng), self._uniform_share)
+        ranking = self._ranking(own, unseen, trainees, rng)
+        picks = ranking.picks(self._by_lot(request, rng), self._uniform_share, rng)
         asked = {pick.arm.partner for pick in picks if pick.arm.partner is not None}
         return Choice(picks, partial(selection.ranked, own), self._teacher(own, ranking, asked, {}))
 
@@ -73,12 +76,12 @@ class Adaptive(Policy):
         own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
         asked = {each.name: request.partner_slots for each in request.partners}
         if asked and not request.path:
-            asked = asking.offers_wanted(own.visit, trainees, rng)
+            asked = self._offers_wanted(own, trainees, rng)
         seen = {name: offers[name][:count] for name, count in asked.items() if name in offers}
-        ranking = Ranking(own, {**_unseen(asked), **seen}, trainees, self._margin, rng)
+        ranking = self._ranking(own, {**_unseen(asked), **seen}, trainees, rng)
         had_turn = {arm.partner for arm in logged if arm.partner} | {name for name in seen if not seen[name]}
         teach = self._teacher(own, ranking, had_turn, {name: len(given) for name, given in seen.items()})
-        return Odds(ranking.slates(), self._uniform_share, shuffled=True), teach
+        return Odds(ranking.slates(), self._uniform_share, shuffled=True, rates=(own.places, own.rates)), teach
 
     def explain(self, request: PolicyRequest, counters: Counters, places: Sequence[int]) -> list[list[str]]:
         visit = Visit(request, counters)
@@ -86,7 +89,13 @@ class Adaptive(Policy):
 
     def estimate(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Estimate:
         visit = Visit(request, counters)
-        return self._estimate_of(visit, find_candidates(visit, rng))
+        return self._estimate_of(visit, find_candidates(visit, self._luck.of(request.seed, "candidates", rng)))
+
+    def _offers_wanted(self, own: Estimate, trainees: Collection[Arm], rng: np.random.Generator) -> dict[str, int]:
+        return asking.offers_wanted(own.visit, trainees, self._luck.of(own.visit.request.seed, "asking", rng))
+
+    def _ranking(self, own: Estimate, offers: Offers, trainees: Collection[Arm], rng: np.random.Generator) -> Ranking:
+        return Ranking(own, offers, trainees, self._margin, self._luck.of(own.visit.request.seed, "noise", rng))
 
     def _estimate_of(self, visit: Visit, places: Ints) -> Estimate:
         return Estimate(visit, places, self._values(visit.request, places))

@@ -49,17 +49,17 @@ class Ranking:
         """The arms that earn a slot without noise or training."""
         return {self._draws.arms[column] for column in self._draws.greedy}
 
-    def picks(self, by_lot: Sequence[Arm] | None, uniform_share: float) -> list[Pick]:
+    def picks(self, by_lot: Sequence[Arm] | None, uniform_share: float, rng: np.random.Generator) -> list[Pick]:
         """The slate that was drawn by lot, if there is one, and otherwise a ranked one."""
         entered, slates, greedy = self._draws
         slots = list(zip(*slates, strict=True))
         phases: list[Phase]
         if by_lot is None:
-            # The draws are alike and independent, so the first is as good as a random one.
-            arms, times = [entered[column] for column in slates[0]], [slot.count(slot[0]) for slot in slots]
+            shown = slates[int(rng.random() * len(slates))]
+            arms, times = [entered[column] for column in shown], list(map(tuple.count, slots, shown))
             phases = [
                 "train" if arm in self._trainees else "exploit" if column in greedy else "explore"
-                for arm, column in zip(arms, slates[0], strict=True)
+                for arm, column in zip(arms, shown, strict=True)
             ]
         else:
             arms, phases = list(by_lot), ["explore"] * len(by_lot)

@@ -8,6 +8,7 @@ import numpy as np
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.ranker import kinds
 from cbmr.learning.ranker.estimate import Estimate, reliance_on_model
+from cbmr.learning.ranker.luck import noise_of
 from cbmr.learning.ranker.offers import OfferEstimate
 from cbmr.learning.slate import Arm, Unseen
 
@@ -69,7 +70,7 @@ def draw_slates(
         noise = np.concatenate([noise, doubts * boldness.offer_noise])
 
     # Scores are negated, so that an ascending sort puts the best first.
-    costs = rng.standard_normal((DRAWS + 1, len(arms)))
+    costs = noise_of(arms, DRAWS + 1, rng)
     costs[-1] = 0
     costs *= noise * (1 - reliance) + _LEAST_NOISE * reliance
     costs -= means

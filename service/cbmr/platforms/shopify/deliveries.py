@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from cbmr.ledger.money import Currency
 from cbmr.platforms import changes
-from cbmr.platforms.changes import Change, LookUp, Status
+from cbmr.platforms.changes import REF_NAME, VISITOR_NAME, Change, LookUp, Status
 from cbmr.platforms.interface import Delivery
 from cbmr.platforms.payloads import Payload, millis, minor, minor_if_any
 from cbmr.platforms.shopify import payloads
@@ -130,6 +130,7 @@ def _order(order: payloads.Order, topic: str, currency: Currency) -> changes.Ord
         status = "undone"
     elif topic == "orders/paid" and status != "undone":
         status = "paid"
+    on_lines = (each for line in order.line_items for each in line.properties or ())
     return changes.Order(
         id=order.id,
         changed_at=millis(order.updated_at),
@@ -139,6 +140,7 @@ def _order(order: payloads.Order, topic: str, currency: Currency) -> changes.Ord
         status=status,
         was_paid=was_paid,
         lines=[_line(each, order, currency) for each in order.line_items],
+        visitor=payloads.value_of(VISITOR_NAME, [*(order.note_attributes or ()), *on_lines]),
     )
 
 
@@ -151,7 +153,7 @@ def _line(line: payloads.Line, order: payloads.Order, currency: Currency) -> cha
         product_id=line.product_id,
         names=[line.sku] if line.sku else [],
         title=line.title,
-        ref=next((str(each.value) for each in line.properties or () if each.value), None),
+        ref=payloads.value_of(REF_NAME, line.properties),
         quantity=line.quantity,
         paid=minor(charged - tax if order.taxes_included else charged, currency),
         tax=minor(tax, currency),

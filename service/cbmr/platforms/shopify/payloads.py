@@ -1,12 +1,13 @@
 """The fields of Shopify's webhooks that are read. The API's answers are put into the same shape."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from cbmr import limits
-from cbmr.platforms.changes import REF_NAME
+from cbmr.platforms.changes import REF_NAME, VISITOR_NAME
 from cbmr.platforms.payloads import IdIfAny, Moment, Money, MoneyIfAny, Payload
 from cbmr.protocol.fields import Id
 
@@ -94,7 +95,13 @@ class Property(Payload):
     @classmethod
     def kept(cls, given: Any) -> dict[str, Any] | None:
         """Other properties may hold an engraving or a recipient's address."""
-        return super().kept(given) if isinstance(given, dict) and given.get("name") == REF_NAME else None
+        return (
+            super().kept(given) if isinstance(given, dict) and given.get("name") in (REF_NAME, VISITOR_NAME) else None
+        )
+
+
+def value_of(name: str, properties: Iterable[Property] | None) -> str | None:
+    return next((str(each.value) for each in properties or () if each.name == name and each.value), None)
 
 
 class Line(Priced):
@@ -158,6 +165,7 @@ class Order(Payload):
     created_at: Moment | None = None
     updated_at: Moment | None = None
     cancelled_at: Moment | None = None
+    note_attributes: list[Property] | None = None
     line_items: list[Line]
     refunds: list[Refund] = []
 

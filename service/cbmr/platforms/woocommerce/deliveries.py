@@ -8,7 +8,7 @@ from typing import Any
 
 from cbmr.ledger.money import Currency
 from cbmr.platforms import changes
-from cbmr.platforms.changes import REF_NAME, Change, LookUp, Status
+from cbmr.platforms.changes import REF_NAME, VISITOR_NAME, Change, LookUp, Status
 from cbmr.platforms.interface import Delivery
 from cbmr.platforms.payloads import Payload, millis, minor, minor_if_any
 from cbmr.platforms.woocommerce import payloads
@@ -140,6 +140,7 @@ def _order(order: payloads.Order, currency: Currency) -> list[Change]:
         was_paid=was_paid,
         lines=lines,
         refund_ids=[each.id for each in order.refunds],
+        visitor=order.detail(VISITOR_NAME) if takes_refs else None,
     )
     totals = [
         changes.Refund(order_id=order.id, id=each.id, unassigned=abs(minor(each.total, currency)), completeness=-1)

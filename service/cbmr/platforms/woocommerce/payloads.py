@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from cbmr import limits
-from cbmr.platforms.changes import REF_NAME
+from cbmr.platforms.changes import REF_NAME, VISITOR_NAME
 from cbmr.platforms.payloads import IdIfAny, Moment, Money, MoneyIfAny, Payload
 from cbmr.protocol.fields import Id
 
@@ -27,7 +27,7 @@ class Detail(Payload):
         key = str(given.get("key")) if isinstance(given, dict) else ""
         if key.startswith(_GIFT_CARD_DETAILS):
             return {"key": GIFT_CARD, "value": "yes"}
-        return super().kept(given) if key in (REF_NAME, REFUNDED_LINE, PAYMENT_MODE, GIFT_CARD) else None
+        return super().kept(given) if key in (REF_NAME, VISITOR_NAME, REFUNDED_LINE, PAYMENT_MODE, GIFT_CARD) else None
 
 
 class WithDetails(Payload):

@@ -1,0 +1,64 @@
+"""Does replay's measure on whole orders rank policies as the baskets world does?
+
+python -m benchmarks.whole_orders RETAIL.csv.gz
+"""
+
+import argparse
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from cbmr.evaluation.replay.candidates import Candidate
+from cbmr.evaluation.replay.runner import replay
+from cbmr.evaluation.simulation import baskets
+from cbmr.evaluation.simulation.baskets import Baskets, Trade
+from cbmr.files.orders.detect import read_order_lines
+from cbmr.learning.parameters import Parameters, PolicyName
+from cbmr.learning.registry import make_policy
+from cbmr.ledger.money import Currency
+from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder, LogHeader, Record
+
+POLICIES: tuple[PolicyName, ...] = ("adaptive", "bestseller", "random")
+ORDERS, ITEMS = 2000, 1000
+
+
+def measured(world: Baskets, seed: int) -> dict[str, float]:
+    records: list[Record] = [
+        ItemChange(at=0, catalog=0, id=each.id, title=each.title, price=each.price) for each in world.products
+    ]
+    records += [
+        LoggedOrder(at=each.at, id=str(number), items=list(each.item_ids), whole=True)
+        for number, each in enumerate(world.baskets)
+    ]
+    log = Log("orders", LogHeader(currency="GBP", as_of=2**41), iter(records), 0)
+    found = replay(log, [Candidate(name, make_policy(Parameters(policy=name))) for name in POLICIES], seed=seed)
+    assert found.whole_orders is not None
+    return {each.policy: each.value_shown.value for each in found.whole_orders.policies}
+
+
+def ranking(values: dict[str, float]) -> tuple[str, ...]:
+    return tuple(sorted(values, key=values.__getitem__, reverse=True))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--runs", type=int, default=200)
+    options = parser.parse_args()
+    world = Baskets.of(read_order_lines(options.file, Currency.named("GBP"))[0], ITEMS)
+    truth = {name: baskets.run(world, Trade(whole_orders=True), {"policy": name}, 0).revenue for name in POLICIES}
+    print("The baskets world, in pence a visit:", {name: round(each) for name, each in truth.items()}, flush=True)
+    runs = []
+    for seed in range(options.runs):
+        first = int(np.random.default_rng(seed).integers(len(world.baskets) - ORDERS))
+        runs.append(measured(replace(world, baskets=world.baskets[first : first + ORDERS]), seed))
+    rankings = Counter(map(ranking, runs))
+    print(f"The same ranking in {rankings[ranking(truth)]} of {len(runs)}; all rankings: {dict(rankings)}")
+    print("Median share shown:", {name: f"{median(each[name] for each in runs):.1%}" for name in POLICIES})
+
+
+if __name__ == "__main__":
+    main()

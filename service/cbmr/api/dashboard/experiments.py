@@ -1,0 +1,105 @@
+"""The pages of experiments: their list with the form for a new one, and each one's result."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from cbmr.api.dashboard import access
+from cbmr.api.dashboard.pages import go_to, render
+from cbmr.api.request_state import services_of
+from cbmr.charts import Scale
+from cbmr.errors import CbmrError, Conflict, Invalid, validated
+from cbmr.experiments.design import HOLDOUT, Name, NewExperiment
+from cbmr.experiments.results import Day, in_words
+from cbmr.experiments.statistics import Interval
+from cbmr.learning.parameters import read_policy
+from cbmr.measuring import controls, reports
+from cbmr.measuring.controls import Started
+
+router = access.router()
+
+_MOST_LISTED = 50
+_MOST_DAYS_DRAWN = 60
+
+
+class Named(BaseModel):
+    name: Name
+
+
+class LiftChart(NamedTuple):
+    days: list[tuple[str, Interval | None]]
+    scale: Scale
+    """In percent."""
+
+
+@router.get("/experiments")
+async def experiments(request: Request) -> Response:
+    return await _listing(request)
+
+
+async def _listing(
+    request: Request,
+    error: CbmrError | None = None,
+    form: Mapping[str, str] | None = None,
+    tried: Started | None = None,
+) -> Response:
+    services = services_of(request)
+    found = await services.storage.read(
+        lambda connection: reports.listing(connection, services.shop.currency, _MOST_LISTED)
+    )
+    is_busy = any(each.status == "running" and each.name != HOLDOUT for each in found.experiments)
+    return render(request, "experiments", error, form, experiments=found.experiments, is_busy=is_busy, tried=tried)
+
+
+@router.post("/experiments")
+async def start(request: Request) -> Response:
+    """The first press shows the plan, and only the second starts it."""
+    services, form = services_of(request), access.texts(await request.form())
+    try:
+        given = {"name": form.get("name", "").strip(), "variants": _variants_in(form), "dry_run": "start" not in form}
+        done = await controls.start(services.storage, services.settings, validated(NewExperiment, given))
+    except (Invalid, Conflict) as error:
+        return await _listing(request, error, form)
+    return go_to(request, "experiment", name=done.name) if done.started else await _listing(request, None, form, done)
+
+
+@router.get("/experiment")
+async def experiment(request: Request) -> Response:
+    services, name = services_of(request), validated(Named, request.query_params).name
+    found = await services.storage.read(lambda connection: reports.result(connection, services.shop.currency, name))
+    charts = [(each, _chart(found.by_day, number)) for number, each in enumerate(found.variants[1:]) if each.lift]
+    return render(request, "experiment", found=found, charts=charts, in_words=in_words, is_holdout=name == HOLDOUT)
+
+
+@router.post("/stop-experiment")
+async def stop(request: Request) -> Response:
+    name = validated(Named, access.texts(await request.form())).name
+    await services_of(request).storage.write(lambda tx: controls.stop(tx, name))
+    return go_to(request, "experiment", name=name)
+
+
+def _variants_in(form: Mapping[str, str]) -> list[dict[str, Any]]:
+    share = _percent(form, "share", "The share of shoppers", 1, 99)
+    if (against := form.get("against", "")) == "partner_share":
+        return [{"partner_share": _percent(form, against, "The partners' share", 0, 100), "share": share}]
+    policy, settings = read_policy(form.get("policy", "").strip()) if against == "other" else (against, {})
+    return [{"policy": policy, "settings": settings, "share": share}]
+
+
+def _percent(form: Mapping[str, str], field: str, label: str, least: int, most: int) -> float:
+    percent = access.whole_number(form.get(field, ""))
+    if not isinstance(percent, int) or not least <= percent <= most:
+        raise Invalid(f"{label} must be a whole number from {least} to {most}.")
+    return percent / 100
+
+
+def _chart(days: Sequence[Day], number: int) -> LiftChart:
+    step = -(-len(days) // _MOST_DAYS_DRAWN)
+    drawn = days[(len(days) - 1) % step :: step]
+    lifts = [each.lifts[number] for each in drawn]
+    # The first days' intervals are so wide that they would flatten the rest.
+    later = [each for each in lifts if each][-max(3 * len(lifts) // 4, 1) :]
+    scale = Scale.of(100 * bound for each in later for bound in (each.low, each.high, -0.01, 0.01))
+    return LiftChart([(f"{each.day:%b} {each.day.day}", lift) for each, lift in zip(drawn, lifts, strict=True)], scale)

@@ -1,0 +1,143 @@
+"""`cbmr experiment`"""
+
+from typing import Annotated
+
+import typer
+
+from cbmr.cli.common import Json, checked, console, group, note, reading, table, with_services, writing
+from cbmr.cli.log_options import policy_and_settings
+from cbmr.errors import Invalid, validated
+from cbmr.experiments.design import Name, NewExperiment
+from cbmr.experiments.results import Result, VariantResult
+from cbmr.measuring import controls, reports
+
+app = group("Find out on live traffic what earns more.")
+
+Named = Annotated[str, typer.Argument(metavar="NAME", callback=checked(Name))]
+_CHART_REACH = 20
+
+
+@app.command()
+def start(
+    name: Named,
+    variant: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="POLICY",
+            help="none for no recommendations, current, a policy such as bestseller or adaptive:goal=profit, or "
+            "settings such as partner_share=0. Repeat it for each; the others are compared with the first. A single "
+            "one is compared with current. By default, none and current.",
+        ),
+    ] = None,
+    split: Annotated[
+        str | None, typer.Option(help="Each --variant's percent of the shoppers, such as 10,90. By default, even.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what it could find.")] = False,
+    json: Json = False,
+) -> None:
+    """Split shoppers between variants. It first says what difference your traffic can find, and in how many days.
+
+    Example: cbmr experiment start worth-it --variant none --variant current
+    """
+    texts = variant or ["none", "current"]
+    variants = [
+        {"policy": policy, "settings": settings, "share": share}
+        for (policy, settings), share in zip(
+            (policy_and_settings(text, "--variant") for text in texts), _shares(split, len(texts)), strict=True
+        )
+    ]
+    new = validated(NewExperiment, {"name": name, "variants": variants, "dry_run": dry_run})
+    done = with_services(lambda services: controls.start(services.storage, services.settings, new))
+    if json:
+        print(done.model_dump_json())
+        return
+    print(done.plan.sentence, *done.plan.notes, sep="\n", end="\n\n")
+    console().print(table(["Variant", "Shoppers"], [(each.name, f"{each.share:.0%}") for each in done.variants]))
+    print(f"\nStarted. `cbmr experiment show {name!r}` gives its result." if done.started else "\nNothing was started.")
+
+
+def _shares(split: str | None, count: int) -> list[float | None]:
+    if split is None:
+        return [None] * count
+    try:
+        percents = [float(each.strip().removesuffix("%")) for each in split.replace("/", ",").split(",")]
+    except ValueError:
+        percents = []
+    adds_up = 0 < sum(percents) < 100 if count == 1 else abs(sum(percents) - 100) <= 1
+    if len(percents) != count or not adds_up:
+        wanted = "one percentage below 100" if count == 1 else f"{count} percentages that add up to 100"
+        raise Invalid(f"--split: give {wanted}, one for each --variant")
+    return [each / 100 for each in percents]
+
+
+@app.command("list")
+def list_experiments(json: Json = False) -> None:
+    """List the experiments, each with its result.
+
+    Example: cbmr experiment list
+    """
+    found = reading(reports.listing)
+    if json:
+        print(found.model_dump_json())
+    elif not found.experiments:
+        print("There is no experiment yet. `cbmr experiment start NAME` starts one.")
+    else:
+        rows = [(each.name, each.status, f"{each.started_at:%Y-%m-%d}", each.sentence) for each in found.experiments]
+        console().print(table(["Name", "Status", "Started", "Result"], rows, text_columns=4))
+
+
+@app.command()
+def show(name: Named, json: Json = False) -> None:
+    """Show an experiment's result. It holds however often you look.
+
+    Example: cbmr experiment show worth-it
+    """
+    found = reading(lambda connection, currency: reports.result(connection, currency, name))
+    print(found.model_dump_json()) if json else _print_result(found)
+
+
+@app.command()
+def stop(name: Named, json: Json = False) -> None:
+    """Give all shoppers your own settings again, and show the result.
+
+    Example: cbmr experiment stop worth-it
+    """
+    writing(lambda tx, _: controls.stop(tx, name))
+    show(name, json)
+
+
+def _print_result(found: Result) -> None:
+    print(found.sentence, end="\n\n")
+    headers = ["Variant", "Shoppers", "Clicks", "Orders", f"Earned ({found.currency})", "Per shopper"]
+    rows = [
+        (
+            each.name,
+            *map("{:,}".format, (each.shoppers, each.clicks, each.orders)),
+            each.earned,
+            f"{each.earned_per_shopper:,.3f}",
+        )
+        for each in found.variants
+    ]
+    console().print(table(headers, rows))
+    _print_chart(found.variants)
+    ended = f", and stopped on {found.stopped_at:%Y-%m-%d}" if found.stopped_at else ""
+    planned = f" Its plan was {found.planned_days:,} days to find a difference of 10%." if found.planned_days else ""
+    print(f"\nIt started on {found.started_at:%Y-%m-%d}{ended}.{planned}")
+    if found.cap:
+        print(f"In the comparison, no shopper counts for more than {found.cap} {found.currency}.")
+    print(found.learning)
+    for warning in found.warnings:
+        note(f"Warning: {warning}")
+
+
+def _print_chart(variants: list[VariantResult]) -> None:
+    """Each interval as a bar, around a line that stands for no difference."""
+    lifts = [(each.name, each.lift) for each in variants if each.lift]
+    widest = max((max(-lift.low, lift.high, 1e-9) for _, lift in lifts), default=0)
+    for name, lift in lifts:
+        low, value, high = (round(_CHART_REACH * each / widest) for each in (lift.low, lift.value, lift.high))
+        marks = (
+            "o" if place == value else "|" if not place else "=" if low <= place <= high else " "
+            for place in range(-_CHART_REACH, _CHART_REACH + 1)
+        )
+        print(f"\n  less {''.join(marks)} more   {name}: {lift.value:+.1%} ({lift.low:+.1%} to {lift.high:+.1%})")

@@ -1,0 +1,100 @@
+"""What `cbmr replay` is asked to try: policies, and the shop's own policy under one change."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cbmr.catalog.written_rules import rule_of
+from cbmr.cli.common import commission_fields
+from cbmr.cli.log_options import parameters_of
+from cbmr.errors import Invalid, validated
+from cbmr.evaluation.replay.candidates import Candidate, Change
+from cbmr.learning.parameters import Parameters
+from cbmr.learning.registry import make_policy
+from cbmr.ledger.commission import rate_of
+from cbmr.ledger.money import Currency
+from cbmr.protocol.contracts import Commission
+from cbmr.protocol.decision_log import LogHeader
+from cbmr.protocol.fields import printable
+from cbmr.protocol.rules import NewRule
+from cbmr.settings import Settings
+
+# Later than any version of the shop's own rules.
+_FIRST_TRIED_RULE = 2**40
+
+
+class Asked(NamedTuple):
+    """It is checked before the log is opened, which may take long."""
+
+    settings: Settings
+    policies: dict[str, Parameters]
+    rules: list[NewRule]
+    commissions: dict[str, tuple[str, Commission]]
+
+    def candidates(self, header: LogHeader) -> list[Candidate]:
+        found = [self._candidate(name, each) for name, each in self.policies.items()]
+        if not (self.rules or self.commissions):
+            return found
+        if header.currency is None:
+            raise Invalid("--rule and --commission need a log of cbmr's own, with its products and prices")
+        currency = Currency.named(header.currency)
+        for number, given in enumerate(self.rules):
+            rule = rule_of(given, _FIRST_TRIED_RULE + number, header.seller or "", currency, str)
+            name = f"rule {number + 1} ({given.action})"
+            found.append(self._candidate(name, self.settings)._replace(change=Change(rules=[rule])))
+        for name, (partner, commission) in self.commissions.items():
+            change = Change(commissions={partner: rate_of(commission, currency, "--commission")})
+            found.append(self._candidate(name, self.settings)._replace(change=change))
+        return found
+
+    def ranker(self, header: LogHeader, candidates: Sequence[Candidate]) -> Candidate | None:
+        """A log of another system has no prices or products for the ranker to judge."""
+        if header.currency is None:
+            return None
+        own = (each for each in candidates if each.policy.name == "adaptive" and each.change == Change())
+        return next(own, None) or self._candidate("ranker", parameters_of("adaptive", self.settings))
+
+    def _candidate(self, name: str, parameters: Parameters) -> Candidate:
+        shares = self.settings.partner_share, parameters.partner_share
+        change = Change(partner_shares=None if shares[0] == shares[1] else shares)
+        return Candidate(name, make_policy(parameters), parameters.half_life_days, change)
+
+
+def asked_of(
+    settings: Settings,
+    policies: Sequence[str],
+    rules: Sequence[str],
+    shares: Sequence[float],
+    commissions: Sequence[str],
+) -> Asked:
+    names = [*policies, *(f"partner_share={share:g}" for share in shares)]
+    if not (names or rules or commissions):
+        names = ["adaptive", "bestseller", "random"]
+    elif rules and not names:
+        # The measure on whole orders needs something to compare a rule with.
+        names = [settings.policy]
+    return Asked(
+        settings,
+        {name: parameters_of(name, settings) for name in names},
+        list(map(_rule, rules)),
+        {f"commission {printable(text)}": _commission(text) for text in commissions},
+    )
+
+
+def _rule(text: str) -> NewRule:
+    try:
+        return validated(NewRule, json.loads(text))
+    except (ValueError, RecursionError):
+        raise Invalid("""--rule: must be JSON, such as {"action": "hide", "items": {"tags": ["sale"]}}""") from None
+    except Invalid as error:
+        raise Invalid(f"--rule: {error}") from None
+
+
+def _commission(text: str) -> tuple[str, Commission]:
+    partner, _, rate = text.rpartition("=")
+    if not partner or (fields := commission_fields(rate)) is None:
+        raise Invalid("--commission: must be a partner and a rate, such as teas=25% or teas=0.50")
+    try:
+        return partner, validated(Commission, fields)
+    except Invalid as error:
+        raise Invalid(f"--commission: {error}") from None

@@ -1,0 +1,135 @@
+"""How much of what was bought each policy would have shown. It measures prediction, not persuasion.
+
+For each whole order of two or more products, the shopper views one of them, drawn by lot. Each policy makes a slate for
+that page, and scores the prices of the order's other products that are in it. Only then does it learn from the order,
+and from its own slate. An order says of every product whether it was bought, so this needs no overlap with the log.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from cbmr.errors import Conflict
+from cbmr.evaluation.replay.candidates import Candidate
+from cbmr.evaluation.replay.estimators import Z
+from cbmr.evaluation.replay.learner import of_orders
+from cbmr.evaluation.replay.requests import CatalogHistory
+from cbmr.experiments.statistics import Interval
+from cbmr.learning import lessons, orders
+from cbmr.learning.counters import Add, Counters
+from cbmr.learning.lessons import SaleOutcome
+from cbmr.learning.requests import policy_request, with_viewed_item
+from cbmr.learning.shelf import Shelf
+from cbmr.protocol.context import Context
+from cbmr.protocol.decision_log import LoggedOrder, LoggedRequest
+
+# Of a larger import, the earlier orders only teach.
+_MOST_OF_AN_IMPORT = 5000
+
+
+class Predicted(BaseModel):
+    policy: str
+    value_shown: Interval = Field(description="The share of the price of the orders' other products that it shows.")
+    orders_hit: float = Field(description="The share of the orders of which it shows at least one other product.")
+
+
+class WholeOrders(BaseModel):
+    """A measure of prediction, not of persuasion: these products were bought anyway."""
+
+    orders: int
+    slots: int
+    policies: list[Predicted]
+
+
+class _Entrant:
+    def __init__(self, candidate: Candidate, seed: int) -> None:
+        self.candidate, self.counters = candidate, Counters(candidate.half_life_days)
+        self.rng = np.random.default_rng([seed, 2])
+        self.hits = 0
+        # The sums of the products of (value shown, value bought) with themselves and with 1.
+        self.products = np.zeros((3, 3))
+
+    def result(self) -> Predicted:
+        (count, shown, bought), squares = self.products[0].tolist(), self.products[1:, 1:]
+        share = shown / bought
+        errors = np.array([1, -share])
+        # A policy that has shown nothing yet may still show one order's worth.
+        reach = Z * max(math.sqrt(max(errors @ squares @ errors, 0)) / bought, 1 / count)
+        value = Interval(value=share, low=max(share - reach, 0), high=min(share + reach, 1))
+        return Predicted(policy=self.candidate.name, value_shown=value, orders_hit=self.hits / count)
+
+
+class OrderTrial:
+    def __init__(
+        self, candidates: Sequence[Candidate], catalogs: CatalogHistory, slots: int, period: range, seed: int
+    ) -> None:
+        """Orders that were placed outside the `period` only teach."""
+        self._entrants = [_Entrant(each, seed) for each in candidates]
+        self._catalogs, self._slots, self._period = catalogs, slots, period
+        self._rng = np.random.default_rng([seed, 3])
+        self._now = 0
+        self.times: list[int] = []
+        """Those of the first and the last order that was tried."""
+        self._count = 0
+
+    def take(self, arrived: Sequence[LoggedOrder]) -> None:
+        in_turn = sorted(arrived, key=_placed_at)
+        if earlier := in_turn[:-_MOST_OF_AN_IMPORT]:
+            self._now = max(self._now, _placed_at(earlier[-1]))
+            aged = [each.model_copy(update={"age": self._now - _placed_at(each)}) for each in earlier]
+            for entrant in self._entrants:
+                entrant.counters.apply(self._now, of_orders(aged, entrant.counters.half_life_days))
+        for order in in_turn[-_MOST_OF_AN_IMPORT:]:
+            self._now = max(self._now, _placed_at(order))
+            self._take(order)
+
+    def result(self) -> WholeOrders | None:
+        if not self._count or not self._entrants:
+            return None
+        return WholeOrders(orders=self._count, slots=self._slots, policies=[each.result() for each in self._entrants])
+
+    def _take(self, order: LoggedOrder) -> None:
+        viewed, others = None, {}
+        if order.whole and len(order.items) > 1 and _placed_at(order) in self._period:
+            shelf = self._catalogs.shelf(self._catalogs.version)
+            others = {shelf.places[each]: each for each in order.items if each in shelf.places}
+        if len(others) > 1:
+            viewed = others.pop(list(others)[int(self._rng.integers(len(others)))])
+            self._count += 1
+            self.times = [*(self.times[:1] or [self._now]), self._now]
+        taught = orders.of_order(order.items, whole=order.whole)
+        for entrant in list(self._entrants):
+            try:
+                adds = [] if viewed is None else self._try(entrant, shelf, viewed, list(others))
+            except Conflict:
+                # The policy cannot serve so large a catalog, which its estimate on the slates says too.
+                self._entrants.remove(entrant)
+                continue
+            entrant.counters.apply(self._now, adds + taught * entrant.candidate.policy.reads_orders)
+
+    def _try(self, entrant: _Entrant, shelf: Shelf, viewed: str, bought: Sequence[int]) -> list[Add]:
+        item = shelf.find(viewed)
+        assert item is not None
+        asked = LoggedRequest(
+            context=with_viewed_item(Context(), item), slots=self._slots, exclude_own=[viewed], placement="product"
+        )
+        rules = self._catalogs.rule_book(0, entrant.candidate.change.rules).apply(shelf, asked, self._now)
+        request = policy_request(shelf, asked, None, rules.ruling)
+        slate = entrant.candidate.policy.plan(request, entrant.counters, entrant.rng).finish({})
+        slate = slate.with_pins(shelf, request.pinned)
+        adds, prices = list(slate.teaching.adds), []
+        for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
+            adds += lessons.of_showing(trace)
+            if slot.arm.place in bought:
+                prices.append(price := slot.price or 0)
+                adds += lessons.of_sale(trace, SaleOutcome(), SaleOutcome(1, price, price))
+        figures = np.array([1, sum(prices), shelf.prices.take(bought).sum()], np.float64)
+        entrant.products += np.outer(figures, figures)
+        entrant.hits += bool(prices)
+        return adds
+
+
+def _placed_at(order: LoggedOrder) -> int:
+    return order.at if order.placed_at is None else min(order.placed_at, order.at)

@@ -1,0 +1,123 @@
+"""Compares what two groups of shoppers have earned. docs/research/experiment-statistics.md gives the method.
+
+A variant's buyers are kept as counts and sums by *level*, each 9% above the last. That is enough to cap the largest
+buyers and to find the variance, however many shoppers there are.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+# Below this a mean of revenues is too skewed for its interval.
+LEAST_BUYERS = 20
+_LEVELS_IN_A_DOUBLING = 8
+_CAPPED_SHARE, _LEAST_CAPPED = 0.01, 3
+_FALSE_WINNERS = 0.05
+# The intervals are narrowest for differences of about this size.
+_USUAL_LIFT = 0.15
+# The normal quantile of four in five.
+_POWER = 0.8416
+# In standard deviations. An even split strays so far in under one experiment in a thousand, looked at daily.
+_UNEVEN = 4.5
+
+Levels = Mapping[int, tuple[int, int]]
+"""For each level, how many buyers stand at it, and what they have earned together."""
+
+
+class Interval(BaseModel):
+    value: float
+    low: float
+    high: float
+
+
+class Group(NamedTuple):
+    shoppers: int
+    levels: Levels
+
+    @property
+    def buyers(self) -> int:
+        return sum(count for count, _ in self.levels.values())
+
+    @property
+    def earned(self) -> int:
+        return sum(total for _, total in self.levels.values())
+
+
+def level_of(earned: int) -> int:
+    return math.floor(_LEVELS_IN_A_DOUBLING * math.log2(earned))
+
+
+def levels_of(buyers: Iterable[int]) -> Levels:
+    counts, totals = Counter[int](), Counter[int]()
+    for earned in buyers:
+        if earned > 0:
+            counts[level := level_of(earned)] += 1
+            totals[level] += earned
+    return {level: (count, totals[level]) for level, count in counts.items()}
+
+
+def cap_of(groups: Sequence[Group]) -> float:
+    """What a buyer counts for at most: about that of the last in the top 1% of all, or of the third largest."""
+    means = [(total / count, count) for group in groups for count, total in group.levels.values() if count > 0]
+    left = max(_CAPPED_SHARE * sum(count for _, count in means), _LEAST_CAPPED)
+    for mean, count in sorted(means, reverse=True):
+        if (left := left - count) <= 0:
+            return mean
+    return math.inf
+
+
+def _capped_sums(levels: Levels, cap: float) -> tuple[float, float]:
+    """The sum of what the buyers count for, and of its squares."""
+    means = [(min(total / count, cap), count) for count, total in levels.values() if count > 0]
+    return sum(mean * count for mean, count in means), sum(mean**2 * count for mean, count in means)
+
+
+def lifts(groups: Sequence[Group]) -> list[Interval | None]:
+    """For each group after the first, how much more a shopper of it earns. None while buyers are too few."""
+    cap = cap_of(groups)
+    return [_lift(groups[0], other, cap, len(groups) - 1) for other in groups[1:]]
+
+
+def _lift(base: Group, other: Group, cap: float, comparisons: int) -> Interval | None:
+    if min(base.buyers, other.buyers) < LEAST_BUYERS:
+        return None
+    sums = [(group.shoppers, *_capped_sums(group.levels, cap)) for group in (base, other)]
+
+    def spread(shoppers: float, total: float, squares: float) -> float:
+        """One shopper's variance, over the square of the mean."""
+        return shoppers * squares / total**2 - 1
+
+    # A small group that has had no large buyer yet would otherwise look steadier than it is.
+    pooled = spread(*map(sum, zip(*sums, strict=True)))
+    variance = sum(max(spread(*each), pooled) / each[0] for each in sums)
+    base_mean, other_mean = (total / shoppers for shoppers, total, _ in sums)
+    ratio, reach = other_mean / base_mean, math.exp(_reach(variance, comparisons))
+    return Interval(value=ratio - 1, low=ratio / reach - 1, high=ratio * reach - 1)
+
+
+def _reach(variance: float, comparisons: int) -> float:
+    """Half the width of a normal-mixture confidence sequence, which holds at all times at once."""
+    if variance <= 0:
+        return 0.0
+    growth = 1 + _USUAL_LIFT**2 / variance
+    evidence = math.log(growth) + 2 * math.log(comparisons / _FALSE_WINNERS)
+    return math.sqrt(variance * growth / (growth - 1) * evidence)
+
+
+def findable_lift(levels: Levels, times: float, shares: Sequence[float]) -> float:
+    """The lift that is found four times in five, once `times` as many buyers as these have come."""
+    total, squares = _capped_sums(levels, cap_of([Group(0, levels)]))
+    variance = squares / total**2 / times * (1 / shares[0] + 1 / min(shares[1:]))
+    return math.expm1(min(_reach(variance, len(shares) - 1) + _POWER * math.sqrt(variance), 50))
+
+
+def is_uneven(shoppers: Sequence[int], shares: Sequence[float]) -> bool:
+    """Whether the split is further from the plan than chance explains. One shopper too many never is."""
+    total = sum(shoppers)
+    return any(
+        abs(count - total * share) > 2 + _UNEVEN * math.sqrt(total * share * max(1 - share, 0))
+        for count, share in zip(shoppers, shares, strict=True)
+    )

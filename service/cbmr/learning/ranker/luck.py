@@ -1,0 +1,43 @@
+"""The random numbers of one request, all made from its logged seed.
+
+Replay gives a policy the same seed, and so the same luck as the logged policy had. Where two policies agree, their
+slates are then the same, and where they nearly agree, so do their slates.
+"""
+
+import zlib
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from cbmr.learning.counter_rows import Floats
+from cbmr.learning.slate import Arm
+
+# Each has its own numbers, so that one that takes more of them leaves the others' as they were.
+Use = Literal["candidates", "asking", "noise"]
+_USES: dict[Use, int] = {"candidates": 0, "asking": 1, "noise": 2}
+_MIXER = 0x9E3779B97F4A7C15F39CC0605CEDC835
+# numpy promises that this older generator gives the same numbers in every version.
+_NORMALS = np.random.RandomState(0).standard_normal(2**16)
+
+
+class Luck:
+    """It belongs to one thread. Setting one generator's state is ten times as quick as making a new one."""
+
+    def __init__(self) -> None:
+        self._generator = np.random.Generator(np.random.PCG64(0))
+
+    def of(self, seed: int | None, use: Use, otherwise: np.random.Generator) -> np.random.Generator:
+        """Valid until the next call. A log of an earlier release has no seeds."""
+        if seed is None:
+            return otherwise
+        state = {"state": (seed * len(_USES) + _USES[use] + 1) * _MIXER % 2**128, "inc": 1}
+        self._generator.bit_generator.state = {"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0}
+        return self._generator
+
+
+def noise_of(arms: Sequence[Arm], draws: int, rng: np.random.Generator) -> Floats:
+    """Standard normal, with a line for each draw. An arm's noise is the same whichever other arms are ranked."""
+    keys = [place + 1 + (0 if partner is None else zlib.crc32(partner.encode()) << 21) for place, partner in arms]
+    hashes = np.multiply.outer(rng.bit_generator.random_raw(draws), np.array(keys, np.uint64))
+    return _NORMALS.take((hashes >> np.uint64(48)).view(np.int64))

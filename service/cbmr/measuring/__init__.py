@@ -1,0 +1,1 @@
+"""Plans, starts, stops and reads experiments."""

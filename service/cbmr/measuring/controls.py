@@ -1,0 +1,128 @@
+"""Starts and stops experiments, and says beforehand what one can find."""
+
+import secrets
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from cbmr import limits, times
+from cbmr.catalog.snapshot import Catalog
+from cbmr.durations import DAY_MS
+from cbmr.errors import Conflict, Invalid
+from cbmr.experiments import planning
+from cbmr.experiments.design import HOLDOUT, Design, Experiment, NewExperiment, Variant, holdout_variants, variants_of
+from cbmr.experiments.planning import Plan, RecentOrders
+from cbmr.experiments.results import SHARED_LEARNING
+from cbmr.learning.order_contents import Order
+from cbmr.learning.parameters import Parameters
+from cbmr.learning.registry import make_policy
+from cbmr.measuring.reports import require_experiment
+from cbmr.partners.policy_limits import PolicyLimits
+from cbmr.state.cache import Cache
+from cbmr.state.storage import Storage
+from cbmr.store import events, experiments
+from cbmr.store.transaction import Transaction
+
+_RECENT_MS = 28 * DAY_MS
+_MOST_ORDERS = 20_000
+
+
+class Started(BaseModel):
+    name: str
+    started: bool = Field(description="False after a dry run.")
+    variants: list[Variant]
+    plan: Plan
+
+
+async def start(storage: Storage, shop: Parameters, new: NewExperiment) -> Started:
+    """`shop` are the shop's own settings."""
+    if new.name.casefold().split()[0] == HOLDOUT:
+        raise Invalid("name: it is kept for the experiment that CBMR_HOLDOUT runs")
+    await storage.refresh()
+    variants, cache = variants_of(new, shop), storage.cache
+    for each in variants:
+        PolicyLimits(make_policy(each.parameters(shop)), cache).notices()
+    await storage.read(partial(_require_room, name=new.name))
+    plan = planning.plan(await storage.read(partial(_recent_orders, catalog=cache.catalog, now=times.now())), variants)
+    plan.notes = _notes(variants, cache)
+
+    def job(tx: Transaction) -> None:
+        _require_room(tx.connection, new.name)
+        _begin(tx, new.name, Design(variants=variants, planned_days=plan.days_for_ten_percent))
+
+    if not new.dry_run:
+        await storage.write(job)
+    return Started(name=new.name, started=not new.dry_run, variants=variants, plan=plan)
+
+
+def stop(tx: Transaction, name: str) -> None:
+    """Safe to repeat."""
+    if (experiment := require_experiment(tx.connection, name)).stopped_at is None:
+        if name == HOLDOUT:
+            raise Conflict("CBMR_HOLDOUT runs this experiment; remove that setting, and restart the service")
+        experiments.save(tx, experiment._replace(stopped_at=tx.now).row())
+
+
+async def follow_holdout_setting(storage: Storage, share: float) -> None:
+    """A new share moves shoppers between the groups, so it starts the holdout anew."""
+    wanted = holdout_variants(share) if share else None
+
+    def job(tx: Transaction) -> None:
+        old = next(map(Experiment.of, experiments.listed(tx.connection, name=HOLDOUT)), None)
+        if old is not None and old.stopped_at is None and old.design.variants == wanted:
+            return
+        if old is not None:
+            name = f"{HOLDOUT} {times.to_moment(old.started_at):%Y-%m-%d} {old.id[:4]}" if wanted else HOLDOUT
+            experiments.save(tx, old._replace(name=name, stopped_at=old.stopped_at or tx.now).row())
+        if wanted is not None:
+            _begin(tx, HOLDOUT, Design(variants=wanted))
+
+    running = (each.design.variants for each in storage.cache.directory.experiments if each.name == HOLDOUT)
+    if next(running, None) != wanted:
+        await storage.write(job)
+
+
+def _begin(tx: Transaction, name: str, design: Design) -> None:
+    experiments.save(tx, Experiment(secrets.token_hex(6), name, design, tx.now).row())
+
+
+def _require_room(connection: Connection, name: str) -> None:
+    known = experiments.listed(connection)
+    if any(each["name"] == name for each in known):
+        raise Conflict(f"name: an experiment is already named {name!r}")
+    if running := [each["name"] for each in known if each["stopped_at"] is None and each["name"] != HOLDOUT]:
+        raise Conflict(f"the experiment {running[0]!r} is still running; stop it first")
+    if len(known) >= limits.EXPERIMENTS:
+        raise Conflict(f"a shop keeps at most {limits.EXPERIMENTS:,} experiments")
+
+
+def _recent_orders(connection: Connection, catalog: Catalog, now: int) -> RecentOrders:
+    """The four weeks up to the newest order. One from a file is valued at one unit of each item, at today's price."""
+    newest = events.newest_order_at(connection, now)
+    orders = events.orders_between(connection, newest - _RECENT_MS, newest, _MOST_ORDERS)
+
+    def value(order: Order) -> int:
+        reported = sum(each.net for each in order.figures.values())
+        return reported or sum(item.price for item in map(catalog.find, order.item_ids) if item)
+
+    buyers = Counter[tuple[bool, str]]()
+    for order in orders:
+        buyers[not order.user_id, order.user_id or order.id] += value(order)
+    days = (newest - orders[-1].at) / DAY_MS if orders else 0
+    return RecentOrders(days if len(orders) == _MOST_ORDERS and days else max(days, 1), len(orders), [*buyers.values()])
+
+
+def _notes(variants: Sequence[Variant], cache: Cache) -> list[str]:
+    notes = ["That holds if every buyer has been on a page with recommendations, and their order carries their id."]
+    if unseen := sum(each.share for each in variants if each.policy == "none"):
+        notes.append(f"While it runs, {unseen:.0%} of shoppers see no recommendations, not even pinned products.")
+    fixed = [name for name, each in cache.directory.placements.items() if each.max_partner_slots is not None]
+    if any("partner_share" in each.settings for each in variants):
+        if not cache.directory.contracts:
+            notes.append("You have no partner, so a partner share changes nothing.")
+        elif fixed:
+            notes.append(f"A partner share changes nothing where a placement sets its own limit: {', '.join(fixed)}.")
+    return [*notes, SHARED_LEARNING]

@@ -1,0 +1,78 @@
+"""Which policy and settings serve a shopper: the shop's own, or those of their variant in an experiment."""
+
+from functools import partial
+from typing import NamedTuple
+
+from cachetools import LRUCache
+
+from cbmr.experiments.assignment import Enrolment, account_key, browser_key, variant_of
+from cbmr.experiments.design import HOLDOUT, Experiment
+from cbmr.learning.parameters import Parameters
+from cbmr.learning.policy import Policy
+from cbmr.learning.registry import make_policy
+from cbmr.state.storage import Storage
+from cbmr.store import experiments
+
+_ACCOUNTS_KEPT = 50_000
+
+
+class Treatment(NamedTuple):
+    policy: Policy | None
+    """None shows no recommendations."""
+    parameters: Parameters
+    enrolments: tuple[Enrolment, ...] = ()
+    named: tuple[str, str] | None = None
+    """The experiment and the variant, for the answer."""
+    holdout_share: float | None = None
+    held_out: bool = False
+    logged_variant: str | None = None
+    """The variant's name, unless it is served as every other shopper is."""
+
+
+class Treatments:
+    def __init__(self, seller: str, storage: Storage, policy: Policy, parameters: Parameters) -> None:
+        self._seller, self._storage = seller, storage
+        self.usual = Treatment(policy, parameters)
+        self._policies: LRUCache[tuple[str, int], tuple[Policy | None, Parameters]] = LRUCache(16)
+        self._counted_as: LRUCache[tuple[str, str], str] = LRUCache(_ACCOUNTS_KEPT)
+
+    async def of(self, running: list[Experiment], user_id: str | None, visitor_id: str | None) -> Treatment:
+        """A shopper in the holdout's best sellers joins no other experiment."""
+        found = self.usual
+        for experiment in running if user_id or visitor_id else ():
+            enrolment = await self._enrolment(experiment, user_id, visitor_id or "")
+            variant = experiment.design.variants[enrolment.variant]
+            found = found._replace(enrolments=(*found.enrolments, enrolment), named=(experiment.name, variant.name))
+            if experiment.name == HOLDOUT:
+                share = experiment.design.variants[0].share
+                found = found._replace(holdout_share=share, held_out=not variant.is_current)
+            if not variant.is_current:
+                policy, parameters = self._policy_of(experiment, enrolment.variant)
+                return found._replace(policy=policy, parameters=parameters, logged_variant=variant.name)
+        return found
+
+    async def _enrolment(self, experiment: Experiment, user_id: str | None, visitor_id: str) -> Enrolment:
+        """An account stays with the browser in which it first came, so signing in changes nobody's variant."""
+        if user_id is None:
+            shopper = browser_key(visitor_id)
+            return Enrolment(experiment.id, variant_of(experiment, self._seller, shopper), shopper)
+        account = account_key(user_id)
+        if experiment.name == HOLDOUT:
+            # Its groups have always followed from the user_id alone.
+            return Enrolment(experiment.id, variant_of(experiment, self._seller, user_id), account)
+        if (shopper := self._counted_as.get((experiment.id, account), "")) == "":
+            parts = await self._storage.read(partial(experiments.parts_of, key=account))
+            if (part := parts.get(experiment.id)) is None:
+                shopper = browser_key(visitor_id) if visitor_id else account
+            else:
+                shopper = self._counted_as[experiment.id, account] = part.counted_as or account
+        variant = variant_of(experiment, self._seller, shopper)
+        return Enrolment(experiment.id, variant, shopper, None if shopper == account else account)
+
+    def _policy_of(self, experiment: Experiment, number: int) -> tuple[Policy | None, Parameters]:
+        if (found := self._policies.get((experiment.id, number))) is None:
+            variant = experiment.design.variants[number]
+            parameters = variant.parameters(self.usual.parameters)
+            policy = None if variant.policy == "none" else make_policy(parameters)
+            found = self._policies[experiment.id, number] = policy, parameters
+        return found

@@ -1,0 +1,94 @@
+"""Experiments, their shoppers, and the purchases that count for them."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from pydantic_core import from_json
+from sqlalchemy import Connection, select
+
+from cbmr.store import tables
+from cbmr.store.rows import Rows, Source, rows_of
+from cbmr.store.sql import Row, json_text, upsert
+from cbmr.store.transaction import Transaction
+
+_EXPERIMENTS, _SHOPPERS, _PURCHASES = tables.experiments, tables.experiment_shoppers, tables.experiment_purchases
+
+
+class Part(NamedTuple):
+    """A shopper's part in one experiment."""
+
+    variant: int
+    joined_at: int
+    earned: int = 0
+    counted_as: str | None = None
+    """On an account's row, the key of the browser under which this shopper is counted."""
+
+
+class Purchase(NamedTuple):
+    shoppers: Mapping[str, str]
+    """By experiment, the key of the shopper for whom it counts."""
+    earned: int = 0
+
+
+def listed(connection: Connection, *, running: bool = False, name: str | None = None) -> list[Row]:
+    """The newest first."""
+    chosen = select(_EXPERIMENTS).order_by(_EXPERIMENTS.c.started_at.desc(), _EXPERIMENTS.c.name)
+    if running:
+        chosen = chosen.where(_EXPERIMENTS.c.stopped_at.is_(None))
+    if name is not None:
+        chosen = chosen.where(_EXPERIMENTS.c.name == name)
+    return [dict(row) for row in connection.execute(chosen).mappings()]
+
+
+def save(tx: Transaction, row: Row) -> None:
+    upsert(tx.connection, _EXPERIMENTS, [row])
+    tx.directory_changed()
+
+
+def is_running_at(rows: Rows, experiment: str, at: int) -> bool:
+    row = rows.get(_EXPERIMENTS, experiment)
+    return row is not None and (row["stopped_at"] is None or at < row["stopped_at"])
+
+
+def expect_shopper(rows: Rows, key: str) -> None:
+    rows.expect(_SHOPPERS, key)
+
+
+def parts_of(source: Source, key: str) -> dict[str, Part]:
+    """By experiment."""
+    row = rows_of(source).get(_SHOPPERS, key)
+    return {} if row is None else {experiment: Part(*each) for experiment, each in from_json(row["parts"]).items()}
+
+
+def save_part(tx: Transaction, key: str, experiment: str, part: Part) -> None:
+    parts = parts_of(tx.rows, key) | {experiment: part}
+    tx.rows.put(_SHOPPERS, {"id": key, "parts": json_text(parts), "at": tx.now})
+
+
+def erase_shoppers(tx: Transaction, keys: Collection[str]) -> None:
+    tx.connection.execute(_SHOPPERS.delete().where(_SHOPPERS.c.id.in_(keys)))
+    for key in keys:
+        tx.connection.execute(_PURCHASES.delete().where(_PURCHASES.c.shoppers.contains(key)))
+
+
+def expect_purchase(rows: Rows, name: str) -> None:
+    rows.expect(_PURCHASES, name)
+
+
+def find_purchase(rows: Rows, name: str) -> Purchase | None:
+    row = rows.get(_PURCHASES, name)
+    return None if row is None else Purchase(from_json(row["shoppers"]), row["earned"])
+
+
+def save_purchase(tx: Transaction, name: str, purchase: Purchase) -> None:
+    row = {"id": name, "shoppers": json_text(purchase.shoppers), "earned": purchase.earned, "at": tx.now}
+    tx.rows.put(_PURCHASES, row)
+
+
+def delete_old(tx: Transaction, before: int, most: int) -> int:
+    """The totals stay."""
+    gone = 0
+    for table in (_PURCHASES, _SHOPPERS):
+        old = select(table.c.id).where(table.c.at < before).limit(most)
+        gone += tx.connection.execute(table.delete().where(table.c.id.in_(old))).rowcount
+    return gone
