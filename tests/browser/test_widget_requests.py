@@ -50,7 +50,8 @@ def shop(page, site):
 def test_the_cart_and_the_kind_are_sent_when_given_and_long_lists_are_cut(shop):
     sent = shop.visit('item="mug" cart="" kind="" visitor-id="v"')
     assert sent == {"context": {"item": "mug"}, "visitor_id": "v", "deferred": True}
-    assert shop.visit("""cart=" pot, cup,,pot" recent=' ["a,b", 7]' kind="together" """) == {
+    assert shop.visit("""cart=" pot, cup,,pot" recent=' ["a,b", 7]' kind="together" visitor-id="v" """) == {
+        "visitor_id": "v",
         "context": {"cart": ["pot", "cup"], "recent": ["a,b", "7"]},
         "kind": "together",
         "deferred": True,
