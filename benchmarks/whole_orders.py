@@ -12,31 +12,33 @@ from statistics import median
 import numpy as np
 
 from cbmr.evaluation.replay.candidates import Candidate
-from cbmr.evaluation.replay.runner import replay
+from cbmr.evaluation.replay.requests import CatalogHistory
+from cbmr.evaluation.replay.whole_orders import OrderTrial
 from cbmr.evaluation.simulation import baskets
 from cbmr.evaluation.simulation.baskets import Baskets, Trade
 from cbmr.files.orders.detect import read_order_lines
 from cbmr.learning.parameters import Parameters, PolicyName
 from cbmr.learning.registry import make_policy
 from cbmr.ledger.money import Currency
-from cbmr.protocol.decision_log import ItemChange, Log, LoggedOrder, LogHeader, Record
+from cbmr.protocol.decision_log import ItemChange, LoggedOrder
 
 POLICIES: tuple[PolicyName, ...] = ("adaptive", "bestseller", "random")
 ORDERS, ITEMS = 2000, 1000
 
 
 def measured(world: Baskets, seed: int) -> dict[str, float]:
-    records: list[Record] = [
-        ItemChange(at=0, catalog=0, id=each.id, title=each.title, price=each.price) for each in world.products
-    ]
-    records += [
-        LoggedOrder(at=each.at, id=str(number), items=list(each.item_ids), whole=True)
-        for number, each in enumerate(world.baskets)
-    ]
-    log = Log("orders", LogHeader(currency="GBP", as_of=2**41), iter(records), 0)
-    found = replay(log, [Candidate(name, make_policy(Parameters(policy=name))) for name in POLICIES], seed=seed)
-    assert found.whole_orders is not None
-    return {each.policy: each.value_shown.value for each in found.whole_orders.policies}
+    catalogs, candidates = (
+        CatalogHistory(),
+        [Candidate(name, make_policy(Parameters(policy=name))) for name in POLICIES],
+    )
+    for product in world.products:
+        catalogs.take(ItemChange(at=0, catalog=0, id=product.id, title=product.title, price=product.price))
+    trial = OrderTrial(candidates, catalogs, Trade().slots, range(2**62), seed)
+    for number, basket in enumerate(world.baskets):
+        trial.take([LoggedOrder(at=basket.at, id=str(number), items=list(basket.item_ids), whole=True)])
+    found = trial.result()
+    assert found is not None
+    return {each.policy: each.value_shown.value for each in found.policies}
 
 
 def ranking(values: dict[str, float]) -> tuple[str, ...]:

@@ -87,7 +87,7 @@ def paired_groups(item_ids: Collection[str]) -> list[list[str]]:
     return [ids[start::count] for start in range(count)]
 
 
-def of_order(item_ids: Collection[str], *, whole: bool, weight: Weight = NEW) -> list[Add]:
+def of_order(item_ids: Collection[str], *, whole: bool, weight: Weight = NEW, pairs: bool = True) -> list[Add]:
     ids = sorted(item_ids)
     arms = [item_arm(item_id) for item_id in ids]
     adds: list[Add] = [(SOLD, arm, weight.slow, weight.times) for arm in arms]
@@ -96,7 +96,7 @@ def of_order(item_ids: Collection[str], *, whole: bool, weight: Weight = NEW) ->
             adds += [(row, arm, amount, 0.0) for arm in arms]
             adds += [(row, ALL, amount * len(ids), amount), (row, ORDERS_COUNTED, 0.0, amount)]
     amount = weight.slow * pair_weight(len(ids))
-    for group in paired_groups(ids):
+    for group in paired_groups(ids) if pairs else ():
         adds.append((list(map(bought_with, group)), list(map(item_arm, group)), amount, weight.times))
     return adds
 

@@ -67,6 +67,8 @@ class Policy(ABC):
 
     name: ClassVar[str]
     reads_orders: ClassVar[bool] = False
+    reads_pairs: ClassVar[bool] = False
+    """Whether it reads which items were ordered together. A trial spares other policies the work of counting that."""
     reads_kind: ClassVar[bool] = False
     reads_seed: ClassVar[bool] = False
 

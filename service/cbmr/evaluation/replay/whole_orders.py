@@ -99,7 +99,6 @@ class OrderTrial:
             viewed = others.pop(list(others)[int(self._rng.integers(len(others)))])
             self._count += 1
             self.times = [*(self.times[:1] or [self._now]), self._now]
-        taught = orders.of_order(order.items, whole=order.whole)
         for entrant in list(self._entrants):
             try:
                 adds = [] if viewed is None else self._try(entrant, shelf, viewed, list(others))
@@ -107,7 +106,9 @@ class OrderTrial:
                 # The policy cannot serve so large a catalog, which its estimate on the slates says too.
                 self._entrants.remove(entrant)
                 continue
-            entrant.counters.apply(self._now, adds + taught * entrant.candidate.policy.reads_orders)
+            if (policy := entrant.candidate.policy).reads_orders:
+                adds += orders.of_order(order.items, whole=order.whole, pairs=policy.reads_pairs)
+            entrant.counters.apply(self._now, adds)
 
     def _try(self, entrant: _Entrant, shelf: Shelf, viewed: str, bought: Sequence[int]) -> list[Add]:
         item = shelf.find(viewed)

@@ -27,7 +27,7 @@ _LEAST_VALUE = 1e-3
 
 class Adaptive(Policy):
     name = "adaptive"
-    reads_orders = reads_kind = reads_seed = True
+    reads_orders = reads_pairs = reads_kind = reads_seed = True
 
     def __init__(self, parameters: Parameters) -> None:
         self._uniform_share = parameters.uniform_share
