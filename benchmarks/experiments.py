@@ -84,7 +84,8 @@ async def moved_purchases(services: Services, shop: SmallShop, seed: int, days: 
     """
     storage, rng, name = services.storage, np.random.default_rng([seed, 3]), f"moved {seed}"
     await controls.start(storage, services.settings, NewExperiment(name=name))
-    experiment, with_refs = storage.cache.directory.experiments[0], []
+    experiment, with_refs = storage.cache.directory.experiment, []
+    assert experiment is not None
 
     async def buy(visitor: str, viewed: int, wanted: Sequence[int]) -> None:
         asked = {"visitor_id": visitor, "context": {"item": shop.items[viewed].id}}

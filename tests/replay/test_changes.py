@@ -97,7 +97,7 @@ def test_the_command_answers_in_a_shops_words_first(sqlite_shops, mock):
     assert lines[0] == "In 12 requests, the recommendations that were shown earned 24.00 USD. In their place:"
     assert [line.split()[1] for line in lines[1:5]] == ["partner_share=0", "rule", "commission", "commission"]
     assert said.stdout.index("Prediction, not persuasion") < said.stdout.index("doubly robust")
-    assert "no product of a partner named 'other'" in said.stderr
+    assert lines[4].endswith("a unit cannot be judged. The log shows no product of a partner named 'other'.")
     assert "--rule: must be JSON" in cbmr("replay", "--rule", "hide").stderr
 
 
@@ -106,3 +106,10 @@ def test_other_settings_get_a_number_on_a_log_of_a_thousand_items():
     tried = candidate("adaptive", goal="profit")
     (found,) = replay(SmallShop(5).log(3000, 5), [tried], ranker=tried).policies
     assert ("dr" in found.estimates, found.effective_sample_size > 700) == (True, True)
+
+
+def test_a_share_for_partners_is_not_judged_on_a_log_without_any_nor_on_another_variants_requests():
+    made = [decision(at, ("a", 0.5, 100), variant="other" if at % 2 else None) for at in range(1, 41)]
+    result = replay(log_of(*made), [changed("random", partner_shares=(0, 0.5))])
+    assert (result.events, result.left_out) == (20, {"of an experiment's other variants": 20})
+    assert (result.policies[0].estimates, result.policies[0].reason) == ({}, "The log shows no partner's product.")

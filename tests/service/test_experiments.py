@@ -35,15 +35,16 @@ def test_a_shopper_keeps_one_variant_on_every_replica_and_after_signing_in(shops
         first = [variant_of(shop, visitor_id=f"v{number}") for number in range(30)]
         assert set(first) == {"none", "current"}
         for number, variant in enumerate(first):
-            assert variant_of(other, visitor_id=f"v{number}", user_id=number) == variant
-            assert variant_of(shop, user_id=number) == variant_of(shop, user_id=number, visitor_id="phone") == variant
+            assert variant_of(other, visitor_id=f"v{number}", user_id=number + 1) == variant
+            assert {variant_of(shop, user_id=number + 1, visitor_id=each) for each in (None, "phone")} == {variant}
+            assert variant_of(shop, user_id=0, visitor_id=f"v{number}") == variant
     finally:
         other.stop()
         other.http.close()
     assert {name: figures(shop, name, "shoppers")[0] for name in set(first)} == Counter(first)
     assert (variant_of(shop), len(shop.recommend())) == (None, 1)
-    assert shop.recommend(user_id=first.index("none")) == []
-    shop.report("purchase", "1", {"item_id": "mug"}, user_id=first.index("none"))
+    assert shop.recommend(user_id=first.index("none") + 1) == []
+    shop.report("purchase", "1", {"item_id": "mug"}, user_id=first.index("none") + 1)
     assert figures(shop, "none", "earned") == ("10.00",)
 
 
@@ -135,12 +136,13 @@ def test_the_commands_plan_start_show_and_stop(sqlite_shops):
 
 
 def test_the_holdout_is_an_experiment_that_its_setting_starts_and_stops(shops):
-    shop = shops(holdout=0.3).stock({"mug": 1})
-    start(shop)
-    answers = [shop.post("/recommend", {"user_id": number})["experiment"] for number in range(30)]
-    held = sum(each == {"name": "holdout", "variant": "bestseller"} for each in answers)
+    start(shop := shops().stock({"mug": 1}))
+    shop.stop()
+    shop.settings["holdout"] = 0.3
+    assert shop.start().get("/experiments/trial")["status"] == "stopped"
+    assert "remove CBMR_HOLDOUT" in start(shop, name="second", status=409)["detail"]
+    held = sum(variant_of(shop, user_id=number) == "bestseller" for number in range(30))
     assert figures(shop, "bestseller", "shoppers", experiment="holdout") == (held,) != (0,)
-    assert sum(each["shoppers"] for each in shop.get("/experiments/trial")["variants"]) == 30 - held
     assert "CBMR_HOLDOUT" in shop.post("/experiments/holdout/stop", status=409)["detail"]
     for share, statuses in ((0.3, ["running"]), (0.5, ["running", "stopped"]), (0, ["stopped", "stopped"])):
         shop.stop()

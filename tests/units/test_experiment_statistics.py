@@ -57,6 +57,7 @@ def test_an_uneven_split_and_missing_orders_are_flagged():
     assert not result((10_000, []), (9700, [])).uneven_split
     assert "Only 3 of your 100 orders" in result((50, [5]), (50, [5, 5]), shop_orders=100).warnings[0]
     assert "every line of every order" in result((500, []), (500, [5] * 30), whole=False).warnings[0]
+    assert result((900, [5] * 30), (900, [5] * 300), whole=False).sentence.endswith("only recommended products.")
 
 
 @pytest.mark.long

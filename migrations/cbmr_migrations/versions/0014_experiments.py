@@ -29,7 +29,8 @@ def upgrade() -> None:
     op.create_table(
         "experiment_purchases",
         sa.Column("id", sa.Text(), nullable=False),
-        sa.Column("shoppers", sa.Text(), nullable=False),
+        sa.Column("experiment", sa.Text(), nullable=False),
+        sa.Column("shopper", sa.Text(), nullable=False),
         sa.Column("earned", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("at", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_experiment_purchases")),

@@ -1,5 +1,6 @@
 """`cbmr experiment`"""
 
+import re
 from typing import Annotated
 
 import typer
@@ -24,7 +25,7 @@ def start(
         list[str] | None,
         typer.Option(
             metavar="POLICY",
-            help="none for no recommendations, current, a policy such as bestseller or adaptive:goal=profit, or "
+            help="none for no recommendations, current, a policy such as bestseller or cbmr-ind:alpha=0.2, or "
             "settings such as partner_share=0. Repeat it for each; the others are compared with the first. A single "
             "one is compared with current. By default, none and current.",
         ),
@@ -46,7 +47,10 @@ def start(
             (policy_and_settings(text, "--variant") for text in texts), _shares(split, len(texts)), strict=True
         )
     ]
-    new = validated(NewExperiment, {"name": name, "variants": variants, "dry_run": dry_run})
+    try:
+        new = validated(NewExperiment, {"name": name, "variants": variants, "dry_run": dry_run})
+    except Invalid as error:
+        raise Invalid(re.sub(r"variants(\[\d+\]\.\w+)?", "--variant", str(error))) from None
     done = with_services(lambda services: controls.start(services.storage, services.settings, new))
     if json:
         print(done.model_dump_json())
@@ -84,6 +88,9 @@ def list_experiments(json: Json = False) -> None:
     else:
         rows = [(each.name, each.status, f"{each.started_at:%Y-%m-%d}", each.sentence) for each in found.experiments]
         console().print(table(["Name", "Status", "Started", "Result"], rows, text_columns=4))
+        for each in found.experiments:
+            for warning in each.warnings:
+                note(f"Warning for {each.name}: {warning}")
 
 
 @app.command()
@@ -124,7 +131,10 @@ def _print_result(found: Result) -> None:
     planned = f" Its plan was {found.planned_days:,} days to find a difference of 10%." if found.planned_days else ""
     print(f"\nIt started on {found.started_at:%Y-%m-%d}{ended}.{planned}")
     if found.cap:
-        print(f"In the comparison, no shopper counts for more than {found.cap} {found.currency}.")
+        print(
+            f"The table counts every order in full. In the result, no shopper counts for more than {found.cap} "
+            f"{found.currency}, so that one huge order cannot decide it."
+        )
     print(found.learning)
     for warning in found.warnings:
         note(f"Warning: {warning}")

@@ -40,7 +40,9 @@ class Asked(NamedTuple):
         currency = Currency.named(header.currency)
         for number, given in enumerate(self.rules):
             rule = rule_of(given, _FIRST_TRIED_RULE + number, header.seller or "", currency, str)
-            name = f"rule {number + 1} ({given.action})"
+            name = printable(
+                f"rule {number + 1} ({given.action} {given.items.model_dump_json(exclude_none=True)[:60]})"
+            )
             found.append(self._candidate(name, self.settings)._replace(change=Change(rules=[rule])))
         for name, (partner, commission) in self.commissions.items():
             change = Change(commissions={partner: rate_of(commission, currency, "--commission")})
@@ -77,7 +79,10 @@ def asked_of(
         settings,
         {name: parameters_of(name, settings) for name in names},
         list(map(_rule, rules)),
-        {f"commission {printable(text)}": _commission(text) for text in commissions},
+        {
+            f"commission {printable(text)}" + " a unit" * (not text.endswith("%")): _commission(text)
+            for text in commissions
+        },
     )
 
 

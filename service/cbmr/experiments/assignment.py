@@ -7,9 +7,11 @@ from typing import NamedTuple
 from cbmr.experiments.design import HOLDOUT, Experiment
 from cbmr.protocol.messages import digest
 
+_GUESTS = frozenset({"0", "-1", "guest", "anonymous", "none", "null", "undefined"})
+
 
 class Enrolment(NamedTuple):
-    """A shopper's place in one experiment."""
+    """A shopper's place in an experiment."""
 
     experiment: str
     variant: int
@@ -27,7 +29,13 @@ def browser_key(visitor_id: str) -> str:
     return digest("visitor", visitor_id)
 
 
+def real_user_id(user_id: str | None, visitor_id: str | None) -> str | None:
+    """Shop systems give every guest one id, such as 0, which would make one shopper of them all."""
+    return None if visitor_id and (user_id or "").casefold() in _GUESTS else user_id
+
+
 def keys_of(user_id: str | None, visitor_id: str | None) -> list[str]:
+    user_id = real_user_id(user_id, visitor_id)
     return ([account_key(user_id)] if user_id else []) + ([browser_key(visitor_id)] if visitor_id else [])
 
 

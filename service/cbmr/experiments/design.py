@@ -1,10 +1,11 @@
 """An experiment as its owner describes it, and as it is stored."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue, model_validator
 
 from cbmr import limits
 from cbmr.errors import Invalid, validated
@@ -14,7 +15,14 @@ from cbmr.protocol.fields import Flag, Input, ShopName
 HOLDOUT = "holdout"
 """The name of the experiment that CBMR_HOLDOUT runs."""
 
-Name = Annotated[str, Field(max_length=limits.EXPERIMENT_NAME_CHARS, pattern=r"^\w([\w .-]*\w)?$")]
+
+def _fit_for_an_address(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .-]*\w)?", name):
+        raise ValueError("must be letters and digits, with only spaces, dots or dashes between them")
+    return name
+
+
+Name = Annotated[str, Field(max_length=limits.EXPERIMENT_NAME_CHARS), AfterValidator(_fit_for_an_address)]
 _Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False)]
 
 

@@ -58,4 +58,5 @@ def plan(recent: RecentOrders, variants: Sequence[Variant]) -> Plan:
         orders_a_day=rate,
         findable=findable,
         days_for_ten_percent=needed if needed <= _MOST_DAYS else None,
+        notes=["That holds if every buyer has been on a page with recommendations, and their order carries their id."],
     )

@@ -118,6 +118,8 @@ def result_of(experiment: Experiment, totals: Totals, shop_orders: int, currency
     whole_orders = sum(
         total(number, "whole orders")[0] for number, each in enumerate(variants) if each.policy != "none"
     )
+    shown = sum(each.orders for each in results if each.policy != "none")
+    only_refs = shown >= _ENOUGH_ORDERS and whole_orders < _LEAST_WHOLE * shown
     sentence, cap = _sentence(results, uneven, is_running=experiment.stopped_at is None), statistics.cap_of(groups)
     return Result(
         name=experiment.name,
@@ -125,10 +127,10 @@ def result_of(experiment: Experiment, totals: Totals, shop_orders: int, currency
         started_at=datetime.fromtimestamp(experiment.started_at / 1000, UTC),
         stopped_at=None if experiment.stopped_at is None else datetime.fromtimestamp(experiment.stopped_at / 1000, UTC),
         planned_days=experiment.design.planned_days,
-        sentence=sentence.text,
+        sentence=sentence.text + " That counts only recommended products." * (only_refs and bool(sentence.winner)),
         winner=sentence.winner,
         uneven_split=uneven,
-        warnings=_warnings(results, uneven, shop_orders, whole_orders),
+        warnings=_warnings(results, uneven, shop_orders, only_refs),
         currency=currency.code,
         cap=currency.text(round(cap)) if any(each.lift for each in results) else None,
         variants=results,
@@ -165,7 +167,7 @@ def _sentence(variants: Sequence[VariantResult], uneven: bool, *, is_running: bo
     return Sentence(f"With {earns} {more_or_less(lift.value)} {against} ({span}).", winner.name)
 
 
-def _warnings(variants: Sequence[VariantResult], uneven: bool, shop_orders: int, whole_orders: int) -> list[str]:
+def _warnings(variants: Sequence[VariantResult], uneven: bool, shop_orders: int, only_refs: bool) -> list[str]:
     warnings, shoppers = [], sum(each.shoppers for each in variants)
     orders = sum(each.orders for each in variants)
     if uneven:
@@ -178,8 +180,7 @@ def _warnings(variants: Sequence[VariantResult], uneven: bool, shop_orders: int,
             f"Only {orders:,} of your {shop_orders:,} orders came from its shoppers. Check that orders carry the "
             "user_id or the visitor_id, and that the plug-in or the snippet is the latest."
         )
-    shown = sum(each.orders for each in variants if each.policy != "none")
-    if shown >= _ENOUGH_ORDERS and whole_orders < _LEAST_WHOLE * shown:
+    if only_refs:
         warnings.append(
             "Nearly all reported lines have a ref. Unless you report every line of every order, a purchase that would "
             "have happened anyway looks like a gain."

@@ -1,5 +1,6 @@
 """Starts and stops experiments, and says beforehand what one can find."""
 
+import logging
 import secrets
 from collections import Counter
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ from cbmr.state.storage import Storage
 from cbmr.store import events, experiments
 from cbmr.store.transaction import Transaction
 
+log = logging.getLogger(__name__)
+
 _RECENT_MS = 28 * DAY_MS
 _MOST_ORDERS = 20_000
 
@@ -47,7 +50,7 @@ async def start(storage: Storage, shop: Parameters, new: NewExperiment) -> Start
         PolicyLimits(make_policy(each.parameters(shop)), cache).notices()
     await storage.read(partial(_require_room, name=new.name))
     plan = planning.plan(await storage.read(partial(_recent_orders, catalog=cache.catalog, now=times.now())), variants)
-    plan.notes = _notes(variants, cache)
+    plan.notes += _notes(variants, cache)
 
     def job(tx: Transaction) -> None:
         _require_room(tx.connection, new.name)
@@ -78,10 +81,13 @@ async def follow_holdout_setting(storage: Storage, share: float) -> None:
             name = f"{HOLDOUT} {times.to_moment(old.started_at):%Y-%m-%d} {old.id[:4]}" if wanted else HOLDOUT
             experiments.save(tx, old._replace(name=name, stopped_at=old.stopped_at or tx.now).row())
         if wanted is not None:
+            for other in map(Experiment.of, experiments.listed(tx.connection, running=True)):
+                log.warning("CBMR_HOLDOUT is set, and so the experiment %r is stopped", other.name)
+                experiments.save(tx, other._replace(stopped_at=tx.now).row())
             _begin(tx, HOLDOUT, Design(variants=wanted))
 
-    running = (each.design.variants for each in storage.cache.directory.experiments if each.name == HOLDOUT)
-    if next(running, None) != wanted:
+    running = storage.cache.directory.experiment
+    if (running.design.variants if running and running.name == HOLDOUT else None) != wanted:
         await storage.write(job)
 
 
@@ -93,8 +99,10 @@ def _require_room(connection: Connection, name: str) -> None:
     known = experiments.listed(connection)
     if any(each["name"] == name for each in known):
         raise Conflict(f"name: an experiment is already named {name!r}")
-    if running := [each["name"] for each in known if each["stopped_at"] is None and each["name"] != HOLDOUT]:
-        raise Conflict(f"the experiment {running[0]!r} is still running; stop it first")
+    # In two at once, the shoppers of one's variant would stand for the shop's own settings in the other.
+    if running := [each["name"] for each in known if each["stopped_at"] is None]:
+        how = "remove CBMR_HOLDOUT and restart the service" if running[0] == HOLDOUT else "stop it"
+        raise Conflict(f"the experiment {running[0]!r} is still running; {how} first")
     if len(known) >= limits.EXPERIMENTS:
         raise Conflict(f"a shop keeps at most {limits.EXPERIMENTS:,} experiments")
 
@@ -116,7 +124,9 @@ def _recent_orders(connection: Connection, catalog: Catalog, now: int) -> Recent
 
 
 def _notes(variants: Sequence[Variant], cache: Cache) -> list[str]:
-    notes = ["That holds if every buyer has been on a page with recommendations, and their order carries their id."]
+    notes = []
+    if any("goal" in each.settings for each in variants):
+        notes.append("The measure is revenue. A variant that aims at profit may bring less of that, and more profit.")
     if unseen := sum(each.share for each in variants if each.policy == "none"):
         notes.append(f"While it runs, {unseen:.0%} of shoppers see no recommendations, not even pinned products.")
     fixed = [name for name, each in cache.directory.placements.items() if each.max_partner_slots is not None]

@@ -1,6 +1,6 @@
 """Turns a finished slate into a logged decision with its showings, and commits them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -18,7 +18,6 @@ from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.storage import Storage
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing, StoredDecision
-from cbmr.store.rows import Rows
 from cbmr.store.transaction import Transaction
 from cbmr.tracking import experiments, tallies
 from cbmr.tracking.showings import record_showing
@@ -78,7 +77,7 @@ def decision_of(
     offers = replies.offers
     taken = {offers[slot.arm.partner][slot.arm.place].ref for slot in slate.slots if slot.arm.partner}
     free_refs = (ref for ref in query.refs() if ref not in taken)
-    shoppers = {each.experiment: each.shopper for each in query.enrolments} if query.enrolments else None
+    shown_to = None if query.enrolment is None else (query.enrolment.experiment, query.enrolment.shopper)
     items, showings = [], []
     for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
         offer: Offer | OwnOffer
@@ -109,7 +108,7 @@ def decision_of(
                 title=None if partner is None else offer.title,
                 placement=placement,
                 pinned=is_pinned,
-                shoppers=shoppers,
+                shown_to=shown_to,
             )
         )
     stored = StoredDecision(
@@ -129,14 +128,15 @@ def decision_of(
 
 
 async def commit(
-    storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None], enrolments: Sequence[Enrolment]
+    storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None], enrolment: Enrolment | None
 ) -> None:
     stored, reasons = decision.stored, [item.reason for item in decision.items]
     row = decisions.row_of(stored)
 
     def job(tx: Transaction) -> None:
         decisions.log(tx, row)
-        experiments.join(tx, enrolments)
+        if enrolment is not None:
+            experiments.join(tx, enrolment)
         tx.teach(decision.adds)
         tallies.count_partner_calls(tx, partner_seconds)
         if stored.asker is None:
@@ -146,15 +146,12 @@ async def commit(
             for showing in stored.showings:
                 record_showing(tx, showing)
 
-    await storage.write(job, brief=True, expect=_expecting(enrolments))
+    await storage.write(job, brief=True, expect=enrolment and partial(experiments.expect_joining, enrolment=enrolment))
 
 
-async def commit_without_slate(storage: Storage, enrolments: Sequence[Enrolment]) -> None:
-    await storage.write(partial(experiments.join, enrolments=enrolments), brief=True, expect=_expecting(enrolments))
-
-
-def _expecting(enrolments: Sequence[Enrolment]) -> Callable[[Rows], None] | None:
-    return partial(experiments.expect_joining, enrolments=enrolments) if enrolments else None
+async def commit_without_slate(storage: Storage, enrolment: Enrolment) -> None:
+    expect = partial(experiments.expect_joining, enrolment=enrolment)
+    await storage.write(partial(experiments.join, enrolment=enrolment), brief=True, expect=expect)
 
 
 def _logged_picks(slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog) -> list[LoggedPick]:

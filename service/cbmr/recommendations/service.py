@@ -48,10 +48,11 @@ class Recommender:
         """POST /recommend: a slate for an own shopper. `browser` is given for the publishable key."""
         # 1. Pick the policy: the shop's own, or that of the shopper's variant in an experiment.
         treatment = self._treatments.usual
-        if running := self._storage.cache.directory.experiments:
+        if (running := self._storage.cache.directory.experiment) is not None:
             treatment = await self._treatments.of(running, request.user_id, request.visitor_id)
         if treatment.policy is None:
-            await records.commit_without_slate(self._storage, treatment.enrolments)
+            assert treatment.enrolment is not None
+            await records.commit_without_slate(self._storage, treatment.enrolment)
             answer = without_items(self._shop.name)
         else:
             answer = await self._slate(request, treatment.policy, treatment, browser)
@@ -95,7 +96,7 @@ class Recommender:
         decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, own, placement)
         if browser is not None:
             decision = browsers.bounded(decision, browser)
-        await records.commit(self._storage, decision, replies.seconds, query.enrolments)
+        await records.commit(self._storage, decision, replies.seconds, query.enrolment)
         return decision
 
     async def offer(self, partner: str, request: OfferRequest) -> OfferReply:

@@ -66,7 +66,7 @@ class SlateQuery:
     """One for each slot."""
     contracts: Mapping[str, ActiveContract] = field(default_factory=dict)
     """Those of the partners in `request.partners`."""
-    enrolments: Sequence[Enrolment] = ()
+    enrolment: Enrolment | None = None
 
     def refs(self) -> Iterator[str]:
         """The showing shop makes every ref, so one ref names the showing at every seller on the path."""
@@ -142,7 +142,7 @@ def shopper_query(
         attribution_days=defaults.attribution_days,
         rules=rules,
         user_id=request.user_id,
-        enrolments=treatment.enrolments,
+        enrolment=treatment.enrolment,
     )
 
 

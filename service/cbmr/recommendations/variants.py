@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
-from cbmr.experiments.assignment import Enrolment, account_key, browser_key, variant_of
+from cbmr.experiments.assignment import Enrolment, account_key, browser_key, real_user_id, variant_of
 from cbmr.experiments.design import HOLDOUT, Experiment
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Policy
@@ -20,7 +20,7 @@ class Treatment(NamedTuple):
     policy: Policy | None
     """None shows no recommendations."""
     parameters: Parameters
-    enrolments: tuple[Enrolment, ...] = ()
+    enrolment: Enrolment | None = None
     named: tuple[str, str] | None = None
     """The experiment and the variant, for the answer."""
     holdout_share: float | None = None
@@ -36,20 +36,18 @@ class Treatments:
         self._policies: LRUCache[tuple[str, int], tuple[Policy | None, Parameters]] = LRUCache(16)
         self._counted_as: LRUCache[tuple[str, str], str] = LRUCache(_ACCOUNTS_KEPT)
 
-    async def of(self, running: list[Experiment], user_id: str | None, visitor_id: str | None) -> Treatment:
-        """A shopper in the holdout's best sellers joins no other experiment."""
-        found = self.usual
-        for experiment in running if user_id or visitor_id else ():
-            enrolment = await self._enrolment(experiment, user_id, visitor_id or "")
-            variant = experiment.design.variants[enrolment.variant]
-            found = found._replace(enrolments=(*found.enrolments, enrolment), named=(experiment.name, variant.name))
-            if experiment.name == HOLDOUT:
-                share = experiment.design.variants[0].share
-                found = found._replace(holdout_share=share, held_out=not variant.is_current)
-            if not variant.is_current:
-                policy, parameters = self._policy_of(experiment, enrolment.variant)
-                return found._replace(policy=policy, parameters=parameters, logged_variant=variant.name)
-        return found
+    async def of(self, experiment: Experiment, user_id: str | None, visitor_id: str | None) -> Treatment:
+        if user_id is None and visitor_id is None:
+            return self.usual
+        enrolment = await self._enrolment(experiment, real_user_id(user_id, visitor_id), visitor_id or "")
+        variant = experiment.design.variants[enrolment.variant]
+        found = self.usual._replace(enrolment=enrolment, named=(experiment.name, variant.name))
+        if experiment.name == HOLDOUT:
+            found = found._replace(holdout_share=experiment.design.variants[0].share, held_out=not variant.is_current)
+        if variant.is_current:
+            return found
+        policy, parameters = self._policy_of(experiment, enrolment.variant)
+        return found._replace(policy=policy, parameters=parameters, logged_variant=variant.name)
 
     async def _enrolment(self, experiment: Experiment, user_id: str | None, visitor_id: str) -> Enrolment:
         """An account stays with the browser in which it first came, so signing in changes nobody's variant."""

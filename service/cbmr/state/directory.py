@@ -7,7 +7,7 @@ from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from cbmr.errors import Unavailable
-from cbmr.experiments.design import HOLDOUT, Experiment
+from cbmr.experiments.design import Experiment
 from cbmr.ledger.commission import rate_of
 from cbmr.ledger.money import Currency
 from cbmr.merchandising.rule_book import RuleBook
@@ -59,9 +59,8 @@ class Directory:
         self.rules = merchandising.rules(connection)
         version = merchandising.rules_version(connection) if self.rules else 0
         self.rule_book = RuleBook(version, [each.rule for each in self.rules])
-        running = map(Experiment.of, experiments.listed(connection, running=True))
-        self.experiments = sorted(running, key=lambda each: each.name != HOLDOUT)
-        """Those that are running: the holdout, and then at most one other."""
+        self.experiment = next(map(Experiment.of, experiments.listed(connection, running=True)), None)
+        """The one that is running."""
         self.connected_shop = connected_shop.find(connection)
         self.blocked = directory.blocked(connection)
         self.keys = directory.keys(connection)

@@ -65,8 +65,8 @@ class Showing:
     """Set for a partner's item only, since own titles are in the catalog."""
     placement: str | None = None
     pinned: bool = False
-    shoppers: dict[str, str] | None = None
-    """By experiment, the key of the shopper who was shown it."""
+    shown_to: tuple[str, str] | None = None
+    """During an experiment: its id, and the key of the shopper."""
 
     def attributes(self, occurred_at: int) -> bool:
         """Whether a purchase at that time counts. A day's slack before it allows for dates without a time."""
@@ -144,8 +144,8 @@ def _stored(showing: Showing) -> dict[str, Any]:
         stored["placement"] = showing.placement
     if showing.pinned:
         stored["pinned"] = True
-    if showing.shoppers:
-        stored["shoppers"] = showing.shoppers
+    if showing.shown_to is not None:
+        stored["shown_to"] = showing.shown_to
     return stored
 
 

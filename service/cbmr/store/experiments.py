@@ -1,6 +1,6 @@
 """Experiments, their shoppers, and the purchases that count for them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import NamedTuple
 
 from pydantic_core import from_json
@@ -25,8 +25,9 @@ class Part(NamedTuple):
 
 
 class Purchase(NamedTuple):
-    shoppers: Mapping[str, str]
-    """By experiment, the key of the shopper for whom it counts."""
+    experiment: str
+    shopper: str
+    """The key of the shopper for whom it counts."""
     earned: int = 0
 
 
@@ -67,8 +68,7 @@ def save_part(tx: Transaction, key: str, experiment: str, part: Part) -> None:
 
 def erase_shoppers(tx: Transaction, keys: Collection[str]) -> None:
     tx.connection.execute(_SHOPPERS.delete().where(_SHOPPERS.c.id.in_(keys)))
-    for key in keys:
-        tx.connection.execute(_PURCHASES.delete().where(_PURCHASES.c.shoppers.contains(key)))
+    tx.connection.execute(_PURCHASES.delete().where(_PURCHASES.c.shopper.in_(keys)))
 
 
 def expect_purchase(rows: Rows, name: str) -> None:
@@ -77,12 +77,11 @@ def expect_purchase(rows: Rows, name: str) -> None:
 
 def find_purchase(rows: Rows, name: str) -> Purchase | None:
     row = rows.get(_PURCHASES, name)
-    return None if row is None else Purchase(from_json(row["shoppers"]), row["earned"])
+    return None if row is None else Purchase(row["experiment"], row["shopper"], row["earned"])
 
 
 def save_purchase(tx: Transaction, name: str, purchase: Purchase) -> None:
-    row = {"id": name, "shoppers": json_text(purchase.shoppers), "earned": purchase.earned, "at": tx.now}
-    tx.rows.put(_PURCHASES, row)
+    tx.rows.put(_PURCHASES, {"id": name, **purchase._asdict(), "at": tx.now})
 
 
 def delete_old(tx: Transaction, before: int, most: int) -> int:

@@ -34,7 +34,7 @@ def decisions_of(connection: Connection, user_id: str, refs: Sequence[str]) -> I
 def erase_decisions(tx: Transaction, ids: Sequence[str]) -> None:
     """The showings stay, so that their refs still earn commission. Traces name feature values, so they go."""
     for row in tx.connection.execute(select(_DECISIONS).where(_DECISIONS.c.id.in_(ids))).all():
-        showings = [showing | {"trace": [], "shoppers": None} for showing in from_json(row.showings)]
+        showings = [showing | {"trace": [], "shown_to": None} for showing in from_json(row.showings)]
         change = {
             "user_id": None,
             "request": json_text(from_json(row.request) | ERASED_FIELDS),
@@ -47,7 +47,7 @@ def erase_decisions(tx: Transaction, ids: Sequence[str]) -> None:
 def erase_sales(tx: Transaction, refs: Sequence[str]) -> None:
     for sale_id in tx.connection.execute(select(tables.sales.c.id).where(tables.sales.c.ref.in_(refs))).scalars().all():
         if (sale := sales.find(tx.connection, sale_id)) is not None:
-            sales.save(tx, replace(sale, showing=replace(sale.showing, trace=[], shoppers=None)))
+            sales.save(tx, replace(sale, showing=replace(sale.showing, trace=[], shown_to=None)))
 
 
 def erase_events(tx: Transaction, ids: Sequence[str]) -> None:

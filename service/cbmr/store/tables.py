@@ -509,7 +509,8 @@ experiment_purchases = Table(
     "experiment_purchases",
     metadata,
     _text("id", primary_key=True),
-    _text("shoppers"),
+    _text("experiment"),
+    _text("shopper"),
     _number("earned"),
     _number("at", index=True),
 )

@@ -4,7 +4,7 @@ An order counts for the shopper whose id it carries, and never by its refs. A va
 every recommended purchase would otherwise look like a gain. A commission has no other name than its ref.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from cbmr.experiments.assignment import Enrolment
 from cbmr.experiments.results import Counted, total_name
@@ -20,23 +20,23 @@ from cbmr.store.transaction import DAY, EVER, Transaction
 from cbmr.times import SKEW_MS
 
 
-def expect_joining(rows: Rows, enrolments: Iterable[Enrolment]) -> None:
-    for each in enrolments:
-        for key in filter(None, (each.shopper, each.account)):
-            experiments.expect_shopper(rows, key)
+def expect_joining(rows: Rows, enrolment: Enrolment) -> None:
+    for key in filter(None, (enrolment.shopper, enrolment.account)):
+        experiments.expect_shopper(rows, key)
 
 
-def join(tx: Transaction, enrolments: Iterable[Enrolment]) -> None:
-    for experiment, variant, shopper, account in enrolments:
-        if experiment not in experiments.parts_of(tx.rows, shopper):
-            experiments.save_part(tx, shopper, experiment, Part(variant, tx.now))
-            _tally(tx, experiment, variant, "shoppers", 1)
-        if account is not None and experiment not in experiments.parts_of(tx.rows, account):
-            experiments.save_part(tx, account, experiment, Part(variant, tx.now, counted_as=shopper))
+def join(tx: Transaction, enrolment: Enrolment) -> None:
+    experiment, variant, shopper, account = enrolment
+    if experiment not in experiments.parts_of(tx.rows, shopper):
+        experiments.save_part(tx, shopper, experiment, Part(variant, tx.now))
+        _tally(tx, experiment, variant, "shoppers", 1)
+    if account is not None and experiment not in experiments.parts_of(tx.rows, account):
+        experiments.save_part(tx, account, experiment, Part(variant, tx.now, counted_as=shopper))
 
 
 def count_click(tx: Transaction, showing: Showing) -> None:
-    for experiment, shopper in (showing.shoppers or {}).items():
+    if showing.shown_to is not None:
+        experiment, shopper = showing.shown_to
         part = experiments.parts_of(tx.rows, shopper).get(experiment)
         if part is not None and experiments.is_running_at(tx.rows, experiment, tx.now):
             _tally(tx, experiment, part.variant, "clicks", 1)
@@ -53,10 +53,8 @@ def count_order(tx: Transaction, order_id: str, keys: Sequence[str] = ()) -> Non
     known = experiments.find_purchase(tx.rows, name := _order_name(order_id))
     if (known is None and not keys) or not (orders := events.find_spellings(tx.rows, order_id)):
         return
-    if known is None:
-        if not (shoppers := _shoppers_at(tx.rows, keys, orders[0].at)):
-            return
-        known = Purchase(shoppers)
+    if (known := known or _new_purchase(tx.rows, keys, orders[0].at)) is None:
+        return
     booked = (sales.find(tx.rows, each.sale_id) for each in order_books.find(tx.rows, order_id).sales if each.own)
     owed = sum(commission_on(sale.totals, sale.showing.asker.rates) for sale in booked if sale and sale.showing.asker)
     earned = max(sum(each.net for each in orders[0].figures.values()) - owed, 0)
@@ -65,40 +63,38 @@ def count_order(tx: Transaction, order_id: str, keys: Sequence[str] = ()) -> Non
 
 def count_commission(tx: Transaction, sale: Sale, earned: int, occurred_at: int) -> None:
     """For a partner's item that an own shopper bought. `earned` is the whole commission as it now stands."""
-    if shown_to := sale.showing.shoppers:
-        name = f"sale {sale.name.id}"
-        running = {each: key for each, key in shown_to.items() if experiments.is_running_at(tx.rows, each, occurred_at)}
-        _recount(tx, name, experiments.find_purchase(tx.rows, name) or Purchase(running), earned, ("commissions",))
+    if (shown_to := sale.showing.shown_to) is not None:
+        known = experiments.find_purchase(tx.rows, name := f"sale {sale.name.id}")
+        if known is not None or experiments.is_running_at(tx.rows, shown_to[0], occurred_at):
+            _recount(tx, name, known or Purchase(*shown_to), earned, ("commissions",))
 
 
 def _order_name(order_id: str) -> str:
     return f"order {spellings(order_id)[0]}"
 
 
-def _shoppers_at(rows: Rows, keys: Iterable[str], at: int) -> Mapping[str, str]:
-    """By experiment, for whom an order of that time counts. Of two ids, that is the one that joined first."""
+def _new_purchase(rows: Rows, keys: Iterable[str], at: int) -> Purchase | None:
+    """For whom an order of that time counts, if for anybody. Of two ids, that is the one that joined first."""
     joined = []
     for key in keys:
         for experiment, own in experiments.parts_of(rows, key).items():
             part = experiments.parts_of(rows, shopper := own.counted_as or key).get(experiment)
             if part and part.joined_at - SKEW_MS <= at and experiments.is_running_at(rows, experiment, at):
-                joined.append((part.joined_at, experiment, shopper))
-    return {experiment: shopper for _, experiment, shopper in sorted(joined, reverse=True)}
+                joined.append((part.joined_at, Purchase(experiment, shopper)))
+    return min(joined)[1] if joined else None
 
 
 def _recount(tx: Transaction, name: str, known: Purchase, earned: int, kinds: Sequence[Counted]) -> None:
+    experiment, shopper, counted = known
     experiments.save_purchase(tx, name, known._replace(earned=earned))
-    if not (change := earned - known.earned):
+    if earned == counted or (old := experiments.parts_of(tx.rows, shopper).get(experiment)) is None:
         return
-    for experiment, shopper in known.shoppers.items():
-        if (old := experiments.parts_of(tx.rows, shopper).get(experiment)) is None:
-            continue
-        experiments.save_part(tx, shopper, experiment, new := old._replace(earned=max(old.earned + change, 0)))
-        for kind in kinds:
-            _tally(tx, experiment, old.variant, kind, bool(earned) - bool(known.earned), change)
-        for part, sign in ((old, -1), (new, 1)):
-            if part.earned:
-                _tally(tx, experiment, part.variant, level_of(part.earned), sign, sign * part.earned)
+    experiments.save_part(tx, shopper, experiment, new := old._replace(earned=max(old.earned + earned - counted, 0)))
+    for kind in kinds:
+        _tally(tx, experiment, old.variant, kind, bool(earned) - bool(counted), earned - counted)
+    for part, sign in ((old, -1), (new, 1)):
+        if part.earned:
+            _tally(tx, experiment, part.variant, level_of(part.earned), sign, sign * part.earned)
 
 
 def _tally(tx: Transaction, experiment: str, variant: int, what: Counted | int, number: int, amount: int = 0) -> None:

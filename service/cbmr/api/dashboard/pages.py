@@ -57,7 +57,6 @@ _LABELS = {
     r"^shop_name": "Your shop's name",
     r"^time_zone": "Time zone",
     r"^slots?:": "The number of places:",
-    r"^name: String should match pattern.*": "A name has only letters, digits, spaces, dots and dashes.",
     r"^variant( 1|s\[0\]\.policy):": "Policy and settings:",
     r"^id: |Input (?=should)": "",
 }

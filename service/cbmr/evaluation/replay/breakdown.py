@@ -43,6 +43,7 @@ class Breakdown:
         self.policies: Counter[str] = Counter()
         self.by_partner: defaultdict[str, Part] = defaultdict(Part)
         self.by_phase: defaultdict[str, Part] = defaultdict(Part)
+        self.partners_shown: set[str] = set()
         self.steps: list[Step] = []
         self.own_shoppers = self.partners_shoppers = 0.0
         self.first_at: int | None = None
@@ -71,6 +72,8 @@ class Breakdown:
                 part.slots += 1
                 part.reward += reward
             step.phases[phase] += 1
+            if slot.partner and not slot.fallback and not decision.asker:
+                self.partners_shown.add(slot.partner)
             self.least_probability = min(self.least_probability, slot.probability)
             size = abs(reward) or (slot.price or 1) * self._unit
             sizes = self._sizes[0 if reward > 0 else 1 if reward < 0 else 2]

@@ -115,11 +115,10 @@ def replay(
         forecast.learn()
 
     whole_orders = trial.result()
-    for name in dict.fromkeys(name for each in candidates for name in each.change.commissions):
-        if breakdown.first_at is not None and f"items from {name}" not in breakdown.by_partner:
-            log.notes.append(
-                f"The log shows no product of a partner named {name!r}, so its commission changes nothing."
-            )
+    for each in judged:
+        each.failure = each.failure or _partner_lacking(each.candidate.change, breakdown)
+    if period.start and ranker is not None:
+        log.notes.append("The policies learn only from the period's recommendations, so a longer one tells more.")
     if breakdown.first_at is not None:
         times = breakdown.first_at, breakdown.steps[-1].until
         logged, results = _judged(judged, as_logged, breakdown, has_ranker=ranker is not None)
@@ -156,6 +155,13 @@ def replay(
         over_time=breakdown.steps,
         whole_orders=whole_orders,
     )
+
+
+def _partner_lacking(change: Change, breakdown: Breakdown) -> str | None:
+    """A partner that the log never shows would otherwise seem to make no difference."""
+    if unknown := [name for name in change.commissions if name not in breakdown.partners_shown]:
+        return f"The log shows no product of a partner named {unknown[0]!r}."
+    return "The log shows no partner's product." if change.partner_shares and not breakdown.partners_shown else None
 
 
 def _judged(

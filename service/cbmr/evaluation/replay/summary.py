@@ -15,7 +15,9 @@ def of_log(events: int, total: float, unit: str, policies: list[PolicyResult]) -
 
 
 def _in_their_place(result: PolicyResult, logged: float) -> str:
-    if (gap := result.difference) is None:
+    if (gap := result.difference) is None and not result.largest_weight:
+        return f"cannot be judged. {result.reason.removesuffix('.')}"
+    if gap is None:
         return "cannot be judged from this log, which shows too little of what it would choose"
     if logged <= 0:
         return "cannot be judged yet" if result.verdict == "cannot tell" else f"would have done {result.verdict}"

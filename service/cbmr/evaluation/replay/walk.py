@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
+from cbmr.errors import Conflict
 from cbmr.evaluation.replay.learner import Learner
 from cbmr.evaluation.replay.requests import CatalogHistory, ReplayedRequest
 from cbmr.learning.shelf import can_be_shown
@@ -39,12 +41,16 @@ def replayed_requests(
             log.left_out[TOO_RECENT] += 1
         elif record.request.holdout:
             log.left_out["in the holdout"] += 1
-        elif record.request.variant and record.policy not in ("adaptive", "random"):
-            log.left_out["of an experiment's variant that leaves nothing to chance"] += 1
         elif record.request.erased:
             log.left_out["of an erased shopper"] += 1
         elif (replayed := catalogs.request_of(record)) is None:
             log.left_out["with an arm that their catalog or filters rule out"] += 1
+        elif record.request.variant is not None:
+            # The service learned from it, but it was not served as the shop serves.
+            log.left_out["of an experiment's other variants"] += 1
+            for learner in learners:
+                with suppress(Conflict):
+                    learner.follow(replayed)
         else:
             if replayed.request.pinned and _PINS_LEFT_OUT not in log.notes:
                 log.notes.append(_PINS_LEFT_OUT)
