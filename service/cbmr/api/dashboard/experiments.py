@@ -22,7 +22,6 @@ router = access.router()
 
 _MOST_LISTED = 50
 _MOST_DAYS_DRAWN = 60
-_MOST_LIFT_DRAWN = 4
 
 
 class Named(BaseModel):
@@ -102,7 +101,5 @@ def _chart(days: Sequence[Day], number: int) -> LiftChart:
     lifts = [each.lifts[number] for each in drawn]
     # The first days' intervals are so wide that they would flatten the rest.
     later = [each for each in lifts if each][-max(3 * len(lifts) // 4, 1) :]
-    scale = Scale.of(
-        100 * min(bound, _MOST_LIFT_DRAWN) for each in later for bound in (each.low, each.high, -0.01, 0.01)
-    )
+    scale = Scale.of(100 * bound for each in later for bound in (each.low, each.high))
     return LiftChart([(f"{each.day:%b} {each.day.day}", lift) for each, lift in zip(drawn, lifts, strict=True)], scale)
