@@ -9,12 +9,13 @@ import shutil
 import sys
 import time
 from contextlib import ExitStack
+from statistics import median
 
 import httpx
 from joserfc.jwk import ECKey
 
 from benchmarks.replay_scale import fill
-from benchmarks.speed import servers
+from benchmarks.speed import changes, servers
 from benchmarks.speed.capacity import costs
 from benchmarks.speed.load import Load, drive, in_turns
 from benchmarks.speed.servers import Server, Shop
@@ -72,9 +73,31 @@ class Run:
     def catalog(self):
         small, large = self.shop(), self.shop(100_000)
         figures = self.measure({"1,000 items": (small, small.slates()), "100,000 items": (large, large.slates())})
-        yield "100,000 items / 1,000", figures["100,000 items"].rate / figures["1,000 items"].rate, 0.7
+        yield "100,000 items / 1,000", figures["100,000 items"].rate / figures["1,000 items"].rate, 0.85
         yield "1 GB / its peak memory", 1000 / large.peak_megabytes(), 1
         yield clean(figures)
+
+    def million(self):
+        small, large = self.shop(), self.shop(1_000_000)
+        figures = self.measure({"1,000 items": (small, small.slates()), "a million items": (large, large.slates())})
+        yield "a million items / 1,000", figures["a million items"].rate / figures["1,000 items"].rate, 0.7
+        yield "2 GB / its peak memory", 2048 / large.peak_megabytes(), 1
+        yield clean(figures)
+
+    def stock(self):
+        shop = self.shop(100_000)
+        for kind, cost in changes.costs_in_slates(shop).items():
+            print(f"{kind.capitalize()} and the next slate: {cost:.1f} slates")
+            if kind == "a change of stock":
+                yield "5 slates / a change of stock and the next slate", 5 / cost, 1
+        quiet, changing, load = [], [], shop.slates()
+        for _ in range(self.rounds):
+            quiet.append(drive(load, self.seconds))
+            with changes.changing_stock(shop, a_second=20):
+                changing.append(drive(load, self.seconds))
+        ratio = median(each.rate for each in changing) / median(each.rate for each in quiet)
+        yield "20 changes of stock a second / none", ratio, 0.9
+        yield clean(dict(enumerate(quiet + changing)))
 
     def rules(self):
         plain, ruled = self.shop(100_000), self.shop(100_000)
@@ -167,7 +190,19 @@ class Run:
         yield "2 s / the longest that a change took to reach the other replica", 2 / slowest, 1
 
 
-PARTS = ("recommend", "feedback", "catalog", "rules", "partner", "sealed", "log", "connections", "capacity")
+PARTS = (
+    "recommend",
+    "feedback",
+    "catalog",
+    "million",
+    "stock",
+    "rules",
+    "partner",
+    "sealed",
+    "log",
+    "connections",
+    "capacity",
+)
 
 
 def report(name, figures, server):

@@ -80,6 +80,7 @@ class Shop(Server):
         # The limit on a partner's calls would otherwise be what is measured.
         super().__init__(stack, seller_id=name, allow_private_peers=True, peer_rate=10**6, **keys, **settings)
         self.world, self.name = world, name
+        self.sold_out: set[str] = set()
         self.admin = stack.enter_context(httpx.Client(base_url=self.url, headers={"Authorization": "Bearer admin"}))
 
     def cbmr(self, *arguments: str) -> None:

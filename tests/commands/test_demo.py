@@ -3,14 +3,17 @@ import os
 import re
 import shlex
 import signal
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import httpx
 import psutil
 import pytest
 
+from cbmr.store.decision_bodies import unpacked
 from tests.support.ports import free_ports
 from tests.support.processes import alive
 from tests.support.shops import cbmr, wait_until
@@ -59,4 +62,9 @@ def test_after_a_sealed_demo_no_file_holds_another_sellers_items():
     telltales = {"teashop": b"sencha|espresso coffee", "pottery": b"dripper|teapot", "bakery": b"biscotti|granola"}
     for name in (*telltales, "regulator"):
         stored = b"".join(file.read_bytes() for file in Path("d").glob(f"{name}.*")).lower()
+        if name in telltales:
+            with closing(sqlite3.connect(f"d/{name}.db")) as database:
+                stored += b"".join(
+                    unpacked(each) for (each,) in database.execute("SELECT packed FROM decisions")
+                ).lower()
         assert {owner for owner, words in telltales.items() if re.search(words, stored)} == {name} - {"regulator"}

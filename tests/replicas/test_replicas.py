@@ -14,7 +14,6 @@ import httpx
 import numpy as np
 import psycopg
 import pytest
-from pydantic_core import from_json
 
 from cbmr.durations import DAY_MS
 from cbmr.learning.counter_rows import SOLD
@@ -147,7 +146,7 @@ def test_a_replica_killed_under_load_loses_nothing_and_learning_carries_on(new_d
     assert not victim.running
     survivor.stop(kill=True)
 
-    logged = [each for (showings,) in survivor.sql("SELECT showings FROM decisions") for each in from_json(showings)]
+    logged = [each for body in survivor.decisions() for each in body.showings]
     assert {ref for ref, _ in slates} <= {each["ref"] for each in logged}
     assert sorted(survivor.sql("SELECT order_id, paid FROM sales")) == sorted((order, 1000) for order, _ in bought)
 

@@ -52,7 +52,7 @@ def test_a_slow_partner_misses_the_deadline_and_is_then_left_alone(sqlite_shops,
     slates = [shop.recommend() for _ in range(30)]
     assert all(sorted(item["item_id"] for item in slate) == sorted(OWN) for slate in slates)
     assert 5 <= sum(any(item["reason"] == "fallback" for item in slate) for slate in slates) < 15
-    picks = json.loads(shop.sql("SELECT picks FROM decisions ORDER BY id")[0][0])
+    picks = shop.decisions()[0].picks
     assert {pick.get("fallback") for pick in picks if "partner" in pick} == {"failed"}
     assert not any("p0:mock" in adds for (adds,) in shop.sql("SELECT adds FROM lessons"))
 

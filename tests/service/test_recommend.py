@@ -1,4 +1,3 @@
-import json
 import re
 
 import pytest
@@ -61,13 +60,12 @@ def test_a_ref_joins_the_links_own_query(sqlite_shops):
 def test_a_decision_is_logged_with_its_context_filters_and_probabilities(shops):
     shop = shops(policy="random").stock(dict.fromkeys("abcdef", 5))
     answer = shop.post("/recommend", {"context": {"item": "a", "features": {"age": 31}}, "exclude": ["b"], "slots": 2})
-    ((id, policy, catalog, request, picks),) = shop.sql("SELECT id, policy, catalog, request, picks FROM decisions")
+    ((id, policy, catalog),) = shop.sql("SELECT id, policy, catalog FROM decisions")
+    ((request, picks, _, _),) = shop.decisions()
     assert (id, policy, catalog) == (answer["recommendation_id"], "random", 1)
-    assert json.loads(request)["context"] == {"item": "a", "query": "a", "features": {"age": 31}}
-    assert json.loads(request)["exclude_own"] == ["a", "b"]
-    assert json.loads(picks) == [
-        {"item": item["item_id"], "phase": "explore", "probability": 0.25} for item in answer["items"]
-    ]
+    assert request["context"] == {"item": "a", "query": "a", "features": {"age": 31}}
+    assert request["exclude_own"] == ["a", "b"]
+    assert picks == [{"item": item["item_id"], "phase": "explore", "probability": 0.25} for item in answer["items"]]
 
 
 def test_order_lines_without_a_ref_teach_what_sells_together(shops):

@@ -61,9 +61,7 @@ def test_two_paths_to_one_owner_never_show_an_item_twice(sqlite_shops, policy):
 
     def both_paths_were_asked():
         assert [item["item_id"] for item in a.recommend(slots=2)] == ["tea"]
-        return any(
-            (replies or "").count('"item_id":"tea"') == 2 for (replies,) in a.sql("SELECT replies FROM decisions")
-        )
+        return any(str(each.replies).count("'item_id': 'tea'") == 2 for each in a.decisions())
 
     wait_until(both_paths_were_asked)
 

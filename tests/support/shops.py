@@ -28,6 +28,7 @@ from cbmr.settings import Settings
 from cbmr.state.identity import open_database, prepare_to_serve
 from cbmr.store import learned
 from cbmr.store.database import Database
+from cbmr.store.decision_bodies import body_of, unpacked
 from cbmr.store.transaction import read_clock
 from tests.support import processes
 from tests.support.ports import free_ports
@@ -208,9 +209,18 @@ class Shop:
         database = Database(self.settings["database_url"])
         try:
             with database.read() as connection:
-                return connection.execute(text(statement)).all()
+                found = connection.execute(text(statement))
+                if "packed" not in found.keys():  # noqa: SIM118
+                    return found.all()
+                # A test that looks for some text in a table must be able to find it in a decision.
+                return [(*row, row.packed and unpacked(row.packed).decode()) for row in found]
         finally:
             database.close()
+
+    def decisions(self):
+        """The bodies of the logged decisions, the oldest first."""
+        with closing(Database(self.settings["database_url"])) as database, database.read() as connection:
+            return list(map(body_of, connection.execute(text("SELECT * FROM decisions ORDER BY id")).mappings()))
 
 
 def agree(inviter, acceptor, **terms):

@@ -52,7 +52,8 @@ def put(tx: Transaction, given: Sequence[StoredItem], old: Mapping[str, StoredIt
     changed = [item for item in given if old.get(item.id) != item]
     items.save(tx, changed)
     _teach_stock_changes(tx, changed, old)
-    if changed and items.count(tx.connection) > limits.CATALOG_ITEMS:
+    is_larger = any(item.id not in old or old[item.id].deleted for item in changed)
+    if is_larger and items.count(tx.connection) > limits.CATALOG_ITEMS:
         raise Invalid(f"items: a catalog holds at most {limits.CATALOG_ITEMS} items")
     return len(changed)
 

@@ -1,11 +1,19 @@
 """One version of the seller's own items, as a worker holds it in memory."""
 
-from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from typing import cast
 
 from cbmr.catalog.lookup import ids_by_alias
+from cbmr.learning.overlay import Overlay
 from cbmr.learning.shelf import Shelf, shelve
 from cbmr.protocol.items import StoredItem
+
+# A smaller catalog is built anew in a few milliseconds.
+_LEAST_PATCHED = 2000
+# Vacant places take the turns of real candidates, and changes are copied with each further one. So both are bounded.
+_MOST_CHANGED_SHARE, _MOST_CHANGED = 0.1, 20_000
 
 
 class Catalog:
@@ -16,19 +24,59 @@ class Catalog:
         self._by_id = by_id
         self._ids = sorted(by_id)
         self._aliases = ids_by_alias(by_id.values())
-        self.shelved, self.shelf = shelve(map(by_id.__getitem__, self._ids), earlier, self._aliases)
+        _, self.shelf = shelve(map(by_id.__getitem__, self._ids), earlier, self._aliases)
+        self._first_places = len(self.shelf.items)
 
     def __len__(self) -> int:
         return len(self._ids)
 
+    def at(self, place: int) -> StoredItem:
+        """The item at that place of the shelf."""
+        return cast(StoredItem, self.shelf.items[place])
+
+    def on_sale(self) -> list[StoredItem]:
+        return [self.at(place) for place in self.shelf.places.values()]
+
     def updated(self, version: int, changes: Iterable[StoredItem]) -> "Catalog":
-        merged = dict(self._by_id)
+        """Builds it anew, which takes seconds for a large catalog."""
+        merged = dict(self._by_id.items())
         for item in changes:
             if item.deleted:
                 merged.pop(item.id, None)
             else:
                 merged[item.id] = item
         return Catalog(version, merged, self.shelf)
+
+    def patched(self, version: int, changes: Sequence[StoredItem], least: int = _LEAST_PATCHED) -> "Catalog | None":
+        """Shares all that has not changed. Returns None if it is time to build it anew."""
+        by_id = Overlay(self._by_id, {item.id: None if item.deleted else item for item in changes})
+        changed = max(len(by_id.changes), len(self.shelf.items) - self._first_places + len(changes))
+        if self._first_places < least or changed > min(_MOST_CHANGED_SHARE * self._first_places, _MOST_CHANGED):
+            return None
+        new = copy(self)
+        new.version, new._by_id = version, by_id
+        if came_or_went := [item for item in changes if item.deleted == (item.id in self._by_id)]:
+            new._ids = list(self._ids)
+            for item in came_or_went:
+                new._ids.pop(bisect_left(new._ids, item.id)) if item.deleted else insort(new._ids, item.id)
+        new._aliases = self._aliases_after(changes, by_id)
+        kept, deleted = [item for item in changes if not item.deleted], [item.id for item in changes if item.deleted]
+        new.shelf = self.shelf.with_changes(kept, deleted, new._aliases)
+        return new
+
+    def _aliases_after(self, changes: Sequence[StoredItem], by_id: Mapping[str, StoredItem]) -> dict[str, str | None]:
+        aliases = self._aliases
+        for item in changes:
+            old, new = ({*each.aliases} if each else set() for each in (self._by_id.get(item.id), by_id.get(item.id)))
+            if any(aliases.get(name) is None for name in old - new):
+                # It shared this name with other items, and only they know how many they are.
+                return ids_by_alias(by_id.values())
+            if old != new:
+                aliases = dict(aliases) if aliases is self._aliases else aliases
+                aliases.update({name: None if name in aliases else item.id for name in new - old})
+                for name in old - new:
+                    del aliases[name]
+        return aliases
 
     def find(self, id_or_alias: str) -> StoredItem | None:
         return self._by_id.get(id_or_alias) or self._by_id.get(self._aliases.get(id_or_alias) or "")

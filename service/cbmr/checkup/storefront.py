@@ -26,7 +26,7 @@ _SAME_IDS = "Run `cbmr sync`, or import a current export. Your own code must sen
 
 
 def check_catalog(catalog: Catalog) -> Iterator[Finding]:
-    shown = catalog.shelved
+    shown = catalog.on_sale()
     found = f"Of {counted(len(catalog), 'item')}, {len(shown):,} can be recommended."
     mend = "Run `cbmr connect`, or import your shop's export. An item needs a price, and must be in stock."
     yield finding("catalog", "ok" if shown else "fault", found, mend)

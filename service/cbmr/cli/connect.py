@@ -127,7 +127,7 @@ async def _sync(services: Services) -> None:
     catalog = services.cache.catalog
     print(
         f"Read {counted(fetched['products'], 'product')} and {counted(fetched['orders'], 'order')}. "
-        f"The catalog has {counted(len(catalog), 'item')}, of which {len(catalog.shelved):,} can be recommended."
+        f"The catalog has {counted(len(catalog), 'item')}, of which {len(catalog.shelf.places):,} can be recommended."
     )
     state = await services.storage.read(connected_shop.sync_state)
     if state is not None and state.webhook_problem is not None:

@@ -50,6 +50,9 @@ async def report_event(storage: Storage, currency: Currency, event: Event, brows
             return _record_from_browser(tx, storage.cache.catalog, currency, event, browser)
         return record_event(tx, storage.cache.catalog, currency, event, storage.cache.counters.half_life_days)
 
+    if event.type not in events.INTEREST:
+        # A line of an item that has just been added would otherwise be lost as unknown.
+        await storage.catalog_is_current()
     return await storage.write(job, brief=True, expect=expect)
 
 

@@ -16,6 +16,7 @@ from cbmr.accounting.bookings import outcome_of
 from cbmr.protocol.decision_log import ItemChange, Log, LoggedDecision, LoggedOrder, LoggedRule, LogHeader, in_time
 from cbmr.store import directory, history, merchandising
 from cbmr.store.database import Database
+from cbmr.store.decision_bodies import body_of
 from cbmr.store.decisions import SHOWING
 from cbmr.store.history import RowPage
 from cbmr.store.items import listed
@@ -114,8 +115,8 @@ def _pages(database: Database, query: Callable[[Connection, Row[Any] | None], Ro
 
 
 def _joined(database: Database, rows: RowPage, as_of: int, secret: bytes) -> Iterator[LoggedDecision]:
-    showings = [from_json(row.showings) for row in rows]
-    refs = [showing["ref"] for each in showings for showing in each]
+    bodies = [body_of(row._mapping) for row in rows]
+    refs = [showing["ref"] for body in bodies for showing in body.showings]
     booked = defaultdict(list)
     with database.read() as connection:
         sighted = {
@@ -125,10 +126,10 @@ def _joined(database: Database, rows: RowPage, as_of: int, secret: bytes) -> Ite
         for first in range(0, len(refs), _REFS_AT_ONCE):
             for booking in history.bookings(connection, refs[first : first + _REFS_AT_ONCE], as_of):
                 booked[booking.ref].append(booking)
-    for row, shown in zip(rows, showings, strict=True):
+    for row, body in zip(rows, bodies, strict=True):
         at = min(row.at, as_of)
-        slots = [pick | {"slot": number} for number, pick in enumerate(from_json(row.picks))]
-        for showing in shown:
+        slots = [pick | {"slot": number} for number, pick in enumerate(body.picks)]
+        for showing in body.showings:
             ref, slot = showing["ref"], slots[showing["pick"]]
             slot |= {name: showing.get(name) for name in ("ref", "seller", "item_id", "title", "price")}
             slot["seen_at"] = at if showing["counted"] else sighted.get((ref, "shown"))
@@ -139,9 +140,9 @@ def _joined(database: Database, rows: RowPage, as_of: int, secret: bytes) -> Ite
                 slot |= _outcomes(showing, sales, as_of)
         shopper = _pseudonym(row.user_id, secret)
         fields = {name: getattr(row, name) for name in ("id", "policy", "catalog", "asker")}
-        fields["replies"] = from_json(row.replies or "[]")
+        fields["replies"] = body.replies
         yield LoggedDecision.model_validate(
-            fields | {"at": at, "shopper": shopper, "request": from_json(row.request), "slots": slots}
+            fields | {"at": at, "shopper": shopper, "request": body.request, "slots": slots}
         )
 
 

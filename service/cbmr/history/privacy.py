@@ -18,6 +18,7 @@ from cbmr.protocol.decision_log import SHOPPER_FIELDS
 from cbmr.protocol.fields import empty
 from cbmr.state.storage import Storage
 from cbmr.store import experiments, learned, shopper_orders, shoppers
+from cbmr.store.decision_bodies import body_of
 from cbmr.store.transaction import Transaction
 
 _AT_ONCE = 200
@@ -86,14 +87,15 @@ def export(connection: Connection, user_id: str) -> ShopperData:
         for each in map(Experiment.of, experiments.listed(connection))
         if (part := parts.get(each.id))
     ]
+    rows = sorted(shoppers.decisions_of(connection, user_id, data.reported_refs), key=lambda row: row.id)
     data.recommendations = [
         ShopperSlate(
             recommendation_id=row.id,
             at=times.to_moment(row.at),
-            request={name: value for name, value in from_json(row.request).items() if name in SHOPPER_FIELDS and value},
-            items=[{name: each[name] for name in ("ref", "seller", "item_id")} for each in from_json(row.showings)],
+            request={name: value for name, value in body.request.items() if name in SHOPPER_FIELDS and value},
+            items=[{name: each[name] for name in ("ref", "seller", "item_id")} for each in body.showings],
         )
-        for row in sorted(shoppers.decisions_of(connection, user_id, data.reported_refs), key=lambda row: row.id)
+        for row, body in zip(rows, (body_of(row._mapping) for row in rows), strict=True)
     ]
     return data
 

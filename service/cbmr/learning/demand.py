@@ -175,6 +175,6 @@ _kept: WeakKeyDictionary[Counters, Demand] = WeakKeyDictionary()
 
 def demand_of(counters: Counters, shelf: Shelf) -> Demand:
     demand = _kept.get(counters)
-    if demand is None or demand._shelf is not shelf or demand.is_stale(counters):
+    if demand is None or demand._shelf.layout is not shelf.layout or demand.is_stale(counters):
         demand = _kept[counters] = Demand(counters, shelf)
     return demand

@@ -56,5 +56,5 @@ def of_sale(trace: Trace, before: SaleOutcome, after: SaleOutcome) -> list[Add]:
 
 
 def shortened(number: float) -> float:
-    """Seven decimals keep a trace short, and are several times as quick to get this way as by `round`."""
-    return int(number * 1e7 + 0.5) / 1e7
+    """Three digits keep a trace short. What they round away is far less than the luck of one sale."""
+    return float(f"{number:.3g}")

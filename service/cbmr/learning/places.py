@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,13 @@ class Within:
         self.size_in_bytes = mask.nbytes + self.places.nbytes + 1000
 
 
+class Vacancies(NamedTuple):
+    """The places whose items have gone off sale since the shelf was built."""
+
+    places: Ints
+    is_on_sale: NDArray[np.bool_]
+
+
 class Eligible:
     """The items that pass a request's filters: a range that many requests share, less the few that this one bars.
 
@@ -55,27 +62,37 @@ class Eligible:
         whole_shelf: bool = False,
         shared: bool = False,
         mask: NDArray[np.bool_] | None = None,
+        vacancies: Vacancies | None = None,
     ) -> None:
         """`range_` ascends. `whole_shelf` says that it holds every place, which spares looking into it.
 
         `shared` says that later requests will bring this very array, so that what follows from it is worth keeping.
         `mask` says for each place on the shelf whether the range holds it, which is quicker than a search.
+        `vacancies` stay in the range, so that a change of stock spoils nothing that was worked out for it.
         """
         self.range, self.whole_shelf, self.shared, self._mask = range_, whole_shelf, shared, mask
+        self._vacancies = vacancies
         self.barred = sorted(set(barred))
         if not whole_shelf and self.barred:
             self.barred = [
                 place for place, kept in zip(self.barred, self.in_range(np.array(self.barred)), strict=True) if kept
             ]
+        self.vacant = 0
+        """How many places of the range are vacant."""
+        if vacancies is not None:
+            self.barred = [place for place in self.barred if vacancies.is_on_sale[place]]
+            self.vacant = len(vacancies.places) if whole_shelf else int(self.in_range(vacancies.places).sum())
 
     def __len__(self) -> int:
-        return len(self.range) - len(self.barred)
+        return len(self.range) - len(self.barred) - self.vacant
 
     def __contains__(self, place: int) -> bool:
         return bool(0 <= place <= self.range[-1] and self.holds(np.array([place]))[0]) if len(self.range) else False
 
     def __getitem__(self, index: int) -> int:
         """The place that would stand at this index of `places`."""
+        if self.vacant:
+            return int(self.places[index])
         for place in self.barred:
             if self.range[index] < place:
                 break
@@ -87,6 +104,8 @@ class Eligible:
             kept = np.not_equal(places, self.barred[0])
         else:
             kept = ~among(places, np.array(self.barred, np.intp))
+        if self._vacancies is not None:
+            kept &= self._vacancies.is_on_sale.take(places)
         return kept if self.whole_shelf else kept & self.in_range(places)
 
     def in_range(self, places: NDArray[Any]) -> NDArray[np.bool_]:
@@ -94,9 +113,16 @@ class Eligible:
 
     def without(self, places: Iterable[int]) -> "Eligible":
         barred = [*self.barred, *places]
-        return Eligible(self.range, barred, whole_shelf=self.whole_shelf, shared=self.shared, mask=self._mask)
+        return Eligible(
+            self.range,
+            barred,
+            whole_shelf=self.whole_shelf,
+            shared=self.shared,
+            mask=self._mask,
+            vacancies=self._vacancies,
+        )
 
     @cached_property
     def places(self) -> Ints:
         """Ascending."""
-        return self.range[self.holds(self.range)] if self.barred else self.range
+        return self.range[self.holds(self.range)] if self.barred or self.vacant else self.range

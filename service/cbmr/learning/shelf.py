@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from copy import copy
+from operator import attrgetter
 from typing import NamedTuple, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from cachetools import FIFOCache
+from numpy.typing import NDArray
 
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.counters import Counters
-from cbmr.learning.places import NOWHERE, Eligible, Within, among
+from cbmr.learning.overlay import Overlay
+from cbmr.learning.places import NOWHERE, Eligible, Vacancies, Within, among
 from cbmr.learning.ruling import NO_RULES, Ruling
 from cbmr.learning.title_matching import Document, TitleIndex
 from cbmr.ledger.commission import covers_commission
@@ -19,6 +23,7 @@ from cbmr.protocol.offers import Rate
 
 # Partners choose the commission rates and the categories, so the cache of what passes both needs a bound.
 _RANGES_CACHED = 32
+_TEXTS = attrgetter("title", "category", "categories", "tags", "brand")
 
 
 class Sellable(Protocol):
@@ -89,8 +94,24 @@ def document_of(item: Sellable) -> Document:
     return item.title or "", " ".join([item.category or "", item.brand or "", *item.categories, *item.tags])
 
 
+def _reads_alike(one: Sellable, other: Sellable) -> bool:
+    return _TEXTS(one) == _TEXTS(other)
+
+
+def _money(item: Sellable) -> tuple[int, int | None]:
+    return item.price, item.cost
+
+
+def _prices_and_costs(items: Sequence[Sellable]) -> tuple[NDArray[np.int64], Floats]:
+    return np.array([item.price for item in items], np.int64), np.array([item.cost for item in items], np.float64)
+
+
 class Shelf:
-    """It never changes: a new catalog makes a new shelf. Prices are positive, in minor units."""
+    """It never changes: a new catalog makes a new shelf. Prices are positive, in minor units.
+
+    `with_changes` makes one that shares most of this one. An item that goes off sale then leaves its place vacant until
+    it returns, and a new or rewritten item gets a place at the end.
+    """
 
     def __init__(
         self,
@@ -100,41 +121,109 @@ class Shelf:
         aliases: Mapping[str, str | None] | None = None,
     ) -> None:
         """Items that are `off_sale` are never shown, but a shopper may be viewing one."""
-        self.items = items
+        self.items = list(items)
         self.ids = [item.id for item in items]
         self.arms = [item_arm(item_id) for item_id in self.ids]
-        self.places = dict(zip(self.ids, range(len(items)), strict=True))
-        self.prices = np.array([item.price for item in items], dtype=np.int64)
-        self.log_prices = np.log(self.prices, dtype=np.float64)
-        self.root_prices = np.sqrt(self.prices, dtype=np.float64)
-        self.costs = np.array([item.cost for item in items], dtype=np.float64)
-        """NaN where it is not known."""
-        self.everything = np.arange(len(items))
-        self.everything.flags.writeable = False
+        self.places: Mapping[str, int] = dict(zip(self.ids, range(len(items)), strict=True))
+        """Of the items that are on sale."""
+        self.homes: Mapping[str, int] = self.places
+        """Likewise, and the vacant place to which an item would return."""
+        self.vacancies: Vacancies | None = None
+        self._set_prices(*_prices_and_costs(items))
         self.typical_price = float(np.median(self.prices)) if items else 1.0
         self.titles: TitleIndex = TitleIndex(list(map(document_of, items)), earlier.titles if earlier else None)
-        self._off_sale, self._aliases = {item.id: item for item in off_sale}, aliases or {}
-        self._index_categories()
+        self._off_sale: Mapping[str, Sellable] = {item.id: item for item in off_sale}
+        self._aliases = aliases or {}
+        self._categories: dict[str, Ints] = {}
+        self._category_numbers: dict[str, int] = {}
+        self.main_categories = np.zeros(0, np.intp)
+        """A number for each item's own `category`, and 0 for none."""
+        self._earlier_numbers: Mapping[Counters, Ints] = {}
+        self._index_from(0)
+
+    def with_changes(
+        self, changed: Iterable[Sellable], deleted: Iterable[str], aliases: Mapping[str, str | None]
+    ) -> "Shelf":
+        """No item may come twice."""
+        new, size = copy(self), len(self.items)
+        new._aliases = aliases
+        altered: dict[int, Sellable] = {}
+        added: list[Sellable] = []
+        off_sale: dict[str, Sellable | None] = dict.fromkeys(deleted)
+        places: dict[str, int | None] = dict.fromkeys(off_sale)
+        for item in changed:
+            if not can_be_shown(item):
+                off_sale[item.id], places[item.id] = item, None
+            elif (home := self.homes.get(item.id)) is not None and _reads_alike(item, self.items[home]):
+                places[item.id] = home
+                if item != self.items[home]:
+                    altered[home] = item
+            else:
+                places[item.id] = size + len(added)
+                added.append(item)
+        # A change of stock, which is the usual one, is spared this copy.
+        if altered or added:
+            new.items = self.items + added
+            for home, item in altered.items():
+                new.items[home] = item
+        new.places, new._off_sale = Overlay(self.places, places), Overlay(self._off_sale, off_sale)
+        taken = [place for place in places.values() if place is not None]
+        is_on_sale = np.ones(len(new.items), np.bool_)
+        if self.vacancies is not None:
+            is_on_sale[self.vacancies.places] = False
+        is_on_sale[[self.homes[item_id] for item_id in places if item_id in self.homes]] = False
+        is_on_sale[taken] = True
+        new.vacancies = None if is_on_sale.all() else Vacancies(np.flatnonzero(~is_on_sale), is_on_sale)
+
+        if added or any(_money(item) != _money(self.items[home]) for home, item in altered.items()):
+            more = 0, len(new.items) - size
+            prices, costs = np.pad(self.prices, more), np.pad(self.costs, more)
+            prices[taken], costs[taken] = _prices_and_costs([new.items[place] for place in taken])
+            new._set_prices(prices, costs)
+        if added:
+            new.ids = self.ids + [item.id for item in added]
+            new.arms = self.arms + [item_arm(item.id) for item in added]
+            new.homes = Overlay(self.homes, {item.id: place for place, item in enumerate(added, size)})
+            new.titles = self.titles.with_more(list(map(document_of, added)))
+            new._earlier_numbers = self._numbers if len(self._numbers) else self._earlier_numbers
+            new._index_from(size)
+        return new
+
+    def _set_prices(self, prices: NDArray[np.int64], costs: Floats) -> None:
+        self.prices = prices
+        self.log_prices = np.log(prices, dtype=np.float64)
+        self.root_prices = np.sqrt(prices, dtype=np.float64)
+        self.costs = costs
+        """NaN where it is not known."""
+        self._ranges: FIFOCache[Hashable, Ints] = FIFOCache(_RANGES_CACHED)
+        self.layout = object()
+        """Shelves that differ only in their vacancies share it, and so can share what is worked out from them."""
+
+    def _index_from(self, first: int) -> None:
+        """Takes in the items from that place on. It replaces what it changes, since an earlier shelf may share it."""
+        self.everything = np.arange(len(self.items))
+        self.everything.flags.writeable = False
         self._numbers: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
         self._places_by_number: WeakKeyDictionary[Counters, Ints] = WeakKeyDictionary()
-        self._ranges: FIFOCache[Hashable, Ints] = FIFOCache(_RANGES_CACHED)
-
-    def _index_categories(self) -> None:
         by_spelling = defaultdict(list)
-        for place, item in enumerate(self.items):
+        for place, item in enumerate(self.items[first:], first):
             if item.category or item.categories:
                 by_spelling[item.category, *item.categories].append(place)
         members: defaultdict[str, list[int]] = defaultdict(list)
-        self._category_numbers: dict[str, int] = {}
-        self.main_categories = np.zeros(len(self.items), np.intp)
-        """A number for each item's own `category`, and 0 for none."""
+        numbers = self._category_numbers = dict(self._category_numbers)
+        self.main_categories = np.pad(self.main_categories, (0, len(self.items) - first))
         for (main, *further), places in by_spelling.items():
             if main:
-                key = category_key(main)
-                self.main_categories[places] = self._category_numbers.setdefault(key, len(self._category_numbers) + 1)
+                self.main_categories[places] = numbers.setdefault(category_key(main), len(numbers) + 1)
             for name in category_names(main, filter(None, further)):
                 members[name] += places
-        self._categories = {name: np.sort(places) for name, places in members.items()}
+        self._categories = self._categories | {
+            name: np.concatenate([self._categories.get(name, NOWHERE), np.sort(places)])
+            for name, places in members.items()
+        }
+
+    def on_sale(self, places: Ints) -> Ints:
+        return places if self.vacancies is None else places[self.vacancies.is_on_sale.take(places)]
 
     def find(self, item_id: str) -> Sellable | None:
         """The item, whether or not it is on sale."""
@@ -171,6 +260,7 @@ class Shelf:
             whole_shelf=len(allowed) == len(self.items),
             shared=only is None,
             mask=within.mask if within is not None and allowed is within.places else None,
+            vacancies=self.vacancies,
         )
 
     def in_category(self, category: str) -> Ints:
@@ -193,7 +283,8 @@ class Shelf:
         """Each item's column in `counters`."""
         numbers = self._numbers.get(counters)
         if numbers is None:
-            numbers = self._numbers[counters] = counters.numbers(self.arms)
+            known = self._earlier_numbers.get(counters, NOWHERE)
+            numbers = self._numbers[counters] = np.concatenate([known, counters.numbers(self.arms[len(known) :])])
         return numbers
 
     def items_in(self, counters: Counters, row: str) -> tuple[Ints, Floats, Floats]:
@@ -206,4 +297,6 @@ class Shelf:
         numbers, bought, expected = counters.row(row)
         places = by_number.take(numbers, mode="clip")
         kept = places >= 0
+        if self.vacancies is not None:
+            kept &= self.vacancies.is_on_sale.take(places)
         return places[kept], bought[kept], expected[kept]

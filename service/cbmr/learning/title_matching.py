@@ -7,7 +7,8 @@ costs more for a larger catalog: it starts from the items that hold the rarest o
 import math
 from array import array
 from collections.abc import Sequence
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 from cachetools import FIFOCache
@@ -24,6 +25,8 @@ Document = tuple[str, str]
 
 # A word is stored as 4 × its number + its role.
 _PRODUCT, _VARIANT, _DESCRIPTION = range(3)
+# As an index, it names the last of the scratch values, which stays 0.
+_NO_WORD = -1
 _ROLE_WEIGHTS = np.array([1.0, 1.0, 0.7], np.float32)
 _PART_WEIGHT = 0.6
 # A bicycle that is tagged "lights" is a poor answer to a search for lights.
@@ -48,7 +51,6 @@ class TitleIndex:
     """It never changes. With `earlier`, only the documents that are new are parsed."""
 
     def __init__(self, documents: Sequence[Document], earlier: "TitleIndex | None" = None) -> None:
-        self._size = size = len(documents)
         if earlier is not None and len(earlier._vocabulary.numbers) > 2 * np.count_nonzero(earlier._holders):
             # Most of its words belong to items that are gone.
             earlier = None
@@ -56,33 +58,57 @@ class TitleIndex:
         known: dict[Document, bytes] = earlier._parsed if earlier else {}
         parsed = [known.get(document) or self._parse(*document) for document in documents]
         self._parsed: dict[Document, bytes] = dict(zip(documents, parsed, strict=True))
-        self._vocabulary.finish()
 
+        self._size = 0
+        self._holders: Ints = np.zeros(0, np.intp)
+        self._rarity = np.zeros(0, np.float32)
+        # The places of the items that hold each word, one word after another.
+        self._places = np.zeros(0, np.int32)
+        # A line for each item, padded with a word that no query has.
+        self._numbers = np.zeros((0, 1), np.int32)
+        self._in_title = np.zeros((0, 1), np.bool_)
+        self._weights = np.zeros((0, 1), np.float32)
+        self.products: Ints = np.zeros(0, np.intp)
+        """A number for each item, which it shares only with other colours and sizes of the same product."""
+        self._append(parsed)
+
+    def with_more(self, documents: Sequence[Document]) -> "TitleIndex":
+        """These take the next places. A word that items hold already keeps its rarity, so their weights stand."""
+        grown = copy(self)
+        grown._vocabulary = Vocabulary(self._vocabulary)
+        grown._append([grown._parse(*document) for document in documents])
+        return grown
+
+    def _append(self, parsed: Sequence[bytes]) -> None:
+        """It replaces arrays and changes none, since an earlier index may share them."""
+        self._vocabulary.finish()
+        first, count, words_known = self._size, len(parsed), len(self._vocabulary.numbers)
+        self._size = size = first + count
         coded = np.frombuffer(b"".join(parsed), np.intc)
         numbers, roles = coded >> 2, coded & 3
-        lengths = np.fromiter(map(len, parsed), np.intp, size) // coded.itemsize
-        places = np.repeat(np.arange(size), lengths)
-        self._holders: Ints = np.bincount(numbers, minlength=len(self._vocabulary.numbers))
-        self._rarity = np.log((size + 2) / (np.maximum(self._holders, 1) + 0.5)).astype(np.float32)
-        # The places of the items that hold each word, one word after another.
-        self._places = (np.sort(numbers.astype(np.intp) * size + places) % max(size, 1)).astype(np.int32)
+        lengths = np.fromiter(map(len, parsed), np.intp, count) // coded.itemsize
+        lines = np.repeat(np.arange(count), lengths)
+
+        new_words = 0, words_known - len(self._holders)
+        held_before, rarity = np.pad(self._holders, new_words), np.pad(self._rarity, new_words)
+        self._holders = held_before + np.bincount(numbers, minlength=words_known)
+        first_rarity = np.log((size + 2) / (np.maximum(self._holders, 1) + 0.5)).astype(np.float32)
+        self._rarity = np.where(held_before > 0, rarity, first_rarity)
+        by_word, line_of = np.divmod(np.sort(numbers.astype(np.intp) * count + lines), max(count, 1))
+        places = (first + line_of).astype(np.int32)
+        self._places = np.insert(self._places, held_before.cumsum()[by_word], places) if first else places
         self._starts = self._holders.cumsum() - self._holders
 
-        # A line for each item, padded with a word that no query has.
-        filled = np.arange(lengths.max(initial=1)) < lengths[:, None]
-        self._numbers = np.full(filled.shape, len(self._holders), np.int32)
-        self._numbers[filled] = numbers
-        self._in_title = np.zeros(filled.shape, np.bool_)
-        self._in_title[filled] = roles != _DESCRIPTION
-        self._weights = np.zeros(filled.shape, np.float32)
-        self._weights[filled] = self._rarity[numbers] * _ROLE_WEIGHTS[roles]
-        self._weights /= np.maximum(np.linalg.norm(self._weights, axis=1, keepdims=True), 1e-6)
+        filled = np.arange(lengths.max(initial=self._numbers.shape[1])) < lengths[:, None]
+        self._numbers = _with_lines(self._numbers, filled, numbers, _NO_WORD)
+        self._in_title = _with_lines(self._in_title, filled, roles != _DESCRIPTION, False)
+        self._weights = _with_lines(self._weights, filled, self._rarity[numbers] * _ROLE_WEIGHTS[roles], 0)
+        self._weights[first:] /= np.maximum(np.linalg.norm(self._weights[first:], axis=1, keepdims=True), 1e-6)
 
-        scrambled = np.random.default_rng(0).integers(1, 2**45, len(self._holders))
-        sums = np.bincount(places, scrambled[numbers] * (roles == _PRODUCT), size).astype(np.intp)
-        self.products: Ints = np.where(sums > 0, sums, -1 - np.arange(size))
-        """A number for each item, which it shares only with other colours and sizes of the same product."""
-        self._scratch = np.zeros(len(self._holders) + 1, np.float32)
+        scrambled = np.random.default_rng(0).integers(1, 2**45, words_known)
+        sums = np.bincount(lines, scrambled[numbers] * (roles == _PRODUCT), count).astype(np.intp)
+        self.products = np.concatenate([self.products, np.where(sums > 0, sums, -1 - np.arange(first, size))])
+        self._scratch = np.zeros(words_known + 1, np.float32)
         self._queries: FIFOCache[Document, TextQuery] = FIFOCache(_QUERIES_KEPT)
 
     def _parse(self, title: str, description: str) -> bytes:
@@ -167,3 +193,11 @@ class TitleIndex:
         found = self._scratch.take(self._numbers.take(places, axis=0))
         self._scratch[numbers] = 0
         return found
+
+
+def _with_lines(table: NDArray[Any], filled: NDArray[np.bool_], values: NDArray[Any], padding: int) -> NDArray[Any]:
+    """The table with more lines below it, which hold the values wherever they are `filled`."""
+    grown = np.full((len(table) + len(filled), filled.shape[1]), padding, table.dtype)
+    grown[: len(table), : table.shape[1]] = table
+    grown[len(table) :][filled] = values
+    return grown

@@ -37,7 +37,7 @@ def _about_its_reach(rule: Rule, shop: Circumstances) -> Iterator[str]:
     on = shop.book.on(shop.shelf)
     if rule.until is not None and rule.until <= shop.now:
         yield "Its time has passed."
-    if rule.items.own and not len(on.places(rule)):
+    if rule.items.own and not len(shop.shelf.on_sale(on.places(rule))):
         yield "It matches none of your products that are on sale now."
         if rule.action == "only":
             yield "So none of your products is shown where it holds."
@@ -45,7 +45,7 @@ def _about_its_reach(rule: Rule, shop: Circumstances) -> Iterator[str]:
         if match.own and (unknown := [name for name in match.ids or () if not shop.has_item(name)]):
             named = ", ".join(f"“{name}”" for name in unknown[:_IDS_NAMED])
             yield f"Your catalog has no {named}{' and more' if len(unknown) > _IDS_NAMED else ''}."
-    if rule.viewing is not None and not len(on.viewed_places(rule)):
+    if rule.viewing is not None and not len(shop.shelf.on_sale(on.viewed_places(rule))):
         yield "No product on sale now is among those that it waits for a shopper to view."
     placement = shop.placements.get(rule.placement or "")
     if rule.placement not in (None, *_USUAL_PLACEMENTS) and placement is None:
@@ -73,7 +73,7 @@ def _about_partners(rule: Rule, shop: Circumstances) -> Iterator[str]:
 
 def _about_other_rules(rule: Rule, shop: Circumstances) -> Iterator[str]:
     on = shop.book.on(shop.shelf)
-    if rule.action not in ("pin", "boost", "only") or not len(mine := on.places(rule)):
+    if rule.action not in ("pin", "boost", "only") or not len(mine := shop.shelf.on_sale(on.places(rule))):
         return
     for other in shop.book.rules:
         if (
@@ -82,7 +82,7 @@ def _about_other_rules(rule: Rule, shop: Circumstances) -> Iterator[str]:
             or not _may_meet(rule, other, shop)
         ):
             continue
-        name, theirs = shop.ids[other.added], on.places(other)
+        name, theirs = shop.ids[other.added], shop.shelf.on_sale(on.places(other))
         if other.action == "pin":
             if (
                 rule.action == "pin"

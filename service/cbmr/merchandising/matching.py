@@ -69,7 +69,7 @@ class ShelfIndex:
         if not match.own:
             return NOWHERE
         finders: dict[str, Callable[[str], Iterable[int]]] = {
-            "ids": lambda name: [shelf.places[name]] if name in shelf.places else NOWHERE,
+            "ids": lambda name: [shelf.homes[name]] if name in shelf.homes else NOWHERE,
             "categories": shelf.in_category,
             "tags": lambda name: self._tags.get(name, NOWHERE),
             "brands": lambda name: self._brands.get(name, NOWHERE),

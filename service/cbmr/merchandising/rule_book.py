@@ -96,7 +96,7 @@ class RuleBook:
         return Applied(ruling, offers)
 
     def on(self, shelf: Shelf) -> "_OnShelf":
-        if self._on is None or self._on.shelf is not shelf:
+        if self._on is None or self._on.shelf.layout is not shelf.layout:
             self._on = _OnShelf(shelf)
         return self._on
 
@@ -142,7 +142,7 @@ def _concerns(rule: Rule, placement: str | None, askers: frozenset[str | None] |
 
 
 class _OnShelf:
-    """What has been worked out for one version of the catalog."""
+    """What has been worked out for one layout of the shelf. Its places include those that are vacant."""
 
     def __init__(self, shelf: Shelf) -> None:
         self.shelf, self.index = shelf, ShelfIndex(shelf)

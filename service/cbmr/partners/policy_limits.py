@@ -30,7 +30,9 @@ class PolicyLimits:
         partners = [
             PartnerOption(name, Worth(1, 0), each.relay) for name, each in terms.items() if each.earn is not None
         ]
-        return self._policy.notices(len(self._cache.catalog.shelved), partners, self._cache.directory.preferences.slots)
+        return self._policy.notices(
+            len(self._cache.catalog.shelf.places), partners, self._cache.directory.preferences.slots
+        )
 
 
 class PolicyLimitsMonitor:
@@ -49,7 +51,7 @@ class PolicyLimitsMonitor:
                 log.warning(" ".join(lines))
 
     def _versions(self) -> tuple[int, int]:
-        return self._cache.clock.catalog, self._cache.clock.directory
+        return self._cache.catalog.version, self._cache.clock.directory
 
     def _lines(self) -> list[str]:
         try:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Annotated, Literal, NotRequired, Self, TypedDict
+from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
@@ -189,10 +189,10 @@ class LoggedRequest(_Record):
     holdout: bool = False
     erased: bool = False
 
-    def stored(self) -> str:
-        """As JSON for the database, without the fields that few requests use."""
+    def stored(self) -> dict[str, Any]:
+        """For the database, without the fields that few requests use."""
         rare = ("capped", "holdout_share", "holdout", "erased")
-        return self.model_dump_json(exclude={name for name in rare if not getattr(self, name)})
+        return self.model_dump(exclude={name for name in rare if not getattr(self, name)})
 
 
 SHOPPER_FIELDS = ("context", "exclude_own", "exclude", "only", "category", "cart", "recent")

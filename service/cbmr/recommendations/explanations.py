@@ -45,7 +45,7 @@ def preview(policy: Policy, query: SlateQuery, snapshot: Snapshot, rng: np.rando
     )
     return [
         PreviewSlot(
-            item=None if arm.partner else snapshot.catalog.shelved[arm.place],
+            item=None if arm.partner else snapshot.catalog.at(arm.place),
             partner=arm.partner,
             phase=slate.picks[pick].phase if slate.picks[pick].arm == arm else "exploit",
             why=[] if arm.partner else next(reasons),

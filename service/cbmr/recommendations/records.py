@@ -82,7 +82,7 @@ def decision_of(
     for slot, trace in zip(slate.slots, slate.teaching.traces, strict=True):
         offer: Offer | OwnOffer
         if (partner := slot.arm.partner) is None:
-            offer = OwnOffer.of(catalog.shelved[slot.arm.place], next(free_refs), own, query.attribution_days)
+            offer = OwnOffer.of(catalog.at(slot.arm.place), next(free_refs), own, query.attribution_days)
         else:
             offer = offers[partner][slot.arm.place]
         pick = slate.picks[slot.pick]

@@ -14,7 +14,10 @@ from cbmr.state.directory import Directory
 from cbmr.store import items, learned
 from cbmr.store.directory import Identity
 from cbmr.store.learned import Lesson
-from cbmr.store.transaction import Clock
+from cbmr.store.transaction import Clock, read_clock
+
+# More changes than this are read aside, since a commit waits while these are.
+_FEW_CHANGES = 300
 
 
 @dataclass(slots=True)
@@ -25,16 +28,11 @@ class CacheUpdate:
     """
 
     clock: Clock
-    catalog: Catalog
     directory: Directory
     counters: Counters
     lessons: Sequence[Lesson]
-    changed_items: Sequence[StoredItem] | None = None
-
-    def build_catalog(self) -> None:
-        """This is slow for a large catalog, so it waits until the database's lock is released."""
-        if self.changed_items is not None:
-            self.catalog, self.changed_items = self.catalog.updated(self.clock.catalog, self.changed_items), None
+    changed_items: tuple[Catalog, Sequence[StoredItem]] | None = None
+    """A version of the catalog and the changes to it, if those are few."""
 
 
 class Snapshot(NamedTuple):
@@ -60,7 +58,7 @@ class Cache:
         """
         self._identity, self._half_life_days, self._fixed = identity, half_life_days, fixed
         self.clock = Clock(0, 0, 0, 0, clock.directory)
-        self.catalog = Catalog(0, {})
+        self.catalog = current_catalog(connection, Catalog(0, {}))
         self.directory = Directory(connection, identity, fixed)
         self.counters = Counters()
         if half_life_days is not None:
@@ -71,12 +69,11 @@ class Cache:
         return Snapshot(self.catalog, self.directory, self.counters)
 
     def read_update(self, connection: Connection, clock: Clock) -> CacheUpdate:
-        update = CacheUpdate(clock, self.catalog, self.directory, self.counters, [])
-        if clock.catalog != self.catalog.version:
-            # A lower version means that the database was restored from a backup.
-            if clock.catalog < self.catalog.version:
-                update.catalog = Catalog(0, {})
-            update.changed_items = list(items.changed_since(connection, update.catalog.version))
+        update = CacheUpdate(clock, self.directory, self.counters, [])
+        # While the cache knows its catalog to be behind, that is being built anew.
+        if self.clock.catalog == (catalog := self.catalog).version < clock.catalog:
+            changes = list(items.changed_since(connection, catalog.version, _FEW_CHANGES + 1))
+            update.changed_items = (catalog, changes) if len(changes) <= _FEW_CHANGES else None
         if clock.directory != self.clock.directory:
             update.directory = Directory(connection, self._identity, self._fixed)
         # Counters keep the name of every arm that they have met. Rebuilt, they keep only those that they hold.
@@ -89,12 +86,21 @@ class Cache:
         return update
 
     def apply(self, update: CacheUpdate) -> None:
-        update.build_catalog()
-        self.clock, self.catalog, self.directory, self.counters = (
-            update.clock,
-            update.catalog,
-            update.directory,
-            update.counters,
-        )
+        """Afterwards the catalog may be behind the clock. `current_catalog` then makes the next."""
+        self.clock, self.directory, self.counters = update.clock, update.directory, update.counters
+        if update.changed_items is not None and update.changed_items[0] is self.catalog:
+            patched = self.catalog.patched(update.clock.catalog, update.changed_items[1])
+            self.catalog = self.catalog if patched is None else patched
         for lesson in update.lessons:
             lesson.apply_to(self.counters)
+
+
+def current_catalog(connection: Connection, known: Catalog) -> Catalog:
+    """This is slow for a large catalog, so it takes no lock, and requests meanwhile get the version that is known."""
+    if (version := read_clock(connection).catalog) == known.version:
+        return known
+    # A lower version means that the database was restored from a backup.
+    base = known if version > known.version else Catalog(0, {})
+    changes = list(items.changed_since(connection, base.version))
+    patched = base.patched(version, changes) if len(changes) <= _FEW_CHANGES else None
+    return base.updated(version, changes) if patched is None else patched

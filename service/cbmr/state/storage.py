@@ -8,6 +8,8 @@ that queue, a batch at a time:
 2. After the commit, the event loop applies both to the cache.
 3. Only then does each caller get its result. So what was answered is committed, and the next request sees it.
 
+A catalog that has to be built anew is the exception. That happens aside, and brief jobs do not wait for it.
+
 If a job raises, the transaction rolls back and each half of the batch is tried again, until the faulty job stands
 alone. A job may therefore run more than once, and must change nothing outside its transaction.
 """
@@ -15,6 +17,7 @@ alone. A job may therefore run more than once, and must change nothing outside i
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import Context
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -23,7 +26,7 @@ from sqlalchemy import Connection
 
 from cbmr import limits, times
 from cbmr.errors import Unavailable
-from cbmr.state.cache import Cache, CacheUpdate
+from cbmr.state.cache import Cache, CacheUpdate, current_catalog
 from cbmr.store import learned
 from cbmr.store.database import Database
 from cbmr.store.learned import Checkpoint, Lesson
@@ -64,6 +67,7 @@ class Storage:
         self._waiting: list[_WaitingJob] = []
         self._draining: asyncio.Task[None] | None = None
         self._committing: list[_WaitingJob] = []
+        self._building: asyncio.Task[None] | None = None
         self._stalled = False
         self._failing = False
 
@@ -89,6 +93,8 @@ class Storage:
         `brief` promises that the job is quick, so that PostgreSQL may cut off a worker that freezes in it.
         `expect` names rows that the job may read, so that those of a whole batch are fetched together.
         """
+        if not brief:
+            await self.catalog_is_current()
         self._require_answering()
         if len(self._waiting) >= limits.WAITING_WRITES:
             raise Unavailable("too many requests are waiting for the database")
@@ -96,17 +102,28 @@ class Storage:
         self._waiting.append(_WaitingJob(job, future, brief, expect))
         if self._draining is None or self._draining.done():
             self._draining = asyncio.create_task(self._drain(), context=Context())
-        return await future
+        result = await future
+        if not brief:
+            # The job is committed whatever becomes of the cache.
+            with suppress(Unavailable):
+                await self.catalog_is_current()
+        return result
 
     async def refresh(self) -> None:
         """Updates the cache with what other processes have written."""
-        self._require_answering()
-        async with self._turn:
-            await self._apply(await self._on_thread(self._read_update))
+        await self._read_changes()
+        await self.catalog_is_current()
+
+    async def catalog_is_current(self) -> None:
+        """Returns once the catalog holds every change that this worker has heard of."""
+        # A build that is under way may have begun before the last change.
+        for _ in range(2):
+            if (building := self._build_catalog_if_behind()) is not None:
+                await asyncio.shield(building)
 
     async def check(self) -> None:
         """Raises unless the database can be used. After a failed write, only a write shows that."""
-        await (self.write(Transaction.directory_changed) if self._failing else self.refresh())
+        await (self.write(Transaction.directory_changed, brief=True) if self._failing else self._read_changes())
 
     async def checkpoint(self) -> None:
         """Stores the learned sums and drops the lessons behind them, which keeps start-up short."""
@@ -118,6 +135,8 @@ class Storage:
     async def close(self) -> None:
         if self._draining is not None:
             await self._draining
+        if self._building is not None:
+            await asyncio.wait([self._building])
         self._thread.shutdown()
         self.database.close()
 
@@ -152,17 +171,37 @@ class Storage:
             return
         self._failing = False
         try:
-            await self._apply(update)
+            self._apply(update)
         finally:
             # The jobs are committed whatever becomes of the cache, and must not run again.
             for each, result in zip(batch, results, strict=True):
                 if not each.future.done():
                     each.future.set_result(result)
 
-    async def _apply(self, update: CacheUpdate) -> None:
-        if update.changed_items is not None:
-            await asyncio.get_running_loop().run_in_executor(self._thread, update.build_catalog)
+    async def _read_changes(self) -> None:
+        self._require_answering()
+        async with self._turn:
+            self._apply(await self._on_thread(self._read_update))
+
+    def _apply(self, update: CacheUpdate) -> None:
         self.cache.apply(update)
+        self._build_catalog_if_behind()
+
+    def _build_catalog_if_behind(self) -> asyncio.Task[None] | None:
+        cache = self.cache
+
+        async def build() -> None:
+            known = cache.catalog
+            built = await self.read(partial(current_catalog, known=known))
+            cache.catalog = built if cache.catalog is known else cache.catalog
+
+        if cache.catalog.version == cache.clock.catalog:
+            return None
+        if self._building is None or self._building.done():
+            self._building = asyncio.create_task(build(), context=Context())
+            # The next refresh tries again, and reports a failure.
+            self._building.add_done_callback(lambda task: task.cancelled() or task.exception())
+        return self._building
 
     async def _on_thread(self, work: Callable[[], Result]) -> Result:
         loop = asyncio.get_running_loop()

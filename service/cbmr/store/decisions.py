@@ -7,7 +7,6 @@ from operator import attrgetter
 from typing import Any, Literal, NamedTuple, get_args
 
 from pydantic import TypeAdapter
-from pydantic_core import from_json
 from sqlalchemy import select
 
 from cbmr.durations import DAY_MS
@@ -16,8 +15,9 @@ from cbmr.protocol.contracts import RETURNS_DAYS
 from cbmr.protocol.decision_log import LoggedPick, LoggedReply, LoggedRequest
 from cbmr.protocol.offers import Rate
 from cbmr.store import tables
+from cbmr.store.decision_bodies import Body, body_of, columns_of
 from cbmr.store.rows import Rows, Source, rows_of
-from cbmr.store.sql import Row, json_text
+from cbmr.store.sql import Row
 from cbmr.store.transaction import Transaction
 
 _ID_CHARS = 28
@@ -126,9 +126,9 @@ class DecisionRow(NamedTuple):
 def row_of(decision: StoredDecision) -> DecisionRow:
     row = decision._asdict()
     row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
-    row["request"], row["picks"] = decision.request.stored(), json_text(decision.picks)
-    row["showings"] = json_text([_stored(showing) for showing in decision.showings])
-    row["replies"] = _REPLIES.dump_json(decision.replies, exclude_defaults=True).decode() if decision.replies else None
+    replies = _REPLIES.dump_python(decision.replies, exclude_defaults=True) if decision.replies else []
+    picks: list[Any] = decision.picks
+    row |= columns_of(row, Body(decision.request.stored(), picks, list(map(_stored, decision.showings)), replies))
     return DecisionRow(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
 
 
@@ -177,7 +177,7 @@ def find_showing(source: Source, ref: str) -> Showing | None:
 
 def _showing_in(rows: Rows, decision_id: str, ref: str) -> Showing | None:
     if (row := rows.get(tables.decisions, decision_id)) is not None:
-        for stored in from_json(row["showings"]):
+        for stored in body_of(row).showings:
             if stored["ref"] == ref:
                 if stored.get("asker"):
                     stored["asker"]["voucher"] = row["voucher"]

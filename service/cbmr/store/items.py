@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from pydantic_core import from_json
-from sqlalchemy import BigInteger, Connection, func, literal, select
+from sqlalchemy import BigInteger, ColumnElement, Connection, func, literal, select
 
 from cbmr.protocol.items import StoredItem
 from cbmr.store import tables
@@ -16,8 +16,8 @@ _CHUNK = 5000
 _SELECT = select(*(tables.items.c[name] for name in StoredItem._fields))
 
 
-def _read(connection: Connection, *conditions: object) -> Iterator[StoredItem]:
-    for row in connection.execute(_SELECT.where(*conditions)):  # type: ignore[arg-type]
+def _read(connection: Connection, condition: ColumnElement[bool], most: int | None = None) -> Iterator[StoredItem]:
+    for row in connection.execute(_SELECT.where(condition).limit(most)):
         aliases, deleted, tags, brand, categories, related, cost = row[7:]
         details = listed(tags), brand, listed(categories), listed(related), cost
         yield StoredItem._make((*row[:7], [] if aliases == "[]" else from_json(aliases), deleted, *details))
@@ -42,8 +42,8 @@ def _row(item: StoredItem, version: int) -> tuple[object, ...]:
     )
 
 
-def changed_since(connection: Connection, version: int) -> Iterator[StoredItem]:
-    return _read(connection, tables.items.c.version > version)
+def changed_since(connection: Connection, version: int, most: int | None = None) -> Iterator[StoredItem]:
+    return _read(connection, tables.items.c.version > version, most)
 
 
 def find(connection: Connection, ids: Sequence[str]) -> dict[str, StoredItem]:

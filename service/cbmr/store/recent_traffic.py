@@ -6,6 +6,7 @@ from pydantic_core import from_json
 from sqlalchemy import Connection, func, select
 
 from cbmr.store import decisions, tables
+from cbmr.store.decision_bodies import body_of
 
 _DECISIONS, _EVENTS = tables.decisions, tables.events
 
@@ -18,9 +19,9 @@ class Purchase(NamedTuple):
 
 def viewed_items(connection: Connection, since: int, most: int) -> list[str]:
     """What own shoppers were looking at, among the last `most` decisions."""
-    latest = select(_DECISIONS.c.asker, _DECISIONS.c.request).where(_DECISIONS.c.id >= decisions.first_id(since))
-    rows = connection.execute(latest.order_by(_DECISIONS.c.id.desc()).limit(most))
-    contexts = (from_json(request).get("context") or {} for asker, request in rows if asker is None)
+    latest = select(_DECISIONS).where(_DECISIONS.c.id >= decisions.first_id(since))
+    rows = connection.execute(latest.order_by(_DECISIONS.c.id.desc()).limit(most)).mappings()
+    contexts = (body_of(row).request.get("context") or {} for row in rows if row["asker"] is None)
     return [context["item"] for context in contexts if context.get("item")]
 
 

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pydantic_core import from_json
 from sqlalchemy import Connection, Row, select
 
 from cbmr.protocol.decision_log import ERASED_FIELDS
 from cbmr.store import decisions, sales, tables
+from cbmr.store.decision_bodies import body_of, columns_of
 from cbmr.store.events import INTEREST
-from cbmr.store.sql import json_text
 from cbmr.store.transaction import Transaction
 
 _DECISIONS, _EVENTS = tables.decisions, tables.events
@@ -34,12 +33,10 @@ def decisions_of(connection: Connection, user_id: str, refs: Sequence[str]) -> I
 def erase_decisions(tx: Transaction, ids: Sequence[str]) -> None:
     """The showings stay, so that their refs still earn commission. Traces name feature values, so they go."""
     for row in tx.connection.execute(select(_DECISIONS).where(_DECISIONS.c.id.in_(ids))).all():
-        showings = [showing | {"trace": [], "shown_to": None} for showing in from_json(row.showings)]
-        change = {
-            "user_id": None,
-            "request": json_text(from_json(row.request) | ERASED_FIELDS),
-            "showings": json_text(showings),
-        }
+        body = body_of(row._mapping)
+        showings: list[dict[str, Any]] = [showing | {"trace": [], "shown_to": None} for showing in body.showings]
+        erased = body._replace(request=body.request | ERASED_FIELDS, showings=showings)
+        change = {"user_id": None, **columns_of(row._mapping, erased)}
         tx.connection.execute(_DECISIONS.update().where(_DECISIONS.c.id == row.id), change)
         erase_sales(tx, [showing["ref"] for showing in showings])
 

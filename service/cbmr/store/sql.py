@@ -103,7 +103,7 @@ def _sources(
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         some = rows[start : start + _ROWS_AT_ONCE]
         if unpacking:
-            yield unpacking, (json_text(some),)
+            yield unpacking, (to_json(some, bytes_mode="hex").decode(),)
         else:
             marks = f"({', '.join([mark] * len(names))})"
             yield "VALUES " + ", ".join([marks] * len(some)), tuple(chain.from_iterable(some))
@@ -112,9 +112,13 @@ def _sources(
 @cache
 def _unpacking(table: Table, names: tuple[str, ...]) -> str | None:
     kinds = [table.c[name].type for name in names]
-    if any(isinstance(kind, LargeBinary) for kind in kinds):
+    # The learner's sums are so long that they are quicker to send as they are.
+    if "sums" in names:
         return None
-    columns = ", ".join(f"(r ->> {place})::{kind}" for place, kind in enumerate(kinds))
+    columns = ", ".join(
+        f"decode(r ->> {place}, 'hex')" if isinstance(kind, LargeBinary) else f"(r ->> {place})::{kind}"
+        for place, kind in enumerate(kinds)
+    )
     return f"SELECT {columns} FROM jsonb_array_elements(%s::jsonb) r"
 
 

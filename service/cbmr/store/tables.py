@@ -177,6 +177,8 @@ decisions = Table(
     _text("voucher", nullable=True),
     # What each partner that was asked had to offer. Null if none was asked.
     _text("replies", nullable=True),
+    # The four JSON columns in one, as decision_bodies.py packs them. They are then empty. Null in early rows.
+    Column("packed", LargeBinary),
 )
 
 # An own ref starts with its decision's id. A ref that a partner chose needs this table.

@@ -146,7 +146,7 @@ def find_candidates(visit: Visit, rng: np.random.Generator) -> Ints:
     places = places[eligible.holds(places)]
     if len(places) < 2 * request.slots:
         # The request bars most of what the sources found. Of so many by lot, enough are sure to be eligible.
-        more = rng.choice(eligible.range, 2 * request.slots + len(eligible.barred), replace=False)
+        more = rng.choice(eligible.range, 2 * request.slots + len(eligible.barred) + eligible.vacant, replace=False)
         places = distinct(np.concatenate([places, more[eligible.holds(more)][: 2 * request.slots]]))
     return places
 

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from cbmr.learning.counter_rows import Floats
+from cbmr.learning.shelf import Shelf
 from cbmr.learning.slate import Arm
 
 # Each has its own numbers, so that one that takes more of them leaves the others' as they were.
@@ -36,8 +37,9 @@ class Luck:
         return self._generator
 
 
-def noise_of(arms: Sequence[Arm], draws: int, rng: np.random.Generator) -> Floats:
-    """Standard normal, with a line for each draw. An arm's noise is the same whichever other arms are ranked."""
-    keys = [place + 1 + (0 if partner is None else zlib.crc32(partner.encode()) << 21) for place, partner in arms]
+def noise_of(shelf: Shelf, arms: Sequence[Arm], draws: int, rng: np.random.Generator) -> Floats:
+    """Standard normal, with a line for each draw. An arm's noise follows its name, whatever its place or its rivals."""
+    names = (shelf.arms[place] if partner is None else f"p{place}:{partner}" for place, partner in arms)
+    keys = [2 * zlib.crc32(name.encode(errors="replace")) + 1 for name in names]
     hashes = np.multiply.outer(rng.bit_generator.random_raw(draws), np.array(keys, np.uint64))
     return _NORMALS.take((hashes >> np.uint64(48)).view(np.int64))

@@ -32,7 +32,7 @@ class Model:
     def step(self, x: Floats, score: float, expected: float) -> Step:
         """`score` is weights · x. `expected` is the sales expected of this showing, with every correction."""
         rounded = (np.rint(x * 100) / 100).tolist()
-        return self.row, rounded, [round(expected * (score - 1), 6), round(expected, 6)], "damped"
+        return self.row, rounded, [float(f"{expected * (score - 1):.4g}"), float(f"{expected:.4g}")], "damped"
 
 
 OWN_SHOPPERS = Model(FADING + "model 1", features.FEATURES)

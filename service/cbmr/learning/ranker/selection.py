@@ -70,7 +70,7 @@ def draw_slates(
         noise = np.concatenate([noise, doubts * boldness.offer_noise])
 
     # Scores are negated, so that an ascending sort puts the best first.
-    costs = noise_of(arms, DRAWS + 1, rng)
+    costs = noise_of(request.shelf, arms, DRAWS + 1, rng)
     costs[-1] = 0
     costs *= noise * (1 - reliance) + _LEAST_NOISE * reliance
     costs -= means

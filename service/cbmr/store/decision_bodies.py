@@ -1,0 +1,90 @@
+"""The body of a logged decision, and how it is packed into a fifth of its size.
+
+A packed body is the byte 1, a byte that counts its own refs, the random parts of those as bytes, and then raw deflate
+of a JSON list: the request, the picks, the showings and the replies. What a showing would repeat of its decision is
+left out, and the words that all decisions share stand once, in the dictionary below. All this is stored data: another
+dictionary needs another first byte.
+"""
+
+import re
+import zlib
+from base64 import urlsafe_b64decode, urlsafe_b64encode
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from pydantic_core import from_json, to_json
+
+_FORMAT = b"\x01"
+_SECRET_CHARS = 22
+_IS_SECRET = re.compile(f"[A-Za-z0-9_-]{{{_SECRET_CHARS}}}").fullmatch
+_RAW_WINDOW_BITS, _LEVEL, _MEMORY_LEVEL = -13, 6, 5
+_DICTIONARY = (
+    rb'"holdout_share":"holdout":true,"variant":"erased":true"reciprocal":true,"hidden_categories":["capped":[{"fixed":'
+    rb'"asker":{"contract":"supplier":{"contract":"","partner":"","rates":[{"fixed":0,"per_million":}],"trusted":false},'
+    rb'"title":"[{"partner":"","offers":[{"seller":"","item_id":"","title":"","price":}],"ranked":2}]"fallback":"short"'
+    rb'{"phase":"train","probability":"partner":"","offer":0}{"earn":{"fixed":0,"per_million":},"relays":false}'
+    rb'["~model 1 of offers",[1.0,["~model 1 for partners",[1.0,"damped_paid"],"units"],"once"],'
+    rb'"pinned":true"shown_to":["'
+    rb'["~placements","product","^placement\u001fcart","cart":["recent":["kind":"together","rules":"placement":"product"'
+    rb'"deferred":true,"counted":false,{"phase":"explore","probability":0.'
+    rb'[{"context":{"item":null,"query":null,"features":{}},"slots":4,"partner_slots":2,"exclude_own":[],"exclude":[],'
+    rb'"only":null,"category":null,"deferred":false,"partners":{},"path":[],"upstream":[],"vector":null,"seed":},'
+    rb'[{"phase":"exploit","probability":0.99001,"item":"'
+    rb'"}],[{"pick":0,"seller":"","price":,"counted":true,"trace":[["~slot","0",0.0,"damped"],'
+    rb'[["^arm","^in\u001f","^is\u001f","^viewing\u001f\u001f"],"i",[0.0],"damped"],'
+    rb'["~model 1",[1.0,0.0,0.0,0.0,0.0,0.0,0.0,0.0,0.0,0.0,0.0],[-0.],"damped"],'
+    rb'[["~carts and views","*views"],"i",1.0,"none"],["~carts and views","all",1.0,"none"]]'
+    rb'},{"pick":1,},{"pick":2,},{"pick":3,}],[]]'
+)
+
+
+class Body(NamedTuple):
+    """Each part as JSON gives it."""
+
+    request: dict[str, Any]
+    picks: list[dict[str, Any]]
+    showings: list[dict[str, Any]]
+    replies: list[dict[str, Any]]
+
+
+def body_of(row: Mapping[Any, Any]) -> Body:
+    """Takes a row of `decisions`, packed or not."""
+    if row["packed"] is None:
+        return Body(*(from_json(row[name] or "[]") for name in Body._fields))
+    request, picks, short, replies = from_json(unpacked(row["packed"]))
+    showings = [_of_decision(row, picks, each) | each for each in short]
+    secrets = urlsafe_b64encode(row["packed"][2 : _start_of_deflate(row["packed"])]).decode()
+    for number, showing in enumerate([each for each in showings if "ref" not in each]):
+        showing["ref"] = row["id"] + secrets[number * _SECRET_CHARS : (number + 1) * _SECRET_CHARS]
+    return Body(request, picks, showings, replies)
+
+
+def columns_of(row: Mapping[Any, Any], body: Body) -> dict[str, Any]:
+    """The columns that hold the body, for a row whose id and times are given."""
+    short, secrets = [], []
+    for showing in body.showings:
+        usual = _of_decision(row, body.picks, showing)
+        short.append(kept := {name: value for name, value in showing.items() if usual.get(name, ...) != value})
+        if kept["ref"].startswith(row["id"]) and _IS_SECRET(kept["ref"], len(row["id"])):
+            secrets.append(kept.pop("ref")[len(row["id"]) :])
+    # Base64 comes in fours. Among the JSON, its letters would also lengthen the codes of all digits.
+    head = _FORMAT + bytes([len(secrets)]) + urlsafe_b64decode("".join(secrets) + "AA" * (len(secrets) % 2))
+    packer = zlib.compressobj(_LEVEL, zlib.DEFLATED, _RAW_WINDOW_BITS, _MEMORY_LEVEL, zdict=_DICTIONARY)
+    packed = head + packer.compress(to_json(body._replace(showings=short))) + packer.flush()
+    return {"request": "", "picks": "", "showings": "", "replies": None, "packed": packed}
+
+
+def unpacked(packed: bytes) -> bytes:
+    """The JSON, without the own refs."""
+    assert packed[:1] == _FORMAT, "a release that packs otherwise comes with a migration, which this one would refuse"
+    return zlib.decompressobj(_RAW_WINDOW_BITS, zdict=_DICTIONARY).decompress(packed[_start_of_deflate(packed) :])
+
+
+def _start_of_deflate(packed: bytes) -> int:
+    return 2 + 3 * -(-packed[1] * _SECRET_CHARS // 4)
+
+
+def _of_decision(row: Mapping[Any, Any], picks: list[dict[str, Any]], showing: Mapping[str, Any]) -> dict[str, Any]:
+    """What a showing has unless it says otherwise."""
+    item_id = picks[showing["pick"]].get("item") if showing["pick"] < len(picks) else None
+    return {"decision": row["id"], "at": row["at"], "expires_at": row["expires_at"], "item_id": item_id}

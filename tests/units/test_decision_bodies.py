@@ -1,0 +1,39 @@
+"""A packed decision gives back what went in, today and in every later release."""
+
+import pytest
+
+from cbmr.store.decision_bodies import Body, body_of, columns_of
+
+ROW = {"id": "01a2a991d58cae786fba71cb035d", "at": 5, "expires_at": 9}
+SECRETS = ["RTwW1t643lAZe1khcjby-_", "Xi0co8KyIetVexe2LkeDI0", "TmjkK1s9bnUiRYDJPHtXyQ"]
+
+
+def body(refs):
+    picks = [{"phase": "exploit", "probability": 0.25, "item": "Größe 😀"}, {"partner": "teas", "offer": 0}]
+    usual = {"decision": ROW["id"], "at": 5, "seller": "shop", "trace": [["~slot", "0", 0.0853, "damped"]]}
+    showings = [
+        usual | {"ref": ref, "pick": number % 2, "item_id": [picks[0]["item"], None, "spare"][number % 3]}
+        for number, ref in enumerate(refs)
+    ]
+    showings = [each | {"expires_at": 9 - each["pick"]} for each in showings]
+    return Body({"context": {"query": "mug"}, "slots": 4}, picks, showings, [{"partner": "teas", "offers": []}])
+
+
+OWN = [ROW["id"] + each for each in SECRETS]
+MIXED = ["a-partners-ref", OWN[0], ROW["id"] + "short", *OWN[1:]]
+
+
+@pytest.mark.parametrize("refs", [[], OWN[:1], OWN[:2], MIXED, OWN * 16])
+def test_packing_loses_nothing(refs):
+    assert body_of(ROW | columns_of(ROW, body(refs))) == body(refs)
+
+
+def test_a_body_that_was_stored_in_the_first_format_still_reads():
+    stored = bytes.fromhex(
+        "0103453c16d6deb8de50197b59217236f2fbf5e2d1ca3c2b221eb557b17b62e47832344e68e42b5b3d6e75224580c93c7b57c9000043"
+        "4d77d0b4a6945b9aae8494bc888b4523537814ba171dde76787eaac287f9331a94c096c24b9392d4c462e412051cd7f0280666e30225"
+        "dcd169616a8c083a5009979a062aaa756109541724a0034b3a208bc93519167a20ef6602335c7c2230802c283111e25603c344a3444b"
+        "4bc314538be4c454730bb3b4a44473c3e4240363d31448c1ac8348f98832beb80054eb51c54308435162898a3ec5743fa84880e66aac"
+        "090154bdc5d6c6c60200"
+    )
+    assert body_of(ROW | {"packed": stored}) == body(MIXED)
