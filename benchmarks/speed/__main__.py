@@ -8,7 +8,9 @@ import random
 import shutil
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from statistics import median
 
 import httpx
@@ -16,13 +18,14 @@ from joserfc.jwk import ECKey
 
 from benchmarks.replay_scale import fill
 from benchmarks.speed import changes, servers
-from benchmarks.speed.capacity import costs
+from benchmarks.speed.capacity import costs, frozen_in_a_write
 from benchmarks.speed.load import Load, drive, in_turns
 from benchmarks.speed.servers import Server, Shop
 from benchmarks.speed.world import world_of
 from benchmarks.verdicts import judge
 
 DEADLINE_MS = 150
+_OF_EMPTY = {"SQLite": 0.33, "PostgreSQL": 0.28}
 _RECORDED = '"status":"recorded","ignored":[]'
 
 
@@ -51,7 +54,7 @@ class Run:
         every = baselines | shops
         figures = self.measure({name: (each, shops["SQLite"].slates(each.url)) for name, each in every.items()})
         for name in shops:
-            yield f"/recommend on {name} / the empty route", figures[name].rate / figures["empty"].rate, 0.25
+            yield f"/recommend on {name} / the empty route", figures[name].rate / figures["empty"].rate, _OF_EMPTY[name]
             yield f"/recommend on {name} / Vowpal Wabbit", figures[name].rate / figures["vowpal_wabbit"].rate, 10
         yield clean(figures)
 
@@ -189,6 +192,26 @@ class Run:
             slowest = max(slowest, time.perf_counter() - changed)
         yield "2 s / the longest that a change took to reach the other replica", 2 / slowest, 1
 
+    def frozen(self):
+        """The third replica is stopped in a purchase, with the write lock."""
+        url = servers.postgresql(self.stack)
+        victim = self.shop(database_url=url)
+        others = [Shop(self.stack, world_of(1000), database_url=url).start() for _ in range(2)]
+        loads = [each.slates(connections=8) for each in others]
+
+        def worst_p99():
+            with ThreadPoolExecutor() as pool:
+                return max(each.p99_ms for each in pool.map(partial(drive, seconds=4), loads))
+
+        worst_p99()
+        usual, stalled = [], []
+        for _ in range(self.rounds):
+            usual.append(worst_p99())
+            with frozen_in_a_write(victim, url):
+                stalled.append(worst_p99())
+        print(f"The others' p99: {median(usual):.0f} ms, and {median(stalled):.0f} ms with one replica frozen")
+        yield "twice the others' p99 / that with one replica frozen", 2 * median(usual) / median(stalled), 1
+
 
 PARTS = (
     "recommend",
@@ -202,6 +225,7 @@ PARTS = (
     "log",
     "connections",
     "capacity",
+    "frozen",
 )
 
 

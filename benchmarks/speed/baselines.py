@@ -1,10 +1,12 @@
 """What the service is measured against. Both take and give its models, and neither stores anything."""
 
+import gc
 import random
 
 from fastapi import FastAPI
 
 from benchmarks.speed.world import buys, world_of
+from cbmr.api.process import tune_process
 from cbmr.feedback.schemas import Event, Outcome
 from cbmr.recommendations.schemas import Recommendation, Recommended, RecommendRequest
 
@@ -29,9 +31,16 @@ def _answer(items: list[dict]) -> Recommendation:
     return Recommendation(recommendation_id="d" * 28, policy="none", seller="shop", items=slate)
 
 
+def _tuned_app() -> FastAPI:
+    """The process is set up as the service's is."""
+    gc.freeze()
+    tune_process()
+    return FastAPI()
+
+
 def empty() -> FastAPI:
     """The ceiling: it does not even build its answers."""
-    app = FastAPI()
+    app = _tuned_app()
     slate, outcome = _answer(world_of(ITEMS).items[:SLOTS]), Outcome(event_id="e", status="recorded", ignored=[])
 
     @app.post("/recommend")
@@ -49,7 +58,7 @@ def vowpal_wabbit() -> FastAPI:
     """With the setting that earns most on real baskets. Its items are parsed once, not for each request."""
     import vowpalwabbit
 
-    world, app = world_of(ITEMS), FastAPI()
+    world, app = world_of(ITEMS), _tuned_app()
     learner = vowpalwabbit.Workspace("--ccb_explore_adf --quiet -b 22 --squarecb --gamma_scale 1000 -l 0.1 -q QT")
     titles = {item["id"]: item["title"] for item in world.items}
     lines = [f"ccb action |A {item['id']} |T {item['title']} |P price:{item['price']}" for item in world.items]

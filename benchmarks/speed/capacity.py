@@ -1,17 +1,22 @@
 """What a decision costs one PostgreSQL, and how much of the time its write lock is held."""
 
+import secrets
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import psycopg
 
 from benchmarks.speed.load import Load, drive
+from benchmarks.speed.servers import Shop
 
 _TOTALS = """
 SELECT pg_total_relation_size('decisions'), pg_current_wal_lsn() - '0/0', (SELECT lessons FROM clock),
     (SELECT count(*) FROM decisions), (SELECT sum(n_tup_ins + n_tup_upd) FROM pg_stat_user_tables)
 """
-_LOCKED = "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE backend_xid IS NOT NULL)"
+# A transaction has this lock on the table from just before it locks the row until it has committed.
+_LOCKED = "SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'clock'::regclass AND mode = 'RowShareLock')"
 
 
 def costs(url: str, loads: list[Load], seconds: int) -> str:
@@ -25,11 +30,28 @@ def costs(url: str, loads: list[Load], seconds: int) -> str:
         before, samples = totals(), []
         driven = [pool.submit(drive, load, seconds) for load in loads]
         while not all(each.done() for each in driven):
-            time.sleep(0.02)
+            time.sleep(0.007)
             samples.append(connection.execute(_LOCKED).fetchone()[0])
         stored, logged, commits, decisions, rows = (new - old for new, old in zip(totals(), before, strict=True))
     rate, locked = sum(each.result().rate for each in driven), sum(samples) / len(samples)
     return (
         f"{rate:,.0f} a second; each {stored / decisions:,.0f} bytes stored, {logged / decisions:,.0f} of WAL, "
-        f"{rows / decisions:.1f} rows and {commits / decisions:.3f} commits; the lock is held {locked:.0%} of the time"
+        f"{rows / decisions:.1f} rows and {commits / decisions:.3f} commits; the lock is held {locked:.1%} of the time"
     )
+
+
+@contextmanager
+def frozen_in_a_write(shop: Shop, url: str) -> Iterator[None]:
+    order = {"event_id": (name := secrets.token_hex(4)), "type": "purchase", "order_id": name}
+    with psycopg.connect(url) as holder, psycopg.connect(url, autocommit=True) as watcher, ThreadPoolExecutor() as pool:
+        holder.execute("SELECT * FROM clock FOR UPDATE")
+        pool.submit(shop.admin.post, "/feedback", json=order | {"items": [{"item_id": shop.world.items[0]["id"]}]})
+        while not watcher.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone():
+            time.sleep(0.01)
+        shop.process.suspend()
+        # The lock passes to the frozen replica.
+        holder.rollback()
+        try:
+            yield
+        finally:
+            shop.process.resume()

@@ -94,13 +94,15 @@ def test_a_replica_that_freezes_while_it_writes_does_not_stop_the_other(new_data
     with psycopg.connect(url) as holder, ThreadPoolExecutor(1) as pool:
         wait_until(other.recommend)
         holder.execute("SELECT * FROM clock FOR UPDATE")
-        cut_off = pool.submit(frozen.http.post, "/recommend")
+        order = {"event_id": "1", "type": "purchase", "order_id": "1", "items": [{"item_id": "mug"}]}
+        cut_off = pool.submit(frozen.http.post, "/feedback", json=order)
         waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
         wait_until(lambda: frozen.sql(waiting))
         os.kill(frozen.process.pid, signal.SIGSTOP)
         # The lock passes to the frozen replica.
         holder.rollback()
         assert other.recommend()
+        assert other.report("purchase", "2", {"item_id": "mug"})["status"] == "recorded"
         os.kill(frozen.process.pid, signal.SIGCONT)
         assert cut_off.result().status_code == 503
     assert frozen.recommend()
@@ -144,6 +146,7 @@ def test_a_replica_killed_under_load_loses_nothing_and_learning_carries_on(new_d
     victim, survivor = replicas(url := new_database())
     slates, bought = trade([victim, survivor], 3000, midway=lambda: victim.stop(kill=True))
     assert not victim.running
+    wait_until(lambda: not survivor.sql("SELECT id FROM unmerged"))
     survivor.stop(kill=True)
 
     logged = [each for body in survivor.decisions() for each in body.showings]

@@ -137,7 +137,7 @@ def test_a_write_that_waits_for_a_locked_database_is_answered(postgres):
 
     async def run():
         async with open_services(Settings(database_url=url)) as services:
-            services.storage._stall_seconds = 0.2
+            services.storage._writes._stall_seconds = 0.2
             with psycopg.connect(url) as other:
                 other.execute("SELECT * FROM clock FOR UPDATE")
                 with pytest.raises(Unavailable, match="does not answer"):

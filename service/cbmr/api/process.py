@@ -17,11 +17,15 @@ _YOUNG_OBJECTS = 50_000
 _SWITCH_SECONDS = 0.001
 
 
-def serving_app() -> FastAPI:
+def tune_process() -> None:
     # A batch of requests makes thousands of small objects, nearly all of which are freed without the collector.
     gc.set_threshold(_YOUNG_OBJECTS)
     # The thread that writes holds the database's lock while it waits for Python's.
     sys.setswitchinterval(_SWITCH_SECONDS)
+
+
+def serving_app() -> FastAPI:
+    tune_process()
     if (parent := multiprocessing.parent_process()) is not None and SHARED_FOLDER in os.environ:
         threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
     return create_app()

@@ -1,12 +1,10 @@
 """Turns a finished slate into a logged decision with its showings, and commits them."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import NamedTuple
 
 from cbmr.catalog.snapshot import Catalog
 from cbmr.durations import DAY_MS
-from cbmr.experiments.assignment import Enrolment
 from cbmr.learning.counters import Add
 from cbmr.learning.slate import Slate
 from cbmr.protocol.decision_log import LoggedOffer, LoggedPick, LoggedReply
@@ -18,8 +16,8 @@ from cbmr.recommendations.slate_query import SlateQuery
 from cbmr.state.storage import Storage
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing, StoredDecision
-from cbmr.store.transaction import Transaction
-from cbmr.tracking import experiments, tallies
+from cbmr.store.transaction import Additions
+from cbmr.tracking import tallies
 from cbmr.tracking.showings import record_showing
 
 
@@ -127,16 +125,12 @@ def decision_of(
     return Decision(items, stored, slate.teaching.adds)
 
 
-async def commit(
-    storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None], enrolment: Enrolment | None
-) -> None:
+async def commit(storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None]) -> None:
     stored, reasons = decision.stored, [item.reason for item in decision.items]
     row = decisions.row_of(stored)
 
-    def job(tx: Transaction) -> None:
+    def job(tx: Additions) -> None:
         decisions.log(tx, row)
-        if enrolment is not None:
-            experiments.join(tx, enrolment)
         tx.teach(decision.adds)
         tallies.count_partner_calls(tx, partner_seconds)
         if stored.asker is None:
@@ -146,12 +140,7 @@ async def commit(
             for showing in stored.showings:
                 record_showing(tx, showing)
 
-    await storage.write(job, brief=True, expect=enrolment and partial(experiments.expect_joining, enrolment=enrolment))
-
-
-async def commit_without_slate(storage: Storage, enrolment: Enrolment) -> None:
-    expect = partial(experiments.expect_joining, enrolment=enrolment)
-    await storage.write(partial(experiments.join, enrolment=enrolment), brief=True, expect=expect)
+    await storage.append(job)
 
 
 def _logged_picks(slate: Slate, offers: Mapping[str, Sequence[Offer]], catalog: Catalog) -> list[LoggedPick]:

@@ -51,8 +51,6 @@ class Recommender:
         if (running := self._storage.cache.directory.experiment) is not None:
             treatment = await self._treatments.of(running, request.user_id, request.visitor_id)
         if treatment.policy is None:
-            assert treatment.enrolment is not None
-            await records.commit_without_slate(self._storage, treatment.enrolment)
             answer = without_items(self._shop.name)
         else:
             answer = await self._slate(request, treatment.policy, treatment, browser)
@@ -96,7 +94,7 @@ class Recommender:
         decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, own, placement)
         if browser is not None:
             decision = browsers.bounded(decision, browser)
-        await records.commit(self._storage, decision, replies.seconds, query.enrolment)
+        await records.commit(self._storage, decision, replies.seconds)
         return decision
 
     async def offer(self, partner: str, request: OfferRequest) -> OfferReply:

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
-from cachetools import LRUCache
+from cachetools import LRUCache, TTLCache
 
 from cbmr.experiments.assignment import Enrolment, account_key, browser_key, real_user_id, variant_of
 from cbmr.experiments.design import HOLDOUT, Experiment
@@ -12,8 +12,10 @@ from cbmr.learning.policy import Policy
 from cbmr.learning.registry import make_policy
 from cbmr.state.storage import Storage
 from cbmr.store import experiments
+from cbmr.tracking.experiments import expect_joining, join
 
 _ACCOUNTS_KEPT = 50_000
+_JOINED_SECONDS = 3600
 
 
 class Treatment(NamedTuple):
@@ -34,12 +36,20 @@ class Treatments:
         self._seller, self._storage = seller, storage
         self.usual = Treatment(policy, parameters)
         self._policies: LRUCache[tuple[str, int], tuple[Policy | None, Parameters]] = LRUCache(16)
+        # A shopper whose row is erased or deleted joins again, once this has run out.
+        self._joined: TTLCache[Enrolment, bool, float] = TTLCache(_ACCOUNTS_KEPT, _JOINED_SECONDS)
         self._counted_as: LRUCache[tuple[str, str], str] = LRUCache(_ACCOUNTS_KEPT)
 
     async def of(self, experiment: Experiment, user_id: str | None, visitor_id: str | None) -> Treatment:
+        """Returns once the shopper's joining is committed."""
         if user_id is None and visitor_id is None:
             return self.usual
         enrolment = await self._enrolment(experiment, real_user_id(user_id, visitor_id), visitor_id or "")
+        if enrolment not in self._joined:
+            # Joining reads the shopper's row, and so takes the write lock, which their later slates are spared.
+            expect = partial(expect_joining, enrolment=enrolment)
+            await self._storage.write(partial(join, enrolment=enrolment), brief=True, expect=expect)
+            self._joined[enrolment] = True
         variant = experiment.design.variants[enrolment.variant]
         found = self.usual._replace(enrolment=enrolment, named=(experiment.name, variant.name))
         if experiment.name == HOLDOUT:

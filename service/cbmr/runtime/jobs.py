@@ -35,6 +35,7 @@ async def run_jobs(services: Services) -> None:
         connections = ConnectionKeeper(services.cache, services.transport, services.partner_health, deadline_ms, tasks)
         for job in (
             Job("Refreshing the cache", 0.2, storage.refresh),
+            Job("Merging what slates have taught", 0.5, storage.merge),
             Job("Sending the outbox", 0.1, OutboxSender(storage, client, tasks).dispatch),
             Job("Keeping connections to partners open", 1, connections.check),
             Job("Checking the policy's limits", 1, PolicyLimitsMonitor(services.policy_limits, services.cache).check),

@@ -73,6 +73,16 @@ class Database:
             yield transaction
             transaction.flush()
 
+    @property
+    def has_one_writer(self) -> bool:
+        return self._sqlite
+
+    @contextmanager
+    def autocommitting(self) -> Iterator[Connection]:
+        """For PostgreSQL. Each statement is a transaction of its own."""
+        with self._explained(), self.engine.connect() as connection:
+            yield connection.execution_options(isolation_level="AUTOCOMMIT")
+
     def migrate(self, folder: str = ".") -> None:
         config = _migrations(folder)
         with self.exclusive() as connection:

@@ -18,7 +18,7 @@ from cbmr.store import tables
 from cbmr.store.decision_bodies import Body, body_of, columns_of
 from cbmr.store.rows import Rows, Source, rows_of
 from cbmr.store.sql import Row
-from cbmr.store.transaction import Transaction
+from cbmr.store.transaction import Additions, Transaction
 
 _ID_CHARS = 28
 _SECRET_CHARS, _REFS_AT_ONCE = 22, 4
@@ -149,7 +149,7 @@ def _stored(showing: Showing) -> dict[str, Any]:
     return stored
 
 
-def log(tx: Transaction, entry: DecisionRow) -> None:
+def log(tx: Additions, entry: DecisionRow) -> None:
     tx.append(tables.decisions, entry.row)
     for ref in entry.partner_refs:
         tx.append(tables.partner_refs, {"ref": ref, "decision_id": entry.row["id"]})

@@ -67,10 +67,15 @@ def insertions(
 def run_together(connection: Connection, statements: Sequence[Statement]) -> None:
     """PostgreSQL gets them as one statement, so none may need another's rows, except through a foreign key."""
     if connection.dialect.name == "postgresql" and 1 < len(statements) <= _MOST_TOGETHER:
-        parts = ", ".join(f"part{number} AS ({text})" for number, (text, _) in enumerate(statements))
-        statements = [(f"WITH {parts} SELECT", tuple(chain.from_iterable(values for _, values in statements)))]
+        statements = [as_one(statements)]
     for statement in statements:
         connection.exec_driver_sql(*statement)
+
+
+def as_one(statements: Sequence[Statement]) -> Statement:
+    """For PostgreSQL."""
+    parts = ", ".join(f"part{number} AS ({text})" for number, (text, _) in enumerate(statements))
+    return f"WITH {parts} SELECT", tuple(chain.from_iterable(values for _, values in statements))
 
 
 def select_keys(connection: Connection, table: Table, keys: Sequence[tuple[Any, ...]]) -> Iterator[Row]:

@@ -398,6 +398,11 @@ tallies = Table(
 
 lessons = Table("lessons", metadata, _number("position", primary_key=True), _number("at"), _text("adds"))
 
+# On PostgreSQL, what slates have taught or counted, until unmerged.py moves it to `lessons` and `tallies`.
+unmerged = Table(
+    "unmerged", metadata, _serial(), _number("at"), _text("adds", nullable=True), _text("tallies", nullable=True)
+)
+
 counters = Table(
     "counters",
     metadata,

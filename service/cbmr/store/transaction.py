@@ -43,23 +43,17 @@ def read_clock(connection: Connection) -> Clock:
     return Clock(*connection.execute(_READ_CLOCK).one())
 
 
-class Transaction:
-    def __init__(self, connection: Connection, now: int, *, brief: bool = False) -> None:
-        """`brief`: it will not spend seconds between two statements."""
-        self.rows = Rows(connection)
+class Additions:
+    """What a write adds without reading anything. That is all that a slate does, so it needs no lock."""
+
+    def __init__(self, now: int) -> None:
         self.now = now
         self.zone_offset = 0
         """How far the shop's time is ahead of UTC. A day's tallies are those of the shop's own day."""
-        lock = _LOCK_BRIEFLY if brief and connection.dialect.name == "postgresql" else _LOCK_CLOCK
-        self.clock = self._stored_clock = Clock(*connection.execute(lock).one()[: len(Clock._fields)])
         self.adds: list[Add] = []
         self._appended: defaultdict[Table, list[Row]] = defaultdict(list)
         self._receipts: defaultdict[str, list[tuple[Row, list[str]]]] = defaultdict(list)
         self._tallies: defaultdict[tuple[str, str, tuple[int, ...]], list[int]] = defaultdict(lambda: [0, 0])
-
-    @property
-    def connection(self) -> Connection:
-        return self.rows.connection
 
     def append(self, table: Table, row: Row) -> None:
         self._appended[table].append(row)
@@ -89,6 +83,38 @@ class Transaction:
         self.append(tables.outbox, row)
         return row
 
+    def insertions(self, connection: Connection) -> list[Statement]:
+        for row, refs in chain.from_iterable(self._receipts.values()):
+            row["message"] = json_text(Receipt(refs=refs))
+        return [
+            statement
+            for table, rows in self._appended.items()
+            for statement in insertions(connection, table, *as_values(rows), "fail")
+        ]
+
+    def tally_rows(self) -> list[tuple[str, int, int, str, int, int]]:
+        local = self.now + self.zone_offset
+        starts = {EVER: 0, MINUTE: self.now // MINUTE * MINUTE, DAY: local // DAY * DAY, WEEK: local // WEEK * WEEK}
+        return [
+            (kind, span, starts[span], name, number, amount)
+            for (kind, name, spans), (number, amount) in self._tallies.items()
+            if len(f"{kind}{name}".encode()) <= _KEY_BYTES
+            for span in spans
+        ]
+
+
+class Transaction(Additions):
+    def __init__(self, connection: Connection, now: int, *, brief: bool = False) -> None:
+        """`brief`: it will not spend seconds between two statements."""
+        super().__init__(now)
+        self.rows = Rows(connection)
+        lock = _LOCK_BRIEFLY if brief and connection.dialect.name == "postgresql" else _LOCK_CLOCK
+        self.clock = self._stored_clock = Clock(*connection.execute(lock).one()[: len(Clock._fields)])
+
+    @property
+    def connection(self) -> Connection:
+        return self.rows.connection
+
     def next_catalog(self) -> int:
         self.clock = self.clock._replace(catalog=self.clock.catalog + 1)
         return self.clock.catalog
@@ -101,21 +127,9 @@ class Transaction:
         if self.adds:
             self.clock = self.clock._replace(lessons=self.clock.lessons + 1)
             self.append(tables.lessons, {"position": self.clock.lessons, "at": self.now, "adds": json_text(self.adds)})
-        for row, refs in chain.from_iterable(self._receipts.values()):
-            row["message"] = json_text(Receipt(refs=refs))
         connection = self.connection
-        statements: list[Statement] = []
-        for table, rows in self._appended.items():
-            statements += insertions(connection, table, *as_values(rows), "fail")
-        local = self.now + self.zone_offset
-        starts = {EVER: 0, MINUTE: self.now // MINUTE * MINUTE, DAY: local // DAY * DAY, WEEK: local // WEEK * WEEK}
-        tallies = [
-            (kind, span, starts[span], name, *sums)
-            for (kind, name, spans), sums in self._tallies.items()
-            if len(f"{kind}{name}".encode()) <= _KEY_BYTES
-            for span in spans
-        ]
-        statements += insertions(connection, tables.tallies, _TALLY_COLUMNS, tallies, "add")
+        statements = self.insertions(connection)
+        statements += insertions(connection, tables.tallies, _TALLY_COLUMNS, self.tally_rows(), "add")
         if self.clock != self._stored_clock:
             statements.append((_SET_CLOCK.format(*self.clock), ()))
         run_together(connection, statements)

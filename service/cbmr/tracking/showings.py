@@ -3,11 +3,11 @@
 from cbmr.learning import lessons
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing
-from cbmr.store.transaction import Transaction
+from cbmr.store.transaction import Additions, Transaction
 from cbmr.tracking import tallies
 
 
-def record_showing(tx: Transaction, showing: Showing) -> None:
+def record_showing(tx: Additions, showing: Showing) -> None:
     tx.teach(lessons.of_showing(showing.trace))
     tallies.count_showing(tx, showing)
     if showing.supplier is not None:

@@ -1,0 +1,68 @@
+"""Slates on PostgreSQL: written without the write lock, and merged into the one order of lessons afterwards.
+
+A batch of slates is one statement. It inserts its decisions, and two rows of `unmerged`: its lessons and its tallies.
+A merge moves the rows that it can see: the tallies are added up, and the lessons take the next positions.
+
+No lesson is lost or applied twice, though ids commit out of order. A merge keeps no mark of how far it has come: it
+deletes exactly the rows that it moves, in the same transaction, and a row that commits later is simply still there.
+Positions are given under the lock, so every worker still applies the same lessons in the same order.
+
+A batch and a merge are each a single message to the server, which commits by itself. So a frozen worker holds no lock.
+"""
+
+from sqlalchemy import Connection
+
+from cbmr.store import tables
+from cbmr.store.sql import as_one, json_text
+from cbmr.store.transaction import Additions
+
+# Each half passes rather than wait for another writer, and moves a bounded number of rows. The tallies are most of the
+# work, and need no order, so only the second half takes the write lock.
+_MERGE = """
+DO $$
+DECLARE last_position bigint;
+BEGIN
+    BEGIN
+        SET LOCAL lock_timeout = '50ms';
+        -- If a crash undoes this half, its rows are back in unmerged.
+        SET LOCAL synchronous_commit = off;
+        WITH moved AS (
+            DELETE FROM unmerged WHERE id IN (
+                SELECT id FROM unmerged WHERE tallies IS NOT NULL ORDER BY id LIMIT 2000 FOR UPDATE SKIP LOCKED
+            ) RETURNING tallies AS listed
+        )
+        INSERT INTO tallies (kind, span, start, name, number, amount)
+        SELECT r ->> 0, (r ->> 1)::bigint, (r ->> 2)::bigint, r ->> 3, sum((r ->> 4)::bigint), sum((r ->> 5)::bigint)
+        FROM moved, jsonb_array_elements(listed::jsonb) r GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4
+        ON CONFLICT (kind, span, start, name)
+        DO UPDATE SET number = tallies.number + excluded.number, amount = tallies.amount + excluded.amount;
+    EXCEPTION WHEN lock_not_available THEN
+        NULL;
+    END;
+    COMMIT;
+    IF EXISTS (SELECT FROM unmerged WHERE adds IS NOT NULL) THEN
+        SELECT lessons INTO last_position FROM clock FOR UPDATE SKIP LOCKED;
+    END IF;
+    IF last_position IS NOT NULL THEN
+        WITH moved AS (
+            DELETE FROM unmerged WHERE id IN (SELECT id FROM unmerged WHERE adds IS NOT NULL ORDER BY id LIMIT 2000)
+            RETURNING *
+        ), taught AS (
+            INSERT INTO lessons (position, at, adds)
+            SELECT last_position + row_number() OVER (ORDER BY id), at, adds FROM moved RETURNING position
+        )
+        UPDATE clock SET lessons = last_position + (SELECT count(*) FROM taught);
+    END IF;
+END $$
+"""
+
+
+def append(connection: Connection, added: Additions) -> None:
+    added.append(tables.unmerged, {"at": added.now, "adds": None, "tallies": json_text(added.tally_rows())})
+    if added.adds:
+        added.append(tables.unmerged, {"at": added.now, "adds": json_text(added.adds), "tallies": None})
+    connection.exec_driver_sql(*as_one(added.insertions(connection)))
+
+
+def merge(connection: Connection) -> None:
+    connection.exec_driver_sql(_MERGE)

@@ -1,0 +1,116 @@
+"""Slates on PostgreSQL take no lock, and what they teach is merged exactly once."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack, closing
+
+import psycopg
+import pytest
+
+from cbmr.catalog.items import put
+from cbmr.learning.counters import Counters
+from cbmr.protocol.items import StoredItem
+from cbmr.recommendations.schemas import RecommendRequest
+from cbmr.runtime.services import open_services
+from cbmr.settings import Settings
+from cbmr.store import learned, tallies, unmerged
+from cbmr.store.database import Database
+from cbmr.store.transaction import EVER, Additions, read_clock
+from tests.support.shops import wait_until
+
+pytestmark = pytest.mark.parametrize("new_database", ["postgresql"], indirect=True)
+
+
+def append(connection, amount):
+    added = Additions(0)
+    added.teach([("row", "arm", amount, 1.0)])
+    added.tally("kind", "name", amount=amount, spans=(EVER,))
+    unmerged.append(connection, added)
+
+
+def merge(database):
+    with database.autocommitting() as connection:
+        unmerged.merge(connection)
+
+
+def sums(database):
+    with database.read() as connection:
+        counters = learned.rebuild(connection, read_clock(connection), Counters())
+        return counters.get("row", "arm"), tallies.lifetime(connection, "kind").get("name")
+
+
+def test_a_row_that_commits_after_a_later_one_is_merged_once_and_one_that_rolls_back_never(new_database):
+    with closing(Database(new_database())) as database:
+        with database.engine.connect() as slow, database.engine.connect() as failing:
+            append(slow, 1)
+            append(failing, 10)
+            with database.autocommitting() as quick:
+                append(quick, 100)
+            merge(database)
+            assert sums(database) == ((100, 1), (1, 100))
+            slow.commit()
+        for _ in range(2):
+            merge(database)
+            assert sums(database) == ((101, 2), (2, 101))
+
+
+def test_appends_merges_and_locked_writes_at_once_lose_and_double_nothing(new_database):
+    def work(number):
+        if number % 3:
+            with database.autocommitting() as connection:
+                append(connection, number)
+        else:
+            with database.write(0) as tx:
+                tx.teach([("row", "arm", number, 1.0)])
+                tx.tally("kind", "name", amount=number, spans=(EVER,))
+        merge(database)
+
+    with closing(Database(new_database())) as database, ThreadPoolExecutor(6) as pool:
+        list(pool.map(work, range(300)))
+        merge(database)
+        assert sums(database) == ((44_850, 300), (300, 44_850))
+
+
+def test_a_merge_passes_by_a_writer_that_holds_its_rows_and_loses_nothing(new_database):
+    with closing(Database(url := new_database())) as database, database.autocommitting() as connection:
+        append(connection, 1)
+        merge(database)
+        with psycopg.connect(url) as holder:
+            holder.execute("SELECT * FROM clock, tallies FOR UPDATE")
+            append(connection, 10)
+            merge(database)
+            assert sums(database) == ((1, 1), (1, 1))
+        merge(database)
+        assert sums(database) == ((11, 2), (2, 11))
+
+
+def test_slates_are_answered_while_another_holds_the_lock_and_counted_afterwards(shops):
+    shop = shops().stock({"mug": 1})
+    with psycopg.connect(shop.settings["database_url"]) as holder, ThreadPoolExecutor(1) as pool:
+        holder.execute("SELECT * FROM clock FOR UPDATE")
+        buying = pool.submit(shop.report, "purchase", "1", {"item_id": "mug"})
+        wait_until(lambda: shop.sql("SELECT 1 FROM pg_locks WHERE NOT granted"))
+        assert [len(shop.recommend()) for _ in range(5)] == [1] * 5
+        assert (shop.sql("SELECT COUNT(*) FROM decisions"), buying.done()) == ([(5,)], False)
+        holder.rollback()
+    wait_until(lambda: shop.sql("SELECT number FROM tallies WHERE kind = 'item shown' AND span = 0") == [(5,)])
+
+
+def test_three_busy_replicas_end_with_equal_sums(new_database):
+    async def run(settings):
+        async with AsyncExitStack() as stack:
+            group = [await stack.enter_async_context(open_services(settings)) for _ in range(3)]
+            items = [StoredItem(str(number), None, 500, None, None, None, True, []) for number in range(20)]
+            await group[0].storage.write(lambda tx: put(tx, items))
+            for _ in range(5):
+                await asyncio.gather(*(each.storage.refresh() for each in group))
+                slates = (each.recommender.recommend(RecommendRequest()) for each in group * 10)
+                await asyncio.gather(*slates, *(each.storage.merge() for each in group))
+            await group[0].storage.merge()
+            await asyncio.gather(*(each.storage.refresh() for each in group))
+            shown = await group[0].storage.read(lambda connection: tallies.lifetime(connection, tallies.ITEM_SHOWN))
+            return [sorted(each.cache.counters.changed_since(0)) for each in group], shown
+
+    (one, two, three), shown = asyncio.run(run(Settings(database_url=new_database())))
+    assert one == two == three != []
+    assert sum(count for count, _ in shown.values()) == 150 * 4
