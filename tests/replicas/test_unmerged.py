@@ -84,6 +84,18 @@ def test_a_merge_passes_by_a_writer_that_holds_its_rows_and_loses_nothing(new_da
         assert sums(database) == ((11, 2), (2, 11))
 
 
+def test_a_sale_is_learned_after_every_showing_that_was_committed_before_it(new_database):
+    async def run():
+        async with open_services(Settings(database_url=new_database())) as services:
+            with services.storage.database.autocommitting() as connection:
+                append(connection, 1)
+            await services.storage.write(lambda tx: tx.teach([("row", "sold", 1.0, 0.0)]), brief=True)
+            assert services.cache.counters.get("row", "arm") == (1, 1)
+            return await services.storage.read(lambda connection: learned.lessons_after(connection, 0))
+
+    assert ["sold" in each.adds for each in asyncio.run(run())] == [False, True]
+
+
 def test_slates_are_answered_while_another_holds_the_lock_and_counted_afterwards(shops):
     shop = shops().stock({"mug": 1})
     with psycopg.connect(shop.settings["database_url"]) as holder, ThreadPoolExecutor(1) as pool:

@@ -154,6 +154,8 @@ class Storage:
                 if each.expect is not None:
                     each.expect(tx.rows)
             results = [each.job(tx) for each in batch]
+            if tx.adds and not self.database.has_one_writer:
+                unmerged.merge_lessons(tx)
             update = self.cache.read_update(tx.connection, tx.clock)
         update.clock = tx.clock
         if tx.adds:

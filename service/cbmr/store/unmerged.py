@@ -7,6 +7,9 @@ No lesson is lost or applied twice, though ids commit out of order. A merge keep
 deletes exactly the rows that it moves, in the same transaction, and a row that commits later is simply still there.
 Positions are given under the lock, so every worker still applies the same lessons in the same order.
 
+A sale must be learned after its showing, or the ranker takes the item for one that sells without being shown. So a
+transaction that teaches first merges every lesson that is waiting. The slate was committed before its ref was known.
+
 A batch and a merge are each a single message to the server, which commits by itself. So a frozen worker holds no lock.
 """
 
@@ -14,11 +17,20 @@ from sqlalchemy import Connection
 
 from cbmr.store import tables
 from cbmr.store.sql import as_one, json_text
-from cbmr.store.transaction import Additions
+from cbmr.store.transaction import Additions, Transaction
 
+_MOVE_LESSONS = """
+    WITH moved AS (
+        DELETE FROM unmerged WHERE id IN (SELECT id FROM unmerged WHERE adds IS NOT NULL ORDER BY id LIMIT {most})
+        RETURNING *
+    ), taught AS (
+        INSERT INTO lessons (position, at, adds)
+        SELECT {last_position} + row_number() OVER (ORDER BY id), at, adds FROM moved RETURNING position
+    )
+"""
 # Each half passes rather than wait for another writer, and moves a bounded number of rows. The tallies are most of the
 # work, and need no order, so only the second half takes the write lock.
-_MERGE = """
+_MERGE = f"""
 DO $$
 DECLARE last_position bigint;
 BEGIN
@@ -44,13 +56,7 @@ BEGIN
         SELECT lessons INTO last_position FROM clock FOR UPDATE SKIP LOCKED;
     END IF;
     IF last_position IS NOT NULL THEN
-        WITH moved AS (
-            DELETE FROM unmerged WHERE id IN (SELECT id FROM unmerged WHERE adds IS NOT NULL ORDER BY id LIMIT 2000)
-            RETURNING *
-        ), taught AS (
-            INSERT INTO lessons (position, at, adds)
-            SELECT last_position + row_number() OVER (ORDER BY id), at, adds FROM moved RETURNING position
-        )
+        {_MOVE_LESSONS.format(most=2000, last_position="last_position")}
         UPDATE clock SET lessons = last_position + (SELECT count(*) FROM taught);
     END IF;
 END $$
@@ -66,3 +72,9 @@ def append(connection: Connection, added: Additions) -> None:
 
 def merge(connection: Connection) -> None:
     connection.exec_driver_sql(_MERGE)
+
+
+def merge_lessons(tx: Transaction) -> None:
+    """Puts all lessons that are waiting before this transaction's own."""
+    statement = _MOVE_LESSONS.format(most="ALL", last_position=tx.clock.lessons) + "SELECT count(*) FROM taught"
+    tx.clock = tx.clock._replace(lessons=tx.clock.lessons + tx.connection.exec_driver_sql(statement).scalar_one())
