@@ -17,10 +17,12 @@ from tests.replay.test_estimators import candidate, decision, log_of
 from tests.support.shops import cbmr
 
 
-@pytest.mark.parametrize("items", [30, pytest.param(1000, marks=pytest.mark.long)])
-def test_the_served_policy_reproduces_its_probabilities_after_an_import_of_old_orders(sqlite_shops, mock, noon, items):
+@pytest.mark.parametrize(("items", "by_lot"), [(30, 0.3), pytest.param(1000, 0.01, marks=pytest.mark.long)])
+def test_the_served_policy_reproduces_its_probabilities_after_an_import_of_old_orders(
+    sqlite_shops, mock, noon, items, by_lot
+):
     draw = random.Random(0)
-    shop = sqlite_shops().stock({f"i{number}": draw.randint(5, 50) for number in range(items)})
+    shop = sqlite_shops(uniform_share=by_lot).stock({f"i{number}": draw.randint(5, 50) for number in range(items)})
     mock.join(shop, earn={"percent": "30"})
     lines = [(order, draw.randrange(items), 1 + order % 12) for order in range(300) for _ in range(3)]
     rows = (f"{order},i{item},2024-{month:02}-15,c{order % 7}" for order, item, month in lines)
@@ -34,7 +36,7 @@ def test_the_served_policy_reproduces_its_probabilities_after_an_import_of_old_o
             time.sleep(0.002)
     assert len({slot.probability for each in shop.log("decision") for slot in each.slots}) > 5
     with read_history(shop.settings["database_url"]) as log:
-        result = replay(log, [served := candidate("adaptive")], ranker=served, wait=0)
+        result = replay(log, [served := candidate("adaptive", uniform_share=by_lot)], ranker=served, wait=0)
     (found,) = result.policies
     assert (found.largest_weight, found.effective_sample_size) == pytest.approx((1, result.events), abs=1e-9)
     assert found.uncovered < 1e-9

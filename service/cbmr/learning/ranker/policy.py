@@ -79,7 +79,7 @@ class Adaptive(Policy):
             asked = self._offers_wanted(own, trainees, rng)
         seen = {name: offers[name][:count] for name, count in asked.items() if name in offers}
         ranking = self._ranking(own, {**_unseen(asked), **seen}, trainees, rng)
-        had_turn = {arm.partner for arm in logged if arm.partner} | {name for name in seen if not seen[name]}
+        had_turn = {arm.partner for arm in logged if arm.partner} | seen.keys()
         teach = self._teacher(own, ranking, had_turn, {name: len(given) for name, given in seen.items()})
         return Odds(ranking.slates(), self._uniform_share, shuffled=True, rates=(own.places, own.rates)), teach
 
