@@ -73,6 +73,7 @@ def test_adaptive_beats_a_fixed_ranking_on_online_retail(data):
     assert baskets.run(world, Trade(), {}, 0).revenue > 1.15 * np.mean(rivals.best_fixed_ranking(world, 0))
 
 
+@pytest.mark.long
 def test_a_favour_that_is_returned_earns_the_network_more_than_a_small_commission_does():
     """Each order holds item n of both sellers, so the best item for a page is the partner's."""
     products = [Product(f"{seller}{number}", 1000, f"pattern{number}") for number in range(8) for seller in "ab"]

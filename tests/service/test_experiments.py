@@ -113,6 +113,7 @@ def test_a_variant_that_cannot_be_served_is_refused(sqlite_shops, variants, name
     assert shop.get("/experiments") == {"experiments": []}
 
 
+@pytest.mark.long
 def test_the_commands_plan_start_show_and_stop(sqlite_shops):
     shop = sqlite_shops().stock({"mug": "10.00"})
     days = (f"{number},mug,2025-03-{1 + number % 29:02}" for number in range(2800))

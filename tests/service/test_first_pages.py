@@ -25,6 +25,7 @@ def shown(shop, **request):
     return [item["item_id"] for item in shop.recommend(deferred=True, **request)]
 
 
+@pytest.mark.long
 def test_day_one_in_a_bicycle_shop(sqlite_shops, data):
     shop = sqlite_shops()
     assert shop.http.post("/items/import", content=data("catalogs/shopify-bicycles.csv").read_bytes()).is_success

@@ -48,6 +48,7 @@ def test_day_one_in_a_bicycle_shop_with_a_partner_of_dear_and_unrelated_items(sq
     assert max(slots) <= 2
 
 
+@pytest.mark.long
 def test_one_lucky_sale_does_not_hand_a_clothes_shops_page_to_a_bicycle_shop(sqlite_shops, data):
     shop, bicycles = sqlite_shops(), sqlite_shops("bicycles")
     items = imported(shop, data("catalogs/shopify-apparel.csv"))
@@ -74,6 +75,7 @@ def test_a_fitting_second_offer_is_shown_without_the_absurd_first(sqlite_shops, 
     assert merit["lid"] >= 15
 
 
+@pytest.mark.long
 def test_calls_that_win_no_slot_are_mostly_skipped_while_training_goes_on(sqlite_shops, mock):
     shop = sqlite_shops(**NO_LOT).stock(MUGS)
     mock.join(shop, earn={"percent": "0.01"})

@@ -51,6 +51,7 @@ def test_the_favour_follows_what_each_side_has_kept_and_commissions_are_as_ever(
     assert row[-3:] == ["yes", "45.00", "90.00"]
 
 
+@pytest.mark.long
 def test_a_partners_items_are_shown_more_while_the_favour_holds(sqlite_shops):
     def shown_on_merit(mugs):
         return sum(

@@ -1,6 +1,7 @@
 """A catalog that was changed in place answers as one that was built anew."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -70,6 +71,7 @@ def answers(catalog, book, counters):
     return found, on_sale, names, searches, ordered, catalog.page(None, 400), ids(shelf.places_of(["sku1", "sku2"]))
 
 
+@pytest.mark.long
 @settings(max_examples=60)
 @given(st.lists(st.lists(changes, min_size=1, max_size=3, unique_by=lambda each: each.id), min_size=1, max_size=6))
 def test_any_changes_give_what_a_new_build_gives_and_leave_earlier_versions_alone(batches):
