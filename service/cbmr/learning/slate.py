@@ -38,6 +38,10 @@ class Arm(NamedTuple):
     place: int
     partner: str | None = None
 
+    def name_on(self, shelf: Shelf) -> str:
+        """Its name in the counters, which stays the same when an own item's place changes."""
+        return shelf.arms[self.place] if self.partner is None else f"p{self.place}:{self.partner}"
+
 
 class Pick(NamedTuple):
     arm: Arm

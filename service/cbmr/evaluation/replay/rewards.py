@@ -40,7 +40,7 @@ class Forecast:
     def of_arm(self, arm: Arm, slot: int) -> float:
         if arm.partner is None and arm.place in self._ranked:
             return self._ranked[arm.place] * self._scale(slot)
-        earned, shown = self._sums.get(self._row, self._name(arm))
+        earned, shown = self._sums.get(self._row, arm.name_on(self._shelf))
         return (earned + _PRIOR_SHOWINGS * self._mean) / (shown + _PRIOR_SHOWINGS)
 
     def of_policy(self, choices: Choices, odds: SlotOdds, slot: int) -> float:
@@ -65,11 +65,8 @@ class Forecast:
             if arm.partner is None and arm.place in self._ranked:
                 adds.append((self._row, f"slot {slot.slot}", slot.reward, self._ranked[arm.place]))
             else:
-                adds += [(self._row, name, slot.reward, 1.0) for name in (self._name(arm), _ALL)]
+                adds += [(self._row, name, slot.reward, 1.0) for name in (arm.name_on(self._shelf), _ALL)]
         self._sums.apply(0, adds)
-
-    def _name(self, arm: Arm) -> str:
-        return self._shelf.arms[arm.place] if arm.partner is None else f"p{arm.place}:{arm.partner}"
 
     def _scale(self, slot: int) -> float:
         """It takes in what the ranker's chances leave out: the slot's position, slates never seen, and refunds."""

@@ -1,10 +1,11 @@
 """Streams a log past any number of policies."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 
 from pydantic import BaseModel, Field
 
+from cbmr import times
 from cbmr.errors import Conflict, Invalid
 from cbmr.evaluation.replay import summary
 from cbmr.evaluation.replay.breakdown import Breakdown, Part, Step
@@ -120,10 +121,10 @@ def replay(
     if period.start and ranker is not None:
         log.notes.append("The policies learn only from the period's recommendations, so a longer one tells more.")
     if breakdown.first_at is not None:
-        times = breakdown.first_at, breakdown.steps[-1].until
+        start, end = breakdown.first_at, breakdown.steps[-1].until
         logged, results = _judged(judged, as_logged, breakdown, has_ranker=ranker is not None)
     elif whole_orders is not None:
-        times, logged = (trial.times[0], trial.times[1]), Interval(value=0, low=0, high=0)
+        (start, end), logged = trial.times, Interval(value=0, low=0, high=0)
         reason = f"For want of recommendations to replay: {nothing_left(log.left_out)}."
         results = [unsupported(PolicyResult(policy=each.name), reason) for each in candidates]
     else:
@@ -135,8 +136,8 @@ def replay(
         format=log.format,
         unit=currency or "reward",
         events=as_logged.events,
-        start=datetime.fromtimestamp(times[0] / 1000, UTC),
-        end=datetime.fromtimestamp(times[1] / 1000, UTC),
+        start=times.to_moment(start),
+        end=times.to_moment(end),
         wait_seconds=wait / 1000,
         clip=clip,
         left_out=log.left_out,

@@ -84,9 +84,8 @@ def products(source: Source) -> list[ProductRow]:
     named = {each.id: each for each in entries}
     variants = {each.line: re.findall(r"(?:^|[|,])\s*sku=([^,|]+)", variations[rows[each.line]]) for each in entries}
     folded = {sku for own in variants.values() for sku in own}
-    folded_or_grouped = {*re.findall(r"sku=([^,|]+)", "|".join(variations)), *re.split("[,=]", ",".join(members))} - {
-        ""
-    }
+    folded_or_grouped = {*re.findall(r"sku=([^,|]+)", "|".join(variations)), *re.split("[,=]", ",".join(members))}
+    folded_or_grouped.discard("")
     table.report.variant_lines.update(
         line for line, row in rows.items() if skus[row] in folded_or_grouped or variations[row]
     )

@@ -39,7 +39,6 @@ class Luck:
 
 def noise_of(shelf: Shelf, arms: Sequence[Arm], draws: int, rng: np.random.Generator) -> Floats:
     """Standard normal, with a line for each draw. An arm's noise follows its name, whatever its place or its rivals."""
-    names = (shelf.arms[place] if partner is None else f"p{place}:{partner}" for place, partner in arms)
-    keys = [2 * zlib.crc32(name.encode(errors="replace")) + 1 for name in names]
+    keys = [2 * zlib.crc32(arm.name_on(shelf).encode(errors="replace")) + 1 for arm in arms]
     hashes = np.multiply.outer(rng.bit_generator.random_raw(draws), np.array(keys, np.uint64))
     return _NORMALS.take((hashes >> np.uint64(48)).view(np.int64))

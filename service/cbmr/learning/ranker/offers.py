@@ -49,7 +49,7 @@ class OfferEstimate:
         request, counters = visit.request, visit.counters
         self._visit, self.offers = visit, offers
         self.arms = [arm for arm, _ in offers]
-        self._places = [f"p{arm.place}:{arm.partner}" for arm in self.arms]
+        self._places = [arm.name_on(visit.request.shelf) for arm in self.arms]
         self._prices, values, x, items = [], [], [], []
         for (arm, offer), place in zip(offers, self._places, strict=True):
             self._prices.append(price := offer.price or self._usual_price(place))
