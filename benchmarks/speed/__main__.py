@@ -45,8 +45,8 @@ class Run:
     def shop(self, size=1000, **settings):
         return Shop(self.stack, world_of(size), **settings).open()
 
-    def engines(self):
-        return {"SQLite": self.shop(), "PostgreSQL": self.shop(database_url=servers.postgresql(self.stack))}
+    def engines(self, size=1000):
+        return {"SQLite": self.shop(size), "PostgreSQL": self.shop(size, database_url=servers.postgresql(self.stack))}
 
     def recommend(self):
         shops = self.engines()
@@ -101,6 +101,15 @@ class Run:
         ratio = median(each.rate for each in changing) / median(each.rate for each in quiet)
         yield "20 changes of stock a second / none", ratio, 0.9
         yield clean(dict(enumerate(quiet + changing)))
+
+    def imports(self):
+        for name, shop in self.engines(100_000).items():
+            for share in (0.01, 1):
+                slowest = median(changes.slowest_slate_in_import(shop, share) for _ in range(self.rounds))
+                print(
+                    f"{name}, an import that changes {share:.0%} of the items: the slowest slate took {slowest:.2f} s"
+                )
+        return []
 
     def rules(self):
         plain, ruled = self.shop(100_000), self.shop(100_000)
@@ -219,6 +228,7 @@ PARTS = (
     "catalog",
     "million",
     "stock",
+    "imports",
     "rules",
     "partner",
     "sealed",

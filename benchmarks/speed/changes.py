@@ -1,16 +1,18 @@
 """Changes to the catalog of a running shop."""
 
 import json
+import random
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
-from itertools import count
+from itertools import count, cycle
 from statistics import median
 
 from benchmarks.speed.servers import Shop
+from benchmarks.speed.world import write_items
 
 _TRIES = 60
 
@@ -79,3 +81,29 @@ def changing_stock(shop: Shop, a_second: int) -> Iterator[None]:
         finally:
             done.set()
         changer.result()
+
+
+def slowest_slate_in_import(shop: Shop, share: float) -> float:
+    """In seconds, from the start of an import that gives that share of the items a new price until a slate shows it."""
+    items, price, done = shop.world.items, f"{random.randrange(100, 10**6)}.00", threading.Event()
+    changed = int(len(items) * share)
+    write_items(shop.folder / "changed.csv", [item | {"price": price} for item in items[:changed]] + items[changed:])
+
+    def keep_asking() -> float:
+        slowest, visits = 0.0, cycle(shop.world.visits(1000))
+        with closing(HTTPConnection("127.0.0.1", shop.port)) as connection:
+            while not done.wait(0.01):
+                started = time.perf_counter()
+                _post(connection, "/recommend", next(visits))
+                slowest = max(slowest, time.perf_counter() - started)
+        return slowest
+
+    with ThreadPoolExecutor() as pool:
+        shopper = pool.submit(keep_asking)
+        try:
+            shop.cbmr("catalog", "import", "changed.csv")
+            while [each["price"] for each in shop.slate(only=[items[0]["id"]])] != [price]:
+                time.sleep(0.1)
+        finally:
+            done.set()
+        return shopper.result()

@@ -77,10 +77,7 @@ class World:
 
     def write(self, folder: Path, orders: int) -> None:
         """As items.csv and orders.csv."""
-        with (folder / "items.csv").open("w", newline="") as file:
-            writer = csv.DictWriter(file, self.items[0])
-            writer.writeheader()
-            writer.writerows(self.items)
+        write_items(folder / "items.csv", self.items)
         draw = random.Random(1)
         lines = [(order, item["id"]) for order in range(orders) for item in self._popular(draw, draw.randint(1, 5))]
         with (folder / "orders.csv").open("w", newline="") as file:
@@ -88,6 +85,13 @@ class World:
 
 
 world_of = cache(World)
+
+
+def write_items(path: Path, items: list[dict]) -> None:
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, items[0])
+        writer.writeheader()
+        writer.writerows(items)
 
 
 def buys(draw: random.Random, item_id: str | None) -> bool:

@@ -3,11 +3,14 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, closing
+from functools import partial
 
 import psycopg
 import pytest
 
+from cbmr import times
 from cbmr.catalog.items import put
+from cbmr.history.retention import delete_some_decisions
 from cbmr.learning.counters import Counters
 from cbmr.protocol.items import StoredItem
 from cbmr.recommendations.schemas import RecommendRequest
@@ -126,3 +129,21 @@ def test_three_busy_replicas_end_with_equal_sums(new_database):
     (one, two, three), shown = asyncio.run(run(Settings(database_url=new_database())))
     assert one == two == three != []
     assert sum(count for count, _ in shown.values()) == 150 * 4
+
+
+def test_old_decisions_are_deleted_while_another_worker_holds_the_write_lock_and_one_of_them(shops):
+    shop = shops().stock({"a": 10})
+    for _ in range(3):
+        shop.recommend()
+    ids = [each for (each,) in shop.sql("SELECT id FROM decisions ORDER BY id")]
+    delete = partial(delete_some_decisions, now=times.now() + 61 * 86_400_000, days=1)
+
+    async def run():
+        async with open_services(Settings(**shop.settings)) as services:
+            with psycopg.connect(shop.settings["database_url"]) as holder:
+                holder.execute("SELECT * FROM clock FOR UPDATE")
+                holder.execute("SELECT * FROM decisions WHERE id = %s FOR UPDATE", [ids[1]])
+                return await asyncio.wait_for(services.storage.write_without_lock(delete), 20)
+
+    assert asyncio.run(run()) == ids[2]
+    assert shop.sql("SELECT id FROM decisions") == [(ids[1],)]

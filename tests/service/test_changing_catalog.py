@@ -4,6 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 from cbmr.catalog.snapshot import Catalog
+from cbmr.imports import catalog
 from tests.support.shops import Shop, wait_until
 
 
@@ -42,3 +43,19 @@ def test_slates_are_answered_while_the_catalog_is_built_anew(sqlite_shops, monke
         assert (shown(shop, "mug", "pot"), stocking.done()) == ({"mug": "5.00"}, False)
         may_end.set()
     assert (shown(shop, "mug", "pot"), buying.result()["ignored"]) == ({"mug": "5.00", "pot": "9.00"}, [])
+
+
+def test_an_import_is_planned_without_the_lock_and_allows_for_changes_made_meanwhile(shops, monkeypatch):
+    shop, plan_import = shops().stock({"mug": 5, "pot": 9}), catalog.plan_import
+
+    def plan_and_change(*given, **options):
+        plan = plan_import(*given, **options)
+        shop.recommend()
+        shop.stock({"mug": 6}, title="Blue mug").stock({"lid": 2})
+        return plan
+
+    monkeypatch.setattr(catalog, "plan_import", plan_and_change)
+    done = shop.http.post("/items/import?replace=true", content="id,price\nmug,5\npot,9\n").json()
+    assert (done["changed"], done["retired"]) == (1, 1)
+    stored = [(each["title"], each["price"]) for each in shop.get("/items")["items"]]
+    assert stored == [("Blue mug", "5.00"), ("pot", "9.00")]

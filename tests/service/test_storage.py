@@ -10,7 +10,7 @@ from sqlalchemy import exc, text
 
 from cbmr import times
 from cbmr.errors import Conflict, Invalid
-from cbmr.history.retention import delete_some_old_rows
+from cbmr.history.retention import delete_some_decisions
 from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database
@@ -61,11 +61,24 @@ def test_the_ledger_cannot_be_changed_and_outlives_the_log(shops):
         # A log of one day still keeps a ref through its 30 days, and 30 more for late reports.
         for days, left in ((59, 1), (61, 0)):
             with database.write(times.now() + days * DAY) as tx:
-                delete_some_old_rows(tx, days=1)
+                delete_some_decisions(tx.connection, tx.now, days=1)
             assert shop.sql("SELECT COUNT(*) FROM decisions") == [(left,)]
         database.close()
     owner.report("refund", "1", {"ref": ref})
     assert commission(shower, owner) == "0.00"
+
+
+def test_deletion_goes_on_past_any_number_of_old_decisions_that_can_still_count(shops, noon, later):
+    shop = shops(log_days=1)
+    old, unexpired = times.now() - 100 * DAY, times.now()
+    rows = [f"('{old:012x}{n:016x}', {old}, {unexpired if n % 2 else old}, '', 0, '', '', '')" for n in range(2200)]
+    shop.execute(
+        "INSERT INTO decisions (id, at, expires_at, policy, catalog, request, picks, showings) VALUES " + ",".join(rows)
+    )
+    for day in (0, 2):
+        later(day)
+        shop.delete_old_rows()
+    assert shop.sql("SELECT expires_at, COUNT(*) FROM decisions GROUP BY expires_at") == [(unexpired, 1100)]
 
 
 def teach(row, tx):

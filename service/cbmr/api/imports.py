@@ -78,7 +78,10 @@ async def load_catalog(request: Request, content: bytes, query: CatalogQuery) ->
     query = query.model_copy(update={"shop_url": query.shop_url or services.settings.shop_url})
     async with throttles_of(request).uploads:
         read = await asyncio.to_thread(parse_catalog, content, services.shop.currency, query.options())
-        return await services.storage.write(lambda tx: catalog.import_catalog(tx, read, replace=query.replace))
+        plan = await services.storage.read(
+            lambda connection: catalog.plan_import(connection, read, replace=query.replace)
+        )
+        return await services.storage.write(lambda tx: catalog.import_catalog(tx, plan))
 
 
 async def load_orders(request: Request, content: bytes, query: FileQuery) -> OrdersImport:

@@ -81,8 +81,11 @@ def import_(
     with options_of(context.params) as options:
         read = read_catalog(file, Currency.named(remembered_currency(settings)), options)
         database, _ = open_database(settings)
-        with closing(database), database.write(times.now()) as tx:
-            done = catalog.import_catalog(tx, read, replace=replace)
+        with closing(database):
+            with database.read() as connection:
+                plan = catalog.plan_import(connection, read, replace=replace)
+            with database.write(times.now()) as tx:
+                done = catalog.import_catalog(tx, plan)
     print(done.model_dump_json() if json else "\n".join(summary_lines(done, loaded=True)))
 
 

@@ -3,9 +3,13 @@
 The books are never deleted.
 """
 
+from functools import partial
+
+from sqlalchemy import Connection
+
+from cbmr import times
 from cbmr.durations import DAY_MS
 from cbmr.learning import latest_orders
-from cbmr.learning.counters import HALF_LIFE_DAYS
 from cbmr.state.storage import Storage
 from cbmr.store import days_seen, decisions, events, experiments, refusals, shopper_orders, tallies
 from cbmr.store.transaction import Transaction
@@ -19,26 +23,40 @@ async def delete_old_rows(storage: Storage, log_days: int) -> None:
     """Nothing is deleted by a clock that may be wrong. Each step asks anew, since the clock can leap between two."""
 
     def delete_tallies(tx: Transaction) -> None:
-        if days_seen.confirm_clock(tx):
+        if days_seen.confirm_clock(tx.connection, tx.now):
             tallies.delete_old(tx)
 
-    def delete_some(tx: Transaction) -> int:
+    def delete_decisions(connection: Connection, after: str) -> str | None:
+        now = times.now()
+        is_trusted = days_seen.confirm_clock(connection, now)
+        return delete_some_decisions(connection, now, log_days, after) if is_trusted else None
+
+    def delete_others(tx: Transaction) -> int:
         half_life_days = storage.cache.counters.half_life_days
-        return delete_some_old_rows(tx, log_days, half_life_days) if days_seen.confirm_clock(tx) else 0
+        return (
+            _delete_some_others(tx, log_days, half_life_days) if days_seen.confirm_clock(tx.connection, tx.now) else 0
+        )
 
     await storage.write(days_seen.mark_today)
     await storage.write(delete_tallies)
-    while await storage.write(delete_some):
+    reached: str | None = ""
+    while reached is not None:
+        reached = await storage.write_without_lock(partial(delete_decisions, after=reached))
+    while await storage.write(delete_others):
         pass
 
 
-def delete_some_old_rows(tx: Transaction, days: int, half_life_days: float = HALF_LIFE_DAYS) -> int:
-    """Returns how many were deleted. A decision stays as long as one of its refs can still count."""
+def delete_some_decisions(connection: Connection, now: int, days: int, after: str = "") -> str | None:
+    """Returns the id after which to go on, if any. A decision stays as long as one of its refs can still count."""
+    return decisions.delete_old(connection, now - days * DAY_MS, now - LATE_REPORT_DAYS * DAY_MS, after, _ROWS_AT_ONCE)
+
+
+def _delete_some_others(tx: Transaction, days: int, half_life_days: float) -> int:
+    """Returns how many were deleted."""
     before = tx.now - days * DAY_MS
     refusals.delete_old(tx, tx.now - LATE_REPORT_DAYS * DAY_MS)
-    gone = decisions.delete_old(tx, before, tx.now - LATE_REPORT_DAYS * DAY_MS, _ROWS_AT_ONCE)
-    gone += experiments.delete_old(tx, before, _ROWS_AT_ONCE)
-    return gone + events.delete_old_interest(tx, before, _ROWS_AT_ONCE) + _forget_shoppers(tx, before, half_life_days)
+    gone = experiments.delete_old(tx, before, _ROWS_AT_ONCE) + events.delete_old_interest(tx, before, _ROWS_AT_ONCE)
+    return gone + _forget_shoppers(tx, before, half_life_days)
 
 
 def _forget_shoppers(tx: Transaction, before: int, half_life_days: float) -> int:

@@ -1,9 +1,11 @@
 """Merges a catalog file's items into the stored catalog, and can retire the items that the file lacks."""
 
 import hashlib
+from typing import NamedTuple
 
 from pydantic import Field
 from pydantic_core import to_json
+from sqlalchemy import Connection
 
 from cbmr.catalog.items import put
 from cbmr.errors import Conflict
@@ -13,7 +15,7 @@ from cbmr.files.text import in_bulk
 from cbmr.learning.shelf import can_be_shown
 from cbmr.protocol.items import StoredItem
 from cbmr.store import directory, items
-from cbmr.store.transaction import Transaction
+from cbmr.store.transaction import Transaction, read_clock
 
 
 class CatalogImport(Reading):
@@ -23,6 +25,18 @@ class CatalogImport(Reading):
     changed: int = Field(description="New or different.")
     retired: int
     notes: list[str] = Field(description="What was left out of rows that loaded, such as an unreadable cost.")
+
+
+class CatalogPlan(NamedTuple):
+    """What a file would change. It is worked out before the write, which on SQLite holds up every slate."""
+
+    read: CatalogFile
+    replace: bool
+    version: int
+    old: dict[str, StoredItem]
+    """The items that were stored at that version of the catalog."""
+    changes: list[StoredItem]
+    summary: CatalogImport
 
 
 def summarize(
@@ -40,8 +54,21 @@ def summarize(
 
 
 @in_bulk()
-def import_catalog(tx: Transaction, read: CatalogFile, *, replace: bool = False) -> CatalogImport:
-    old = {item.id: item for item in items.changed_since(tx.connection, 0)}
+def plan_import(connection: Connection, read: CatalogFile, *, replace: bool = False) -> CatalogPlan:
+    old = {item.id: item for item in items.changed_since(connection, 0)}
+    return _plan(read, replace, read_clock(connection).catalog, old)
+
+
+@in_bulk()
+def import_catalog(tx: Transaction, plan: CatalogPlan) -> CatalogImport:
+    if tx.clock.catalog != plan.version:
+        old = plan.old | {item.id: item for item in items.changed_since(tx.connection, plan.version)}
+        plan = _plan(plan.read, plan.replace, tx.clock.catalog, old)
+    put(tx, plan.changes, plan.old)
+    return plan.summary
+
+
+def _plan(read: CatalogFile, replace: bool, version: int, old: dict[str, StoredItem]) -> CatalogPlan:
     given = read.items
     if old and read.silent_on:
         # A price list says nothing of titles or links, so those already known stay.
@@ -70,8 +97,9 @@ def import_catalog(tx: Transaction, read: CatalogFile, *, replace: bool = False)
         kept = read.skipped | {item.id for item in given}
         retired = [item._replace(deleted=True) for item in old.values() if not item.deleted and item.id not in kept]
         retired = [item for item in retired if read.skipped.isdisjoint(item.aliases)]
-    changed = put(tx, [*given, *retired], old)
-    return summarize(read, given, changed - len(retired), len(retired))
+    changed = [item for item in given if old.get(item.id) != item]
+    summary = summarize(read, given, len(changed), len(retired))
+    return CatalogPlan(read, replace, version, old, changed + retired, summary)
 
 
 def import_at_start(tx: Transaction, read: CatalogFile) -> CatalogImport | None:
@@ -80,4 +108,4 @@ def import_at_start(tx: Transaction, read: CatalogFile) -> CatalogImport | None:
     if me.served_catalog == digest:
         return None
     directory.save_identity(tx, me._replace(served_catalog=digest))
-    return import_catalog(tx, read)
+    return import_catalog(tx, plan_import(tx.connection, read))

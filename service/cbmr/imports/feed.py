@@ -13,7 +13,7 @@ from cbmr.durations import HOUR_MS, MINUTE_MS
 from cbmr.errors import Conflict, Invalid, NotFound, ShopFailed, TooLarge
 from cbmr.files.catalogs.detect import parse_catalog
 from cbmr.files.options import Options
-from cbmr.imports.catalog import CatalogImport, import_catalog
+from cbmr.imports.catalog import CatalogImport, import_catalog, plan_import
 from cbmr.ledger.money import Currency
 from cbmr.protocol.fields import printable
 from cbmr.state.storage import Storage
@@ -69,9 +69,10 @@ class CatalogFeed:
                     f"the feed has only {len(read.items):,} of the catalog's {before:,} items; "
                     "if that is right, add --accept-unusual"
                 )
+            plan = await self._storage.read(partial(plan_import, read=read, replace=True))
 
             def job(tx: Transaction) -> CatalogImport:
-                done = import_catalog(tx, read, replace=True)
+                done = import_catalog(tx, plan)
                 catalog_feed.update(tx, due_at=tx.now + self._interval_ms, loaded_at=tx.now, problem=None)
                 return done
 

@@ -88,6 +88,17 @@ class Storage:
         """Returns once the job is committed. On PostgreSQL it waits for no other worker, and for no import."""
         await (self._writes if self.database.has_one_writer else self._appends).submit(job, brief=True)
 
+    async def write_without_lock(self, statements: Callable[[Connection], Result]) -> Result:
+        """For rows that no cache holds. On PostgreSQL each statement commits by itself, and no report waits for it."""
+
+        def run() -> Result:
+            with self.database.autocommitting() as connection:
+                return statements(connection)
+
+        if self.database.has_one_writer:
+            return await self.write(lambda tx: statements(tx.connection))
+        return await asyncio.to_thread(run)
+
     async def merge(self) -> None:
         """Merges what all workers' slates have taught and counted, as far as no other writer is in the way."""
 

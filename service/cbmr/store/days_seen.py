@@ -4,7 +4,7 @@ A clock that has leapt finds no earlier days near its own, and nor does a right 
 for two days before anything is deleted by them.
 """
 
-from sqlalchemy import case, func, select
+from sqlalchemy import Connection, case, func, select
 
 from cbmr.durations import DAY_MS
 from cbmr.store import tables
@@ -17,11 +17,11 @@ _DAY = tables.days_seen.c.day
 _LEAST_DAYS, _MOST_DAYS = 2, 8
 
 
-def confirm_clock(tx: Transaction) -> bool:
+def confirm_clock(connection: Connection, now: int) -> bool:
     """Whether the service also ran some days ago, by this clock."""
-    today = tx.now // DAY_MS
+    today = now // DAY_MS
     near = select(_DAY).where(_DAY.between(today - _MOST_DAYS, today - _LEAST_DAYS))
-    return tx.connection.execute(near.limit(1)).first() is not None
+    return connection.execute(near.limit(1)).first() is not None
 
 
 def mark_today(tx: Transaction) -> None:
@@ -30,7 +30,7 @@ def mark_today(tx: Transaction) -> None:
     later = far_ahead(tx.now) // DAY_MS < _DAY
     days_ahead = tx.connection.execute(select(func.count()).where(later)).scalar_one()
     # If many days lie ahead, it may be this clock that is behind.
-    if (new_day or days_ahead) and days_ahead <= _LEAST_DAYS and confirm_clock(tx):
+    if (new_day or days_ahead) and days_ahead <= _LEAST_DAYS and confirm_clock(tx.connection, tx.now):
         tx.connection.execute(tables.days_seen.delete().where(later))
         _pull_back(tx)
 

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any, Literal, NamedTuple, get_args
 
 from pydantic import TypeAdapter
-from sqlalchemy import select
+from sqlalchemy import Connection, func, select
 
 from cbmr.durations import DAY_MS
 from cbmr.learning.lessons import Step
@@ -203,9 +203,15 @@ def forget_sighting(tx: Transaction, showing: Showing, kind: Sighting) -> None:
     tx.connection.execute(table.delete().where(*chosen))
 
 
-def delete_old(tx: Transaction, made_before: int, expired_before: int, most: int) -> int:
+def delete_old(connection: Connection, made_before: int, expired_before: int, after: str, most: int) -> str | None:
+    """Starts behind the id `after`. Returns the last id that it reached, or None if it found nothing to delete."""
     table = tables.decisions
-    old = select(table.c.id).where(table.c.id < first_id(made_before), table.c.expires_at < expired_before)
-    ids: Sequence[str] = tx.connection.execute(old.limit(most)).scalars().all()
-    tx.connection.execute(table.delete().where(table.c.id.in_(ids)))
-    return len(ids)
+    old = select(table.c.id).where(
+        table.c.id > after, table.c.id < first_id(min(made_before, expired_before)), table.c.expires_at < expired_before
+    )
+    last = connection.execute(select(func.max(old.order_by(table.c.id).limit(most).subquery().c.id))).scalar()
+    if last is not None:
+        # Waiting for a row that an erasure or another worker holds could end in a deadlock.
+        free = old.where(table.c.id <= last).with_for_update(skip_locked=True)
+        connection.execute(table.delete().where(table.c.id > after, table.c.id <= last, table.c.id.in_(free)))
+    return last
