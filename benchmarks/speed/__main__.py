@@ -18,15 +18,21 @@ from joserfc.jwk import ECKey
 
 from benchmarks.replay_scale import fill
 from benchmarks.speed import changes, servers
-from benchmarks.speed.capacity import costs, frozen_in_a_write
+from benchmarks.speed.capacity import cost_of_deleting, costs, frozen_in_a_write
 from benchmarks.speed.load import Load, drive, in_turns
 from benchmarks.speed.servers import Server, Shop
-from benchmarks.speed.world import world_of
+from benchmarks.speed.world import VISITS_LEARNED, world_of
 from benchmarks.verdicts import judge
 
 DEADLINE_MS = 150
 _OF_EMPTY = {"SQLite": 0.33, "PostgreSQL": 0.28}
 _RECORDED = '"status":"recorded","ignored":[]'
+_SERVED = 'cbmr_requests_total{route="/recommend"', 'cbmr_requests_total{route="/peer-recommend"'
+# Own sales earn this shop next to nothing, so it always wants two offers, though under load none of them sells.
+_PREFERS_OFFERS = {"goal": "profit", "margin": 1e-7}
+# With more connections, queueing alone would pass the deadline now and then, and the partner be left out.
+_FITS_DEADLINE = 16
+_ASKING = {"connections": _FITS_DEADLINE, "max_partner_slots": 2}
 
 
 class Run:
@@ -50,8 +56,10 @@ class Run:
 
     def recommend(self):
         shops = self.engines()
-        baselines = {name: servers.baseline(self.stack, name) for name in ("empty", "vowpal_wabbit")}
-        every = baselines | shops
+        names = "empty", "vowpal_wabbit", "vowpal_wabbit_on_candidates"
+        every = {name: servers.baseline(self.stack, name) for name in names} | shops
+        # It chooses almost for nothing, and so shows what the rest of a slate costs.
+        every["bestseller on SQLite"] = self.shop(policy="bestseller")
         figures = self.measure({name: (each, shops["SQLite"].slates(each.url)) for name, each in every.items()})
         for name in shops:
             yield f"/recommend on {name} / the empty route", figures[name].rate / figures["empty"].rate, _OF_EMPTY[name]
@@ -121,30 +129,29 @@ class Run:
         yield clean(figures)
 
     def with_partner(self, regulator=None):
-        """The partner pays so much that the shop always wants two of its items, though under load none sells."""
-        # At full load, queueing alone would pass the usual deadline now and then, and the partner be left out.
-        shop = self.shop(peer_deadline_ms=5000)
-        partner = Shop(self.stack, world_of(1000, "partner", 10**8), "partner").open()
-        terms = {"earn": {"fixed": str(2 * 10**8)}, "regulator": regulator}
+        shop, partner = self.shop(**_PREFERS_OFFERS), Shop(self.stack, world_of(1000, "partner"), "partner").open()
+        terms = {"earn": {"percent": "20"}, "regulator": regulator}
         invite = shop.admin.post("/contracts", json=terms).json()["invite"]
         partner.admin.post("/contracts/accept", json={"invite": invite}).raise_for_status()
         return shop, partner
 
     def partner(self):
-        alone, (shop, partner) = self.shop(), self.with_partner()
-        asking = shop.slates(max_partner_slots=2)
-        figures = self.measure({"alone": (alone, alone.slates()), "with a partner": (shop, asking)})
-        yield "with a partner / alone", figures["with a partner"].rate / figures["alone"].rate, 0.3
+        alone, (shop, partner) = self.shop(**_PREFERS_OFFERS), self.with_partner()
+        by_itself, asking = alone.slates(connections=_FITS_DEADLINE), shop.slates(**_ASKING)
+        used = {each: (each.cpu_seconds(), each.metric(_SERVED)) for each in (alone, partner)}
+        figures = self.measure({"alone": (alone, by_itself), "with a partner": (shop, asking)})
+        slate, offer = ((each.cpu_seconds() - cpu) / (each.metric(_SERVED) - n) for each, (cpu, n) in used.items())
+        print(
+            f"A request for offers, with its share of receipts, costs its owner the CPU of {offer / slate:.2f} slates"
+        )
+        yield "with a partner / alone", figures["with a partner"].rate / figures["alone"].rate, 0.5
         yield answered(shop)
         yield clean(figures)
 
-        shop.stop()
-        shop.environment["CBMR_PEER_DEADLINE_MS"] = str(DEADLINE_MS)
-        shop.start().trade(160, buying=False)
         partner.process.suspend()
         # So short a run has the calls that open the breaker among its slowest hundredth.
         report("as the partner starts to hang", first := drive(asking, 1), shop)
-        figures = self.measure({"alone": (alone, alone.slates()), "with a partner that hangs": (shop, asking)})
+        figures = self.measure({"alone": (alone, by_itself), "with a partner that hangs": (shop, asking)})
         hanging = figures["with a partner that hangs"]
         yield "deadline + 50 ms / p99", (DEADLINE_MS + 50) / max(first.p99_ms, hanging.p99_ms), 1
         yield "with a partner that hangs / alone", hanging.rate / figures["alone"].rate, 0.8
@@ -153,14 +160,14 @@ class Run:
     def sealed(self):
         regulator = Server(self.stack, browser_rate=10**6).launch("cbmr", "regulator", "serve")
         (plain, _), (shop, _) = self.with_partner(), self.with_partner(regulator.url)
-        sealed = shop.slates(max_partner_slots=2)
+        sealed = shop.slates(**_ASKING)
         with httpx.Client(base_url=regulator.url) as browser:
             # Each page makes its own key, so there are more here than any cache holds.
             for body in sealed.bodies[:5000]:
                 jwk = ECKey.generate_key("P-256").as_dict(private=False)
                 body |= browser.post("/shopper-keys", json=jwk).json()
         del sealed.bodies[5000:]
-        figures = self.measure({"plain": (plain, plain.slates(max_partner_slots=2)), "sealed": (shop, sealed)})
+        figures = self.measure({"plain": (plain, plain.slates(**_ASKING)), "sealed": (shop, sealed)})
         yield "sealed / plain", figures["sealed"].rate / figures["plain"].rate, 0.5
         yield answered(shop)
         yield clean(figures)
@@ -191,6 +198,7 @@ class Run:
         print("One connection:", costs(url, [one.slates(connections=1)], self.seconds))
         print("One replica:", costs(url, [one.slates()], self.seconds * self.rounds))
         print("Two replicas:", costs(url, [one.slates(), other.start().slates()], self.seconds * self.rounds))
+        print("Retention:", cost_of_deleting(url))
         slowest = 0
         for price in range(1, 11):
             one.admin.post("/items", json={"items": [{"id": "0", "price": price}]}).raise_for_status()
@@ -250,7 +258,7 @@ def report(name, figures, server):
 def answered(shop):
     """A partner that is too slow is left out, which would pass for speed. One slate in a hundred is drawn by lot."""
     calls = shop.metric('cbmr_partner_seconds_count{outcome="answered"')
-    requests = shop.metric('cbmr_requests_total{route="/recommend"') - servers.VISITS_LEARNED
+    requests = shop.metric('cbmr_requests_total{route="/recommend"') - VISITS_LEARNED
     return "share of those requests that got the partner's offers", calls / requests, 0.98
 
 

@@ -1,13 +1,23 @@
-"""What the service is measured against. Both take and give its models, and neither stores anything."""
+"""What the service is measured against. Each takes and gives its models, and none stores anything."""
 
 import gc
 import random
+from collections.abc import Callable, Sequence
 
+import numpy as np
 from fastapi import FastAPI
 
-from benchmarks.speed.world import buys, world_of
+from benchmarks.speed.world import PAST_ORDERS, VISITS_SENT, buys, world_of
 from cbmr.api.process import tune_process
 from cbmr.feedback.schemas import Event, Outcome
+from cbmr.learning import past_orders
+from cbmr.learning.candidates.sources import find_candidates
+from cbmr.learning.counters import Counters
+from cbmr.learning.orders import Weight
+from cbmr.learning.requests import PolicyRequest
+from cbmr.learning.shelf import Product, Shelf
+from cbmr.learning.visit import Visit
+from cbmr.protocol.context import Context
 from cbmr.recommendations.schemas import Recommendation, Recommended, RecommendRequest
 
 ITEMS, SLOTS = 1000, 4
@@ -55,6 +65,25 @@ def empty() -> FastAPI:
 
 
 def vowpal_wabbit() -> FastAPI:
+    return _vowpal_wabbit(lambda _: range(ITEMS))
+
+
+def vowpal_wabbit_on_candidates() -> FastAPI:
+    """It scores only what the service's own sources find. They are found beforehand, and so cost it nothing."""
+    world, counters, rng = world_of(ITEMS), Counters(), np.random.default_rng(0)
+    shelf = Shelf([Product(item["id"], round(float(item["price"]) * 100), item["title"]) for item in world.items])
+    counters.apply(
+        0, past_orders.of_orders(list(map(set, world.baskets(PAST_ORDERS))), [Weight(1, 1, 1)] * PAST_ORDERS)
+    )
+    found = {}
+    for context in (Context.model_validate(visit["context"]) for visit in world.visits(VISITS_SENT)):
+        if (page := (context.item, context.query)) not in found:
+            visit = Visit(PolicyRequest(shelf, shelf.eligible(), context, slots=SLOTS), counters)
+            found[page] = find_candidates(visit, rng).tolist()
+    return _vowpal_wabbit(lambda context: found[context.item, context.query])
+
+
+def _vowpal_wabbit(candidates: Callable[[Context], Sequence[int]]) -> FastAPI:
     """With the setting that earns most on real baskets. Its items are parsed once, not for each request."""
     import vowpalwabbit
 
@@ -69,21 +98,24 @@ def vowpal_wabbit() -> FastAPI:
         named = " ".join(f"{name}={value}" for name, value in features.items())
         return f"ccb shared |V {item} |Q {query or titles.get(item, '')} |F {named}"
 
-    def predict(body: RecommendRequest) -> list[tuple[int, float]]:
+    def predict(body: RecommendRequest, places: Sequence[int]) -> list[tuple[int, float]]:
         own = learner.parse([shared(body), *["ccb slot |"] * SLOTS])
-        chosen = [slot[0] for slot in learner.predict([own[0], *actions, *own[1:]])]
+        chosen = [slot[0] for slot in learner.predict([own[0], *map(actions.__getitem__, places), *own[1:]])]
         learner.finish_example(own)
         return chosen
 
     draw = random.Random(0)
     for body in map(RecommendRequest.model_validate, world.visits(_VISITS_LEARNED)):
+        places = candidates(body.context)
         labels = [
-            f"ccb slot {place}:{-buys(draw, world.items[place]['id'])}:{chance} |" for place, chance in predict(body)
+            f"ccb slot {index}:{-buys(draw, world.items[places[index]]['id'])}:{chance} |"
+            for index, chance in predict(body, places)
         ]
-        learner.learn([shared(body), *lines, *labels])
+        learner.learn([shared(body), *map(lines.__getitem__, places), *labels])
 
     @app.post("/recommend")
     async def recommend(body: RecommendRequest) -> Recommendation:
-        return _answer([world.items[place] for place, _ in predict(body)])
+        places = candidates(body.context)
+        return _answer([world.items[places[index]] for index, _ in predict(body, places)])
 
     return app

@@ -4,12 +4,16 @@ import secrets
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import psycopg
 
 from benchmarks.speed.load import Load, drive
 from benchmarks.speed.servers import Shop
+from cbmr import times
+from cbmr.durations import DAY_MS
+from cbmr.history.retention import delete_some_decisions
+from cbmr.store.database import Database
 
 _TOTALS = """
 SELECT pg_total_relation_size('decisions'), pg_current_wal_lsn() - '0/0', (SELECT lessons FROM clock),
@@ -38,6 +42,20 @@ def costs(url: str, loads: list[Load], seconds: int) -> str:
         f"{rate:,.0f} a second; each {stored / decisions:,.0f} bytes stored, {logged / decisions:,.0f} of WAL, "
         f"{rows / decisions:.1f} rows and {commits / decisions:.3f} commits; the lock is held {locked:.1%} of the time"
     )
+
+
+def cost_of_deleting(url: str) -> str:
+    """Deletes every decision, as retention would in a year."""
+    with closing(Database(url)) as database, database.autocommitting() as connection:
+        _, logged, _, decisions, _ = connection.exec_driver_sql(_TOTALS).one()
+        started, reached = time.perf_counter(), ""
+        while reached is not None:
+            reached = delete_some_decisions(connection, times.now() + 365 * DAY_MS, 180, reached)
+        connection.exec_driver_sql("VACUUM decisions")
+        seconds = time.perf_counter() - started
+        _, logged_after, _, left, _ = connection.exec_driver_sql(_TOTALS).one()
+    gone, written = decisions - left, logged_after - logged
+    return f"{gone / seconds:,.0f} decisions a second, vacuum included; each {written / gone:.0f} bytes of WAL"
 
 
 @contextmanager

@@ -16,12 +16,11 @@ import psutil
 from pydantic_core import from_json, to_json
 
 from benchmarks.speed.load import Load
-from benchmarks.speed.world import World, buys
+from benchmarks.speed.world import PAST_ORDERS, VISITS_LEARNED, VISITS_SENT, World, buys
 from tests.support.ports import free_ports
 from tests.support.postgres import temporary_cluster
 
 _ROOT = Path(__file__).parents[2]
-PAST_ORDERS, VISITS_LEARNED = 5000, 4800
 
 
 class Server:
@@ -58,6 +57,9 @@ class Server:
             self.process.resume()
             self.process.terminate()
             self.process.wait(30)
+
+    def cpu_seconds(self) -> float:
+        return sum(self.process.cpu_times()[:2])
 
     def peak_megabytes(self) -> float:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
@@ -122,8 +124,8 @@ class Shop(Server):
         return self.admin.post("/recommend", json=fields).raise_for_status().json()["items"]
 
     def slates(self, url: str | None = None, connections: int = 32, **fields: object) -> Load:
-        return Load(f"{url or self.url}/recommend", self.world.visits(20_000, **fields), '"slot":3', connections)
+        return Load(f"{url or self.url}/recommend", self.world.visits(VISITS_SENT, **fields), '"slot":3', connections)
 
-    def metric(self, start: str) -> float:
+    def metric(self, start: str | tuple[str, ...]) -> float:
         lines = self.admin.get("/metrics").text.splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith(start))

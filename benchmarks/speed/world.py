@@ -6,6 +6,7 @@ from functools import cache
 from itertools import accumulate
 from pathlib import Path
 
+PAST_ORDERS, VISITS_LEARNED, VISITS_SENT = 5000, 4800, 20_000
 _WORDS = (
     "blue red green white black small large tall round square striped plain rustic modern vintage classic",
     "oak pine steel brass glass linen wool cotton leather stone clay paper bamboo cork silk copper",
@@ -15,13 +16,13 @@ _COUNTRIES = ("US", "US", "US", "DE", "DE", "GB", "FR", "NL", "SE", "JP")
 
 
 class World:
-    def __init__(self, size: int, name: str = "shop", dearer: int = 1) -> None:
+    def __init__(self, size: int, name: str = "shop") -> None:
         draw = random.Random(size)
         self.items = [
             {
                 "id": f"{name}-{number:06}",
                 "title": " ".join([*(draw.choice(words.split()) for words in _WORDS), f"no{draw.randrange(size)}"]),
-                "price": f"{dearer * draw.randrange(300, 9000) / 100:.2f}",
+                "price": f"{draw.randrange(300, 9000) / 100:.2f}",
                 "url": f"https://{name}.example/products/{number}",
                 "image_url": f"https://{name}.example/images/{number}.jpg",
             }
@@ -75,11 +76,14 @@ class World:
         lines = [{"ref": ref, "quantity": 1}, {"item_id": self._popular(draw)[0]["id"]}]
         return {"event_id": order, "type": "purchase", "order_id": order, "items": lines}
 
+    def baskets(self, count: int) -> list[list[str]]:
+        draw = random.Random(1)
+        return [[item["id"] for item in self._popular(draw, draw.randint(1, 5))] for _ in range(count)]
+
     def write(self, folder: Path, orders: int) -> None:
         """As items.csv and orders.csv."""
         write_items(folder / "items.csv", self.items)
-        draw = random.Random(1)
-        lines = [(order, item["id"]) for order in range(orders) for item in self._popular(draw, draw.randint(1, 5))]
+        lines = [(order, item_id) for order, basket in enumerate(self.baskets(orders)) for item_id in basket]
         with (folder / "orders.csv").open("w", newline="") as file:
             csv.writer(file).writerows([("order_id", "item_id"), *lines])
 

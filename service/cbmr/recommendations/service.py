@@ -81,6 +81,7 @@ class Recommender:
         # 4. The policy says whom to ask, and for how many offers.
         query.request.seed = policy.new_seed(self._rng)
         asked = query.for_policy(snapshot.catalog)
+        await _let_other_requests_catch_up()
         plan = policy.plan(asked, snapshot.counters, self._rng)
         # 5. Ask them all under one deadline.
         replies = await self._partners.fetch_offers(query, plan, snapshot.directory)
@@ -89,11 +90,13 @@ class Recommender:
         slate = plan.finish(replies.offers)
         if asked.pinned:
             slate = slate.with_pins(asked.shelf, asked.pinned)
+        await _let_other_requests_catch_up()
         # 7. Commit the decision, its showings and what it teaches.
         own, placement = self._own_names(snapshot), self._counted_name(query.request.placement, snapshot)
         decision = records.decision_of(query, policy.name, slate, replies, snapshot.catalog, own, placement)
         if browser is not None:
             decision = browsers.bounded(decision, browser)
+        await _let_other_requests_catch_up()
         await records.commit(self._storage, decision, replies.seconds)
         return decision
 

@@ -34,7 +34,7 @@ class Batches:
         *,
         largest: int = 512,
         full_enough: int = 64,
-        gathering_turns: int = 6,
+        gathering_turns: int = 9,
     ) -> None:
         """`commit` gives each job's result. A batch waits up to `gathering_turns` of the loop to be `full_enough`.
 
