@@ -7,6 +7,8 @@ from functools import partial
 
 import psycopg
 import pytest
+from alembic import command
+from alembic.config import Config
 
 from cbmr import times
 from cbmr.catalog.items import put
@@ -83,6 +85,34 @@ def test_a_merge_passes_by_a_writer_that_holds_its_rows_and_loses_nothing(new_da
             append(connection, 10)
             merge(database)
             assert sums(database) == ((1, 1), (1, 1))
+        merge(database)
+        assert sums(database) == ((11, 2), (2, 11))
+
+
+def test_a_checkpoint_keeps_the_lessons_that_wait(new_database):
+    with closing(Database(new_database())) as database, database.autocommitting() as connection:
+        append(connection, 1)
+        merge(database)
+        append(connection, 10)
+        with database.write(0) as tx:
+            learned.save(tx, learned.Checkpoint.of(learned.rebuild(tx.connection, tx.clock, Counters()), 0))
+        merge(database)
+        assert sums(database) == ((11, 2), (2, 11))
+
+
+def test_an_upgrade_keeps_what_waited_in_the_earlier_table(new_database):
+    with closing(Database(new_database(empty=True))) as database:
+        with database.exclusive() as connection:
+            config = Config(attributes={"connection": connection})
+            config.set_main_option("script_location", "cbmr_migrations:.")
+            command.upgrade(config, "0016")
+            connection.exec_driver_sql(
+                "INSERT INTO unmerged (at, adds, tallies) VALUES (0, %s, NULL), (0, NULL, %s)",
+                ('[["row", "arm", 1, 1]]', '[["kind", 0, 0, "name", 1, 1]]'),
+            )
+        database.migrate()
+        with database.autocommitting() as connection:
+            append(connection, 10)
         merge(database)
         assert sums(database) == ((11, 2), (2, 11))
 

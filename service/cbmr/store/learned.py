@@ -72,5 +72,5 @@ def save(tx: Transaction, checkpoint: Checkpoint) -> None:
         tx.connection.execute(tables.counters.delete().where(named), [{"gone": name} for name in checkpoint.deleted])
     tx.connection.execute(tables.counters.delete().where(tables.counters.c.position < checkpoint.oldest))
     # Lessons since the checkpoint before this one stay, for workers that have yet to read them.
-    tx.connection.execute(tables.lessons.delete().where(tables.lessons.c.position <= tx.clock.checkpoint))
+    tx.connection.execute(tables.lessons.delete().where(tables.lessons.c.position.between(1, tx.clock.checkpoint)))
     tx.clock = tx.clock._replace(checkpoint=checkpoint.position, checkpoint_at=checkpoint.at)

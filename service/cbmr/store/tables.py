@@ -396,12 +396,11 @@ tallies = Table(
     _number("amount"),
 )
 
+# A lesson below position 0 waits for unmerged.py to give it its place.
 lessons = Table("lessons", metadata, _number("position", primary_key=True), _number("at"), _text("adds"))
 
-# On PostgreSQL, what slates have taught or counted, until unmerged.py moves it to `lessons` and `tallies`.
-unmerged = Table(
-    "unmerged", metadata, _serial(), _number("at"), _text("adds", nullable=True), _text("tallies", nullable=True)
-)
+# On PostgreSQL, what slates have counted, until unmerged.py adds it to `tallies`.
+unmerged = Table("unmerged", metadata, _serial(), _number("at"), _text("tallies"))
 
 counters = Table(
     "counters",

@@ -1,10 +1,11 @@
 """Slates on PostgreSQL: written without the write lock, and merged into the one order of lessons afterwards.
 
-A batch of slates is one statement. It inserts its decisions, and two rows of `unmerged`: its lessons and its tallies.
-A merge moves the rows that it can see: the tallies are added up, and the lessons take the next positions.
+A batch of slates is one statement. It inserts its decisions, its tallies as a row of `unmerged`, and its lesson at a
+position below 0, where no worker reads. A merge moves the rows that it can see: the tallies are added up, and the
+lessons take the next positions. That copies none of their text, so the write lock is held only briefly.
 
-No lesson is lost or applied twice, though ids commit out of order. A merge keeps no mark of how far it has come: it
-deletes exactly the rows that it moves, in the same transaction, and a row that commits later is simply still there.
+No lesson is lost or applied twice, though ids commit out of order. A merge keeps no mark of how far it has come: a row
+is either moved or still waiting, and one that commits later is simply found by a later merge.
 Positions are given under the lock, so every worker still applies the same lessons in the same order.
 
 A sale must be learned after its showing, or the ranker takes the item for one that sells without being shown. So a
@@ -19,13 +20,14 @@ from cbmr.store import tables
 from cbmr.store.sql import as_one, json_text
 from cbmr.store.transaction import Additions, Transaction
 
+_ADD_LESSON = "INSERT INTO lessons (position, at, adds) VALUES (-nextval('unmerged_id_seq'), %s, %s)"
 _MOVE_LESSONS = """
-    WITH moved AS (
-        DELETE FROM unmerged WHERE id IN (SELECT id FROM unmerged WHERE adds IS NOT NULL ORDER BY id LIMIT {most})
-        RETURNING *
+    WITH waiting AS (
+        SELECT position, row_number() OVER (ORDER BY position DESC) AS turn
+        FROM lessons WHERE position < 0 ORDER BY position DESC LIMIT {most}
     ), taught AS (
-        INSERT INTO lessons (position, at, adds)
-        SELECT {last_position} + row_number() OVER (ORDER BY id), at, adds FROM moved RETURNING position
+        UPDATE lessons SET position = {last_position} + turn FROM waiting
+        WHERE lessons.position < 0 AND lessons.position = waiting.position RETURNING 1
     )
 """
 # Each half passes rather than wait for another writer, and moves a bounded number of rows. The tallies are most of the
@@ -40,7 +42,7 @@ BEGIN
         SET LOCAL synchronous_commit = off;
         WITH moved AS (
             DELETE FROM unmerged WHERE id IN (
-                SELECT id FROM unmerged WHERE tallies IS NOT NULL ORDER BY id LIMIT 2000 FOR UPDATE SKIP LOCKED
+                SELECT id FROM unmerged ORDER BY id LIMIT 2000 FOR UPDATE SKIP LOCKED
             ) RETURNING tallies AS listed
         )
         INSERT INTO tallies (kind, span, start, name, number, amount)
@@ -52,7 +54,7 @@ BEGIN
         NULL;
     END;
     COMMIT;
-    IF EXISTS (SELECT FROM unmerged WHERE adds IS NOT NULL) THEN
+    IF EXISTS (SELECT FROM lessons WHERE position < 0) THEN
         SELECT lessons INTO last_position FROM clock FOR UPDATE SKIP LOCKED;
     END IF;
     IF last_position IS NOT NULL THEN
@@ -64,10 +66,11 @@ END $$
 
 
 def append(connection: Connection, added: Additions) -> None:
-    added.append(tables.unmerged, {"at": added.now, "adds": None, "tallies": json_text(added.tally_rows())})
+    added.append(tables.unmerged, {"at": added.now, "tallies": json_text(added.tally_rows())})
+    statements = added.insertions(connection)
     if added.adds:
-        added.append(tables.unmerged, {"at": added.now, "adds": json_text(added.adds), "tallies": None})
-    connection.exec_driver_sql(*as_one(added.insertions(connection)))
+        statements.append((_ADD_LESSON, (added.now, json_text(added.adds))))
+    connection.exec_driver_sql(*as_one(statements))
 
 
 def merge(connection: Connection) -> None:
