@@ -2,6 +2,14 @@
 
 The first cases draw shoppers in bulk, and pass them to the service's own plan and statistics. The last sends each
 buyer through a real service and database.
+
+The median order is 37, the mean 58 and the largest 8,271. A quarter of the orders are by earlier buyers, which the plan
+is not told. A run ends at its first clear result. The last case has 20,000 shoppers and ten looks in a run, and 13% of
+its lines come by a ref.
+
+Of 1,000 runs, equal variants gave a false winner in 0 with 500 visits a day, in 4 with 5,000, and in 2 when those were
+split 5 to 95. Within 1.5 times the planned days, a lift of 10% was found in 917 with 5,000 visits a day, and in 929
+with 20,000.
 """
 
 import argparse

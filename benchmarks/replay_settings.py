@@ -2,6 +2,9 @@
 
 Each run has a shop of its own, logged with the default settings. The truth is what the policy's choices earn by the
 shop's true chances, as it learns from that log.
+
+Some 500 sales come from 50,000 visits in 30 days, so even the logged policy's own figure has a half-width of about 10%.
+`intervals.py` tries fixed policies in small worlds.
 """
 
 import argparse

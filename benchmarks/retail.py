@@ -1,6 +1,14 @@
 """`adaptive` against other learners on UCI Online Retail. It needs the `bench` extra, and exits 1 on a missed target.
 
 python -m benchmarks.retail online-retail.csv.gz
+
+`rivals.py` describes the other learners. The simple ones never show the made-up items of the largest catalog. In the
+larger catalogs Vowpal Wabbit gets `adaptive`'s own candidates. The figures are seeded, and do not depend on the
+machine.
+
+docs/research/results.md has the main figures. With all 3,914 items, these are the pounds per visit when told its
+slates' sales and when told every order, with the second half in brackets. Purchases reported a day late: 3.26 (3.04)
+and 3.83 (3.60). With 20 shoppers who buy nothing before each order, on two seeds: 2.11 (1.97) and 3.77 (3.58).
 """
 
 import argparse

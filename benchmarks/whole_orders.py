@@ -1,6 +1,9 @@
 """Does replay's measure on whole orders rank policies as the baskets world does?
 
 python -m benchmarks.whole_orders RETAIL.csv.gz
+
+Each run takes 2,000 consecutive orders of the 1,000 best sellers. `adaptive`, `bestseller` and `random` show 6.7%, 3.5%
+and 0.4% of the rest of an order, by price.
 """
 
 import argparse

@@ -1,4 +1,12 @@
-"""python -m benchmarks.faults --schedules 10000"""
+"""Do the books survive faults? python -m benchmarks.faults --schedules 10000
+
+Four sellers run the real store and ledger code on SQLite, through seeded schedules of 90 steps. The two shops spell
+each sale in their own ways, orders are edited, refunds come in every form, and a quarter of the showings are sealed.
+Messages are dropped, repeated, delayed and reordered. Sellers restart, and crash before a commit, and in every third
+schedule one is restored from a backup. After healing, every pair of books must equal `model.py`.
+
+10,000 schedules take about an hour of CPU time. tests/faults plants five faults that the schedules must catch.
+"""
 
 import argparse
 import logging

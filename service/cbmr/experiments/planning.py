@@ -1,4 +1,7 @@
-"""What difference a shop's traffic can find, and in how many days. It depends on its orders, not on its visits."""
+"""What difference a shop's traffic can find, and in how many days. It depends on its orders, not on its visits.
+
+It assumes that every order counts, and that later weeks bring other buyers.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence

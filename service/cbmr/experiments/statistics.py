@@ -99,7 +99,10 @@ def _lift(base: Group, other: Group, cap: float, comparisons: int) -> Interval |
 
 
 def _reach(variance: float, comparisons: int) -> float:
-    """Half the width of a normal-mixture confidence sequence, which holds at all times at once."""
+    """Half the width of a normal-mixture confidence sequence, which holds at all times at once.
+
+    `variance` is that of the ratio's logarithm. The chance of a false winner is divided among the `comparisons`.
+    """
     if variance <= 0:
         return 0.0
     growth = 1 + _USUAL_LIFT**2 / variance

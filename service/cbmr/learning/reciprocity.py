@@ -3,6 +3,8 @@
 A sale is worth its whole price to two sellers together, but only the commission to the one that shows it. So each
 shows the other's items beyond what the commission justifies, for as long as it gets about as much back. Both sums come
 from this seller's own bookings.
+
+An offer is worth commission + favour × (price × margin − commission). The margin is 1 unless the goal is profit.
 """
 
 from cbmr.learning.counter_rows import FADING

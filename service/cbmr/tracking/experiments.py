@@ -2,6 +2,10 @@
 
 An order counts for the shopper whose id it carries, and never by its refs. A variant that shows nothing has no refs, so
 every recommended purchase would otherwise look like a gain. A commission has no other name than its ref.
+
+An order counts at what was paid for its own products, less any commission owed on it. A shopper who is erased, or who
+has bought nothing for `CBMR_LOG_DAYS`, is forgotten. Their total stays, and if they come back they count as a new
+shopper.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,11 @@
 """Rejection replay, IPS, SNIPS and doubly robust, from sums whose size does not follow the log's.
 
 A slot's weight is the chance that the policy puts the logged arm there, over the logged probability. Slots add up to a
-request, and requests are the independent units. docs/research/replay-statistics.md gives the method of the intervals.
+request, and requests are the independent units.
+
+Purchases are rare and weights are uneven, so the usual normal interval ends too low. The upper end is therefore a score
+bound: the estimate is treated as a count of rare events, each worth the typical weight times the typical sale. The part
+that is not covered widens an interval by its share of the value, to either side.
 """
 
 import math

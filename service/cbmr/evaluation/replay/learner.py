@@ -1,4 +1,9 @@
-"""A policy that learns from a log: from every logged slot, and from each outcome only once it had arrived."""
+"""A policy that learns from a log: from every logged slot, and from each outcome only once it had arrived.
+
+It gets the logged seed, so the served policy reproduces its logged probabilities. Requests that overlapped in time, and
+refunded orders, can leave small differences. `adaptive` ranks only the offers that the logging policy saw before it
+picked. It takes any other as unseen, since knowing that one would give away what the log showed.
+"""
 
 import heapq
 from collections import defaultdict

@@ -1,4 +1,9 @@
-"""Walks through a log: it hands on the catalog's changes and the orders, and yields the decisions that can be used."""
+"""Walks through a log: it hands on the catalog's changes and the orders, and yields the decisions that can be used.
+
+A decision's age is measured to at most a minute after the database's last activity, since the service may have been
+stopped. With no wait and no experiment, the logged policy's total equals that of GET /ledger/revenue, as long as the
+log reaches back to the first sale. A slot that a partner left empty keeps the reward of its fallback.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence

@@ -3,6 +3,8 @@
 For each whole order of two or more products, the shopper views one of them, drawn by lot. Each policy makes a slate for
 that page, and scores the prices of the order's other products that are in it. Only then does it learn from the order,
 and from its own slate. An order says of every product whether it was bought, so this needs no overlap with the log.
+
+The slates hold own products only. The shop's rules are left out, and a tried rule holds as in the placement `product`.
 """
 
 import math

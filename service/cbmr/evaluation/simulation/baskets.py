@@ -2,6 +2,9 @@
 
 Each order with two or more of the kept items is one visit. The shopper views one of them, at that item's seller, and
 buys one unit of each shown item that is in the rest of the order.
+
+Each item has its median price. Cancellations, returns, free lines, and postage or fee codes are left out and counted.
+Partners fill at most half of the slots, unless `partner_share` is set.
 """
 
 from collections import Counter, defaultdict, deque

@@ -1,4 +1,8 @@
-"""The paper's world built from a co-purchase graph (its section VI-A), with all of its contexts."""
+"""The paper's world built from a co-purchase graph (its section VI-A), with all of its contexts.
+
+Each context's first two neighbours are its good items. Where the paper uses one context, shoppers here view all twenty
+equally often.
+"""
 
 from collections import deque
 from collections.abc import Mapping, Sequence

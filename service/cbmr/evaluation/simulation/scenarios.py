@@ -1,4 +1,20 @@
-"""The paper's experiment (its section VI), and variations on it. docs/research/simulations.md describes each."""
+"""The paper's experiment (its section VI), and variations on it.
+
+docs/research/simulations.md describes the paper's scenarios. Shoppers come one a minute, and partners may fill both
+slots. 100,000 shoppers take up to three minutes a run. The variations are:
+
+- `network-full`, `network-star`, `network-chain`: four sellers at 0.3 a hop, with the good items at sellers 3 and 4.
+  All are linked; seller 2 is the hub; or they form the chain 1-2-3-4. The oracle earns 6,000.
+- `prices-fixed`, `prices-percent`: as `c-2`, and seller 3 also has an item priced 4 that sells with 0.05. The
+  commission is 0.5, or 50%. The oracle earns 15,000, or 20,000.
+- `smooth`: contexts are uniform on the unit square. Each item sells with 0.31 at a point of its own, falling to 0.01 at
+  a distance of 0.4. The paper's policies run with α = 2 and a scale of 0.002, or they would never finish exploring.
+- `changing`: as `c-2`, but the good items change halfway.
+- `delayed`: as `c-2`, with each purchase reported 1,000 shoppers late.
+
+For `dependent`, the paper's `1 − an` with a = 0.5 does not give its optimum of 11,000. So a good item sells with 0.1
+alone, and two together with 0.05 each.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

@@ -2,6 +2,10 @@
 
 It learns each action, a set of own items and a count for each partner, on its own, so it sees items that help or hurt
 each other. The actions must be listed, which limits it to small catalogs.
+
+Each partner is sent the recommendation vector: how many slots every other seller fills. An owner learns a purchase rate
+for each set of its items under each vector. Listing the actions for a new set of eligible items can take a tenth of a
+second.
 """
 
 import math

@@ -1,1 +1,15 @@
-"""The `adaptive` policy: one small model, shared by all items, ranks the candidates of each request."""
+"""The `adaptive` policy: one small model, shared by all items, ranks the candidates of each request.
+
+A slate takes these steps:
+
+- `../visit.py` reads the viewed item, the cart, the search and the shopper, once.
+- `../candidates/sources.py` finds about a hundred candidates. A new source is a function from the visit to items. No
+  step touches every item of a large catalog.
+- `features.py` describes each candidate by numbers. A new feature is a line with a first weight.
+- `estimate.py` estimates each one's rate of sales, from `model.py` and `corrections.py`.
+- `training.py` and `asking.py` choose whom to ask for offers.
+- `offers.py` estimates what each offer would earn, from `offer_features.py` and `../reciprocity.py`.
+- `selection.py` and `ranking.py` draw the slate, with the numbers of `luck.py`. A request's `kind` is a scoring in
+  `kinds.py`.
+- `traces.py` notes which sums each slot will add to, and `../reasons.py` says why an item is shown, if asked.
+"""

@@ -1,4 +1,4 @@
-"""What the shared model knows about each candidate. docs/research/adaptive.md gives the formulas."""
+"""What the shared model knows about each candidate. `demand.py` works out what does not depend on the page."""
 
 import math
 from typing import NamedTuple

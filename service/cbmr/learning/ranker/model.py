@@ -3,6 +3,9 @@
 A showing is summed up around the weights of its moment, as one step of Newton's method. Its sale adds to those sums
 whenever it arrives, and a refund takes that back. So the model needs no memory of single showings, and fits the
 lessons like every other row of the counters.
+
+With p the rate expected of a showing, it adds p·x·xᵀ to a matrix H, and p·(w·x − 1)·x to a vector g. Its sale adds x to
+g. Then w = (Λ + H)⁻¹(Λ·w₀ + g), where w₀ holds the features' first weights and Λ their precisions.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,8 @@
-"""What the model of offers knows about each offer. docs/research/adaptive.md gives the formulas.
+"""What the model of offers knows about each offer.
 
 Offers have weights apart from those of own items: their owner has already traded price against chance, and their
-popularity is unknown here.
+popularity is unknown here. The two weights on price start below -1 together, so that beyond three times the usual
+price a dearer offer is expected to earn less, and not more.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Training: showing a partner's offer even when own items look better, since the partner learns only from showings."""
+"""Training: showing a partner's offer even when own items look better, since the partner learns only from showings.
+
+A training that costs the slate little counts as less than one, so cheap training goes on longer. That is how a
+partner's new best seller is found.
+"""
 
 import heapq
 import math
