@@ -40,10 +40,21 @@ _Quantity = Annotated[
 class Line(Input):
     ref: Text | None = Field(None, description="From the slate, or from `cbmr_ref` in the item's link.")
     item_id: Id | None = Field(None, description="An own item. Without `ref`: bought without a recommendation.")
-    line_id: Id | None = Field(None, description="Tells apart the lines of one order. A refund may give it alone.")
-    quantity: _Quantity | None = Field(None, description="Defaults to 1. With `amount` it may be fractional.")
+    line_id: Id | None = Field(
+        None,
+        description="Tells apart the lines of one order. Lines of one event with the same `ref` and `line_id` are "
+        "added up, and if a later event names them again, the first stands. A refund may give it alone. A refund that "
+        "fits several lines is taken first from those with a ref.",
+    )
+    quantity: _Quantity | None = Field(
+        None,
+        description="Defaults to 1. With `amount` it may be fractional, and a fixed commission then counts the nearest "
+        "whole number, at least 1. Refund such a line by `amount`.",
+    )
     unit_price: _Money | None = Field(
-        None, description="Paid after discounts, without tax or shipping. Defaults to the price that was offered."
+        None,
+        description="Paid after discounts, without tax or shipping. Defaults to the price that was offered, or without "
+        "a ref to the catalog's, or in a refund to the sale's average. A line at 0 teaches nothing.",
     )
     amount: _Money | None = Field(
         None, description="The line's total, or the money refunded, in place of `unit_price`."
@@ -108,12 +119,20 @@ class Event(Input):
         }
     )
 
-    event_id: Id = Field(description="Sending the same event again changes nothing.")
-    type: Literal["purchase", "refund", "click", "view", "cart"]
-    order_id: Id | None = Field(None, description="The order number at the item's owner.")
-    user_id: Id | None = None
+    event_id: Id = Field(description="Sending the same event again changes nothing. With another body, it gets 409.")
+    type: Literal["purchase", "refund", "click", "view", "cart"] = Field(
+        description="A refund that comes before its purchase waits for it, and is capped at what was paid. A view, "
+        "click or cart confirms that its ref was shown. For an own item, a ref's first click and first cart also count "
+        "as interest. So does a cart with only an `item_id`, which the publishable key cannot send."
+    )
+    order_id: Id | None = Field(None, description="The order number at the item's owner. `#1001` is also `1001`.")
+    user_id: Id | None = Field(None, description="As in `/recommend`. The order then counts as this shopper's own.")
     visitor_id: Id | None = Field(None, description="As in `/recommend`. With it, a purchase counts in experiments.")
-    occurred_at: Moment | None = None
+    occurred_at: Moment | None = Field(
+        None,
+        description="Defaults to now. A purchase is credited to its ref from a day before the showing until the "
+        "attribution window ends, and may be reported for 30 days more.",
+    )
     currency: Text | None = Field(None, description="If given, it must be this seller's.")
     items: Annotated[list[Line], Field(max_length=limits.EVENT_LINES), WrapValidator(_sparing_good_lines)] = Field(
         [], description="A refund without any is of the whole order. A line that is not valid is ignored."
@@ -121,7 +140,9 @@ class Event(Input):
     edited: Flag = Field(
         False,
         exclude_if=lambda edited: not edited,
-        description="For a purchase: these lines are the whole order as it now stands, and replace the earlier ones.",
+        description="For a purchase: these lines are the whole order as it now stands, and replace the earlier ones. "
+        "A line keeps its earlier ref if its `line_id` or item leaves no doubt. Refunds and claims stay. Of two edits, "
+        "the one with the later `occurred_at` stands, and after an edit a purchase without `edited` is ignored.",
     )
 
     @model_validator(mode="after")

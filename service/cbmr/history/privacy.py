@@ -1,4 +1,8 @@
-"""Export and erasure of what is stored about one shopper."""
+"""Export and erasure of what is stored about one shopper.
+
+Both include a slate that was made without a `user_id`, if one of the shopper's events names its ref. Both read the
+whole log, so they take longer as it grows. Importing the same orders again does not restore an erased history.
+"""
 
 import asyncio
 from datetime import datetime

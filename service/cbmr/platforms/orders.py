@@ -172,6 +172,8 @@ class OrderReporter:
             self._record(reported, sum(each.refunded for each in reported.lines.values()), type="refund", items=lines)
 
     def _named(self, line_id: str, line: ReportedLine) -> dict[str, Any]:
+        # A refund cannot be taken back. So if the shop deletes one, or reopens a cancelled order, the line is booked
+        # anew under an id such as 12~1, and earns its commission again.
         renewed = f"{line_id}~{line.renewals}" if line.renewals else line_id
         return {"line_id": renewed, "item_id": line.item or None, "ref": line.ref}
 

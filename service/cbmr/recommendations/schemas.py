@@ -44,14 +44,19 @@ class RecommendRequest(Input):
         description="The place on the site, such as `cart`. A stored placement supplies what the request leaves out. "
         "An unknown name works with the defaults, and is counted under that name.",
     )
-    slots: Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)] | None = None
+    slots: Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)] | None = Field(
+        None, description="How many items are wanted. Defaults to the placement's, or else `CBMR_SLOTS`."
+    )
     kind: Kind | None = Field(
         None,
         description="`best` (the default) earns most. `similar` gives alternatives to the viewed item, `together` what "
         "is bought with it or the cart, and `trending` what sells now. With those three, partners are left out unless "
-        "`max_partner_slots` is given.",
+        "`max_partner_slots` is given. If too few items fit the kind, the best others fill the list. Only the default "
+        "policy has kinds.",
     )
-    exclude: list[_Excluded] = Field([], max_length=limits.FILTER_ITEMS)
+    exclude: list[_Excluded] = Field(
+        [], max_length=limits.FILTER_ITEMS, description="Own items by id, and partners' by `seller` and `item_id`."
+    )
     user_id: Id | None = Field(
         None, description="Ties the request to this shopper's own orders. It is never sent to a partner."
     )
@@ -66,18 +71,24 @@ class RecommendRequest(Input):
         description="Own items to choose among. Partners are then left out, unless `max_partner_slots` is given.",
     )
     category: Text | None = Field(None, description="Only items of this category, partners' too. Case is ignored.")
-    max_partner_slots: Annotated[int, Strict(), Field(ge=0)] | None = None
-    deferred: Flag = Field(False, description="Count nothing as shown until a view, click or purchase.")
+    max_partner_slots: Annotated[int, Strict(), Field(ge=0)] | None = Field(
+        None,
+        description="The most items that may come from partners. Without it they may fill `CBMR_PARTNER_SHARE` of the "
+        "slots, and any for which there is no own item.",
+    )
+    deferred: Flag = Field(False, description="Count nothing as shown until a view, click, cart or purchase.")
     explain: Flag = Field(False, description="Give each item a `why`. The publishable key may not ask for it.")
     shopper_key: Annotated[str, Field(max_length=limits.SIGNED_CHARS)] | None = Field(
-        None, description="From the regulator's frame. Without it, sealed partners are left out."
+        None,
+        description="From the regulator's frame. Without it, sealed partners are left out. A bad or expired one gets "
+        "422.",
     )
 
 
 class Recommended(TypedDict):
-    slot: int
-    ref: str
-    seller: str
+    slot: Annotated[int, Field(description="The item's position, from 0.")]
+    ref: Annotated[str, Field(description="The id of this one showing. `url` carries it. Report it with the order.")]
+    seller: Annotated[str, Field(description="The shop that sells the item.")]
     seller_name: Annotated[str, Field(description="The name for shoppers to read. The id, if that shop has set none.")]
     item_id: str | None
     title: str | None
@@ -87,7 +98,9 @@ class Recommended(TypedDict):
     image_url: str | None
     reason: Reason
     why: NotRequired[Annotated[list[str], Field(description="With `explain`: what speaks for it, in plain words.")]]
-    sealed: NotRequired[Annotated[str, Field(description="For the regulator's frame to open, in place of the item.")]]
+    sealed: NotRequired[
+        Annotated[str, Field(description="For the regulator's frame to open. The item's own fields are then null.")]
+    ]
 
 
 class InExperiment(TypedDict):

@@ -63,7 +63,10 @@ function remember_ref( int $product_id, $ref ): void {
 	}
 }
 
-/** A ref is for one order. It is free again if that order was never paid, as when a card is declined. */
+/**
+ * A ref is for one order. It is free again if that order was never paid, as when a card is declined. If both orders
+ * are paid in the end, both earn.
+ */
 function is_free_for( array $stored, \WC_Order $order ): bool {
 	$earlier = $stored['order'] && $stored['order'] !== $order->get_id() ? wc_get_order( $stored['order'] ) : null;
 	return ! $earlier || $earlier->has_status( array( 'pending', 'failed', 'cancelled', 'checkout-draft' ) );
