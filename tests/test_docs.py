@@ -1,7 +1,6 @@
 import re
 from pathlib import Path
 
-from cbmr import limits
 from tests.support import references
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -11,12 +10,6 @@ PAGES = sorted(ROOT.glob("docs/**/*.md"))
 def test_the_generated_references_are_current():
     for page, text in references.PAGES.items():
         assert (ROOT / page).read_text() == text(), f"{page} is stale: run `make docs`"
-
-
-def test_the_table_of_limits_is_current():
-    stated = re.findall(r"\| `(\w+)` \| ([\d,]+) \|", (ROOT / "docs/reference/limits.md").read_text())
-    actual = {name: value for name, value in vars(limits).items() if name.isupper()}
-    assert {name: int(value.replace(",", "")) for name, value in stated} == actual
 
 
 def links(page):

@@ -1,77 +1,153 @@
-"""Every bound on input and memory. docs/reference/limits.md states them, and a test keeps it true."""
+"""Every bound on input and memory. `make docs` writes docs/reference/limits.md from the docstrings here."""
 
 BODY_BYTES = 1024 * 1024
+"""A request's body."""
 ITEMS_BODY_BYTES = 16 * 1024 * 1024
+"""The body of `POST /items`, `/items/update` and `/items/delete`."""
 UPLOAD_BYTES = 128 * 1024 * 1024
+"""A file sent to `POST /items/import` or `/orders/import`, as sent."""
 PARTNER_REPLY_BYTES = 512 * 1024
+"""A partner's reply."""
 WEBHOOK_BYTES = 8 * 1024 * 1024
+"""A webhook's body."""
 SHOP_REPLY_BYTES = 64 * 1024 * 1024
+"""One answer of a connected shop's API. Past it the sync fails."""
 FILE_BYTES = 512 * 1024 * 1024
+"""A file of items or orders, unpacked."""
 CELL_CHARS = 2**24
+"""A cell of a CSV file."""
 ENTRY_CHARS = 2**25
+"""A line of a CSV file, or one product in JSON or XML."""
 FILE_KEYS = 100_000
+"""Different fields in a JSON or XML file."""
 COLUMN_BYTES = 768 * 2**20
+"""The memory that the columns read from a file take. Text with an emoji takes four bytes a character."""
 SHEET_CELLS = 10_000_000
+"""Rows times columns of an .xlsx or .ods sheet."""
 LOG_LINE_CHARS = 16 * 1024 * 1024
+"""A line of a log that is replayed."""
 
 ID_CHARS = 255
+"""An id, a tag, a seller's id, a feature's name or text."""
 TEXT_CHARS = 1000
+"""A title, category, brand or query."""
 SHOP_NAME_CHARS = 100
+"""A shop's name."""
 URL_CHARS = 2048
+"""A link."""
 INVITE_CHARS = 65_536
+"""An invite."""
 
 SLOTS = 50
+"""Slots in a slate."""
 FEATURES = 32
+"""Features in a context."""
 CART_ITEMS = 100
+"""Items in `context.cart`."""
 RECENT_ITEMS = 20
+"""Items in `context.recent`."""
 FILTER_ITEMS = 5000
+"""Entries in `exclude` or `only`."""
 EVENT_LINES = 2000
+"""Lines in an event."""
 ORDER_PARTS = 2000
+"""Lines of one item in one order, and refunds of it, that the learner counts. Further ones are only booked. Also the
+sales, and the refunds without a ref, that the books match within one order."""
 SHOP_REFUNDS = 200
+"""Refunds and edits of one order of a connected shop. A delivery with more, or with more than `EVENT_LINES` lines, is
+stuck."""
 MATCHED_SALES = 100
+"""Sales of one item in one order that are matched with each other. A further one is booked by itself, and only its
+exact `ref` and `line_id` refund it."""
 ITEMS_PER_CALL = 10_000
+"""Items in one call."""
 ALIASES = 2048
+"""Aliases of an item."""
 TAGS = 250
+"""Tags of an item. Of a longer list in a file, the first are kept."""
 CATEGORIES = 100
+"""Further categories of an item. Of a longer list in a file, the first are kept."""
 RELATED = 100
+"""Related items of an item. Of a longer list in a file, the first are kept."""
 CATALOG_ITEMS = 1_000_000
+"""Items in a catalog."""
 PLACEMENTS = 100
+"""Stored placements."""
 UNSTORED_PLACEMENTS = 50
+"""Names of placements that are not stored, which one worker tells apart in a day. Further ones share one line in the
+figures."""
 RULES = 500
+"""Rules."""
 RULE_VALUES = 1000
+"""Values in one list of a rule."""
 VARIANTS = 4
+"""Variants of an experiment."""
 EXPERIMENTS = 1000
+"""Experiments, stopped ones included."""
 EXPERIMENT_NAME_CHARS = 60
+"""An experiment's name."""
 VARIANT_CHARS = 4000
+"""A variant's settings, as JSON."""
 HIDDEN_CATEGORIES = 100
+"""Categories that a partner is asked to leave out. Of more, the first are sent."""
 STORED_ORIGINS = 100
+"""Allowed sites that are set on the dashboard."""
 REPORT_DAYS = 1100
+"""Days in a period of the dashboard's figures."""
 PAGE_ROWS = 1000
+"""Rows in a page of a listing."""
 BROWSER_LESSONS = 20
+"""With the publishable key: the showings, page views, clicks or carts of one item that one address teaches a worker in
+six hours."""
 BROWSER_DECISION_BYTES = 40_000
+"""With the publishable key: what the log keeps of one request. A larger one is answered, teaches nothing, and is logged
+as if erased."""
 REFUSED_NAMES = 20
+"""Refused origins that one worker counts in a day, for `cbmr doctor`."""
 
 QUANTITY = 1_000_000
+"""Units in a sale."""
 MINOR_UNITS = 10**12
+"""A price, a cost or a sale, in minor units such as cents."""
 ATTRIBUTION_DAYS = 365
+"""An attribution window."""
 RETURNS_DAYS = 365
+"""A returns window."""
 
 PARTNERS = 100
+"""Active contracts."""
 PARTNERS_ASKED = 5
+"""Partners whose offers `adaptive` ranks for one slate, unless more are in training."""
 PARTNER_KEYS = 1000
+"""Signing keys that one partner has ever announced."""
 BLOCKED_ITEMS = 1000
+"""Other sellers' items that are blocked."""
 HOPS = 4
+"""Contracts between a showing shop and an owner."""
 MESSAGES_PER_CALL = 100
+"""Messages in one delivery to a partner."""
 VOUCHER_CHARS = 32_768
+"""A voucher. A booking whose voucher would be longer is sent without one."""
 REQUEST_VOUCHER_CHARS = 4096
+"""The voucher of a request for offers."""
 SIGNED_CHARS = 4096
+"""A `shopper_key` or a countersignature."""
 SEALED_CHARS = 65_536
+"""A sealed offer."""
 ENROLLED = 100_000
+"""Sellers at one regulator."""
 REFUSALS_KEPT = 1000
+"""Refused messages listed for each partner. The oldest are dropped."""
 STATEMENT_ENTRIES = 200_000
+"""Entries in one statement."""
 DIFFERENCES = 100_000
+"""Differences that one reconciliation mends. Run it again for more."""
 
 ACTIONS = 20_000
+"""Actions of `cbmr-d`. Past it the service does not start, and a request gets 409."""
 LEARNED_SUMS = 2_000_000
+"""Pairs of sums that the learner keeps. Past it, the contexts unused for longest are forgotten."""
 OPEN_REQUESTS = 512
+"""Calls to `/recommend`, `/feedback` and `/peer-recommend` under way in one worker. More get 503 at once."""
 WAITING_WRITES = 2000
+"""Requests waiting for the database in one worker. More get 503."""

@@ -1,13 +1,27 @@
 """The references that are generated from the code. `make docs` writes them."""
 
+import ast
 import inspect
 import json
+from itertools import pairwise
 from pathlib import Path
-from typing import Literal, Union, get_args, get_origin
+from typing import Literal, Union, get_args, get_origin, get_type_hints
 
 import typer.main
+from pydantic import BaseModel, TypeAdapter
 
+from cbmr import limits
+from cbmr.api import partners
 from cbmr.cli.main import app
+from cbmr.files.catalogs import detect, shopify
+from cbmr.files.catalogs import plain as plain_catalog
+from cbmr.files.orders import plain as plain_orders
+from cbmr.files.table import DETAILS
+from cbmr.protocol import decision_log, fields
+from cbmr.protocol.contracts import Invite
+from cbmr.protocol.messages import AnyMessage
+from cbmr.protocol.regulation import Countersigned, Vouched
+from cbmr.regulator import app as regulator
 from cbmr.settings import Settings
 
 _SETTINGS = """\
@@ -31,6 +45,34 @@ Give them like any other [setting](settings.md). In the environment, write a lis
 `CBMR_NUMERIC_FEATURES='{"age": [18, 90]}'`. `make docs` writes this page.
 """
 
+_LIMITS = """\
+# Limits
+
+A request that is past a limit gets 413 or 422, and nothing from it is stored, unless the table says otherwise. The
+[glossary](../glossary.md) explains the terms. `make docs` writes this page from `service/cbmr/limits.py`.
+"""
+
+_COLUMNS = """\
+# Column names
+
+These are the headers that the imports recognise, the preferred one first. Case, spaces and punctuation do not matter.
+[File formats](file-formats.md) explains the fields. `make docs` writes this page.
+"""
+
+_MESSAGES = """\
+# Protocol messages
+
+These are the calls and the JSON objects of the [protocol between sellers](protocol.md). In a type, a number in brackets
+is the greatest length. A *token* is 22 to 128 characters of `A-Za-z0-9_-`. `make docs` writes this page.
+"""
+
+_RECORDS = """\
+# Log records
+
+These are the records of an [exported log](log-format.md), and the objects inside them. In a type, a number in brackets
+is the greatest length. `make docs` writes this page.
+"""
+
 _SHOP_GROUPS = {
     "Your shop": ["seller_id", "shop_name", "currency", "public_url", "slots", "time_zone", "attribution_days"],
     "Keys": ["admin_key", "storefront_key", "publishable_key"],
@@ -39,6 +81,7 @@ _SHOP_GROUPS = {
     "The widget": ["allowed_origins", "browser_rate"],
     "Partners": ["partner_share", "peer_deadline_ms", "peer_rate", "allow_private_peers", "max_hops"],
     "Learning": ["policy", "goal", "margin", "half_life_days", "uniform_share", "holdout"],
+    "Behind a proxy": ["keep_alive_seconds"],
     "Database and logs": ["database_url", "log_days", "log_format", "access_log"],
 }
 _PAPER_GROUPS = {
@@ -105,10 +148,184 @@ def commands():
     return "\n".join(parts)
 
 
+def _table(header, rows):
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
+
+
+def _one_line(text):
+    return " ".join(text.split())
+
+
+def _docstrings(holder):
+    """The string below each assignment in a module or a class, by the name that is assigned."""
+    tree = ast.parse(inspect.getsource(holder))
+    return {
+        (above.target if isinstance(above, ast.AnnAssign) else above.targets[0]).id: _one_line(below.value.value)
+        for above, below in pairwise(tree.body if inspect.ismodule(holder) else tree.body[0].body)
+        if isinstance(above, ast.Assign | ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
+def table_of_limits():
+    meanings = _docstrings(limits)
+    values = {name: value for name, value in vars(limits).items() if name.isupper()}
+    assert meanings.keys() == values.keys(), "give each limit a docstring"
+    rows = [(f"`{name}`", f"{value:,}", meanings[name]) for name, value in values.items()]
+    return f"{_LIMITS}\n{_table(['Name', 'Limit', 'What it limits'], rows)}"
+
+
+def _headers(layout):
+    rows = [(f"`{name}`" + " (required)" * (name in layout.required), said) for name, said in layout.columns.items()]
+    return _table(["Field", "Headers"], rows)
+
+
+def columns():
+    details = [name for name in plain_catalog.LAYOUT.columns if name in DETAILS]
+    exports = [
+        (layout.name, *(layout.columns.get(name, "").partition(",")[0] for name in details))
+        for layout, _ in detect._FORMATS
+        if not layout.is_typed and layout is not shopify.JSON
+    ]
+    parts = [
+        _COLUMNS,
+        f"## Catalogs\n\n{_headers(plain_catalog.LAYOUT)}",
+        f"## Orders\n\n{_headers(plain_orders.LAYOUT)}",
+        f"## Details in platforms' exports\n\n{_table(['Export', *map('`{}`'.format, details)], exports)}",
+    ]
+    return "\n".join(parts)
+
+
+_NAMED_TYPES = {
+    "token": fields.Token,
+    "public key": fields.PublicKey,
+    "digest": fields.Digest,
+    "voucher": fields.Voucher,
+    "JWS": fields.Signed,
+    "JWE": fields.Sealed,
+    "milliseconds": fields.Millis,
+}
+
+
+def _link(name):
+    return f"[{name}](#{name.lower()})"
+
+
+def _longest(schema, keyword):
+    return f"({schema[keyword]:,})" if keyword in schema else ""
+
+
+def _type_in_words(schema):
+    for name, kind in _NAMED_TYPES.items():
+        if TypeAdapter(kind).json_schema().items() <= schema.items():
+            return name
+    match schema:
+        case {"$ref": ref}:
+            return _link(ref.rpartition("/")[2])
+        case {"anyOf": [{"type": "string"}, {"type": "number"}]}:
+            return "decimal string"
+        case {"anyOf": kinds}:
+            return " or ".join(map(_type_in_words, kinds))
+        case {"const": value}:
+            return f"`{value}`"
+        case {"enum": values}:
+            return ", ".join(f"`{value}`" for value in values)
+        case {"items": member}:
+            return f"list{_longest(schema, 'maxItems')} of {_type_in_words(member)}"
+        case {"additionalProperties": dict(member)}:
+            return f"map to {_type_in_words(member)}"
+        case {"patternProperties": members}:
+            return f"map to {_type_in_words(*members.values())}"
+        case {"type": "string"}:
+            return f"text{_longest(schema, 'maxLength')}"
+        case {"type": "integer", "maximum": limits.MINOR_UNITS}:
+            return "minor units"
+        case {"type": "integer", "minimum": least, "maximum": most} if most <= limits.QUANTITY:
+            return f"integer from {least:,} to {most:,}"
+        case {"type": list(kinds)}:
+            return " or ".join(kinds)
+    return schema["type"]
+
+
+def _models_in(annotation):
+    """The models that an annotation names, each followed by those inside it."""
+    if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
+        yield annotation
+        inner = [field.annotation for field in annotation.model_fields.values()]
+    else:
+        inner = get_args(annotation)
+    for each in inner:
+        yield from _models_in(each)
+
+
+def _object(model):
+    schema, docstrings, rows = model.model_json_schema(), _docstrings(model), []
+    for name, field in model.model_fields.items():
+        described = schema["properties"][name]
+        if field.is_required() or name == "type":
+            default = "required"
+        else:
+            value = field.get_default(call_default_factory=True)
+            default = "`{}`" if isinstance(value, BaseModel) else f"`{json.dumps(value)}`"
+        rows.append((f"`{name}`", _type_in_words(described), default, field.description or docstrings.get(name, "")))
+    about = f"{_one_line(model.__doc__)}\n\n" if model.__doc__ else ""
+    return f"### {model.__name__}\n\n{about}{_table(['Field', 'Type', 'Default', 'Meaning'], rows)}"
+
+
+def _objects(sections):
+    """Each model is described once, in the first section that needs it."""
+    seen = set()
+    for title, roots in sections.items():
+        yield f"## {title}\n"
+        for model in (model for root in roots for model in _models_in(root)):
+            if model not in seen:
+                seen.add(model)
+                yield _object(model)
+
+
+def _calls(*routers):
+    """The table of these routes, and the models that they take and return."""
+    rows, models = [], []
+    for route in (route for router in routers for route in router.routes):
+        hints = get_type_hints(route.endpoint)
+        both = hints.get("body"), hints["return"]
+        query = "".join(f"?{each.name}=" for each in route.dependant.query_params)
+        links = [_link(model.__name__) if model else "" for model in both]
+        rows.append((f"`{min(route.methods)} {route.path}{query}`", *links, _one_line(route.description)))
+        models += both
+    return _table(["Call", "Body", "Reply", "Purpose"], rows), models
+
+
+def protocol_messages():
+    at_seller, sellers = _calls(partners.newcomers, partners.offers, partners.router)
+    at_regulator, regulators = _calls(regulator.newcomers, regulator.sellers, regulator.browsers)
+    sections = {
+        "Bodies and replies": [Invite, *sellers],
+        "Messages": [AnyMessage],
+        "The regulator's objects": [*regulators, Countersigned, Vouched],
+    }
+    calls = [f"## Calls to a seller\n\n{at_seller}", f"## Calls to a regulator\n\n{at_regulator}"]
+    return "\n".join([_MESSAGES, *calls, *_objects(sections)])
+
+
+def log_records():
+    sections = {
+        "Start and end": [decision_log.LogHeader, decision_log.LogEnd],
+        "Items, rules and orders": [decision_log.ItemChange, decision_log.LoggedRule, decision_log.LoggedOrder],
+        "Decisions": [decision_log.LoggedDecision],
+    }
+    described = {model for roots in sections.values() for model in roots}
+    assert described >= set(get_args(decision_log.Record)), f"put each record in a section, in {__file__}"
+    return "\n".join([_RECORDS, *_objects(sections)])
+
+
 PAGES = {
     "docs/reference/settings.md": settings,
     "docs/reference/paper-settings.md": paper_settings,
     "docs/reference/commands.md": commands,
+    "docs/reference/limits.md": table_of_limits,
+    "docs/reference/columns.md": columns,
+    "docs/reference/protocol-messages.md": protocol_messages,
+    "docs/reference/log-records.md": log_records,
 }
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ hold different refs. Each spelling is a sale of its own, since sales never chang
 3. Otherwise approved claims stand, except one that may be the same line as an earlier claim. That one waits too.
 4. Each refund goes to the standing sales that it names most closely.
 
-It is worked out anew from all the reports whenever one arrives, so their order does not matter.
+It is worked out anew from all the reports whenever one arrives, so their order does not matter. An older
+release counted each spelling. What it doubled stays so until a further report of that item in that order arrives.
 """
 
 from collections.abc import Callable, Sequence

@@ -30,7 +30,10 @@ class PartnerBalance(BaseModel):
 
 class Balances(BaseModel):
     currency: str
-    undelivered: int = Field(description="Messages that have yet to reach a partner.")
+    undelivered: int = Field(
+        description="Messages that have yet to reach a partner. Once it is 0 at both sellers, what one has `earned` "
+        "equals what the other has `owed`."
+    )
     refused: int = Field(description="Partners' messages that stand refused here.")
     partners: list[PartnerBalance]
 
@@ -49,7 +52,13 @@ class Revenue(BaseModel):
 class ClaimView(BaseModel):
     id: str
     type: Literal["purchase", "refund"]
-    status: ClaimStatus
+    status: ClaimStatus = Field(
+        description="`pending`: the owner has not decided. `approved`: it is in both ledgers, unless `reason` says "
+        "that the owner holds it back. `declined`: by the owner, or as outside the attribution window; it "
+        "can still be approved. `overruled`: the owner reported that line as outside the window, as "
+        "another item, or under a ref that this partner did not show, so it earns nothing. `confirmed`: "
+        "the owner reported the sale too, and the owner's figures count."
+    )
     reason: str | None
     direction: Literal["received", "sent", "relayed"] = Field(description="Only a received claim is ours to decide.")
     partner: str

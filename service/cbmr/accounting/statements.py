@@ -42,12 +42,18 @@ class Period(NamedTuple):
 
 
 class StatementEntry(BaseModel):
-    at: datetime
+    at: datetime = Field(
+        description="When the owner's service booked it, by the owner's clock. It is not the order's `occurred_at`."
+    )
     type: Literal["sale", "refund", "adjustment", "payment"]
     direction: Literal["earned", "owed", "received", "paid"]
     amount: str = Field(description="What it adds to the balance.")
     balance: str
-    status: Literal["pending", "payable", "settled"] = Field(description="As of now.")
+    status: Literal["pending", "payable", "settled"] = Field(
+        description="As of now, not of the period's end. A sale is `pending` until `returns_days` after its "
+        "`occurred_at`, and `settled` once confirmed payments cover it. They cover the oldest entries "
+        "first."
+    )
     payable_at: datetime | None = None
     seller: str | None = Field(None, description="The item's owner.")
     item_id: str | None = Field(None, description="Null, as are `paid` and `refunded`, if it came to us sealed.")
@@ -142,7 +148,10 @@ def _entry(row: Row[Any], currency: Currency, balance: int, settled_through: int
 
 
 def as_csv(made: Statement) -> str:
-    """The entries, between a row for the opening balance and one for the closing."""
+    """The entries, between a row for the opening balance and one for the closing.
+
+    Text that a spreadsheet would run as a formula gets a leading `'`. The JSON has the text unchanged.
+    """
     whole = made.model_dump(mode="json")
     rows = [
         {"at": whole["start"], "type": "opening", "balance": made.opening},

@@ -36,11 +36,17 @@ Earn = Annotated[str | None, typer.Option(help=f"What you get for selling their 
 Pay = Annotated[str | None, typer.Option(help=f"What you give when they sell yours: {_AMOUNT}.")]
 AttributionDays = Annotated[int | None, typer.Option(help="How long a showing earns. 30 in a new invite.")]
 ReturnsDays = Annotated[int | None, typer.Option(help="How long a commission is pending. 30 in a new invite.")]
-Share = Annotated[str | None, typer.Option(help="Context that may be sent, with commas. item,query in a new invite.")]
+Share = Annotated[
+    str | None,
+    typer.Option(
+        help="Context that may be sent, with commas: item, query, a feature's name, or features for all of them. "
+        "item,query in a new invite."
+    ),
+]
 Relay = Annotated[bool | None, typer.Option(help="Let offers be passed on through this contract.")]
 RelayCap = Annotated[str | None, typer.Option(help="The most that earlier hops may cost, such as 25%, or none.")]
 TrustReports = Annotated[bool | None, typer.Option(help="Approve claims on arrival.")]
-HidePrices = Annotated[bool | None, typer.Option(help="Leave prices out of offers.")]
+HidePrices = Annotated[bool | None, typer.Option(help="Leave prices out of offers. A sale still shows what was paid.")]
 RegulatorUrl = Annotated[str | None, typer.Option(metavar="URL", help="Seal offers, under this regulator; or none.")]
 Reciprocal = Annotated[bool | None, typer.Option(help=RECIPROCAL_IN_WORDS)]
 Named = Annotated[str, typer.Argument(help="A contract's id, or an active partner's name.")]

@@ -37,6 +37,8 @@ Percent = Annotated[Amount, Field(le=100, decimal_places=4)]
 
 
 class Commission(Input):
+    """Exactly one of the two fields is given."""
+
     percent: Percent | None = Field(None, exclude_if=absent, description="Of what was paid.")
     fixed: Amount | None = Field(None, exclude_if=absent, description="Per unit sold.")
 
@@ -50,17 +52,26 @@ class Commission(Input):
 class Terms(Input):
     """Seen from one seller's side. Unknown terms are refused even from a partner: nobody signs what it cannot read."""
 
-    earn: Commission | None = Field(None, description="What this seller gets for selling the partner's items.")
-    pay: Commission | None = Field(None, description="What this seller gives when the partner sells its items.")
+    earn: Commission | None = Field(
+        None, description="What this seller gets for selling the partner's items. Without it, it shows none of them."
+    )
+    pay: Commission | None = Field(
+        None,
+        description="What this seller gives when the partner sells its items. Without it, the partner shows none of "
+        "them.",
+    )
     attribution_days: Days = Field(30, description="How long after a showing a sale earns commission.")
     relay: Flag = Field(False, description="Whether offers may be passed on through this contract.")
     share: list[Id] = Field(
         ["item", "query"],
         max_length=limits.FEATURES + 2,
-        description="The context fields and features that may be sent.",
+        description="The parts of a context that may be sent: `item`, `query`, a feature by its name, or `features` "
+        "for all features.",
     )
     trust_reports: Flag = Field(False, description="Whether claims are approved on arrival.")
-    hide_prices: Flag = Field(False, description="Whether offers leave out their price.")
+    hide_prices: Flag = Field(
+        False, description="Whether offers leave out their price. The record of a sale still shows what was paid."
+    )
     # These are left out at their defaults, so that a partner that does not know them can still agree.
     returns_days: ReturnsDays = Field(
         RETURNS_DAYS,
@@ -105,18 +116,22 @@ class Terms(Input):
 
 class Party(Message):
     seller: SellerName
-    url: Address
+    url: Address = Field(description="The seller's public address, to which each call's path is added.")
     public_key: PublicKey
     currency: str = Field(pattern=r"^[A-Z]{3}$")
 
 
 class Invite(Message):
+    """The terms are from the inviter's side. Withdraw your own proposals before you accept one that has `replaces`."""
+
     contract: Token
     secret: Token
     inviter: Party
     terms: Terms
     expires_at: Millis
-    replaces: Token | None = Field(None, description="The contract whose terms these are to replace.")
+    replaces: Token | None = Field(
+        None, description="The contract whose terms these are to replace. Accepting the invite ends it."
+    )
 
     def encode(self) -> str:
         packed = base64.urlsafe_b64encode(self.model_dump_json(exclude_none=True).encode())
@@ -137,6 +152,8 @@ class Invite(Message):
 
 
 class Acceptance(Versioned):
+    """The acceptor signs it with the key that it names, and may repeat it. `contract` and `secret` are the invite's."""
+
     contract: Token
     secret: Token
     acceptor: Party
@@ -144,5 +161,7 @@ class Acceptance(Versioned):
 
 
 class Accepted(Versioned):
+    """The inviter's name and key. The contract is now active."""
+
     seller: SellerName
     public_key: str

@@ -1,4 +1,4 @@
-"""The records of a log, as docs/reference/log-format.md gives them. Foreign logs are read into the same."""
+"""The records of a log, from which `make docs` writes docs/reference/log-records.md. Foreign logs become the same."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -26,19 +26,24 @@ class _Record(BaseModel):
 
 
 class LogHeader(_Record):
+    """The first record."""
+
     type: Literal["header"] = "header"
     format: str = FORMAT
     version: int = VERSION
     seller: str | None = None
-    currency: str | None = Field(None, description="None in a foreign log, whose rewards are not money.")
+    currency: str | None = Field(None, description="Null in a foreign log, whose rewards are not money.")
     as_of: Millis = Field(description="Outcomes are complete up to this time.")
     purchase_delay: Millis = Field(0, description="Within which 95% of the seller's sales arrived.")
 
 
 class ItemChange(_Record):
+    """One change of the catalog. One that a wrong clock has dated ahead gets the time of the change before it."""
+
     type: Literal["item"] = "item"
     at: Millis
     catalog: int
+    """The catalog's version."""
     id: str
     title: str | None = None
     price: MinorUnits
@@ -54,18 +59,23 @@ class ItemChange(_Record):
 class LoggedRule(_Record):
     type: Literal["rule"] = "rule"
     at: Millis = 0
-    """Rules come first. A decision names their version, and so needs no time to find them."""
+    """Always 0, so rules come first. A decision names their version, and needs no time to find them."""
     id: str
     rule: Rule
 
 
 class LoggedOrder(_Record):
+    """Own items that were bought together and not refunded."""
+
     type: Literal["order"] = "order"
     at: Millis
+    """When it arrived."""
     id: str
     items: list[str]
     whole: bool
+    """True if a line had no ref."""
     shopper: str | None = None
+    """As in a decision, if the shopper is known."""
     placed_at: Millis | None = None
     age: Millis | None = None
     """Given for an imported order: how much older it was than the newest order, which decides its weight."""
@@ -75,12 +85,15 @@ class LoggedSale(_Record):
     """A sale as it stood once a booking had arrived."""
 
     at: Millis
+    """When that booking arrived."""
     order_id: str
     line_id: str | None = None
     quantity: Count
     paid: MinorUnits
+    """For a sealed sale, the amount that a percentage commission implies, to two digits, or else 0."""
     refunded: MinorUnits = 0
     earned: int
+    """What the seller has kept from it."""
     units: float | None = Field(None, ge=0, le=1e6)
     """The units sold, net of refunds. It is set only for a sealed sale, whose price is not known here."""
 
@@ -97,22 +110,37 @@ class LoggedPick(TypedDict):
 
 
 class LoggedSlot(_Record):
+    """The arm that was drawn for one position, what was shown there, and what came of it."""
+
     slot: _Place
+    """The position, from 0."""
     item: str | None = None
+    """The arm, if it is an own item. Otherwise `partner` and `offer` name it."""
     partner: str | None = None
     offer: _Place | None = None
+    """Which of that partner's offers, from 0. A bundle of the paper is logged as its offers, so that policies
+    compare."""
     phase: str | None = None
+    """`train`, `explore` or `exploit`."""
     probability: _Probability
+    """The probability with which that arm was drawn for that slot."""
     fallback: str | None = None
+    """Why an own item replaced the arm: the partner `failed`, came up `short`, or would `repeat` an item."""
     ref: str | None = None
+    """With the next four fields: what was shown, if anything. A sealed offer has only `ref` and `seller`."""
     seller: str | None = None
     item_id: str | None = None
     title: str | None = None
+    """Given for a partner's item."""
     price: MinorUnits | None = None
     seen_at: Millis | None = None
+    """When it counted as shown."""
     clicked_at: Millis | None = None
+    """The first click."""
     carted_at: Millis | None = None
+    """When it was first put in a cart."""
     reward: float = Field(0, ge=-1e15, le=1e15)
+    """What the seller has kept from all the sales of this slot."""
     sales: list[LoggedSale] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -129,11 +157,14 @@ class LoggedPartner(_Record):
 
     earn: Rate
     relays: bool = False
+    """Whether it may offer other sellers' items."""
     favour: float = Field(0, ge=0, le=1, exclude_if=lambda favour: not favour)
     """Under a reciprocal contract: how far its offers counted as if they were own items."""
 
 
 class LoggedOffer(_Record):
+    """A sealed offer has only `seller`."""
+
     seller: str
     item_id: str | None = None
     title: str | None = None
@@ -145,9 +176,12 @@ class LoggedReply(_Record):
 
     partner: str
     offers: list[LoggedOffer] = Field(max_length=limits.SLOTS)
+    """In the partner's order."""
     failed: bool = False
+    """True if no valid answer came in time."""
     ranked: int = Field(0, ge=0, le=limits.SLOTS)
-    """How many offers, from the first on, the policy asked for before it picked the slots."""
+    """How many offers, from the first on, the policy asked for before it picked the slots. Any others filled slots that
+    were already picked."""
 
 
 class LoggedRequest(_Record):
@@ -156,6 +190,7 @@ class LoggedRequest(_Record):
     context: Context = Context()
     slots: int = Field(ge=1, le=limits.SLOTS)
     partner_slots: int = Field(0, ge=0, le=limits.SLOTS)
+    """The most slots that partners could fill."""
     exclude_own: list[str] = Field(default_factory=list)
     """Ids, as in `only`. Aliases are resolved first, since the log does not keep what an alias named."""
     exclude: list[ItemName] = Field(default_factory=list)
@@ -170,7 +205,9 @@ class LoggedRequest(_Record):
     hidden_categories: list[str] = Field(default_factory=list, exclude_if=empty)
     """Those that the partner that asks does not want."""
     deferred: bool = False
+    """Whether an item counted as shown only once a view of it was reported."""
     partners: dict[str, LoggedPartner] = Field(default_factory=dict)
+    """Those on offer, by name."""
     path: list[str] = Field(default_factory=list)
     """The sellers that the request came through, the showing shop first. Empty for an own shopper."""
     upstream: list[Rate] = Field(default_factory=list)
@@ -180,14 +217,17 @@ class LoggedRequest(_Record):
     reciprocal: bool = Field(False, exclude_if=lambda reciprocal: not reciprocal)
     """Whether the showing shop itself asks, under a reciprocal contract."""
     vector: dict[str, int] | None = None
+    """From `cbmr-d`: how many slots each other seller fills."""
     seed: int | None = Field(None, ge=0, lt=2**53, exclude_if=absent)
     """From which the policy made its random numbers."""
     variant: str | None = Field(None, exclude_if=absent)
     """Given if an experiment's variant served it with another policy or other settings than the shop's own."""
     holdout_share: float | None = None
-    """None for a request outside the holdout experiment."""
+    """Null for a request outside the holdout experiment."""
     holdout: bool = False
+    """Whether the shopper was in the holdout."""
     erased: bool = False
+    """Whether what it said of its shopper has been erased."""
 
     def stored(self) -> dict[str, Any]:
         """For the database, without the fields that few requests use."""
@@ -207,19 +247,27 @@ ERASED_FIELDS: dict[str, object] = LoggedRequest(slots=1, erased=True).model_dum
 
 
 class LoggedDecision(_Record):
+    """One slate: its request, what was chosen, and what came of it."""
+
     type: Literal["decision"] = "decision"
     at: Millis
     id: str
     policy: str
     catalog: int = 0
+    """The catalog's version."""
     asker: str | None = None
+    """The partner, if one asked for offers."""
     shopper: str | None = None
+    """A keyed hash of the `user_id`, the same on orders and decisions."""
     request: LoggedRequest
     slots: list[LoggedSlot]
     replies: list[LoggedReply] = Field(default_factory=list, max_length=limits.PARTNERS, exclude_if=empty)
+    """One for each partner that was asked. Decisions stored by an earlier release have none."""
 
 
 class LogEnd(_Record):
+    """The last record. A file that lacks it was cut off."""
+
     type: Literal["end"] = "end"
 
 

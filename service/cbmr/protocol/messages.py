@@ -49,13 +49,18 @@ def sale_id(ref: str, order_id: str, line_id: str | None) -> str:
 
 class SealedTotals(Message):
     commissions: list[MinorUnits] = Field(
-        min_length=1, max_length=limits.HOPS, description="What is owed across each hop, the showing shop's first."
+        min_length=1,
+        max_length=limits.HOPS,
+        description="What is owed across each hop so far, the showing shop's first. A relay drops the last as it "
+        "passes the booking on.",
     )
-    refunded_per_mille: Annotated[int, Strict(), Field(ge=0, le=PER_MILLE)]
+    refunded_per_mille: Annotated[int, Strict(), Field(ge=0, le=PER_MILLE)] = Field(
+        description="Thousandths of the payment that were refunded."
+    )
 
 
 class Totals(Message):
-    """A sale as it stands."""
+    """The whole sale as it now stands."""
 
     quantity: Count = 0
     paid: MinorUnits = 0
@@ -76,6 +81,8 @@ class Totals(Message):
 
 
 class SaleName(Message):
+    """A sale's id is `digest(ref, order_id, line_id)`."""
+
     ref: Token
     order_id: Id
     line_id: Id | None = None
@@ -86,19 +93,20 @@ class SaleName(Message):
 
 
 class Receipt(Message):
-    """Toward the owner: a shopper saw these offers."""
+    """Toward the owner: a shopper saw these offers. An offer counts as shown only on a receipt, a click or a sale."""
 
     type: Literal["receipt"] = "receipt"
     refs: list[Token] = Field(max_length=limits.SLOTS)
 
 
 class Claim(Message):
-    """Toward the owner: the showing shop's report of a purchase or a refund."""
+    """Toward the owner: the showing shop's report of a purchase or a refund. Its id is `digest(sale's id,
+    refund_id)`."""
 
     type: Literal["claim"] = "claim"
     sale: SaleName
     refund_id: Token | None = Field(None, description="Tells one refund of a sale from another; null for a purchase.")
-    quantity: Count
+    quantity: Count = Field(description="Units bought, or returned.")
     amount: MinorUnits = Field(description="Paid for the units whose price was reported, or refunded as an amount.")
     unpriced: Count = Field(0, description="Units of a purchase to count at the offer's price.")
     occurred_at: Millis
@@ -119,9 +127,15 @@ class Verdict(Message):
     """From the owner: what became of a claim."""
 
     type: Literal["verdict"] = "verdict"
-    claim: Token
-    status: ClaimStatus
-    reason: Text | None = None
+    claim: Token = Field(description="The claim's id.")
+    status: ClaimStatus = Field(
+        description="It only moves forward through these values. Skip a verdict that would move it back."
+    )
+    reason: Text | None = Field(
+        None,
+        description="An owner that holds an approved claim back sends `pending` with its reason, which the receiver "
+        "may show.",
+    )
 
 
 class Booking(Message):
@@ -130,7 +144,9 @@ class Booking(Message):
     type: Literal["booking"] = "booking"
     sale: SaleName
     revision: Annotated[int, Strict(), Field(ge=1, le=1_000_000)]
-    kind: BookingKind
+    kind: BookingKind = Field(
+        description="A sale that turns out to repeat another gets an `adjustment` with totals of zero."
+    )
     totals: Totals
     commission: MinorUnits = Field(description="All that the sender owes the receiver for the sale as it now stands.")
     occurred_at: Millis
@@ -139,9 +155,15 @@ class Booking(Message):
     request_voucher: Voucher | None = Field(None, description="The receiver's own, from its request for offers.")
     voucher: Voucher | None = Field(None, description="The owner's, to be kept and returned in `vouchers`.")
     # Under a sealed contract
-    owner: SellerName | None = Field(None, exclude_if=absent, description="In place of `item`.")
-    regulator: Address | None = Field(None, exclude_if=absent)
-    countersignature: Signed | None = Field(None, exclude_if=absent)
+    owner: SellerName | None = Field(
+        None, exclude_if=absent, description="Under a sealed contract, in place of `item`."
+    )
+    regulator: Address | None = Field(
+        None, exclude_if=absent, description="Under a sealed contract, the regulator's address."
+    )
+    countersignature: Signed | None = Field(
+        None, exclude_if=absent, description="Under a sealed contract, the regulator's for this hop."
+    )
 
 
 class Vouchers(Message):
@@ -152,14 +174,19 @@ class Vouchers(Message):
 
 
 class Payment(Message):
-    """The sender's word on a payment made outside. It counts once both sellers have confirmed it."""
+    """The sender's word on a payment made outside. It counts once both sellers have confirmed it.
+
+    Its id is `digest(payer, payee, amount as digits, reference)`, and its entry is dated by the later `at`.
+    """
 
     type: Literal["payment"] = "payment"
     payer: SellerName
     payee: SellerName
     amount: Annotated[MinorUnits, Field(ge=1)]
     reference: Id
-    word: PaymentAnswer | None
+    word: PaymentAnswer | None = Field(
+        description="The sender's own answer, or null if it has given none. A first answer cannot be changed."
+    )
     at: Millis = Field(description="When the sender gave its word.")
     voucher: Voucher | None = None
     your_voucher: Voucher | None = Field(None, description="The last that the receiver sent for this payment.")
@@ -186,7 +213,9 @@ def fitting(parts: Sequence[Part], most_bytes: int = limits.PARTNER_REPLY_BYTES 
 
 class Delivery(Versioned):
     # Each is checked on its own, so that one bad message does not hold up the rest.
-    messages: list[dict[str, Any]] = Field(max_length=limits.MESSAGES_PER_CALL)
+    messages: list[dict[str, Any]] = Field(
+        max_length=limits.MESSAGES_PER_CALL, description="Each is one of the messages that have a `type`."
+    )
 
 
 class DeliveryReply(Versioned):

@@ -32,8 +32,10 @@ MILLION = 1_000_000
 class Rate(Message):
     """One contract's commission, as whole numbers."""
 
-    fixed: MinorUnits = 0
-    per_million: Annotated[int, Strict(), Field(ge=0, le=MILLION)] = 0
+    fixed: MinorUnits = Field(0, description="For each unit.")
+    per_million: Annotated[int, Strict(), Field(ge=0, le=MILLION)] = Field(
+        0, description="Millionths of what was paid, so 20% is 200000."
+    )
 
 
 class ItemName(Message):
@@ -42,32 +44,48 @@ class ItemName(Message):
 
 
 class OfferRequest(Versioned):
-    contract: Token
-    refs: list[Token] = Field(min_length=1, max_length=limits.SLOTS, description="One for each offer wanted.")
-    context: Context = Context()
-    exclude: list[ItemName] = Field([], max_length=limits.FILTER_ITEMS)
-    category: Text | None = None
+    contract: Token = Field(description="The active contract's id.")
+    refs: list[Token] = Field(
+        min_length=1,
+        max_length=limits.SLOTS,
+        description="One for each offer wanted. The showing shop makes them, unguessable. One used before gets 409.",
+    )
+    context: Context = Field(Context(), description="As far as the contract shares it.")
+    exclude: list[ItemName] = Field([], max_length=limits.FILTER_ITEMS, description="Items not to offer.")
+    category: Text | None = Field(None, description="Offer only items of this category, ignoring case.")
     exclude_categories: list[Text] = Field(
-        [], max_length=limits.HIDDEN_CATEGORIES, exclude_if=empty, description="No offer is to be in one of these."
+        [],
+        max_length=limits.HIDDEN_CATEGORIES,
+        exclude_if=empty,
+        description="No offer is to be in one of these. The caller cannot check it, and an older release ignores it.",
     )
     path: list[SellerName] = Field(
-        min_length=1, max_length=limits.HOPS, description="From the showing shop to the caller."
+        min_length=1, max_length=limits.HOPS, description="Sellers' names, from the showing shop to the caller."
     )
     upstream: list[Rate] = Field(
-        [], max_length=limits.HOPS, description="The commission of each earlier hop, the showing shop's first."
+        [],
+        max_length=limits.HOPS,
+        description="The commission of each earlier hop, the showing shop's first. Empty unless the caller relays.",
     )
-    hops_left: Annotated[int, Strict(), Field(ge=0)] = Field(0, description="How often this may be passed on.")
+    hops_left: Annotated[int, Strict(), Field(ge=0)] = Field(
+        0, description="How many more times the request may be passed on."
+    )
     attribution_days: Days = Field(description="The shortest window on the path so far.")
-    deadline_ms: Annotated[int, Strict(), Field(ge=1, le=60_000)]
+    deadline_ms: Annotated[int, Strict(), Field(ge=1, le=60_000)] = Field(description="How long the caller waits.")
     vector: dict[SellerName, Annotated[int, Strict(), Field(ge=1, le=limits.SLOTS)]] = Field(
         {}, max_length=limits.SLOTS, description="From cbmr-d: how many slots each other seller fills."
     )
     voucher: Annotated[Voucher, Field(max_length=limits.REQUEST_VOUCHER_CHARS)] | None = Field(
-        None, description="To be sent back with each booking of these refs."
+        None, description="To be sent back, as `request_voucher`, with each booking of these refs."
     )
-    shopper_key: Signed | None = Field(None, exclude_if=absent, description="Under a sealed contract.")
+    shopper_key: Signed | None = Field(
+        None, exclude_if=absent, description="Required under a sealed contract. A relay passes it on."
+    )
     hide_prices: Flag = Field(
-        False, exclude_if=lambda hide: not hide, description="For an earlier hop, since a relay cannot open a seal."
+        False,
+        exclude_if=lambda hide: not hide,
+        description="Under a sealed contract: whether any contract so far has that term, since a relay cannot open a "
+        "seal.",
     )
 
     @model_validator(mode="after")
@@ -81,16 +99,20 @@ class OfferRequest(Versioned):
 
 class Offer(Message):
     ref: Token
-    seller: SellerName
+    seller: SellerName = Field(description="The item's owner.")
     seller_name: ShopName | None = Field(None, exclude_if=absent, description="For shoppers to read. It may change.")
-    item_id: Id | None = None
+    item_id: Id | None = Field(None, description="Required unless the offer is sealed.")
     title: Text | None = None
     price: Annotated[MinorUnits, Field(ge=1)] | None = None
-    url: Link | None = None
+    url: Link | None = Field(None, description="The showing shop adds `cbmr_ref` to it.")
     image_url: Link | None = None
-    category: Text | None = None
-    attribution_days: Days
-    sealed: Sealed | None = Field(None, exclude_if=absent, description="In place of all that describes the item.")
+    category: Text | None = Field(None, description="Needed only if the request has a `category`.")
+    attribution_days: Days = Field(description="The shortest window on the whole path.")
+    sealed: Sealed | None = Field(
+        None,
+        exclude_if=absent,
+        description="In place of `item_id`, `title`, `price`, `url`, `image_url` and `category`.",
+    )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -103,7 +125,9 @@ class Offer(Message):
 
 class OfferReply(Versioned):
     offers: list[Offer] = Field(
-        max_length=limits.SLOTS, description="Best first, each under one of the request's refs."
+        max_length=limits.SLOTS,
+        description="Best first, each under a different one of the request's refs. There may be fewer than were asked "
+        "for.",
     )
 
 

@@ -13,39 +13,47 @@ _Revision = Annotated[int, Strict(), Field(ge=0, le=1_000_000)]
 
 
 class Entry(Message):
-    """A sale or a payment, as it stands in the books of the seller that gives it."""
+    """A sale with any commission posted, or a payment, as it stands in the books of the seller that gives it."""
 
-    id: Digest
+    id: Digest = Field(description="The sale's or the payment's.")
     kind: Literal["sale", "payment"]
-    revision: _Revision
-    amount: Annotated[int, Strict(), Field(ge=-(10**15), le=10**15)] = Field(
-        description="What it adds to that which the other seller owes."
+    revision: _Revision = Field(
+        description="For a sale, the last one applied. For a payment, the sum of both sellers' answers: 1 for "
+        "declined, 2 for confirmed."
     )
-    at: Millis
+    amount: Annotated[int, Strict(), Field(ge=-(10**15), le=10**15)] = Field(
+        description="What it adds to the other seller's debt. For a payment it is 0 until both confirm."
+    )
+    at: Millis = Field(description="That revision's `booked_at`, or the time of a payment's later answer.")
 
     def mirrored(self) -> "Entry":
         return self.model_copy(update={"amount": -self.amount})
 
 
 class EntriesRequest(Versioned):
-    after: Digest | None = None
+    after: Digest | None = Field(None, description="The last id of the page before, or null for the first page.")
 
 
 class Entries(Versioned):
+    """With the first page, the receiver also sends again those of its claims that no booking reflects."""
+
     entries: list[Entry] = Field(max_length=limits.PAGE_ROWS, description="In the order of their ids.")
-    more: Annotated[bool, Strict()]
+    more: Annotated[bool, Strict()] = Field(description="Whether another page follows.")
     contract: Token | None = Field(None, description="The active one.")
     sealed: dict[Address, Commissions] = Field(
-        {}, max_length=limits.PARTNERS, description="On the last page: the totals under each regulator."
+        {}, max_length=limits.PARTNERS, description="On the last page: the totals under each regulator, by its address."
     )
 
 
 class ResendRequest(Versioned):
     revisions: dict[Digest, _Revision] = Field(
-        max_length=limits.MESSAGES_PER_CALL, description="Entries that differ, each with the caller's revision or 0."
+        max_length=limits.MESSAGES_PER_CALL,
+        description="The ids of entries that differ, each with the caller's revision or 0.",
     )
 
 
 class Resent(Versioned):
-    messages: list[dict[str, Any]] = Field(max_length=limits.MESSAGES_PER_CALL)
+    messages: list[dict[str, Any]] = Field(
+        max_length=limits.MESSAGES_PER_CALL, description="Those that would bring the caller up to date, as many as fit."
+    )
     entries: list[Entry] = Field(max_length=limits.MESSAGES_PER_CALL, description="Those asked about, as they stand.")

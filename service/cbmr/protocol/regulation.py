@@ -18,6 +18,8 @@ REGULATOR = "regulator"
 
 
 class Enrolment(Versioned):
+    """A seller enrols before it enters a sealed contract."""
+
     seller: SellerName
     new_key: PublicKey | None = Field(None, description="To replace the key that signs this call.")
     proof: Token | None = Field(None, description="That the caller holds `new_key`, as in the `new_key` message.")
@@ -36,17 +38,24 @@ class Witnessed(Message):
 
 
 class WitnessRequest(Versioned):
+    """From the seller that owes the commissions."""
+
     payee: SellerName
     bookings: list[Witnessed] = Field(min_length=1, max_length=limits.MESSAGES_PER_CALL)
 
 
 class Countersigned(Witnessed):
+    """What a countersignature holds."""
+
     payer: SellerName
     payee: SellerName
 
 
 class Countersignatures(Versioned):
-    countersignatures: list[Signed] = Field(max_length=limits.MESSAGES_PER_CALL)
+    countersignatures: list[Signed] = Field(
+        max_length=limits.MESSAGES_PER_CALL,
+        description="For each booking, a `Countersigned`, signed as `cbmr-booking`.",
+    )
 
 
 class TotalsRequest(Versioned):
@@ -73,5 +82,7 @@ class ShopperJwk(Message):
 
 
 class Vouched(Message):
+    """What a `shopper_key` holds. The regulator signs it as `cbmr-shopper-key`."""
+
     jwk: ShopperJwk
     expires_at: Millis

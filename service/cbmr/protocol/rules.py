@@ -104,7 +104,7 @@ class NewRule(Input):
 
 
 class Match(BaseModel):
-    """A `Selection`, ready to compare: names are folded, aliases resolved, and prices in minor units."""
+    """What a rule selects, ready to compare: names are in lower case, aliases resolved, and prices in minor units."""
 
     model_config = ConfigDict(frozen=True)
 
