@@ -7,12 +7,16 @@ x-replica: &replica
   depends_on:
     postgres:
       condition: service_healthy
+  # Every setting in .env reaches the replicas. Those listed below may also come from the shell.
+  env_file:
+    - {path: .env, required: false}
   environment:
     CBMR_DATABASE_URL: postgresql://cbmr@postgres/cbmr
     PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
     CBMR_ADMIN_KEY: ${CBMR_ADMIN_KEY:?set it in .env}
     CBMR_STOREFRONT_KEY: ${CBMR_STOREFRONT_KEY:?set it in .env}
-    CBMR_PUBLIC_URL: ${CBMR_PUBLIC_URL:-http://127.0.0.1:8000}
+    # It has no default, so that a start without it keeps the address that partners know.
+    CBMR_PUBLIC_URL: ${CBMR_PUBLIC_URL:-}
     CBMR_SELLER_ID: ${CBMR_SELLER_ID:-}
     CBMR_CURRENCY: ${CBMR_CURRENCY:-}
     CBMR_ALLOWED_ORIGINS: ${CBMR_ALLOWED_ORIGINS:-}
@@ -57,15 +61,19 @@ configs:
         server one:8000;
         server two:8000;
         keepalive 64;
-        keepalive_timeout 4s;
       }
       server {
         listen 8000;
         client_max_body_size 128m;
+        # Only this machine reaches the port, so the caller is your HTTPS proxy, which names the shopper last.
+        set_real_ip_from 0.0.0.0/0;
+        set_real_ip_from ::/0;
+        real_ip_header X-Forwarded-For;
         location / {
           proxy_pass http://replicas;
           proxy_http_version 1.1;
           proxy_connect_timeout 1s;
+          proxy_read_timeout 10m;
           proxy_set_header Connection "";
           proxy_set_header Host $$http_host;
           proxy_set_header X-Forwarded-For $$remote_addr;

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import cache, partial
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from cbmr import times
 from cbmr.store.database import Database
 from tests.support.mock_partner import MockPartner
 from tests.support.postgres import HOW_TO_INSTALL, find_programs, temporary_cluster
+from tests.support.proxies import start_proxy
 from tests.support.required import missing
 from tests.support.sealing import Regulator
 from tests.support.shops import Shop, agree
@@ -65,6 +66,30 @@ def liquid():
 @pytest.fixture(scope="session")
 def pgbouncer():
     return _tool("pgbouncer", "/usr/sbin/pgbouncer")
+
+
+@pytest.fixture(scope="session")
+def systemd_analyze():
+    return _tool("systemd-analyze")
+
+
+@pytest.fixture(scope="session")
+def compose():
+    """Version 2 or later. It needs no Docker engine to read a file."""
+    for command in (["docker-compose"], ["docker", "compose"]):
+        if shutil.which(command[0]):
+            version = subprocess.run([*command, "version", "--short"], capture_output=True, text=True)
+            if version.returncode == 0 and not version.stdout.startswith("1."):
+                return command
+    # Debian 12 has only version 1, so CI can install it only where it has micromamba.
+    return (missing if shutil.which("micromamba") else pytest.skip)("Docker Compose 2 is not installed")
+
+
+@pytest.fixture
+def proxy():
+    """Starts "caddy" or "nginx" with a configuration that listens on a port."""
+    with ExitStack() as stack:
+        yield lambda name, text, port: start_proxy(stack, _tool(name, f"/usr/sbin/{name}"), text, port)
 
 
 @pytest.fixture(autouse=True)

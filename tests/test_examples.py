@@ -13,28 +13,38 @@ from tests.support.shops import environment
 
 
 def test_the_readmes_first_steps():
-    start, calls = blocks("README.md", "sh", "Run your own shop")
+    (script,) = blocks("README.md", "sh", "Connect your shop")
+    Path("products.csv").write_text("Handle,Title,Variant Price,Published\nmug,Mug,5,TRUE\npot,Teapot,9,TRUE\n")
     port = free_ports()
-    script = f"""{start.partition(chr(10))[2].strip()} --port {port} > keys &
+    output = shell(f"""{script.strip()} --port {port} > keys &
         until curl -sf localhost:{port}/healthz; do sleep 0.1; done
         . ./keys
-        {calls.replace(":8000", f":{port}")}"""
-    output = shell(script)
-    assert '"title":"Blue teapot"' in output
-    assert '"status":"recorded","ignored":[]' in output
+        curl -s -X POST localhost:{port}/recommend -H "Authorization: Bearer $CBMR_STOREFRONT_KEY"
+    """)
+    assert '"seller_name":"Mugs & More"' in output
+    assert '"currency":"EUR","url":"https://shop.example/products/pot?cbmr_ref=' in output
 
 
 @pytest.mark.long
-def test_the_tutorial():
-    install, *steps = blocks("docs/get-started.md", "sh")
+def test_the_tutorial(chromium):
+    install, *steps, stop = blocks("docs/get-started.md", "sh")
     assert "pip install" in install
-    output = shell("".join(steps).replace("8000", str(free_ports())))
+    # Where the reader opens the page, a browser does, and it must have asked for recommendations.
+    look = f"""until curl -sf localhost:8080 > /dev/null; do sleep 0.1; done
+        {chromium} --headless --no-sandbox --disable-background-networking --user-data-dir=browser \
+            --host-resolver-rules='MAP * ~NOTFOUND, EXCLUDE localhost' \
+            --virtual-time-budget=5000 --dump-dom http://localhost:8080
+        curl -s localhost:8000/metrics -H "Authorization: Bearer $CBMR_ADMIN_KEY"
+    """
+    script = "".join(step + look * ("http.server" in step) for step in steps) + stop
+    port = free_ports(2)
+    output = shell(re.sub(r"\b(8000|8080)\b", lambda found: str(port + (found[0] == "8080")), script))
     for printed in blocks("docs/get-started.md", "text"):
-        assert printed in output
-    (recorded,) = blocks("docs/get-started.md", "json", "6. Report an order")
-    assert recorded.strip() in output
-    first, _ = json.loads(Path("trial/answer.json").read_text())["items"]
+        assert printed.strip() in output
+    assert 'cbmr_requests_total{route="/recommend",status="200"} 1.0' in output
+    first, *_ = json.loads(Path("trial/answer.json").read_text())["items"]
     assert first["url"] == f"https://shop.example/products/{first['item_id']}?cbmr_ref={first['ref']}"
+    assert "0 faults" in output
     assert f'"own_sales":"{first["price"]}"' in output
 
 
@@ -52,12 +62,12 @@ def test_the_storefronts_examples(sqlite_shops, monkeypatch):
 
 
 @pytest.mark.long
-def test_the_partners_example():
-    (script,) = blocks("docs/partners/first-partnership.md", "sh", "Try it on one machine")
+def test_the_first_partnership():
+    script = "".join(blocks("docs/partners/first-partnership.md", "sh"))
     port = free_ports(2)
-    assert (
-        "Contract" in shell(script.replace("8001", str(port)).replace("8002", str(port + 1))).partition("is active")[2]
-    )
+    output = shell(re.sub(r"\b800([12])\b", lambda found: str(port + (found[1] == "2")), script))
+    assert re.search(r"\nteas +2.00 +0.00 ", output), output
+    assert re.search(r"\nmugs +0.00 +2.00 ", output), output
 
 
 @pytest.mark.long
@@ -81,9 +91,10 @@ def test_the_examples_for_ops(sqlite_shops):
     assert "Backed up" in shell(script.replace("localhost:8000", shop.url), settings)
 
 
-def test_the_settings_for_going_live():
-    (text,) = blocks("docs/go-live/README.md", "toml", "1. Write the settings")
-    Path("cbmr.toml").write_text(text)
+def test_the_set_up_for_going_live():
+    Path("products.csv").write_text("id,price\nmug,1\n")
+    _, script = blocks("docs/go-live/README.md", "sh", "1. Install and set up")
+    assert "Next: Run `cbmr serve`" in shell(script)
     settings = load_settings()
-    assert (settings.seller_id, settings.currency) == ("mugs", "EUR")
-    assert (settings.public_url, settings.allowed_origins) == ("https://cbmr.shop.example", ["https://shop.example"])
+    assert (settings.seller_id, settings.currency, settings.shop_name) == ("mugs-more", "EUR", "Mugs & More")
+    assert (settings.public_url, settings.shop_url) == ("https://cbmr.shop.example", "https://shop.example")

@@ -142,7 +142,8 @@ class Run:
     def imports(self):
         for name, shop in self.engines(100_000).items():
             for share in (0.01, 1):
-                slowest = median(changes.slowest_slate_in_import(shop, share) for _ in range(self.rounds))
+                with changes.changing_stock(shop, a_second=2):
+                    slowest = median(changes.slowest_slate_in_import(shop, share) for _ in range(self.rounds))
                 print(
                     f"{name}, an import that changes {share:.0%} of the items: the slowest slate took {slowest:.2f} s"
                 )

@@ -102,7 +102,7 @@ def slowest_slate_in_import(shop: Shop, share: float) -> float:
         shopper = pool.submit(keep_asking)
         try:
             shop.cbmr("catalog", "import", "changed.csv")
-            while [each["price"] for each in shop.slate(only=[items[0]["id"]])] != [price]:
+            while [each["price"] for each in shop.slate(only=[items[99]["id"]])] != [price]:
                 time.sleep(0.1)
         finally:
             done.set()

@@ -131,6 +131,12 @@ class Settings(BaseSettings, Parameters):
         le=1,
         description="The share of shoppers who get only own best sellers, in an experiment named `holdout`.",
     )
+    keep_alive_seconds: int = Field(
+        130,
+        ge=5,
+        le=3600,
+        description="How long an idle connection stays open. It must be longer than your proxy keeps one.",
+    )
     log_days: int = Field(
         180, ge=1, le=36_500, description="How long decisions, views, clicks, carts and order histories are kept."
     )
@@ -148,7 +154,7 @@ class Settings(BaseSettings, Parameters):
 
         Of a secret it says only whether it is set.
         """
-        own = {"database_url", "public_url", "seller_id", "currency", "log_format", "access_log"}
+        own = {"database_url", "public_url", "seller_id", "currency", "log_format", "access_log", "keep_alive_seconds"}
         names = type(self).model_fields
         secrets = {name: getattr(self, name) is not None for name in names if name.endswith(("_secret", "catalog_url"))}
         return self.model_dump(mode="json", exclude=own | {name for name in names if name.endswith("_key")}) | secrets

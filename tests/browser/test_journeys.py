@@ -28,9 +28,9 @@ def press(page, name):
 
 
 @pytest.mark.long
-def test_a_shopper_follows_a_partners_item_and_both_dashboards_show_the_commission(page):
-    command = [sys.executable, "-m", "cbmr", "demo", "--port", str(free_ports(6)), "--visits", "0", "--seconds", "100"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+def test_the_demos_tour_leads_from_a_partners_card_to_the_commission_in_both_books(page):
+    options = ["--port", str(free_ports(6)), "--visits", "0", "--days", "3", "--seconds", "100"]
+    with subprocess.Popen([sys.executable, "-m", "cbmr", "demo", *options], stdout=subprocess.PIPE, text=True) as demo:
         try:
             lines = [
                 re.fullmatch(
@@ -39,9 +39,12 @@ def test_a_shopper_follows_a_partners_item_and_both_dashboards_show_the_commissi
                 for _ in range(3)
             ]
             shops = {line[1]: line.groups()[1:] for line in lines}
+            sign_in(page, *shops["bakery"][1:])
+            expect(page.get_by_role("link", name="See it")).to_be_visible()
             page.goto(shops["teashop"][0])
+            page.wait_for_function("document.querySelector('img').naturalWidth > 0")
             page.get_by_role("link", name="Sencha").click()
-            offer = page.get_by_role("link", name="Sold by pottery")
+            offer = page.get_by_role("link", name="Sold by Riverside Pottery")
 
             def offered():
                 expect(page.locator("cbmr-slate")).to_be_visible()
@@ -55,19 +58,18 @@ def test_a_shopper_follows_a_partners_item_and_both_dashboards_show_the_commissi
             page.wait_for_url(f"{shops['pottery'][0]}/product?*cbmr_ref=*")
             # The ref outlives the link.
             page.goto(page.url.partition("&cbmr_ref")[0])
-            price = float(re.search(r"([\d.]+) USD", page.locator("form").inner_text())[1])
-            press(page, "Buy")
-            order = page.locator("#order").inner_text()
+            commission = 0.3 * float(re.search(r"([\d.]+) USD", page.locator("form").inner_text())[1])
+            press(page, "Add to cart")
+            expect(page.locator("cbmr-slate")).to_contain_text("Add to your order")
+            press(page, "Check out")
+            order, thanks = page.locator("#order").inner_text(), page.url
+            expect(page.locator("table")).to_contain_text(f"Riverside Pottery owes{commission:.2f} USD")
 
-            for seller, partner, entry in (
-                ("pottery", "teashop", f"owed {order} .* −"),
-                ("teashop", "pottery", f"earned {order} .* "),
-            ):
-                sign_in(page, *shops[seller][1:])
-                page.get_by_role("link", name="Partners").click()
-                page.get_by_role("link", name=partner).click()
-                wait_until(lambda: page.reload() and page.locator("#entries").count())
-                assert re.search(f"{entry}{0.3 * price:.2f}$", " ".join(page.locator("#entries").inner_text().split()))
+            for name, entry in (("Riverside Pottery", f"owed {order} .* −"), ("The Tea Shop", f"earned {order} .* ")):
+                page.goto(thanks)
+                page.get_by_role("link", name=f"Open the books of {name}").click()
+                wait_until(lambda: page.locator("#entries").count() or not page.reload())
+                assert re.search(f"{entry}{commission:.2f}$", " ".join(page.locator("#entries").inner_text().split()))
         finally:
             demo.terminate()
         assert demo.communicate(timeout=60)[0].endswith("The books agree.\n")
@@ -86,7 +88,7 @@ def test_two_operators_agree_pause_and_end_a_contract(page, sqlite_shops):
     invite = page.locator("#invite").inner_text()
 
     sign_in(page, teas.url)
-    page.get_by_role("link", name="Upload your catalog").click()
+    page.get_by_role("link", name="Load your products").click()
     page.locator("input[type=file]").set_input_files(
         {"name": "a.csv", "mimeType": "text/csv", "buffer": b"id,price\ntea,9.50\n"}
     )

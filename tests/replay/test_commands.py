@@ -20,7 +20,7 @@ def replay(shop, *arguments):
 
 @pytest.mark.long
 def test_the_demos_logged_value_is_its_recorded_revenue():
-    assert cbmr("demo", "--seconds", 4, "--port", free_ports(3), "--dir", "d").returncode == 0
+    assert cbmr("demo", "--days", 4, "--seconds", 1, "--port", free_ports(3), "--dir", "d").returncode == 0
     for database in Path("d").glob("*.db"):
         with closing(sqlite3.connect(database)) as books:
             ((sold, commission, events),) = books.execute(

@@ -89,6 +89,27 @@ def test_a_merge_passes_by_a_writer_that_holds_its_rows_and_loses_nothing(new_da
         assert sums(database) == ((11, 2), (2, 11))
 
 
+def test_a_backlog_is_merged_in_its_order_and_without_gaps(new_database):
+    with closing(Database(new_database())) as database, database.autocommitting() as connection:
+        connection.exec_driver_sql("INSERT INTO lessons SELECT -3 * n, n, '[]' FROM generate_series(1, 2500) n")
+        for merged in (2000, 2500):
+            unmerged.merge(connection)
+            found = connection.exec_driver_sql("SELECT position, at FROM lessons WHERE position > 0 ORDER BY 1").all()
+            assert found == [(number, number) for number in range(1, merged + 1)]
+            assert read_clock(connection).lessons == merged
+
+
+def test_a_report_whose_decision_is_deleted_meanwhile_is_recorded_without_it(shops):
+    shop = shops().stock({"a": 10})
+    ref = shop.recommend()[0]["ref"]
+    with psycopg.connect(shop.settings["database_url"]) as deleting, ThreadPoolExecutor(1) as pool:
+        deleting.execute("DELETE FROM decisions")
+        buying = pool.submit(shop.report, "purchase", "1", {"ref": ref})
+        wait_until(lambda: shop.sql("SELECT 1 FROM pg_locks WHERE NOT granted"))
+        deleting.commit()
+    assert [each["reason"] for each in buying.result()["ignored"]] == ["unknown ref"]
+
+
 def test_a_checkpoint_keeps_the_lessons_that_wait(new_database):
     with closing(Database(new_database())) as database, database.autocommitting() as connection:
         append(connection, 1)

@@ -152,7 +152,7 @@ def test_a_catalog_of_several_pages_and_an_upload_of_orders(sqlite_shops):
 def test_each_empty_page_says_what_to_do_and_no_form_gives_a_5xx(sqlite_shops):
     shop = sqlite_shops()
     for page, advice in (
-        ("", "Upload your catalog"),
+        ("", "Load your products"),
         ("/partners", "Make an invite"),
         ("/catalog", "No items yet"),
         ("/learning", "Put the widget"),

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 from fastapi import FastAPI
-from fastapi_offline import FastAPIOffline
 
-from cbmr import __version__
 from cbmr.api import (
     assets,
     contracts,
@@ -22,11 +20,11 @@ from cbmr.api import (
     outbox,
     partners,
     placements,
-    problems,
     shoppers,
     storefront,
     webhooks,
 )
+from cbmr.api.base_app import new_app
 from cbmr.api.dashboard.routes import routers as dashboard_routers
 from cbmr.api.fast_path import FastPath
 from cbmr.api.origins import AllowedOrigins
@@ -49,6 +47,7 @@ Money is a decimal string in the major unit, times are RFC 3339, and errors are 
 async def _lifespan(settings: Settings, rng: np.random.Generator | None, app: FastAPI) -> AsyncIterator[dict[str, Any]]:
     throttles = Throttles(partners=RateLimiter(settings.peer_rate), browsers=RateLimiter(settings.browser_rate))
     async with open_services(settings, rng=rng) as services:
+        storefront.start_counting(services.metrics)
         await follow_holdout_setting(services.storage, settings.holdout)
         jobs = asyncio.create_task(run_jobs(services))
         yield {"services": services, "throttles": throttles}
@@ -62,16 +61,7 @@ def create_app(
 ) -> FastAPI:
     """`rng` seeds the policy's draws. Without `fast_path` every request goes through FastAPI's routing."""
     settings = settings or load_settings()
-    app = FastAPIOffline(
-        title="cbmr",
-        version=__version__,
-        description=_DESCRIPTION,
-        lifespan=partial(_lifespan, settings, rng),
-        redoc_url=None,
-        # Swagger's badge would otherwise send the page's address to an outside validator.
-        swagger_ui_parameters={"validatorUrl": None},
-    )
-    problems.install(app)
+    app = new_app("cbmr", description=_DESCRIPTION, lifespan=partial(_lifespan, settings, rng))
     if fast_path:
         app.add_middleware(FastPath, routes=[*storefront.router.routes, *partners.offers.routes])
     app.add_middleware(AllowedOrigins)

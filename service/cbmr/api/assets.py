@@ -25,7 +25,7 @@ def _served(content: bytes, media_type: str) -> Response:
     return Response(content, media_type=media_type, headers=headers)
 
 
-@router.get("/widget.js")
+@router.api_route("/widget.js", methods=["GET", "HEAD"])
 async def widget(request: Request) -> Response:
     """It names the regulator of most sealed partners, so that a page need not change when a contract is sealed."""
     contracts = services_of(request).cache.directory.contracts.values()
@@ -35,17 +35,17 @@ async def widget(request: Request) -> Response:
     return _served(_content("widget.js").replace(b"/* regulator */ null", to_json(regulator)), "text/javascript")
 
 
-@router.get("/dashboard/style.css")
+@router.api_route("/dashboard/style.css", methods=["GET", "HEAD"])
 async def style() -> Response:
     return _served(_content("dashboard.css"), "text/css")
 
 
-@router.get("/dashboard/script.js")
+@router.api_route("/dashboard/script.js", methods=["GET", "HEAD"])
 async def script() -> Response:
     return _served(_content("dashboard.js"), "text/javascript")
 
 
-@router.get("/")
+@router.api_route("/", methods=["GET", "HEAD"])
 async def home() -> Response:
     """The address is relative, so that it holds behind a proxy that adds a path."""
     return RedirectResponse("dashboard")

@@ -26,12 +26,15 @@ class Health(BaseModel):
     version: str
 
 
+# Many monitors ask with HEAD, which FastAPI does not add by itself.
+@public.head("/healthz", include_in_schema=False)
 @public.get("/healthz")
 async def healthz(request: Request) -> Health:
     """The process is alive. It does not ask the database, whose absence a restart would not mend."""
     return Health(status="ok", seller=services_of(request).shop.name, version=__version__)
 
 
+@public.head("/readyz", include_in_schema=False)
 @public.get("/readyz")
 async def readyz(request: Request) -> Health:
     """503 while the database cannot be used."""

@@ -1,5 +1,8 @@
 """The routes that a shop's pages and checkout call."""
 
+from itertools import product
+from typing import get_args
+
 from fastapi import Request
 
 from cbmr.api import guards
@@ -7,7 +10,8 @@ from cbmr.api.request_state import services_of, throttles_of
 from cbmr.errors import Forbidden
 from cbmr.feedback.schemas import Event, Outcome
 from cbmr.feedback.service import report_event
-from cbmr.recommendations.schemas import Recommendation, RecommendRequest
+from cbmr.recommendations.schemas import Reason, Recommendation, RecommendRequest
+from cbmr.tracking.metrics import Metrics
 
 router = guards.router(guards.Storefront, "storefront")
 
@@ -39,3 +43,12 @@ async def feedback(request: Request, event: Event) -> Outcome:
     outcome = await report_event(services.storage, services.shop.currency, event, browser)
     services.metrics.events(event.type, outcome.status).inc()
     return outcome
+
+
+def start_counting(metrics: Metrics) -> None:
+    """An alert such as "no purchases" never fires on a series that does not exist yet."""
+    for reason in get_args(Reason):
+        metrics.slots(reason)
+    types, statuses = Event.model_fields["type"].annotation, Outcome.model_fields["status"].annotation
+    for labels in product(get_args(types), get_args(statuses)):
+        metrics.events(*labels)

@@ -45,6 +45,8 @@ def holdout(
 ) -> None:
     """How much more the policy's slates earn per shopper than the holdout's best sellers. CBMR_HOLDOUT starts one.
 
+    Its interval holds for one look only. That of `cbmr experiment show holdout` holds however often you look.
+
     Example: cbmr holdout --from 2026-03-01
     """
     with opened_log(log, load_settings(), start, until) as opened_source:

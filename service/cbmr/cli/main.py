@@ -25,11 +25,13 @@ from cbmr.cli import (
 from cbmr.cli.common import group, note
 from cbmr.cli.demo.command import demo
 from cbmr.cli.doctor import doctor
+from cbmr.cli.init import init
 from cbmr.cli.replay import replay
 from cbmr.cli.serve import serve
 from cbmr.errors import CbmrError
 
 app = group("Recommendations that learn online, across the catalogs of sellers who pay each other commission.")
+app.command()(init)
 app.command()(serve)
 app.command()(demo)
 app.add_typer(connect.app, name="connect")

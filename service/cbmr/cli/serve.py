@@ -99,6 +99,7 @@ def server_options(settings: Settings) -> dict[str, Any]:
         "log_config": log_config.configuration(settings.log_format),
         "access_log": False,
         "ws": "none",
+        "timeout_keep_alive": settings.keep_alive_seconds,
         "timeout_graceful_shutdown": 10,
     }
 

@@ -1,5 +1,6 @@
 """Merges a catalog file's items into the stored catalog, and can retire the items that the file lacks."""
 
+import dataclasses
 import hashlib
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ class CatalogPlan(NamedTuple):
     """What a file would change. It is worked out before the write, which on SQLite holds up every slate."""
 
     read: CatalogFile
+    in_file: dict[str, StoredItem]
     replace: bool
     version: int
     old: dict[str, StoredItem]
@@ -39,16 +41,14 @@ class CatalogPlan(NamedTuple):
     summary: CatalogImport
 
 
-def summarize(
-    read: CatalogFile, given: list[StoredItem] | None = None, changed: int = 0, retired: int = 0
-) -> CatalogImport:
+def summarize(read: CatalogFile, given: list[StoredItem] | None = None) -> CatalogImport:
     return CatalogImport(
         **dict(read.reading),
         items=len(read.items),
         unavailable=sum(not can_be_shown(item) for item in read.items),
         without_link=sum(item.url is None for item in given or read.items),
-        changed=changed,
-        retired=retired,
+        changed=0,
+        retired=0,
         notes=read.notes,
     )
 
@@ -56,19 +56,24 @@ def summarize(
 @in_bulk()
 def plan_import(connection: Connection, read: CatalogFile, *, replace: bool = False) -> CatalogPlan:
     old = {item.id: item for item in items.changed_since(connection, 0)}
-    return _plan(read, replace, read_clock(connection).catalog, old)
+    given, changes = _merged(read, old, replace)
+    in_file = {item.id: item for item in read.items}
+    return CatalogPlan(read, in_file, replace, read_clock(connection).catalog, old, changes, summarize(read, given))
 
 
 @in_bulk()
 def import_catalog(tx: Transaction, plan: CatalogPlan) -> CatalogImport:
-    if tx.clock.catalog != plan.version:
-        old = plan.old | {item.id: item for item in items.changed_since(tx.connection, plan.version)}
-        plan = _plan(plan.read, plan.replace, tx.clock.catalog, old)
-    put(tx, plan.changes, plan.old)
-    return plan.summary
+    # Only the items that have changed since the plan was made are compared again.
+    newer = {item.id: item for item in items.changed_since(tx.connection, plan.version)}
+    their_rows = dataclasses.replace(plan.read, items=[plan.in_file[name] for name in newer if name in plan.in_file])
+    changes = [item for item in plan.changes if item.id not in newer] + _merged(their_rows, newer, plan.replace)[1]
+    put(tx, changes, plan.old | newer)
+    retired = sum(item.deleted for item in changes)
+    return plan.summary.model_copy(update={"changed": len(changes) - retired, "retired": retired})
 
 
-def _plan(read: CatalogFile, replace: bool, version: int, old: dict[str, StoredItem]) -> CatalogPlan:
+def _merged(read: CatalogFile, old: dict[str, StoredItem], replace: bool) -> tuple[list[StoredItem], list[StoredItem]]:
+    """The file's items as they are to be stored, and the items that are new, different or retired."""
     given = read.items
     if old and read.silent_on:
         # A price list says nothing of titles or links, so those already known stay.
@@ -97,9 +102,7 @@ def _plan(read: CatalogFile, replace: bool, version: int, old: dict[str, StoredI
         kept = read.skipped | {item.id for item in given}
         retired = [item._replace(deleted=True) for item in old.values() if not item.deleted and item.id not in kept]
         retired = [item for item in retired if read.skipped.isdisjoint(item.aliases)]
-    changed = [item for item in given if old.get(item.id) != item]
-    summary = summarize(read, given, len(changed), len(retired))
-    return CatalogPlan(read, replace, version, old, changed + retired, summary)
+    return given, [item for item in given if old.get(item.id) != item] + retired
 
 
 def import_at_start(tx: Transaction, read: CatalogFile) -> CatalogImport | None:

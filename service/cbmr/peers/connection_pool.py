@@ -43,7 +43,7 @@ class ConnectionPool:
         idle_seconds: float = 4,
         dial_seconds: float = 10,
     ) -> None:
-        """`idle_seconds` is just under the five after which uvicorn closes its end."""
+        """`idle_seconds` is just under the five after which a partner on the first release closes its end."""
         address = httpx.URL(url)
         self._origin = httpcore.Origin(
             address.raw_scheme, address.raw_host, address.port or (443 if address.scheme == "https" else 80)

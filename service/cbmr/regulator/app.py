@@ -6,11 +6,11 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from fastapi import APIRouter, FastAPI, Request, Response
-from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
 from cbmr import __version__, times
-from cbmr.api import guards, problems
+from cbmr.api import guards
+from cbmr.api.base_app import new_app
 from cbmr.errors import NotFound, TooFrequent, Unauthorized
 from cbmr.peers import sealing, signing
 from cbmr.peers.rate_limit import RateLimiter
@@ -127,6 +127,7 @@ def seller_key(request: Request, name: SellerName) -> KeyOf:
     return KeyOf(public_key=_regulator(request).registry.key_of(name))
 
 
+@public.head("/healthz", include_in_schema=False)
 @public.get("/healthz")
 async def healthz(request: Request) -> dict[str, str]:
     return {"status": "ok", "public_key": _regulator(request).registry.public_key, "version": __version__}
@@ -145,11 +146,8 @@ def _content(name: str) -> bytes:
 
 
 def create_app(registry: Registry, url: str, settings: Settings) -> FastAPI:
-    app = FastAPIOffline(
-        title="cbmr regulator", version=__version__, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
-    )
+    app = new_app("cbmr regulator")
     app.state.regulator = _Parts(registry, url, RateLimiter(settings.browser_rate), RateLimiter(settings.peer_rate))
-    problems.install(app)
     for router in (newcomers, sellers, browsers, public):
         app.include_router(router)
     return app

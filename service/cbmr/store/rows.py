@@ -15,7 +15,10 @@ _PARENTS_FIRST = tables.metadata.sorted_tables
 
 
 class Rows:
-    """Sound only while nothing else changes the database: under the write lock, or within one snapshot."""
+    """Sound only while nothing else changes the database: under the write lock, or within one snapshot.
+
+    Old decisions are the exception. If one is deleted after it was read, a row that refers to it cannot be written.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection

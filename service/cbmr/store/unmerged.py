@@ -21,13 +21,15 @@ from cbmr.store.sql import as_one, json_text
 from cbmr.store.transaction import Additions, Transaction
 
 _ADD_LESSON = "INSERT INTO lessons (position, at, adds) VALUES (-nextval('unmerged_id_seq'), %s, %s)"
+# `width_bucket` finds a lesson's turn by a binary search. A join, as PostgreSQL plans it for a table that it believes
+# to be nearly empty, would take seconds over a backlog.
 _MOVE_LESSONS = """
     WITH waiting AS (
-        SELECT position, row_number() OVER (ORDER BY position DESC) AS turn
-        FROM lessons WHERE position < 0 ORDER BY position DESC LIMIT {most}
+        SELECT array_agg(-position ORDER BY position DESC) AS ids, min(position) AS last
+        FROM (SELECT position FROM lessons WHERE position < 0 ORDER BY position DESC LIMIT {most}) oldest
     ), taught AS (
-        UPDATE lessons SET position = {last_position} + turn FROM waiting
-        WHERE lessons.position < 0 AND lessons.position = waiting.position RETURNING 1
+        UPDATE lessons SET position = {last_position} + width_bucket(-position, (SELECT ids FROM waiting))
+        WHERE position BETWEEN (SELECT last FROM waiting) AND -1 RETURNING 1
     )
 """
 # Each half passes rather than wait for another writer, and moves a bounded number of rows. The tallies are most of the

@@ -11,6 +11,7 @@ from cbmr.api.dashboard.health import partners_waiting
 from cbmr.api.dashboard.pages import render
 from cbmr.api.dashboard.periods import Chosen, fitting, period_of
 from cbmr.api.request_state import services_of
+from cbmr.checkup.first_steps import first_steps, lacks_links
 from cbmr.measuring import reports
 from cbmr.store import tallies
 from cbmr.store.transaction import DAY
@@ -47,7 +48,7 @@ async def overview(request: Request, choice: Chosen) -> Response:
     return render(
         request,
         "overview",
-        items=len(services.cache.catalog),
-        has_partners=bool(services.cache.directory.partners),
+        steps=first_steps(services.cache.catalog, services.cache.directory, is_serving=True),
+        lacks_links=lacks_links(services.cache.catalog),
         **await services.storage.read(figures),
     )

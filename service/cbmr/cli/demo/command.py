@@ -13,18 +13,21 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.console import Group
 from rich.live import Live
 
 from cbmr.catalog.items import from_stored
 from cbmr.cli.catalog import summary_lines
-from cbmr.cli.common import console, note
-from cbmr.cli.demo import storefronts
+from cbmr.cli.common import console, note, table
+from cbmr.cli.demo import history, storefronts
 from cbmr.cli.demo.books import Books
+from cbmr.cli.demo.clock import SharedClock
 from cbmr.cli.demo.network import DemoShop, running
 from cbmr.cli.demo.processes import Service
 from cbmr.cli.demo.shoppers import TASTES, Shoppers
 from cbmr.cli.demo.shops import invented
 from cbmr.cli.serve import require_free
+from cbmr.durations import DAY_MS
 from cbmr.errors import Conflict, Invalid, Unavailable
 from cbmr.files.catalogs.detect import read_catalog
 from cbmr.imports.catalog import summarize
@@ -53,10 +56,11 @@ def demo(
     catalog: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Use this catalog for one seller. Up to three times.")
     ] = None,
-    visits: Annotated[int, typer.Option(min=0, help="Simulated shoppers a second. With 0, you are the only one.")] = 60,
+    visits: Annotated[int, typer.Option(min=0, help="Simulated shoppers a second. With 0, you are the only one.")] = 1,
+    days: Annotated[int, typer.Option(min=0, max=365, help="Days of simulated trade before you arrive.")] = 30,
     sealed: Annotated[bool, typer.Option("--sealed", help="Run a regulator too, and seal every contract.")] = False,
 ) -> None:
-    """Run three sellers under contract, with simulated shoppers. Exits 0 if their books agree at the end.
+    """Run three shops under contract, with a month of simulated trade. Exits 0 if their books agree at the end.
 
     Example: cbmr demo --seconds 10
     """
@@ -73,16 +77,24 @@ def demo(
         try:
             folder.mkdir(parents=True, exist_ok=True)
             note(f"Starting {', '.join(catalogs)}...")
+            # Shops that carry on have their past, and their clock must not go back.
+            is_new = not any(folder.glob("*.db"))
+            clock = SharedClock.new(folder.resolve() / "clock")
+            clock.set_back(days * DAY_MS * is_new)
             listeners = stack.enter_context(storefronts.listening(list(catalogs), port + len(catalogs)))
             sites = {name: f"http://127.0.0.1:{each.getsockname()[1]}" for name, each in listeners.items()}
             regulator_port = _spare_port(port + 2 * len(catalogs)) if sealed else None
             shops, regulator = stack.enter_context(
-                running(catalogs, sites, folder.resolve(), port, settings, currency, regulator_port)
+                running(catalogs, sites, clock, port, settings, currency, regulator_port)
             )
-            stack.enter_context(storefronts.serving(shops, listeners, currency.code))
-            _introduce(shops, regulator)
             browser = stack.enter_context(Client(regulator.url, "none")) if regulator else None
             shoppers = Shoppers(shops, browser)
+            if is_new:
+                for shop in shops:
+                    history.set_up(shop)
+                history.trade_until_now(shoppers, clock, days, stop)
+            stack.enter_context(storefronts.serving(shops, listeners, currency.code))
+            _introduce(shops, regulator)
             _trade(shops, shoppers, stop, seconds, visits)
             books = _settled(shops)
             if sealed and books.agree:
@@ -126,14 +138,24 @@ def _introduce(shops: Sequence[DemoShop], regulator: Service | None) -> None:
     headers = ["-H", f"Authorization: Bearer {first.storefront_key}", "-H", "Content-Type: application/json"]
     print(f"\nAsk {first.name} for a slate from another terminal:\n")
     print(shlex.join(["curl", "-s", f"{first.url}/recommend", *headers, "-d", body]), end="\n\n", flush=True)
-    note("Open a shop, follow an item that another sells, and buy it. Ctrl-C stops the demo.\n")
+
+
+def _signposts(shops: Sequence[DemoShop]) -> Group:
+    books = Books(shops)
+    rows = [(shop.name, shop.site, f"{shop.site}/owner", books.revenue_of(shop.name)) for shop in shops]
+    return Group(
+        table(["Shop", "Its site", "Its dashboard, signed in", "Revenue"], rows, text_columns=3),
+        f"\nStart at {shops[0].site}, where a tour leads you to a commission.\nCtrl-C stops the demo.",
+    )
 
 
 def _trade(
     shops: Sequence[DemoShop], shoppers: Shoppers, stop: threading.Event, seconds: float | None, visits: int
 ) -> None:
     screen = console(stderr=True)
-    started = shown = time.monotonic()
+    started = next_showing = time.monotonic()
+    if not screen.is_terminal:
+        screen.print(_signposts(shops))
     with Live(console=screen, transient=True, auto_refresh=False) as live:
         while not stop.is_set() and (seconds is None or time.monotonic() < started + seconds):
             next_visit = time.monotonic() + 1 / (visits or 10)
@@ -141,13 +163,10 @@ def _trade(
                 shop.service.require_running()
             if visits:
                 shoppers.visit()
-            if time.monotonic() > shown + (0.5 if screen.is_terminal else 2):
-                shown = time.monotonic()
-                if screen.is_terminal:
-                    live.update(Books(shops).tables(shoppers), refresh=True)
-                elif visits:
-                    note(f"{shown - started:4.0f} s  {Books(shops).line()}")
-            time.sleep(max(next_visit - time.monotonic(), 0))
+            if screen.is_terminal and time.monotonic() >= next_showing:
+                next_showing = time.monotonic() + 2
+                live.update(_signposts(shops), refresh=True)
+            stop.wait(max(next_visit - time.monotonic(), 0))
 
 
 def _settled(shops: Sequence[DemoShop]) -> Books:

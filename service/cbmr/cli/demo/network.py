@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import combinations
-from pathlib import Path
 from urllib.parse import quote
 
 from cbmr import limits
+from cbmr.cli.demo.clock import SharedClock
 from cbmr.cli.demo.processes import Service, stop
+from cbmr.cli.demo.shops import display_name, picture_of
 from cbmr.errors import Conflict
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
@@ -30,12 +31,20 @@ class DemoShop:
     client: Client
     service: Service
 
+    @property
+    def title(self) -> str:
+        return display_name(self.name)
+
+    @property
+    def on_sale(self) -> list[Item]:
+        return [item for item in self.items if item.available and item.price]
+
 
 @contextmanager
 def running(
     catalogs: Mapping[str, Sequence[Item]],
     sites: Mapping[str, str],
-    folder: Path,
+    clock: SharedClock,
     port: int,
     settings: Settings,
     currency: Currency,
@@ -47,13 +56,13 @@ def running(
         stack.callback(stop, services)
         shops, regulator = [], None
         for offset, (name, items) in enumerate(catalogs.items()):
-            shops.append(shop := _start(name, items, sites[name], folder, port + offset, settings))
+            shops.append(shop := _start(name, items, sites[name], clock, port + offset, settings))
             services.append(shop.service)
             stack.callback(shop.client.close)
         if regulator_port is not None:
             # All of its shoppers come from this one address.
             regulator = Service(
-                REGULATOR, ["regulator", "serve"], folder, regulator_port, {"CBMR_BROWSER_RATE": "10000"}
+                REGULATOR, ["regulator", "serve"], clock, regulator_port, {"CBMR_BROWSER_RATE": "10000"}
             )
             services.append(regulator)
             regulator.wait()
@@ -66,22 +75,33 @@ def running(
         yield shops, regulator
 
 
-def _start(name: str, items: Sequence[Item], site: str, folder: Path, port: int, settings: Settings) -> DemoShop:
+def _start(name: str, items: Sequence[Item], site: str, clock: SharedClock, port: int, settings: Settings) -> DemoShop:
     admin_key = settings.admin_key or f"demo-admin-{secrets.token_hex(8)}"
     storefront_key = settings.storefront_key or f"demo-storefront-{secrets.token_hex(8)}"
     publishable_key = f"demo-publishable-{name}"
-    items = [item.model_copy(update={"url": f"{site}/product?id={quote(item.id, safe='')}"}) for item in items]
+    items = [_on_site(item, name, site) for item in items]
     environment = {
         "CBMR_SELLER_ID": name,
+        "CBMR_SHOP_NAME": display_name(name),
+        "CBMR_SHOP_URL": site,
         "CBMR_ADMIN_KEY": admin_key,
         "CBMR_STOREFRONT_KEY": storefront_key,
         "CBMR_PUBLISHABLE_KEY": publishable_key,
         "CBMR_ALLOWED_ORIGINS": f"{site},{site.replace('127.0.0.1', 'localhost')}",
         "CBMR_ALLOW_PRIVATE_PEERS": "true",
     }
-    service = Service(name, ["serve"], folder, port, environment)
+    if "peer_deadline_ms" not in settings.model_fields_set:
+        # All the services and their shoppers share one machine, which may be slow.
+        environment["CBMR_PEER_DEADLINE_MS"] = "2000"
+    service = Service(name, ["serve"], clock, port, environment)
     client = Client(service.url, admin_key, timeout=30, retries=0)
     return DemoShop(name, service.url, admin_key, storefront_key, publishable_key, site, items, client, service)
+
+
+def _on_site(item: Item, seller: str, site: str) -> Item:
+    query = f"?id={quote(item.id, safe='')}"
+    picture = f"{site}/picture{query}" if picture_of(seller, item.id) else item.image_url
+    return item.model_copy(update={"url": f"{site}/product{query}", "image_url": picture})
 
 
 def _agree(shops: Sequence[DemoShop], currency: Currency, regulator: str | None) -> None:

@@ -5,8 +5,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
+from cbmr.cli.demo.clock import SharedClock
 from cbmr.errors import Unavailable
 from cbmr_client import Client, ClientError
 
@@ -15,14 +15,27 @@ _STOP_SECONDS = 15
 
 
 class Service:
-    def __init__(self, name: str, command: Sequence[str], folder: Path, port: int, settings: Mapping[str, str]) -> None:
+    def __init__(
+        self, name: str, command: Sequence[str], clock: SharedClock, port: int, settings: Mapping[str, str]
+    ) -> None:
+        """Its database and its log lie beside the clock's file."""
+        folder = clock.path.parent
         self.name, self.url = name, f"http://127.0.0.1:{port}"
         self._log = folder / f"{name}.log"
         own = {"CBMR_DATABASE_URL": f"sqlite:///{folder / name}.db", "CBMR_PUBLIC_URL": self.url}
         with self._log.open("wb") as output:
             # In its own session, Ctrl-C reaches only the demo, which lets the books settle before it stops the sellers.
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "cbmr", *command, "--port", str(port), "--stop-with-stdin"],
+                [
+                    sys.executable,
+                    "-m",
+                    SharedClock.__module__,
+                    clock.path,
+                    *command,
+                    "--port",
+                    str(port),
+                    "--stop-with-stdin",
+                ],
                 env={**os.environ, **own, **settings},
                 stdin=subprocess.PIPE,
                 stdout=output,

@@ -15,8 +15,10 @@ from cbmr_client import Client
 
 TASTES = ("classic", "adventurous", "gift")
 
+_BUYS_ANYWAY = 0.55
+_CLICKS_PER_SALE = 2
 _CLAIM_TOO = 0.2
-_REFUND = 0.05
+_REFUND = 0.03
 
 
 def _words(title: str | None) -> set[str]:
@@ -26,7 +28,7 @@ def _words(title: str | None) -> set[str]:
 def _chance(viewed: str | None, taste: str, title: str | None) -> float:
     related = bool(_words(viewed) & _words(title))
     liked = zlib.crc32(f"{taste} {title}".encode()) % 6 == 0
-    return 0.01 + 0.25 * related + 0.15 * liked
+    return 0.015 + 0.16 * related + 0.07 * liked
 
 
 class Shoppers:
@@ -39,27 +41,44 @@ class Shoppers:
         self.partner_slots = dict.fromkeys(self._shops, 0)
 
     def visit(self) -> None:
-        shop = self._random.choice(list(self._shops.values()))
-        viewed, taste = self._random.choice(shop.items), self._random.choice(TASTES)
+        shop, shopper = self._random.choice(list(self._shops.values())), str(self._random.randrange(10**6))
+        viewed, taste = self._random.choice(shop.on_sale or shop.items), self._random.choice(TASTES)
         key, vouched = ECKey.generate_key("P-256"), None
         if self._regulator is not None:
             vouched = self._regulator.request("POST", VOUCH_PATH, key.as_dict(private=False))["shopper_key"]
         slate = shop.client.recommend(
-            item=viewed.id, features={"taste": taste}, user_id=self._random.randrange(10**6), shopper_key=vouched
+            item=viewed.id, features={"taste": taste}, placement="product", user_id=shopper, shopper_key=vouched
         )["items"]
         self.visits[shop.name] += 1
         self.slots[shop.name] += len(slate)
         self.partner_slots[shop.name] += sum(shown["seller"] != shop.name for shown in slate)
+
+        clicked, cart = [], [{"item_id": viewed.id}] if self._random.random() < _BUYS_ANYWAY else []
+        elsewhere = []
         for shown in slate:
             title = unseal(shown["sealed"], key)["title"] if "sealed" in shown else shown["title"]
-            if shown["seller"] in self._shops and self._random.random() < _chance(viewed.title, taste, title):
-                self._buy(shop, self._shops[shown["seller"]], shown["ref"])
+            wish, line = self._random.random() / _chance(viewed.title, taste, title), {"ref": shown["ref"]}
+            if wish < _CLICKS_PER_SALE:
+                clicked.append(line)
+            if wish < 1 and shown["seller"] == shop.name:
+                cart.append(line)
+            elif wish < 1 and shown["seller"] in self._shops:
+                elsewhere.append((self._shops[shown["seller"]], line))
+        if clicked:
+            shop.client.feedback("click", clicked)
+        if followed := [line for line in cart if "ref" in line]:
+            shop.client.feedback("cart", followed)
+        if cart:
+            self._order(shop, cart, shopper)
+        for owner, line in elsewhere:
+            owner.client.feedback("cart", [line])
+            order = self._order(owner, [line], None)
+            if self._random.random() < _CLAIM_TOO:
+                shop.client.feedback("purchase", [line], order_id=order)
 
-    def _buy(self, showing: DemoShop, owner: DemoShop, ref: str) -> None:
-        order, line = uuid.uuid4().hex[:10].upper(), [{"ref": ref}]
-        showing.client.feedback("click", line)
-        owner.client.feedback("purchase", line, order_id=order)
-        if showing is not owner and self._random.random() < _CLAIM_TOO:
-            showing.client.feedback("purchase", line, order_id=order)
+    def _order(self, shop: DemoShop, lines: list[dict[str, str]], shopper: str | None) -> str:
+        order = uuid.uuid4().hex[:10].upper()
+        shop.client.feedback("purchase", lines, order_id=order, user_id=shopper)
         if self._random.random() < _REFUND:
-            owner.client.feedback("refund", line, order_id=order)
+            shop.client.feedback("refund", lines, order_id=order)
+        return order

@@ -1,47 +1,38 @@
-"""The demo's invented shops."""
+"""The demo's invented shops, and the pictures of their products."""
 
+import csv
 from decimal import Decimal
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader
 
 from cbmr.ledger.money import Currency
 from cbmr.protocol.items import Item
 
-# Prices are in cents, or whatever the currency's minor unit is.
-_SHELVES = {
-    "teashop": [
-        ("sencha", "Sencha green tea", 950),
-        ("matcha", "Matcha green tea powder", 2200),
-        ("assam", "Assam breakfast tea", 750),
-        ("chai", "Spiced chai tea", 850),
-        ("mint", "Mint herbal infusion", 600),
-        ("espresso", "Espresso coffee beans", 1400),
-        ("filter", "Breakfast filter coffee", 1100),
-        ("cocoa", "Dark chocolate cocoa", 900),
-    ],
-    "pottery": [
-        ("mug", "Blue breakfast mug", 1600),
-        ("teapot", "Stoneware teapot for green tea", 4200),
-        ("bowl", "Matcha bowl", 2800),
-        ("cups", "Espresso cups", 2400),
-        ("dripper", "Filter coffee dripper", 1900),
-        ("stand", "Cake stand", 3600),
-        ("jar", "Honey jar with dipper", 1500),
-        ("planter", "Mint planter", 1300),
-    ],
-    "bakery": [
-        ("shortbread", "Matcha shortbread", 700),
-        ("biscotti", "Espresso biscotti", 650),
-        ("granola", "Breakfast granola with honey", 800),
-        ("brownies", "Dark chocolate brownies", 1200),
-        ("ginger", "Spiced ginger cake", 1500),
-        ("lemon", "Lemon and mint cake", 1400),
-        ("honey", "Heather honey", 1000),
-        ("hamper", "Afternoon tea hamper", 3900),
-    ],
-}
+TEMPLATES = Environment(loader=PackageLoader("cbmr.cli.demo", "."), autoescape=True)
+_NAMES = {"teashop": "The Tea Shop", "pottery": "Riverside Pottery", "bakery": "Corner Bakery"}
+
+
+def display_name(seller: str) -> str:
+    return _NAMES.get(seller) or seller.replace("-", " ").title()
+
+
+@cache
+def _products() -> dict[tuple[str, str], dict[str, str]]:
+    lines = files("cbmr.cli.demo").joinpath("products.csv").read_text().splitlines()
+    return {(row["shop"], row["id"]): row for row in csv.DictReader(lines)}
 
 
 def invented(currency: Currency) -> dict[str, list[Item]]:
-    return {
-        shop: [Item(id=item_id, title=title, price=Decimal(currency.text(price))) for item_id, title, price in shelf]
-        for shop, shelf in _SHELVES.items()
-    }
+    shops: dict[str, list[Item]] = {name: [] for name in _NAMES}
+    for (shop, item_id), row in _products().items():
+        price = Decimal(currency.text(int(row["cents"])))
+        shops[shop].append(Item(id=item_id, title=row["title"], price=price, category=row["category"]))
+    return shops
+
+
+def picture_of(seller: str, item_id: str) -> str | None:
+    """As SVG. None for a product that was not invented here."""
+    row = _products().get((seller, item_id))
+    return None if row is None else TEMPLATES.get_template("picture.svg").render(row)

@@ -1,0 +1,115 @@
+"""The manual's configurations of Caddy and nginx, and that of compose.yaml, run for real on loopback."""
+
+import json
+import re
+import ssl
+import subprocess
+from pathlib import Path
+
+import httpx
+import pytest
+
+from tests.support.distant import certificate_for_localhost
+from tests.support.examples import ROOT, blocks
+from tests.support.ports import free_ports
+from tests.support.shops import agree, commission, wait_until
+
+pytestmark = pytest.mark.long
+
+PAGE, SITE = "docs/go-live/README.md", "https://shop.example"
+BROWSERS = {"publishable_key": "public", "allowed_origins": [SITE], "browser_rate": 1}
+
+
+def https_proxy(proxy, program, port, behind):
+    """Only the addresses and the certificate differ from the manual. Returns the file of the certificate to trust."""
+    if program == "nginx":
+        certificate_for_localhost()
+        (text,), trusted = blocks(PAGE, "nginx"), Path("cert").resolve()
+        text = re.sub(
+            r"/\S+/privkey.pem", str(Path("key").resolve()), re.sub(r"/\S+/fullchain.pem", str(trusted), text)
+        )
+        text = text.replace("443", f"127.0.0.1:{port}")
+    else:
+        real, trial = blocks(PAGE, "caddyfile")
+        options, site = trial.split("localhost:8443 {\n\tbind 127.0.0.1")
+        assert real == "cbmr.shop.example {" + site
+        text = f"{options}localhost:{port} {{\n\tbind 127.0.0.1{site}"
+        trusted = Path("caddy-data/pki/authorities/local/root.crt").resolve()
+    proxy(program, text.replace("127.0.0.1:8000", f"127.0.0.1:{behind}"), port)
+    if program == "caddy":
+        wait_until(lambda: list(Path("caddy-data").glob("certificates/*/localhost/*.json")))
+        wait_until(lambda: shakes_hands(port, trusted))
+    return trusted
+
+
+def client(port, trusted, source="127.0.0.1"):
+    transport = httpx.HTTPTransport(verify=ssl.create_default_context(cafile=trusted), local_address=source)
+    return httpx.Client(base_url=f"https://localhost:{port}", transport=transport, trust_env=False, timeout=60)
+
+
+def shakes_hands(port, trusted):
+    try:
+        with client(port, trusted) as http:
+            return http.get("/healthz")
+    except httpx.ConnectError:
+        return False
+
+
+def assert_each_shopper_has_an_allowance(port, trusted):
+    def status(source, claimed):
+        headers = {"Authorization": "Bearer public", "Origin": SITE, "X-Forwarded-For": claimed}
+        with client(port, trusted, source) as http:
+            return http.post("/recommend", headers=headers).status_code
+
+    # One who names a new address each time is still stopped, and the others are not stopped with them.
+    assert any(status("127.0.0.2", f"127.1.0.{number}") == 429 for number in range(200))
+    assert [status(f"127.0.0.{number}", "127.0.0.2") for number in range(3, 11)] == [200] * 8
+
+
+@pytest.mark.parametrize("program", ["caddy", "nginx"])
+def test_shoppers_the_owner_and_a_partner_are_served_over_https(program, proxy, sqlite_shops, monkeypatch):
+    port = free_ports()
+    shop = sqlite_shops("teas", public_url=f"https://localhost:{port}", process=True, **BROWSERS)
+    trusted = https_proxy(proxy, program, port, shop.port)
+    with client(port, trusted) as http:
+        assert http.head("/widget.js").status_code == 200
+        assert "Secure" in http.post("/dashboard/sign-in", data={"key": "admin"}).headers["set-cookie"]
+        page = http.get("/dashboard/", follow_redirects=True)
+        assert (str(page.url), "Overview" in page.text) == (f"https://localhost:{port}/dashboard", True)
+        export = "id,price,url\ntea,10,https://teas.example/tea\n" + "\n" * 2**21
+        assert (
+            http.post("/items/import", content=export, headers={"Authorization": "Bearer admin"}).json()["items"] == 1
+        )
+    assert_each_shopper_has_an_allowance(port, trusted)
+
+    monkeypatch.setenv("SSL_CERT_FILE", str(trusted))
+    mugs = sqlite_shops("mugs")
+    agree(shop, mugs, pay={"percent": "20"})
+    shop.report("purchase", "1", {"ref": mugs.offer_of(shop)["ref"]})
+    assert commission(mugs, shop) == "2.00"
+    checks = {each["name"]: each["status"] for each in json.loads(shop.cbmr("doctor", "--json").stdout)["checks"]}
+    assert checks["public_address"] != "fault"
+
+
+@pytest.fixture
+def composed(compose):
+    """compose.yaml as Docker reads it, with the manual's `.env` and one more setting, and without the public address."""
+    Path("compose.yaml").write_text((ROOT / "compose.yaml").read_text())
+    script = blocks("docs/go-live/scaling.md", "sh", "Containers")[1].partition("docker compose")[0]
+    subprocess.run(["bash", "-ec", script], check=True)
+    Path(".env").write_text(re.sub("CBMR_PUBLIC_URL=.*", "CBMR_POLICY=bestseller", Path(".env").read_text()))
+    return json.loads(subprocess.run([*compose, "config", "--format", "json"], check=True, capture_output=True).stdout)
+
+
+def test_compose_passes_on_every_setting_and_makes_up_no_address(composed):
+    for replica in ("one", "two"):
+        given = composed["services"][replica]["environment"]
+        assert (given["CBMR_POLICY"], given["CBMR_SHOP_URL"], given["CBMR_PUBLIC_URL"]) == ("bestseller", SITE, "")
+
+
+def test_behind_the_nginx_of_compose_each_shopper_has_an_allowance(composed, proxy, sqlite_shops, monkeypatch):
+    monkeypatch.setenv("FORWARDED_ALLOW_IPS", composed["services"]["one"]["environment"]["FORWARDED_ALLOW_IPS"])
+    shop, inner = sqlite_shops(**BROWSERS).stock({"tea": 10}), free_ports(2)
+    text = re.sub(r"(one|two):8000", f"127.0.0.1:{shop.port}", composed["configs"]["nginx"]["content"])
+    proxy("nginx", text.replace("listen 8000", f"listen 127.0.0.1:{inner}").replace("$$", "$"), inner)
+    assert_each_shopper_has_an_allowance(inner + 1, https_proxy(proxy, "caddy", inner + 1, inner))
