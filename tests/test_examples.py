@@ -37,6 +37,8 @@ def test_the_tutorial(chromium):
         curl -s localhost:8000/metrics -H "Authorization: Bearer $CBMR_ADMIN_KEY"
     """
     script = "".join(step + look * ("http.server" in step) for step in steps) + stop
+    # The doctor exits with 1, as the page says that it will, and a reader's shell goes on.
+    script = script.replace("cbmr doctor", "! cbmr doctor")
     port = free_ports(2)
     output = shell(re.sub(r"\b(8000|8080)\b", lambda found: str(port + (found[0] == "8080")), script))
     for printed in blocks("docs/get-started.md", "text"):
@@ -44,7 +46,7 @@ def test_the_tutorial(chromium):
     assert 'cbmr_requests_total{route="/recommend",status="200"} 1.0' in output
     first, *_ = json.loads(Path("trial/answer.json").read_text())["items"]
     assert first["url"] == f"https://shop.example/products/{first['item_id']}?cbmr_ref={first['ref']}"
-    assert "0 faults" in output
+    assert re.findall(r"FAULT +([^:]+)", output) == ["Public address"]
     assert f'"own_sales":"{first["price"]}"' in output
 
 
@@ -92,7 +94,7 @@ def test_the_examples_for_ops(sqlite_shops):
 
 
 def test_the_set_up_for_going_live():
-    Path("products.csv").write_text("id,price\nmug,1\n")
+    Path("products.csv").write_text("id,price,url\nmug,1,/mug\n")
     _, script = blocks("docs/go-live/README.md", "sh", "1. Install and set up")
     assert "Next: Run `cbmr serve`" in shell(script)
     settings = load_settings()

@@ -87,13 +87,12 @@ def test_shoppers_the_owner_and_a_partner_are_served_over_https(program, proxy, 
     agree(shop, mugs, pay={"percent": "20"})
     shop.report("purchase", "1", {"ref": mugs.offer_of(shop)["ref"]})
     assert commission(mugs, shop) == "2.00"
-    checks = {each["name"]: each["status"] for each in json.loads(shop.cbmr("doctor", "--json").stdout)["checks"]}
-    assert checks["public_address"] != "fault"
+    assert f"https://localhost:{port} leads to this service" in shop.cbmr("doctor").stdout
 
 
 @pytest.fixture
 def composed(compose):
-    """compose.yaml as Docker reads it, with the manual's `.env` and one more setting, and without the public address."""
+    """compose.yaml as Docker reads it. The manual's `.env` has another setting in place of the public address."""
     Path("compose.yaml").write_text((ROOT / "compose.yaml").read_text())
     script = blocks("docs/go-live/scaling.md", "sh", "Containers")[1].partition("docker compose")[0]
     subprocess.run(["bash", "-ec", script], check=True)

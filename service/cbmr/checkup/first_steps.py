@@ -29,7 +29,7 @@ def first_steps(catalog: Catalog, known: Directory, *, is_serving: bool, connect
     if connect is not None:
         loading = f"Run `{connect}`. It also loads past orders, and keeps both current."
     elif lacks_links(catalog):
-        loading = "They have no links. Load the file again with your shop's address, or with a `url` column."
+        loading = "Most products have no link. Import the file again with `--shop-url`, or with a `url` column."
     elif len(catalog):
         loading = f"Products loaded: {len(catalog):,}. `cbmr orders import FILE` adds past orders, which help."
     else:

@@ -25,7 +25,7 @@ _EXPERIMENT = {
 }
 # In all shops together, from Monday to Sunday.
 _VISITS_A_DAY = (48, 50, 52, 55, 62, 78, 70)
-_SHOPPERS_AT_ONCE = 8
+_SHOPPERS_AT_ONCE, _SHOPPERS_IN_A_WAVE = 8, 16
 
 
 def set_up(shop: DemoShop) -> None:
@@ -41,25 +41,22 @@ def set_up(shop: DemoShop) -> None:
 
 def trade_until_now(shoppers: Shoppers, clock: SharedClock, days: int, stop: threading.Event) -> None:
     """The services answer each of these shoppers as they would any other, so the books hold every sale."""
-    ages, turn = _ages_of_visits(days), threading.Lock()
-
-    def visit(_: int) -> None:
-        with turn:
-            clock.set_back(ages.pop())
-        if not stop.is_set():
-            shoppers.visit()
-
+    ages = _ages_of_visits(days)
     with progress_bar() as bar, ThreadPoolExecutor(_SHOPPERS_AT_ONCE) as pool:
-        for _ in bar.track(pool.map(visit, range(len(ages))), len(ages), description=f"Trading for {days} days"):
-            pass
+        for first in bar.track(range(0, len(ages), _SHOPPERS_IN_A_WAVE), description=f"Trading for {days} days"):
+            if stop.is_set():
+                break
+            # The clock leaps only between waves, since a shopper's key would otherwise expire during the visit.
+            clock.set_back(ages[first])
+            list(pool.map(lambda _: shoppers.visit(), ages[first : first + _SHOPPERS_IN_A_WAVE]))
     clock.set_back(0)
 
 
 def _ages_of_visits(days: int) -> list[int]:
-    """In milliseconds, the oldest last. Today is the last of the days."""
+    """In milliseconds, the oldest first. Today is the last of the days."""
     now, ages = times.now(), list[int]()
     for day in range(days):
         midnight = now - now % DAY_MS - day * DAY_MS
         count = _VISITS_A_DAY[times.to_moment(midnight).weekday()]
         ages += [now - midnight - random.randrange(DAY_MS) for _ in range(count)]
-    return sorted(age for age in ages if age > 0)
+    return sorted((age for age in ages if age > 0), reverse=True)
