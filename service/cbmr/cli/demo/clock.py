@@ -1,10 +1,6 @@
-"""A clock that the demo sets for all its services, so that a month of real trade can pass in seconds.
-
-`python -m cbmr.cli.demo.clock FILE COMMAND...` runs a command of cbmr by that clock.
-"""
+"""A clock that the demo sets for all its services, so that a month of real trade can pass in seconds."""
 
 import mmap
-import sys
 from pathlib import Path
 
 from cbmr import times
@@ -29,10 +25,3 @@ class SharedClock:
     def set_back(self, milliseconds: int) -> None:
         """From the real time."""
         self._behind[0] = milliseconds
-
-
-if __name__ == "__main__":
-    from cbmr.__main__ import main
-
-    times.now = SharedClock(Path(sys.argv.pop(1))).now
-    main()

@@ -29,7 +29,7 @@ class Service:
                 [
                     sys.executable,
                     "-m",
-                    SharedClock.__module__,
+                    "cbmr.cli.demo.by_clock",
                     clock.path,
                     *command,
                     "--port",
