@@ -69,6 +69,11 @@ def pgbouncer():
 
 
 @pytest.fixture(scope="session")
+def caddy():
+    return _tool("caddy")
+
+
+@pytest.fixture(scope="session")
 def systemd_analyze():
     return _tool("systemd-analyze")
 

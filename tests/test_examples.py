@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -26,28 +27,30 @@ def test_the_readmes_first_steps():
 
 
 @pytest.mark.long
-def test_the_tutorial(chromium):
-    install, *steps, stop = blocks("docs/get-started.md", "sh")
+def test_the_tutorial_and_the_first_partnership(chromium, caddy):
+    install, *steps = blocks("docs/get-started.md", "sh")
+    steps += ["wait || true\n", *blocks("docs/partners/first-partnership.md", "sh")]
     assert "pip install" in install
-    # Where the reader opens the page, a browser does, and it must have asked for recommendations.
+    # Where the reader opens the page, a browser does.
     look = f"""until curl -sf localhost:8080 > /dev/null; do sleep 0.1; done
-        {chromium} --headless --no-sandbox --disable-background-networking --user-data-dir=browser \
-            --host-resolver-rules='MAP * ~NOTFOUND, EXCLUDE localhost' \
+        {chromium} --headless --no-sandbox --disable-background-networking --user-data-dir=$(mktemp -d -p .) \
+            --host-resolver-rules='MAP * ~NOTFOUND, EXCLUDE localhost' --ignore-certificate-errors \
             --virtual-time-budget=5000 --dump-dom http://localhost:8080
-        curl -s localhost:8000/metrics -H "Authorization: Bearer $CBMR_ADMIN_KEY"
+        curl -s localhost:8000/metrics -H "Authorization: Bearer $CBMR_ADMIN_KEY" | grep 'total.*"/recommend"'
     """
-    script = "".join(step + look * ("http.server" in step) for step in steps) + stop
+    script = "".join(step + look * ("http.server" in step) for step in steps)
     # The doctor exits with 1, as the page says that it will, and a reader's shell goes on.
-    script = script.replace("cbmr doctor", "! cbmr doctor")
-    port = free_ports(2)
-    output = shell(re.sub(r"\b(8000|8080)\b", lambda found: str(port + (found[0] == "8080")), script))
+    script = script.replace("cbmr doctor", "cp answer.json first.json; ! cbmr doctor")
+    ports = dict(zip(("8000", "8002", "8080", "8443"), count(free_ports(4))))
+    output = shell(f"export HOME=$PWD\n{re.sub('|'.join(ports), lambda found: str(ports[found[0]]), script)}")
     for printed in blocks("docs/get-started.md", "text"):
         assert printed.strip() in output
-    assert 'cbmr_requests_total{route="/recommend",status="200"} 1.0' in output
-    first, *_ = json.loads(Path("trial/answer.json").read_text())["items"]
+    assert output.count('cbmr_requests_total{route="/recommend",status="200"} 1.0') == 2
+    first, *_ = json.loads(Path("trial/first.json").read_text())["items"]
     assert first["url"] == f"https://shop.example/products/{first['item_id']}?cbmr_ref={first['ref']}"
     assert re.findall(r"FAULT +([^:]+)", output) == ["Public address"]
     assert f'"own_sales":"{first["price"]}"' in output
+    assert re.search(r"\nteas +2.00 +0.00 .*\nmugs-more +0.00 +2.00 ", output, re.DOTALL), output
 
 
 def test_the_storefronts_examples(sqlite_shops, monkeypatch):
@@ -61,15 +64,6 @@ def test_the_storefronts_examples(sqlite_shops, monkeypatch):
     for block in blocks("docs/guides/clients.md", "python"):
         exec(block.replace("http://localhost:8000", shop.url), {})
     assert shop.get("/ledger/revenue")["own_sales"] == "39.00"
-
-
-@pytest.mark.long
-def test_the_first_partnership():
-    script = "".join(blocks("docs/partners/first-partnership.md", "sh"))
-    port = free_ports(2)
-    output = shell(re.sub(r"\b800([12])\b", lambda found: str(port + (found[1] == "2")), script))
-    assert re.search(r"\nteas +2.00 +0.00 ", output), output
-    assert re.search(r"\nmugs +0.00 +2.00 ", output), output
 
 
 @pytest.mark.long

@@ -14,7 +14,17 @@ FLAGS = ["--name", "Mugs", "--currency", "eur", "--shop-url", "https://mugs.exam
 
 def test_on_a_terminal_it_asks_and_asks_again_after_a_wrong_answer():
     Path("my products.csv").write_text("id,price,url\nmug,5,/mug\n")
-    answers = ['Чай "\\" & Co', "euro", "EUR", "mugs.example", "wix", "other", "gone.csv", "my products.csv", ""]
+    answers = [
+        'Чай "\\" & Co',
+        "euro",
+        "EUR",
+        "mugs.example",
+        "wix",
+        "gone.csv",
+        "'my products.csv'",
+        "http://a.example",
+        "",
+    ]
     keyboard, terminal = pty.openpty()
     os.write(keyboard, "".join(f"{each}\n" for each in answers).encode())
     done = subprocess.run(
@@ -34,9 +44,10 @@ def test_on_a_terminal_it_asks_and_asks_again_after_a_wrong_answer():
     ("platform", "command"),
     [("woocommerce", "woocommerce https://mugs.example"), ("shopify", "shopify https://YOUR-SHOP.myshopify.com")],
 )
-def test_a_platforms_next_step_is_to_connect_it(platform, command):
+def test_a_platform_is_connected_once_the_service_can_be_reached(platform, command):
     done = cbmr("init", *FLAGS, "--platform", platform)
-    assert done.stdout.splitlines()[-1].startswith(f"Next: Run `cbmr connect {command}`")
+    assert f"3. Load your products\n   Run `cbmr connect {command}`" in done.stdout
+    assert done.stdout.splitlines()[-1].startswith("Next: Run `cbmr serve`")
     assert done.stderr == ""
 
 
@@ -53,6 +64,12 @@ def test_a_wrong_flag_is_named_and_nothing_is_written(arguments, cause):
     done = cbmr("init", *arguments)
     assert (done.returncode, list(Path().iterdir())) == (1, [])
     assert cause in done.stderr
+
+
+def test_it_refuses_an_answer_that_the_environment_would_override():
+    done = cbmr("init", *FLAGS, currency="USD")
+    assert (done.returncode, list(Path().iterdir())) == (1, [])
+    assert "CBMR_CURRENCY is set to 'USD'" in done.stderr
 
 
 def test_it_leaves_an_existing_shop_alone():

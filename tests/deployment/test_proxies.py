@@ -30,10 +30,9 @@ def https_proxy(proxy, program, port, behind):
         )
         text = text.replace("443", f"127.0.0.1:{port}")
     else:
-        real, trial = blocks(PAGE, "caddyfile")
-        options, site = trial.split("localhost:8443 {\n\tbind 127.0.0.1")
-        assert real == "cbmr.shop.example {" + site
-        text = f"{options}localhost:{port} {{\n\tbind 127.0.0.1{site}"
+        (site,), trial = blocks(PAGE, "caddyfile"), blocks("docs/partners/first-partnership.md", "sh")[0]
+        options = trial.partition("<<'END'\n")[2].partition("localhost:8443")[0]
+        text = options + site.replace("cbmr.shop.example {", f"localhost:{port} {{\n\tbind 127.0.0.1")
         trusted = Path("caddy-data/pki/authorities/local/root.crt").resolve()
     proxy(program, text.replace("127.0.0.1:8000", f"127.0.0.1:{behind}"), port)
     if program == "caddy":

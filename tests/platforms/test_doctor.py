@@ -1,6 +1,6 @@
 import json
 
-from tests.support.shops import wait_until
+from tests.support.shops import agree, cbmr, wait_until
 from tests.support.webhooks import SECRETS, applied, send, woo_product
 
 SITE = "https://shop.example"
@@ -71,3 +71,16 @@ def test_strangers_cannot_fill_the_database_with_origins(sqlite_shops):
     shop.http.options("/feedback", headers={"Origin": "https://0.example", "Access-Control-Request-Method": "POST"})
     counted = "SELECT COUNT(DISTINCT name), SUM(number) FROM tallies WHERE kind = 'refused origin' AND span = 86400000"
     assert wait_until(lambda: (found := shop.sql(counted)[0])[1] == 21 and found)[0] == 20
+
+
+def test_a_partner_that_cannot_be_reached_is_a_warning(sqlite_shops):
+    shop, partner = sqlite_shops("mugs"), sqlite_shops("teas")
+    agree(shop, partner, earn={"percent": "20"})
+
+    def found():
+        checks = json.loads(cbmr("doctor", "--json", **shop.settings).stdout)["checks"]
+        return next((each["status"], len(each["examples"])) for each in checks if each["check"] == "partners")
+
+    assert found() == ("ok", 0)
+    partner.stop()
+    assert found() == ("warning", 1)

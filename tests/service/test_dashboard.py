@@ -186,6 +186,6 @@ def test_a_reciprocal_partners_page_shows_what_each_side_kept_and_the_favour_lef
     page = words(mugs, "/partner", name="teas")
     assert "You kept 0.00 USD They kept 45.00 USD" in page
     # (200 / 245)⁴ is 0.444.
-    assert "44% of the way from the commission to the price" in page
+    assert "its commission, plus 44% of the rest of its price" in page
     assert "Commissions are paid as usual." in page
     assert "treat their products like your own" in words(teas, "/partner", name="mugs")

@@ -93,7 +93,7 @@ def test_settings_hold_at_once_unless_a_variable_is_set(shops):
     answer = shop.http.post("/recommend", headers={"Authorization": "Bearer public", "Origin": "https://shop.example"})
     assert [each["seller_name"] for each in answer.json()["items"]] == ["Mugs & More"] * 2
     assert [each["seller_name"] for each in fixed.recommend()] == ["Fixed"] * 3
-    assert "CBMR_SLOTS is set where the service runs, and wins" in words(fixed, "/settings")
+    assert "CBMR_SLOTS is set where the service runs, or slots in cbmr.toml" in words(fixed, "/settings")
     assert "Time zone: must be a time zone" in submit(shop, "settings", 422, time_zone="../x", slots="5")
     assert len(shop.recommend()) == 2
     assert shop.http.get("/").headers["location"] == "dashboard"

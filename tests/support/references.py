@@ -29,7 +29,7 @@ _SETTINGS = """\
 
 Give a setting as an environment variable, such as `CBMR_SLOTS=6`. Or put it in `cbmr.toml` in the current folder, in
 lower case and without the prefix: `slots = 6`. If both are set, the environment wins. None is required, and
-[Go live](../go-live/README.md#1-write-the-settings) shows the five that a real shop should set.
+`cbmr init` writes those that a real shop should set.
 
 The [glossary](../glossary.md) explains the terms. The paper's policies have [settings of their own](paper-settings.md).
 `make docs` writes this page.

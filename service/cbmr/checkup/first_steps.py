@@ -29,7 +29,7 @@ def first_steps(catalog: Catalog, known: Directory, *, is_serving: bool, connect
     if connect is not None:
         loading = f"Run `{connect}`. It also loads past orders, and keeps both current."
     elif lacks_links(catalog):
-        loading = "Most products have no link. Import the file again with `--shop-url`, or with a `url` column."
+        loading = "Most products have no link. A table needs a `url` column, and an export your shop's address."
     elif len(catalog):
         loading = f"Products loaded: {len(catalog):,}. `cbmr orders import FILE` adds past orders, which help."
     else:
@@ -37,8 +37,8 @@ def first_steps(catalog: Catalog, known: Directory, *, is_serving: bool, connect
             "Load an export with `cbmr catalog import FILE`, or a WooCommerce or Shopify shop with `cbmr connect`."
         )
     is_public = (known.public_url or "").startswith("https:")
-    return [
-        Step("Load your products", loading, bool(len(catalog)) and not lacks_links(catalog), "catalog"),
+    is_loaded = connect is None and bool(len(catalog)) and not lacks_links(catalog)
+    steps = [
         Step("Start the service", "Run `cbmr serve`, and keep the two keys that its first start prints.", is_serving),
         Step(
             "Put it behind HTTPS",
@@ -52,7 +52,11 @@ def first_steps(catalog: Catalog, known: Directory, *, is_serving: bool, connect
             "The dashboard's Storefront page has a WooCommerce plug-in, a Shopify snippet, and a widget for any shop.",
             page="storefront",
         ),
-        Step("Check that it works", "Place an order, and run `cbmr doctor`.", page="checks"),
+        Step(
+            "Check that it works",
+            "Unless it is connected, have your shop report its orders. Place one, and run `cbmr doctor`.",
+            page="checks",
+        ),
         Step(
             "Invite a partner",
             "If you wish, earn commission on another shop's products, and have it sell yours.",
@@ -60,3 +64,6 @@ def first_steps(catalog: Catalog, known: Directory, *, is_serving: bool, connect
             "partners",
         ),
     ]
+    # A platform's webhooks need a service that they can reach.
+    steps.insert(0 if connect is None else 2, Step("Load your products", loading, is_loaded, "catalog"))
+    return steps

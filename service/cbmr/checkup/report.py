@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from cbmr import times
 from cbmr.checkup import feed, service, shop, storefront
 from cbmr.checkup.findings import Finding
+from cbmr.peers.calls import Transport
 from cbmr.platforms.connector import Connector
 
 
@@ -17,7 +18,7 @@ class Checkup(BaseModel):
     checks: list[Finding]
 
 
-async def check_all(connector: Connector, seller: str, origins: Collection[str]) -> Checkup:
+async def check_all(connector: Connector, transport: Transport, seller: str, origins: Collection[str]) -> Checkup:
     storage = connector.storage
     await storage.refresh()
 
@@ -33,5 +34,6 @@ async def check_all(connector: Connector, seller: str, origins: Collection[str])
         ]
 
     checks = [await service.check_public_address(connector, seller), *await storage.read(from_the_database)]
+    checks += await service.check_partners(storage.cache.directory, transport)
     statuses = [each.status for each in checks]
     return Checkup(faults=statuses.count("fault"), warnings=statuses.count("warning"), checks=checks)

@@ -7,13 +7,18 @@ from sqlalchemy import Connection
 
 from cbmr.checkup.findings import Finding, ago, finding
 from cbmr.durations import HOUR_MS
-from cbmr.errors import ShopFailed
+from cbmr.errors import PartnerFailed, ShopFailed
+from cbmr.peers.calls import Transport
 from cbmr.platforms.connecting import is_on_this_machine
 from cbmr.platforms.connector import Connector
+from cbmr.state.directory import Directory
 from cbmr.store import outbox
 
 _TIMEOUT_SECONDS = 5
-_SET_IT = "Set CBMR_PUBLIC_URL to the HTTPS address of the proxy in front of `cbmr serve`, and restart it."
+_SET_IT = (
+    "Set CBMR_PUBLIC_URL, or public_url in cbmr.toml, to the public HTTPS address of the proxy in front of "
+    "`cbmr serve`, and restart it."
+)
 
 
 async def check_public_address(connector: Connector, seller: str) -> Finding:
@@ -22,7 +27,9 @@ async def check_public_address(connector: Connector, seller: str) -> Finding:
     if url is None:
         return finding("public_address", "fault", "The service has never been started.", "Run `cbmr serve`.")
     if (problem := await _problem_with(connector, url, seller)) is not None:
-        mend = f"Check that `cbmr serve` is running. If it is: {_SET_IT}"
+        mend = f"Check that `cbmr serve` and its proxy are running. If they are: {_SET_IT}"
+        if "CERTIFICATE_VERIFY_FAILED" in problem:
+            mend = "Give the proxy a valid certificate for that name. In a trial, name its own one in SSL_CERT_FILE."
         return finding("public_address", "fault", f"{url} does not lead to this service: {problem}.", mend)
     if is_on_this_machine(url):
         site = connector.site
@@ -47,6 +54,23 @@ async def _problem_with(connector: Connector, url: str, seller: str) -> str | No
     if reply.status != 200 or not isinstance(reply.json, dict):
         return f"something else answers there, with status {reply.status}"
     return None if reply.json.get("seller") == seller else "another seller answers there"
+
+
+async def check_partners(known: Directory, transport: Transport) -> list[Finding]:
+    """A contract is active as soon as one side has reached the other, so it does not show that both can."""
+
+    async def problem_with(name: str, url: str) -> str | None:
+        try:
+            await transport.probe(url, _TIMEOUT_SECONDS)
+        except PartnerFailed as error:
+            return f"{name} at {url}: {error}"
+        return None
+
+    answers = await asyncio.gather(*(problem_with(name, each.partner.url) for name, each in known.contracts.items()))
+    problems = [each for each in answers if each is not None]
+    found = f"Partners that cannot be reached: {len(problems):,} of {len(answers):,}."
+    mend = "Their products are not shown meanwhile. Ask them to run `cbmr doctor`, which checks their public address."
+    return [finding("partners", "warning" if problems else "ok", found, mend, examples=problems)] if answers else []
 
 
 def check_outbox(connection: Connection, now: int) -> Finding:

@@ -51,9 +51,8 @@ def summary_lines(done: CatalogImport, *, loaded: bool) -> list[str]:
     if "title" not in done.columns and done.ignored:
         lines.append("No column gave titles. If one holds them, name it with --column title=HEADER.")
     if done.without_link == done.items:
-        advice = (
-            "add a url column" if done.format.startswith(_WITHOUT_PATHS) else "give --shop-url, or add a url column"
-        )
+        has_no_paths = done.format.startswith(_WITHOUT_PATHS) or load_settings().shop_url is not None
+        advice = "add a url column" if has_no_paths else "give --shop-url, or add a url column"
         lines.append(f"No item has a link, and partners' shoppers need one: {advice}.")
     return lines + details(done) + [f"Note: {each}." for each in done.notes]
 

@@ -15,7 +15,9 @@ def doctor(json: Json = False) -> None:
     Example: cbmr doctor
     """
     found = with_services(
-        lambda services: check_all(services.connector, services.shop.name, services.allowed_origins())
+        lambda services: check_all(
+            services.connector, services.transport, services.shop.name, services.allowed_origins()
+        )
     )
     if json:
         print(found.model_dump_json())

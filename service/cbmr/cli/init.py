@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Literal, TypeVar
 
 import typer
 
@@ -66,29 +66,36 @@ def init(
     may_ask = sys.stdin.isatty() and not (name and currency and shop_url)
     answer = partial(_answer, may_ask)
     written = {"shop_name": answer("--name", name, "Your shop's name", partial(_setting, "shop_name"))}
-    if seller_id := _id_from(written["shop_name"]):
+    if seller_id := load_settings().seller_id or _id_from(written["shop_name"]):
         written["seller_id"] = seller_id
     written["currency"] = answer("--currency", currency, "Its currency, such as EUR", partial(_setting, "currency"))
-    written["shop_url"] = answer("--shop-url", shop_url, "Its address", partial(_address, "shop_url"))
+    written["shop_url"] = answer(
+        "--shop-url", shop_url, "Its web address, such as https://shop.example", partial(_address, "shop_url")
+    )
     if may_ask and not (platform or catalog):
-        platform = answer("--platform", None, "Its platform (woocommerce, shopify or other)", _platform)
+        platform = answer(
+            "--platform", None, "Its platform (woocommerce, shopify, or Enter for another)", _platform, ""
+        )
 
     def read(path: str) -> CatalogFile | None:
         with options_of(context.params | {"shop_url": written["shop_url"]}) as options:
             return read_catalog(Path(path).expanduser(), Currency.named(written["currency"]), options) if path else None
 
     products = read(str(catalog or ""))
-    if may_ask and products is None and platform == "other":
-        products = answer("--catalog", None, "A file with its products (Enter for none yet)", read, "")
+    if may_ask and products is None:
+        question = "An export of its products (Enter to load them later)"
+        # A terminal puts quotes around a file that is dragged onto it.
+        products = answer("--catalog", None, question, lambda path: read(path.strip("'\"")), "")
     question = "The HTTPS address of this service (Enter for none yet)"
-    if public := answer("--public-url", public_url, question, lambda text: text and _address("public_url", text), ""):
+    if public := answer("--public-url", public_url, question, _public_address, ""):
         written["public_url"] = public
 
+    _require_not_overridden(written)
     _write(written)
     print(f"Wrote {_FILE}.")
     # Opened as for serving, the new database draws no warning about a wrong folder.
     open_database(load_settings(), to_serve=True)[0].close()
-    connect = None if products else _connect_command(platform, written["shop_url"])
+    connect = _connect_command(platform, written["shop_url"])
     _print_steps(with_services(partial(_load, products=products, connect=connect), create=True))
 
 
@@ -97,6 +104,14 @@ def _require_new_folder() -> None:
         raise Conflict(f"{_FILE} exists already; edit it, or run this in an empty folder")
     if peek(load_settings().database_url, directory.currency) is not None:
         raise Conflict(f"a shop's database exists already; write {_FILE} by hand, or run this in an empty folder")
+
+
+def _require_not_overridden(written: dict[str, str]) -> None:
+    """The environment wins over the file, so the database would be made with other values than the file names."""
+    in_force = load_settings()
+    for name, text in written.items():
+        if (other := getattr(in_force, name)) not in (None, text):
+            raise Conflict(f"CBMR_{name.upper()} is set to {other!r} here, and would win over {text!r}; unset it")
 
 
 def _answer(
@@ -132,10 +147,16 @@ def _address(name: str, text: str) -> str:
     return _setting(name, text if "://" in text else f"https://{text}")
 
 
-def _platform(text: str) -> Any:
-    if text.casefold() not in get_args(Platform):
-        raise Invalid(f"must be one of {', '.join(get_args(Platform))}")
-    return text.casefold()
+def _public_address(text: str) -> str:
+    address = text and _address("public_url", text)
+    if address.startswith("http:"):
+        raise Invalid("must start with https://, since a shop's pages may not call plain HTTP")
+    return address
+
+
+def _platform(text: str) -> Platform:
+    named: dict[str, Platform] = {"woocommerce": "woocommerce", "woo": "woocommerce", "shopify": "shopify"}
+    return named.get(text.casefold(), "other")
 
 
 def _id_from(name: str) -> str | None:

@@ -8,7 +8,7 @@ import httpcore
 
 from cbmr.errors import Invalid
 
-_ADVICE = "set CBMR_ALLOW_PRIVATE_PEERS=true to allow it"
+_ADVICE = "set CBMR_ALLOW_PRIVATE_PEERS=true to allow it, and restart the service with it too"
 _NAT64 = ipaddress.ip_network("64:ff9b::/96")
 
 

@@ -29,7 +29,7 @@ async def checks(request: Request) -> Response:
     return render(
         request,
         "checks",
-        checkup=await check_all(services.connector, services.shop.name, services.allowed_origins()),
+        checkup=await check_all(services.connector, services.transport, services.shop.name, services.allowed_origins()),
         stuck=await services.storage.read(lambda connection: stuck.listing(connection, _ROWS)),
     )
 
