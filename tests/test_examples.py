@@ -13,6 +13,7 @@ from tests.support.ports import free_ports
 from tests.support.shops import environment
 
 
+@pytest.mark.long
 def test_the_readmes_first_steps():
     (script,) = blocks("README.md", "sh", "Connect your shop")
     Path("products.csv").write_text("Handle,Title,Variant Price,Published\nmug,Mug,5,TRUE\npot,Teapot,9,TRUE\n")
@@ -87,6 +88,7 @@ def test_the_examples_for_ops(sqlite_shops):
     assert "Backed up" in shell(script.replace("localhost:8000", shop.url), settings)
 
 
+@pytest.mark.long
 def test_the_set_up_for_going_live():
     Path("products.csv").write_text("id,price,url\nmug,1,/mug\n")
     _, script = blocks("docs/go-live/README.md", "sh", "1. Install and set up")

@@ -12,6 +12,7 @@ from tests.support.shops import cbmr
 FLAGS = ["--name", "Mugs", "--currency", "eur", "--shop-url", "https://mugs.example"]
 
 
+@pytest.mark.long
 def test_on_a_terminal_it_asks_and_asks_again_after_a_wrong_answer():
     Path("my products.csv").write_text("id,price,url\nmug,5,/mug\n")
     answers = [
