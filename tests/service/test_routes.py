@@ -12,7 +12,7 @@ from cbmr.api.app import create_app
 from cbmr.settings import Settings
 from tests.support.shops import agree
 
-OPEN = {"/healthz", "/readyz", "/docs", "/openapi.json", "/static-offline-docs"}
+OPEN = {"/healthz", "/readyz", "/docs", "/docs/oauth2-redirect", "/openapi.json", "/static-offline-docs"}
 OPEN |= {"/widget.js", "/dashboard/style.css", "/dashboard/sign-in", "/dashboard/script.js", "/"}
 STOREFRONT = {"/recommend", "/feedback"}
 

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from fastapi import FastAPI, Request, Response
-from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.openapi.docs import get_swagger_ui_html, get_swagger_ui_oauth2_redirect_html
 from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.staticfiles import StaticFiles
@@ -30,6 +30,7 @@ def new_app(title: str, **options: Any) -> FastAPI:
     )
     app.mount(f"/{_FILES}", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.add_route("/docs", _reference, include_in_schema=False)
+    app.add_route("/docs/oauth2-redirect", lambda _: get_swagger_ui_oauth2_redirect_html(), include_in_schema=False)
     problems.install(app)
     app.add_exception_handler(404, _without_last_slash)
     return app
