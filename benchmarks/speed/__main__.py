@@ -144,10 +144,9 @@ class Run:
             for share in (0.01, 1):
                 with changes.changing_stock(shop, a_second=2):
                     slowest = median(changes.slowest_slate_in_import(shop, share) for _ in range(self.rounds))
-                print(
-                    f"{name}, an import that changes {share:.0%} of the items: the slowest slate took {slowest:.2f} s"
-                )
-        return []
+                during = f"an import on {name} that changes {share:.0%} of the items"
+                print(f"The slowest slate during {during}: {slowest:.2f} s")
+                yield f"0.5 s / the slowest slate during {during}", 0.5 / slowest, 1
 
     def rules(self):
         plain, ruled = self.shop(100_000), self.shop(100_000)

@@ -72,9 +72,7 @@ def vowpal_wabbit_on_candidates() -> FastAPI:
     """It scores only what the service's own sources find. They are found beforehand, and so cost it nothing."""
     world, counters, rng = world_of(ITEMS), Counters(), np.random.default_rng(0)
     shelf = Shelf([Product(item["id"], round(float(item["price"]) * 100), item["title"]) for item in world.items])
-    counters.apply(
-        0, past_orders.of_orders(list(map(set, world.baskets(PAST_ORDERS))), [Weight(1, 1, 1)] * PAST_ORDERS)
-    )
+    counters.apply(0, past_orders.of_orders(list(map(set, world.baskets(PAST_ORDERS))), [Weight()] * PAST_ORDERS))
     found = {}
     for context in (Context.model_validate(visit["context"]) for visit in world.visits(VISITS_SENT)):
         if (page := (context.item, context.query)) not in found:

@@ -26,18 +26,19 @@ def lacks_links(catalog: Catalog) -> bool:
 
 def first_steps(catalog: Catalog, known: Directory, *, is_serving: bool, connect: str | None = None) -> list[Step]:
     """`connect` is the command that connects this shop, if its platform is known."""
+    is_loaded = False
     if connect is not None:
         loading = f"Run `{connect}`. It also loads past orders, and keeps both current."
     elif lacks_links(catalog):
         loading = "Most products have no link. A table needs a `url` column, and an export your shop's address."
     elif len(catalog):
+        is_loaded = True
         loading = f"Products loaded: {len(catalog):,}. `cbmr orders import FILE` adds past orders, which help."
     else:
         loading = (
             "Load an export with `cbmr catalog import FILE`, or a WooCommerce or Shopify shop with `cbmr connect`."
         )
     is_public = (known.public_url or "").startswith("https:")
-    is_loaded = connect is None and bool(len(catalog)) and not lacks_links(catalog)
     steps = [
         Step("Start the service", "Run `cbmr serve`, and keep the two keys that its first start prints.", is_serving),
         Step(

@@ -36,9 +36,6 @@ class Books:
     def agree(self) -> bool:
         return not self._undelivered and all(len(set(pair[2:])) == 1 for pair in self._pairs)
 
-    def revenue_of(self, seller: str) -> str:
-        return self._revenue[seller].total
-
     def tables(self, shoppers: Shoppers) -> Group:
         currency = next(iter(self._revenue.values())).currency
         sellers = [

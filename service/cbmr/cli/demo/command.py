@@ -141,8 +141,10 @@ def _introduce(shops: Sequence[DemoShop], regulator: Service | None) -> None:
 
 
 def _signposts(shops: Sequence[DemoShop]) -> Group:
-    books = Books(shops)
-    rows = [(shop.name, shop.site, f"{shop.site}/owner", books.revenue_of(shop.name)) for shop in shops]
+    rows = [
+        (shop.name, shop.site, f"{shop.site}/owner", shop.client.request("GET", "/ledger/revenue")["total"])
+        for shop in shops
+    ]
     return Group(
         table(["Shop", "Its site", "Its dashboard, signed in", "Revenue"], rows, text_columns=3),
         f"\nStart at {shops[0].site}, where a tour leads you to a commission.\nCtrl-C stops the demo.",

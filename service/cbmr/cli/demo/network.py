@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from urllib.parse import quote
 
@@ -19,7 +20,7 @@ from cbmr.settings import Settings
 from cbmr_client import Client
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class DemoShop:
     name: str
     url: str
@@ -35,7 +36,7 @@ class DemoShop:
     def title(self) -> str:
         return display_name(self.name)
 
-    @property
+    @cached_property
     def on_sale(self) -> list[Item]:
         return [item for item in self.items if item.available and item.price]
 
