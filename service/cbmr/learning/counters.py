@@ -15,7 +15,6 @@ from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from cachetools import Cache
 from numpy.typing import NDArray
 
 from cbmr import limits
@@ -69,7 +68,7 @@ class Counters:
         self._numbers: dict[str, int] = {}
         self._arms: list[str] = []
         self._columns = np.zeros(0, np.int32)
-        self._memo: Cache[Hashable, Any] = Cache(_MOST_MEMOS)
+        self._memo: dict[Hashable, Any] = {}
 
     # Reading
 
@@ -156,6 +155,8 @@ class Counters:
         try:
             result = self._memo[work, arguments]
         except KeyError:
+            if len(self._memo) >= _MOST_MEMOS:
+                self._memo.clear()
             result = self._memo[work, arguments] = work(self, *arguments)
         return result
 

@@ -24,6 +24,10 @@ class Plan(NamedTuple):
     ranked: Mapping[str, int] = {}
     """How many of each partner's offers are seen before the slots are picked. The rest fill slots already picked."""
 
+    @classmethod
+    def of(cls, choice: Choice, request: PolicyRequest) -> "Plan":
+        return cls(choice.wanted(), partial(choice.vector, request.vector), partial(choice.finish, request.shelf))
+
 
 class Odds(NamedTuple):
     """How a policy would choose: one of these slates, each as likely, or for a share of requests a slate by lot."""
@@ -82,8 +86,13 @@ class Policy(ABC):
 
     def plan(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Plan:
         """Picks every slot now, and leaves the offers to fill the partners' slots."""
-        choice = self.decide(request, counters, rng)
-        return Plan(choice.wanted(), partial(choice.vector, request.vector), partial(choice.finish, request.shelf))
+        return Plan.of(self.decide(request, counters, rng), request)
+
+    def plan_together(
+        self, requests: Sequence[PolicyRequest], counters: Counters, rng: np.random.Generator
+    ) -> list[Plan]:
+        """For requests that came at the same time. A policy that can share work among them overrides it."""
+        return [self.plan(request, counters, rng) for request in requests]
 
     def decide(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
         if not request.slots:

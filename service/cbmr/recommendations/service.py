@@ -15,6 +15,7 @@ from cbmr.recommendations import answer_partners, browsers, explanations, record
 from cbmr.recommendations.ask_partners import OfferFetcher
 from cbmr.recommendations.explanations import PreviewSlot
 from cbmr.recommendations.notes import notes_on
+from cbmr.recommendations.planning import Planner
 from cbmr.recommendations.records import Decision, OwnNames
 from cbmr.recommendations.response import to_response, without_items
 from cbmr.recommendations.schemas import Recommendation, RecommendRequest
@@ -42,6 +43,7 @@ class Recommender:
     ) -> None:
         self._shop, self._storage, self._defaults, self._partners, self._rng = shop, storage, defaults, partners, rng
         self._policy, self._treatments = policy, Treatments(shop.name, storage, policy, parameters)
+        self._planner = Planner(rng)
         self._placement_names = DailyNames(limits.UNSTORED_PLACEMENTS)
 
     async def recommend(self, request: RecommendRequest, browser: MayTeach | None = None) -> Recommendation:
@@ -78,11 +80,10 @@ class Recommender:
         await _let_other_requests_catch_up()
         # 3. Find the partners that may be asked, and that are answering.
         query = self._partners.with_available_partners(query, snapshot)
-        # 4. The policy says whom to ask, and for how many offers.
+        # 4. The policy scores own items, with those of other requests. It says whom to ask, and for how many offers.
         query.request.seed = policy.new_seed(self._rng)
         asked = query.for_policy(snapshot.catalog)
-        await _let_other_requests_catch_up()
-        plan = policy.plan(asked, snapshot.counters, self._rng)
+        plan = await self._planner.plan(policy, asked, snapshot.counters)
         # 5. Ask them all under one deadline.
         replies = await self._partners.fetch_offers(query, plan, snapshot.directory)
         await _let_other_requests_catch_up()

@@ -5,6 +5,7 @@ A slate takes these steps:
 - `../visit.py` reads the viewed item, the cart, the search and the shopper, once.
 - `../candidates/sources.py` finds about a hundred candidates. A new source is a function from the visit to items. No
   step touches every item of a large catalog.
+- `batch.py` puts the candidates of requests that came together side by side, for the next two steps.
 - `features.py` describes each candidate by numbers. A new feature is a line with a first weight.
 - `estimate.py` estimates each one's rate of sales, from `model.py` and `corrections.py`.
 - `training.py` and `asking.py` choose whom to ask for offers.

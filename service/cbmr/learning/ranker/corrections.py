@@ -8,6 +8,7 @@ hierarchies through scalable log-linear models" (2010).
 from collections.abc import Sequence
 from itertools import accumulate
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,22 +28,34 @@ def feature_priors(visit: Visit) -> list[float]:
     return [max(FEATURE_PRIOR, count + count**2 / _MANY_FEATURE_ROWS)] * count
 
 
-class Corrections:
-    def __init__(
-        self, visit: Visit, rows: list[str], priors: Sequence[float], bought: Floats, expected: Floats
-    ) -> None:
-        """The rows go from coarse to fine, each with its k. The sums have a column for each arm."""
-        self.rows = rows
-        k = np.array(priors)[:, None]
+class Corrections(NamedTuple):
+    """Every array has a column for each arm."""
+
+    factors: Floats
+    """A line for each row of the counters, from coarse to fine."""
+    product: Floats
+    evidence: Floats
+    """k + bought, with the lines of `factors`."""
+
+    @classmethod
+    def of(cls, k: Floats, bought: Floats, expected: Floats) -> "Corrections":
         evidence = k + bought
-        self._factors = evidence / (k + expected)
-        self.product: Floats = np.multiply.reduce(self._factors)
-        self.evidence: Floats = evidence[0]
-        """k + bought, for each arm. The more there is, the surer its estimate."""
-        if visit.cells.rows:
-            # An arm that is well known overall may never have been tried on shoppers like this one.
-            self.evidence = 1 / (1 / self.evidence + 1 / evidence[rows.index(visit.cells.rows[-1])])
+        factors = evidence / (k + expected)
+        return cls(factors, np.multiply.reduce(factors), evidence)
+
+    def part(self, lines: int, columns: slice) -> "Corrections":
+        """One visit's, out of those of a batch."""
+        return Corrections(self.factors[:lines, columns], self.product[columns], self.evidence[:lines, columns])
+
+    def evidence_for(self, visit: Visit, rows: Sequence[str]) -> Floats:
+        """The more there is of an arm, the surer its estimate."""
+        overall: Floats = self.evidence[0]
+        if not visit.cells.rows:
+            return overall
+        # An arm that is well known overall may never have been tried on shoppers like this one.
+        alike: Floats = self.evidence[rows.index(visit.cells.rows[-1])]
+        return 1 / (1 / overall + 1 / alike)
 
     def expected(self, column: int, base: float) -> list[float]:
         """The sales expected of a showing before each correction, and last with them all."""
-        return [shortened(rate) for rate in accumulate(self._factors[:, column].tolist(), mul, initial=base)]
+        return [shortened(rate) for rate in accumulate(self.factors[:, column].tolist(), mul, initial=base)]

@@ -1,6 +1,7 @@
 """What each own candidate is expected to earn: value × the shared model's rate × the item's corrections."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from cbmr.learning.counters import Counters
 from cbmr.learning.demand import ITEM_ROW
 from cbmr.learning.lessons import Step
 from cbmr.learning.ranker import features, model
+from cbmr.learning.ranker.batch import NO_ROW, Batch
 from cbmr.learning.ranker.corrections import FEATURE_PRIOR, Corrections, feature_priors
 from cbmr.learning.shelf import item_arm
 from cbmr.learning.visit import Visit
@@ -29,25 +31,25 @@ def reliance_on_model(items: int, counters: Counters) -> float:
     return min(max(math.log10(max(items / 20, 1)), by_orders), 1.0)
 
 
-class Estimate:
+class Estimate(NamedTuple):
     """One request's candidates, as columns."""
 
-    def __init__(self, visit: Visit, places: Ints, values: Floats) -> None:
-        """`places` ascend. `values` are what one unit of each candidate is worth."""
-        self.visit, self.places = visit, places
-        request, counters = visit.request, visit.counters
-        rows, priors = _correcting_rows(visit)
-        count = len(rows)
-        first, second = counters.table(rows + features.rows_for(visit), request.shelf.numbers(counters).take(places))
-        self._corrections = Corrections(visit, rows, priors, first[:count], second[:count])
-        self.evidence = self._corrections.evidence
+    visit: Visit
+    places: Ints
+    """Ascending."""
+    features: Floats
+    scores: Floats
+    """The model's weights · the features."""
+    bases: Floats
+    """The rates of sales by the model alone."""
+    rows: list[str]
+    corrections: Corrections
+    rates: Floats
+    rewards: Floats
 
-        self.features = features.features_of(visit, places, first[count:], second[count:])
-        self._model = model.PARTNERS_SHOPPERS if request.path else model.OWN_SHOPPERS
-        self._scores = self._model.weights(counters) @ self.features
-        self._bases = np.exp(np.minimum(np.maximum(self._scores, _SCORE_RANGE[0]), _SCORE_RANGE[1]))
-        self.rates: Floats = self._bases * self._corrections.product
-        self.rewards: Floats = values * self.rates
+    @property
+    def evidence(self) -> Floats:
+        return self.corrections.evidence_for(self.visit, self.rows)
 
     def column(self, place: int) -> int:
         return int(self.places.searchsorted(place))
@@ -57,10 +59,10 @@ class Estimate:
         visit, place = self.visit, self.places.item(column)
         request = visit.request
         arm = request.shelf.arms[place]
-        *before, expected = self._corrections.expected(column, self._bases.item(column) * exposure)
+        *before, expected = self.corrections.expected(column, self.bases.item(column) * exposure)
         steps: list[Step] = [
-            (self._corrections.rows, arm, before, "damped"),
-            self._model.step(self.features[:, column], self._scores.item(column), expected),
+            (self.rows, arm, before, "damped"),
+            _model_of(visit).step(self.features[:, column], self.scores.item(column), expected),
         ]
         if request.context.item is not None and (request.path or not orders.are_reported_whole(visit.counters)):
             # Without whole orders, a sale beside the viewed item is all that shows what goes together.
@@ -68,6 +70,45 @@ class Estimate:
             if visit.viewed is not None:
                 steps.append((orders.bought_with(request.shelf.ids[place]), item_arm(visit.viewed.id), 0.0, "once"))
         return steps
+
+
+def estimates_of(batch: Batch, values: Floats) -> list[Estimate]:
+    """One for each visit. `values` are what one unit of each candidate is worth."""
+    rows, priors = zip(*map(_correcting_rows, batch.visits), strict=True)
+    lines = max(map(len, rows))
+    # Where a visit has fewer rows than another, its sums are 0, and so its factors are 1.
+    first, second = batch.sums(
+        [
+            names + [NO_ROW] * (lines - len(names)) + features.rows_for(visit)
+            for visit, names in zip(batch.visits, rows, strict=True)
+        ]
+    )
+    corrections = Corrections.of(batch.spread_lists(priors, 1.0), first[:lines], second[:lines])
+    x, scores = features.features_of(batch, first[lines:], second[lines:]), np.empty(len(batch.places))
+    for visit, span in batch:
+        # BLAS rounds by the layout in memory, so any other than a lone visit's would break ties in another order.
+        scores[span] = _model_of(visit).weights(batch.counters) @ np.ascontiguousarray(x[:, span])
+    bases = np.exp(np.minimum(np.maximum(scores, _SCORE_RANGE[0]), _SCORE_RANGE[1]))
+    rates = bases * corrections.product
+    rewards = values * rates
+    return [
+        Estimate(
+            visit=visit,
+            places=batch.places[span],
+            features=x[:, span],
+            scores=scores[span],
+            bases=bases[span],
+            rows=names,
+            corrections=corrections.part(len(names), span),
+            rates=rates[span],
+            rewards=rewards[span],
+        )
+        for (visit, span), names in zip(batch, rows, strict=True)
+    ]
+
+
+def _model_of(visit: Visit) -> model.Model:
+    return model.PARTNERS_SHOPPERS if visit.request.path else model.OWN_SHOPPERS
 
 
 def _correcting_rows(visit: Visit) -> tuple[list[str], list[float]]:

@@ -9,6 +9,7 @@ from cbmr.learning import demand, orders
 from cbmr.learning.counter_rows import Floats, Ints
 from cbmr.learning.demand import TYPICAL_SHARE
 from cbmr.learning.places import among
+from cbmr.learning.ranker.batch import Batch
 from cbmr.learning.visit import Visit
 
 
@@ -59,37 +60,41 @@ def rows_for(visit: Visit) -> list[str]:
     return rows if visit.history_row is None else [*rows, visit.history_row]
 
 
-def features_of(visit: Visit, places: Ints, first: Floats, second: Floats) -> Floats:
+def features_of(batch: Batch, first: Floats, second: Floats) -> Floats:
     """A line for each feature and a column for each candidate. `first` and `second` are the sums of `rows_for`."""
-    x, signals = np.zeros((len(FEATURES), len(places))), visit.demand.signals(places)
+    x, signals = np.zeros((len(FEATURES), len(batch.places))), batch.demand.signals(batch.places)
     x[CONSTANT] = 1
     x[ORDERS : CLICKS + 1] = signals[demand.ORDERS : demand.CLICKS + 1]
-    _add_pairs(x, visit, first, signals)
-    if visit.texts or visit.anchors:
-        _add_likeness(x, visit, places, signals)
-    _add_prices(x, visit, places)
-    if visit.history_row is not None:
-        _add_history(x, visit.counters.get(visit.history_row, orders.ALL), first[-1], second[-1])
+    _add_pairs(x, batch, first, signals)
+    _add_prices(x, batch)
+    for visit, span in batch:
+        if visit.texts or visit.anchors:
+            _add_likeness(x[:, span], visit, batch.places[span])
+        if visit.history_row is not None:
+            history = len(visit.anchors), span
+            _add_history(x[:, span], visit.counters.get(visit.history_row, orders.ALL), first[history], second[history])
+    np.multiply(x[SIMILAR], np.log(signals[demand.POPULARITY]), out=x[SIMILAR_AND_POPULAR])
     return x
 
 
-def _add_pairs(x: Floats, visit: Visit, rows: Floats, signals: Floats) -> None:
+def _add_pairs(x: Floats, batch: Batch, rows: Floats, signals: Floats) -> None:
     """Where few orders hold the anchors, an item's popularity stands in for how often it is bought with them."""
-    if not visit.anchors:
-        np.log(signals[demand.POPULARITY], out=x[LIKELY])
-        return
-    weights = [anchor.weight for anchor in visit.anchors]
-    together = np.dot(weights, rows[: len(weights)]) / signals[demand.PRESENCE]
-    typical = TYPICAL_SHARE * sum(weight * sums.sum() for weight, (_, sums) in zip(weights, visit.pairs, strict=True))
+    together, totals = np.zeros(len(batch.places)), []
+    for visit, span in batch:
+        weights = [anchor.weight for anchor in visit.anchors]
+        totals.append(sum(weight * sums.sum() for weight, (_, sums) in zip(weights, visit.pairs, strict=True)))
+        if weights:
+            together[span] = np.dot(weights, np.ascontiguousarray(rows[: len(weights), span]))
+    together /= signals[demand.PRESENCE]
+    typical = TYPICAL_SHARE * batch.spread(totals)
     np.log((0.3 + together) / (0.3 + typical), out=x[TOGETHER])
     np.log((0.5 * signals[demand.POPULARITY] + together) / (0.5 + typical), out=x[LIKELY])
 
 
-def _add_likeness(x: Floats, visit: Visit, places: Ints, signals: Floats) -> None:
+def _add_likeness(x: Floats, visit: Visit, places: Ints) -> None:
     shelf, similar = visit.request.shelf, x[SIMILAR]
     for text, weight in visit.texts:
         np.maximum(similar, weight * shelf.titles.similarity(text, places), out=similar)
-    np.multiply(similar, np.log(signals[demand.POPULARITY]), out=x[SIMILAR_AND_POPULAR])
     if visit.search is not None:
         # A bonus would lift all matches to the highest rate that the model allows, and leave only price to rank them.
         x[SEARCH] = shelf.titles.coverage(visit.search, places) - 1
@@ -100,14 +105,20 @@ def _add_likeness(x: Floats, visit: Visit, places: Ints, signals: Floats) -> Non
             x[feature] = among(places, np.sort(listed))
 
 
-def _add_prices(x: Floats, visit: Visit, places: Ints) -> None:
-    shelf = visit.request.shelf
-    prices = shelf.log_prices.take(places)
-    x[PRICE] = prices - math.log(shelf.typical_price)
-    if known := [anchor.item.price for anchor in visit.anchors if anchor.item and anchor.item.price]:
-        above = prices - math.log(known[0] if visit.viewed else max(known))
+def _add_prices(x: Floats, batch: Batch) -> None:
+    prices = batch.shelf.log_prices.take(batch.places)
+    x[PRICE] = prices - math.log(batch.shelf.typical_price)
+    if any(anchored := list(map(_anchors_price, batch.visits))):
+        above = prices - batch.spread([math.log(price or 1) for price in anchored])
+        above *= batch.spread([price > 0 for price in anchored])
         x[FAR_DEARER] = np.maximum(above - math.log(3), 0)
         x[PRICE_GAP] = np.minimum(np.abs(above), 2)
+
+
+def _anchors_price(visit: Visit) -> int:
+    """That of the viewed item, or else of the dearest anchor. It is 0 if none is known."""
+    known = [anchor.item.price for anchor in visit.anchors if anchor.item and anchor.item.price] or [0]
+    return known[0] if visit.viewed else max(known)
 
 
 def _add_history(x: Floats, all_orders: tuple[float, float], faded: Floats, times: Floats) -> None:

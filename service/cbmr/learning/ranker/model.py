@@ -34,7 +34,8 @@ class Model:
 
     def step(self, x: Floats, score: float, expected: float) -> Step:
         """`score` is weights · x. `expected` is the sales expected of this showing, with every correction."""
-        rounded = (np.rint(x * 100) / 100).tolist()
+        # Adding 0 turns -0.0 into 0.0, which packs better.
+        rounded = (np.rint(x * 100) / 100 + 0.0).tolist()
         return self.row, rounded, [float(f"{expected * (score - 1):.4g}"), float(f"{expected:.4g}")], "damped"
 
 

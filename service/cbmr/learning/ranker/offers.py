@@ -69,9 +69,9 @@ class OfferEstimate:
         if request.context.item is not None:
             rows.append(visit.viewing_row())
             priors.append(_VIEWED_PRIOR)
-        self._corrections = Corrections(visit, rows, priors, *counters.table(rows, counters.numbers(items)))
-        self.evidence: Floats = self._corrections.evidence
-        """The more there is of an offer, the surer its estimate."""
+        self._rows = rows
+        self._corrections = Corrections.of(np.array(priors)[:, None], *counters.table(rows, counters.numbers(items)))
+        self.evidence = self._corrections.evidence_for(visit, rows)
         self.place_evidence = by_place[:, 0]
         self.rates: Floats = self._bases * self._place_factors * self._corrections.product
         self.rewards: Floats = self.rates * values * [self._money_factor(arm.partner or "") for arm in self.arms]
@@ -100,7 +100,7 @@ class OfferEstimate:
         *before, expected = self._corrections.expected(column, base * self._place_factors.item(column))
         steps: list[Step] = [
             (_PLACE_ROW, place, shortened(base), "damped"),
-            (self._corrections.rows, self._items[column], before, "damped"),
+            (self._rows, self._items[column], before, "damped"),
             model.OFFERS.step(self._x[column], self._scores.item(column), expected),
         ]
         if offer.price is None:

@@ -1,7 +1,7 @@
 """The default policy: find candidates, ask partners for offers, estimate what each would earn, and draw a slate."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,8 @@ from cbmr.learning.counters import Counters
 from cbmr.learning.parameters import Parameters
 from cbmr.learning.policy import Odds, Plan, Policy
 from cbmr.learning.ranker import asking, selection, training
-from cbmr.learning.ranker.estimate import Estimate
+from cbmr.learning.ranker.batch import Batch, in_batches
+from cbmr.learning.ranker.estimate import Estimate, estimates_of
 from cbmr.learning.ranker.luck import Luck
 from cbmr.learning.ranker.ranking import Ranking
 from cbmr.learning.reasons import reasons_for
@@ -36,13 +37,25 @@ class Adaptive(Policy):
         self._luck = Luck()
 
     def plan(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Plan:
+        if not request.slots:
+            return super().plan(request, counters, rng)
+        return self._plan(self.estimate(request, counters, rng), rng)
+
+    def plan_together(
+        self, requests: Sequence[PolicyRequest], counters: Counters, rng: np.random.Generator
+    ) -> list[Plan]:
+        estimates = self.estimates([each for each in requests if each.slots], counters, rng)
+        return [self._plan(next(estimates), rng) if each.slots else self.plan(each, counters, rng) for each in requests]
+
+    def _plan(self, own: Estimate, rng: np.random.Generator) -> Plan:
         """For an own shopper, asks first and ranks the offers afterwards.
 
         A relay cannot. It has one ref for each slot, and must deal those out among its partners before it asks.
         """
+        request = own.visit.request
         if request.path or not request.partners:
-            return super().plan(request, counters, rng)
-        own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
+            return Plan.of(self._choice(own, rng), request)
+        trainees = training.behind_in_training(request, own.visit.counters)
         asked, by_lot = self._offers_wanted(own, trainees, rng), self._by_lot(request, rng)
 
         def finish(offers: Offers) -> Slate:
@@ -56,7 +69,11 @@ class Adaptive(Policy):
         return Plan(dict(Counter(asked) | for_lot), lambda *_: {}, finish, asked)
 
     def choose(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Choice:
-        own, trainees = self.estimate(request, counters, rng), training.behind_in_training(request, counters)
+        return self._choice(self.estimate(request, counters, rng), rng)
+
+    def _choice(self, own: Estimate, rng: np.random.Generator) -> Choice:
+        request = own.visit.request
+        trainees = training.behind_in_training(request, own.visit.counters)
         unseen = _unseen({each.name: request.partner_slots for each in request.partners})
         ranking = self._ranking(own, unseen, trainees, rng)
         picks = ranking.picks(self._by_lot(request, rng), self._uniform_share, rng)
@@ -89,7 +106,18 @@ class Adaptive(Policy):
 
     def estimate(self, request: PolicyRequest, counters: Counters, rng: np.random.Generator) -> Estimate:
         visit = Visit(request, counters)
-        return self._estimate_of(visit, find_candidates(visit, self._luck.of(request.seed, "candidates", rng)))
+        return self._estimate_of(visit, self._candidates(visit, rng))
+
+    def estimates(
+        self, requests: Sequence[PolicyRequest], counters: Counters, rng: np.random.Generator
+    ) -> Iterator[Estimate]:
+        """What `estimate` gives for each."""
+        for visits in in_batches([Visit(request, counters) for request in requests]):
+            batch = Batch(visits, [self._candidates(visit, rng) for visit in visits])
+            yield from estimates_of(batch, self._values(batch))
+
+    def _candidates(self, visit: Visit, rng: np.random.Generator) -> Ints:
+        return find_candidates(visit, self._luck.of(visit.request.seed, "candidates", rng))
 
     def _offers_wanted(self, own: Estimate, trainees: Collection[Arm], rng: np.random.Generator) -> dict[str, int]:
         return asking.offers_wanted(own.visit, trainees, self._luck.of(own.visit.request.seed, "asking", rng))
@@ -98,15 +126,19 @@ class Adaptive(Policy):
         return Ranking(own, offers, trainees, self._margin, self._luck.of(own.visit.request.seed, "noise", rng))
 
     def _estimate_of(self, visit: Visit, places: Ints) -> Estimate:
-        return Estimate(visit, places, self._values(visit.request, places))
+        batch = Batch([visit], [places])
+        return estimates_of(batch, self._values(batch))[0]
 
-    def _values(self, request: PolicyRequest, places: Ints) -> Floats:
-        """What one unit of each of these items is worth. An owner ranks its offers for the shop that asks."""
-        prices = request.shelf.prices.take(places)
-        if not self._for_profit or request.path:
-            return prices * float(request.worth.share) + request.worth.per_unit
-        costs = request.shelf.costs.take(places)
-        return np.maximum(np.where(np.isnan(costs), prices * self._margin, prices - costs), _LEAST_VALUE)
+    def _values(self, batch: Batch) -> Floats:
+        """What one unit of each candidate is worth. An owner ranks its offers for the shop that asks."""
+        requests, prices = [visit.request for visit in batch.visits], batch.shelf.prices.take(batch.places)
+        shares = batch.spread([float(each.worth.share) for each in requests])
+        values: Floats = np.multiply(prices, shares) + batch.spread([each.worth.per_unit for each in requests])
+        if not self._for_profit:
+            return values
+        costs = batch.shelf.costs.take(batch.places)
+        profits = np.maximum(np.where(np.isnan(costs), prices * self._margin, prices - costs), _LEAST_VALUE)
+        return np.where(batch.spread([bool(each.path) for each in requests]), values, profits)
 
     def _by_lot(self, request: PolicyRequest, rng: np.random.Generator) -> list[Arm] | None:
         return uniform.draw(request, rng, shuffled=True) if rng.random() < self._uniform_share else None
