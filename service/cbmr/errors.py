@@ -48,6 +48,13 @@ class Overloaded(Unavailable):
     """Refused before any work, since too much is under way."""
 
 
+class DatabaseBusy(Unavailable):
+    """Refused before any work, since another write holds the database."""
+
+    def __init__(self) -> None:
+        super().__init__("the database is busy")
+
+
 class PartnerFailed(CbmrError):
     """The partner's fault: it was slow, away or malformed."""
 

@@ -1,5 +1,6 @@
 """Which policy and settings serve a shopper: the shop's own, or those of their variant in an experiment."""
 
+import asyncio
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from cbmr.tracking.experiments import expect_joining, join
 
 _ACCOUNTS_KEPT = 50_000
 _JOINED_SECONDS = 3600
+_PATIENCE_SECONDS = 0.25
 
 
 class Treatment(NamedTuple):
@@ -41,15 +43,16 @@ class Treatments:
         self._counted_as: LRUCache[tuple[str, str], str] = LRUCache(_ACCOUNTS_KEPT)
 
     async def of(self, experiment: Experiment, user_id: str | None, visitor_id: str | None) -> Treatment:
-        """Returns once the shopper's joining is committed."""
+        """Returns once the shopper's joining is committed, unless an import holds that up."""
         if user_id is None and visitor_id is None:
             return self.usual
         enrolment = await self._enrolment(experiment, real_user_id(user_id, visitor_id), visitor_id or "")
         if enrolment not in self._joined:
-            # Joining reads the shopper's row, and so takes the write lock, which their later slates are spared.
-            expect = partial(expect_joining, enrolment=enrolment)
-            await self._storage.write(partial(join, enrolment=enrolment), brief=True, expect=expect)
-            self._joined[enrolment] = True
+            # The variant follows from the shopper's key, so a slate that goes ahead is still in the right one.
+            joining = asyncio.create_task(self._join(enrolment))
+            joining.add_done_callback(lambda task: task.cancelled() or task.exception())
+            if (await asyncio.wait([joining], timeout=_PATIENCE_SECONDS))[0]:
+                joining.result()
         variant = experiment.design.variants[enrolment.variant]
         found = self.usual._replace(enrolment=enrolment, named=(experiment.name, variant.name))
         if experiment.name == HOLDOUT:
@@ -58,6 +61,12 @@ class Treatments:
             return found
         policy, parameters = self._policy_of(experiment, enrolment.variant)
         return found._replace(policy=policy, parameters=parameters, logged_variant=variant.name)
+
+    async def _join(self, enrolment: Enrolment) -> None:
+        """It reads the shopper's row, and so takes the write lock, which their later slates are spared."""
+        expect = partial(expect_joining, enrolment=enrolment)
+        await self._storage.write(partial(join, enrolment=enrolment), brief=True, expect=expect)
+        self._joined[enrolment] = True
 
     async def _enrolment(self, experiment: Experiment, user_id: str | None, visitor_id: str) -> Enrolment:
         """An account stays with the browser in which it first came, so signing in changes nobody's variant."""

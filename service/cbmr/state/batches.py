@@ -5,8 +5,9 @@ than once, and must change nothing outside its transaction.
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import Context
 from typing import Any, NamedTuple, TypeVar
 
@@ -63,10 +64,15 @@ class Batches:
         return await future
 
     async def on_thread(self, work: Callable[[], Result]) -> Result:
-        loop = asyncio.get_running_loop()
-        alarm = loop.call_later(self._stall_seconds, self._stall)
+        with self.watching():
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Refuses jobs while the call to the database in this block hangs."""
+        alarm = asyncio.get_running_loop().call_later(self._stall_seconds, self._stall)
         try:
-            return await loop.run_in_executor(self._thread, work)
+            yield
         finally:
             alarm.cancel()
             self._stalled = False
@@ -75,9 +81,11 @@ class Batches:
         if self._stalled:
             raise Unavailable("the database does not answer")
 
-    async def close(self) -> None:
+    async def finish(self) -> None:
         if self._draining is not None:
             await self._draining
+
+    def close(self) -> None:
         self._thread.shutdown()
 
     async def _drain(self) -> None:

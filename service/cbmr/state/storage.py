@@ -7,9 +7,12 @@ A write is a *job*: a function that takes a `Transaction`. `Storage.write` puts 
 2. After the commit, the event loop applies both to the cache.
 3. Only then does each caller get its result. So what was answered is committed, and the next request sees it.
 
-There are two exceptions to the next request seeing it. A catalog that has to be built anew is built aside, and brief
-jobs do not wait for that. And on PostgreSQL slates have a queue of their own, which takes no lock (`Storage.append`).
-While a worker is busy, what they teach is merged twice a second.
+Slates have a queue of their own (`Storage.append`), so that no long write holds them up. The next request sees every
+write, with three exceptions:
+
+- A catalog that has to be built anew is built aside, and brief jobs do not wait for that.
+- On PostgreSQL slates take no lock. While a worker is busy, what they teach is merged twice a second.
+- On SQLite, slates that find the database held by a long write are set aside until that ends.
 """
 
 import asyncio
@@ -24,12 +27,12 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from cbmr import times
-from cbmr.errors import Unavailable
+from cbmr import limits, times
+from cbmr.errors import DatabaseBusy, Unavailable
 from cbmr.state.batches import Batches, WaitingJob
 from cbmr.state.cache import Cache, CacheUpdate, current_catalog
 from cbmr.store import learned, unmerged
-from cbmr.store.database import Database
+from cbmr.store.database import LOCK_SECONDS, Database
 from cbmr.store.learned import Checkpoint, Lesson
 from cbmr.store.rows import Rows
 from cbmr.store.transaction import Additions, Transaction, read_clock
@@ -40,18 +43,22 @@ Result = TypeVar("Result")
 
 # A worker counts as busy for so long after it has had several slates in one batch.
 _BUSY_SECONDS = 1
+# Slates wait so long for their turn at an SQLite database, before they are set aside.
+_PATIENCE_SECONDS = 0.2
 
 
 class Storage:
     def __init__(self, database: Database, cache: Cache, *, stall_seconds: float = 10) -> None:
         """`stall_seconds` is as `Batches` takes it."""
         self.database, self.cache = database, cache
-        self._writes, self._appends = Batches(self._write, stall_seconds), Batches(self._append, stall_seconds)
+        self._writes = Batches(self._write, stall_seconds)
+        self._appends = Batches(self._write_or_set_aside if database.has_one_writer else self._append, stall_seconds)
         # Held from reading an update until the cache has applied it, so that no lesson is applied twice.
         self._turn = asyncio.Lock()
         self._building: asyncio.Task[None] | None = None
         self._is_writing = False
         self._busy_until = 0.0
+        self._held_up_since: float | None = None
 
     async def read(self, query: Callable[[Connection], Result]) -> Result:
         """The query sees one consistent state of the database."""
@@ -85,8 +92,8 @@ class Storage:
         return result
 
     async def append(self, job: Callable[[Additions], None]) -> None:
-        """Returns once the job is committed. On PostgreSQL it waits for no other worker, and for no import."""
-        await (self._writes if self.database.has_one_writer else self._appends).submit(job, brief=True)
+        """Returns once the job is committed. It waits for no import, and on PostgreSQL for no other worker."""
+        await self._appends.submit(job, brief=True)
 
     async def write_without_lock(self, statements: Callable[[Connection], Result]) -> Result:
         """For rows that no cache holds. On PostgreSQL each statement commits by itself, and no report waits for it."""
@@ -108,6 +115,9 @@ class Storage:
 
         if not self.database.has_one_writer:
             await asyncio.to_thread(run)
+        elif self._held_up_since is not None:
+            # Any write takes in the slates that were set aside.
+            await self.append(lambda _: None)
 
     async def refresh(self) -> None:
         """Updates the cache with what other processes have written."""
@@ -123,9 +133,10 @@ class Storage:
 
     async def check(self) -> None:
         """Raises unless the database can be used. After a failed write, only a write shows that."""
+        has_failed = self._appends.failing or self._writes.failing
         if self._appends.failing:
             await self.append(lambda _: None)
-        await (self.write(Transaction.directory_changed, brief=True) if self._writes.failing else self._read_changes())
+        await (self.write(Transaction.directory_changed, brief=True) if has_failed else self._read_changes())
 
     async def checkpoint(self) -> None:
         """Stores the learned sums and drops the lessons behind them, which keeps start-up short."""
@@ -135,11 +146,13 @@ class Storage:
             await self.write(partial(learned.save, checkpoint=taken))
 
     async def close(self) -> None:
-        await self._appends.close()
-        await self._writes.close()
-        if self._busy_until:
+        await self._appends.finish()
+        await self._writes.finish()
+        if self._busy_until or self._held_up_since is not None:
             with suppress(Unavailable):
                 await self.merge()
+        self._appends.close()
+        self._writes.close()
         if self._building is not None:
             await asyncio.wait([self._building])
         self.database.close()
@@ -148,18 +161,43 @@ class Storage:
         self._is_writing = True
         async with self._turn:
             try:
-                results, update = await self._writes.on_thread(partial(self._commit, batch))
+                results, update = await self._writes.on_thread(partial(self._commit, batch, LOCK_SECONDS))
             finally:
                 self._is_writing = False
-            try:
-                self._apply(update)
-            except Exception:
-                # The jobs are committed whatever becomes of the cache, and must not run again.
-                log.exception("The cache could not take in a commit")
+            self._apply_committed(update)
         return results
 
-    def _commit(self, batch: Sequence[WaitingJob]) -> tuple[list[Any], CacheUpdate]:
-        with self.database.write(times.now(), brief=all(each.brief for each in batch)) as tx:
+    async def _write_or_set_aside(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
+        try:
+            # Only the first batch waits to learn that the write in its way is a long one.
+            results = await self._write_soon(batch, _PATIENCE_SECONDS if self._held_up_since is None else 0.005)
+        except DatabaseBusy:
+            self._held_up_since = self._held_up_since or time.monotonic()
+            if time.monotonic() - self._held_up_since > limits.SET_ASIDE_SECONDS:
+                raise
+            results, added = self._additions_of(batch)
+            await self._appends.on_thread(partial(self.database.set_aside, added))
+        else:
+            self._held_up_since = None
+        return results
+
+    async def _write_soon(self, batch: Sequence[WaitingJob], patience: float) -> Sequence[Any]:
+        """Raises `DatabaseBusy` if a write of this worker, or of another process, is in the way for longer."""
+        try:
+            async with asyncio.timeout(patience):
+                await self._turn.acquire()
+        except TimeoutError:
+            raise DatabaseBusy from None
+        try:
+            with self._appends.watching():
+                results, update = await self._writes.on_thread(partial(self._commit, batch, patience))
+            self._apply_committed(update)
+        finally:
+            self._turn.release()
+        return results
+
+    def _commit(self, batch: Sequence[WaitingJob], patience: float) -> tuple[list[Any], CacheUpdate]:
+        with self.database.write(times.now(), brief=all(each.brief for each in batch), patience=patience) as tx:
             tx.zone_offset = times.offset_of(self.cache.directory.preferences.zone, tx.now)
             for each in batch:
                 if each.expect is not None:
@@ -173,10 +211,13 @@ class Storage:
             update.lessons = [*update.lessons, Lesson(tx.now, tx.adds)]
         return results, update
 
-    async def _append(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
+    def _additions_of(self, batch: Sequence[WaitingJob]) -> tuple[list[Any], Additions]:
         added = Additions(times.now())
         added.zone_offset = times.offset_of(self.cache.directory.preferences.zone, added.now)
-        results = [each.job(added) for each in batch]
+        return [each.job(added) for each in batch], added
+
+    async def _append(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
+        results, added = self._additions_of(batch)
         is_quiet = time.monotonic() >= self._busy_until
         if len(batch) > 1:
             self._busy_until = time.monotonic() + _BUSY_SECONDS
@@ -204,6 +245,13 @@ class Storage:
     def _read_update(self) -> CacheUpdate:
         with self.database.read() as connection:
             return self.cache.read_update(connection, read_clock(connection))
+
+    def _apply_committed(self, update: CacheUpdate) -> None:
+        try:
+            self._apply(update)
+        except Exception:
+            # The jobs are committed whatever becomes of the cache, and must not run again.
+            log.exception("The cache could not take in a commit")
 
     def _apply(self, update: CacheUpdate) -> None:
         self.cache.apply(update)

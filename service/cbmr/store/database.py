@@ -16,14 +16,15 @@ from alembic.script import ScriptDirectory
 from filelock import Timeout
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
 
-from cbmr.errors import Conflict, Invalid, Unavailable
+from cbmr.errors import Conflict, DatabaseBusy, Invalid, Unavailable
 from cbmr.store.collation import order_ids_bytewise
 from cbmr.store.locking import locked
-from cbmr.store.transaction import Transaction
+from cbmr.store.set_aside import SetAside, take_in
+from cbmr.store.transaction import Additions, Transaction
 
 Result = TypeVar("Result")
 
-_LOCK_SECONDS = 30
+LOCK_SECONDS = 30
 # By the first character of a revision.
 _WHOSE = {"0": "seller", "r": "regulator"}
 _MIGRATION_LOCK = 0x63626D72
@@ -37,11 +38,14 @@ class Database:
         parsed = _parse(url)
         self._name = parsed.difference_update_query(_SECRET_OPTIONS).render_as_string(hide_password=True)
         self._sqlite = parsed.get_backend_name() == "sqlite"
-        self._write_lock: Callable[[], AbstractContextManager[None]] = nullcontext
+        self._write_lock: Callable[[float], AbstractContextManager[object]] = nullcontext
+        self._set_aside: SetAside | None = None
         if self._sqlite:
             self.engine = _sqlite_reader(parsed) if read_only else _sqlite_engine(parsed)
+            path = Path(str(parsed.database)).absolute()
             # Older SQLite versions can corrupt a WAL database when two connections write and checkpoint together.
-            self._write_lock = partial(locked, f"{Path(str(parsed.database)).absolute()}-lock", _LOCK_SECONDS)
+            self._write_lock = partial(locked, f"{path}-lock")
+            self._set_aside = SetAside(path)
         else:
             options: dict[str, object] = {name: value for name, value in _PATIENCE.items() if name not in parsed.query}
             options |= {"prepare_threshold": None, "client_encoding": "utf8"}
@@ -66,9 +70,9 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self, now: int, *, brief: bool = False) -> Iterator[Transaction]:
-        """Commits when the block ends, and rolls back if it raises."""
-        with self.exclusive() as connection:
+    def write(self, now: int, *, brief: bool = False, patience: float = LOCK_SECONDS) -> Iterator[Transaction]:
+        """Commits when the block ends, and rolls back if it raises. On SQLite it waits so many seconds for its turn."""
+        with self.exclusive(patience) as connection:
             transaction = Transaction(connection, now, brief=brief)
             yield transaction
             transaction.flush()
@@ -76,6 +80,15 @@ class Database:
     @property
     def has_one_writer(self) -> bool:
         return self._sqlite
+
+    def set_aside(self, added: Additions) -> None:
+        """For SQLite. The next write takes these in."""
+        assert self._set_aside is not None
+        with self._explained(), self.engine.connect() as connection:
+            self._set_aside.put(connection, added)
+
+    def files_set_aside(self) -> list[Path]:
+        return [] if self._set_aside is None else self._set_aside.files()
 
     @contextmanager
     def autocommitting(self) -> Iterator[Connection]:
@@ -116,14 +129,25 @@ class Database:
     def flush_journal(self) -> None:
         """SQLite's journal keeps old versions of rows until it is emptied."""
         if self._sqlite:
-            with self._explained(), self._write_lock(), self.engine.connect() as connection:
+            with self._explained(), self._write_lock(LOCK_SECONDS), self.engine.connect() as connection:
                 connection.exec_driver_sql("PRAGMA busy_timeout=2000")
                 connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
-                connection.exec_driver_sql(f"PRAGMA busy_timeout={_LOCK_SECONDS * 1000}")
+                connection.exec_driver_sql(f"PRAGMA busy_timeout={LOCK_SECONDS * 1000}")
 
     @contextmanager
-    def exclusive(self) -> Iterator[Connection]:
-        with self._explained(), self._write_lock(), self.engine.begin() as connection:
+    def exclusive(self, patience: float = LOCK_SECONDS) -> Iterator[Connection]:
+        with self._explained(), self._write_lock(patience):
+            if files := self.files_set_aside():
+                with self._begin() as connection:
+                    take_in(connection, files)
+                for path in files:
+                    path.unlink()
+            with self._begin() as connection:
+                yield connection
+
+    @contextmanager
+    def _begin(self) -> Iterator[Connection]:
+        with self.engine.begin() as connection:
             if self._sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -133,7 +157,7 @@ class Database:
         try:
             yield
         except (Timeout, exc.TimeoutError) as error:
-            raise Unavailable("the database is busy") from error
+            raise DatabaseBusy from error
         except OSError as error:
             raise Unavailable(f"the database cannot be used: {error.strerror}") from error
         except exc.DBAPIError as error:
@@ -197,7 +221,7 @@ def _libpq_url(url: str) -> URL | None:
 def _sqlite_reader(url: URL) -> Engine:
     address = f"{Path(str(url.database)).resolve().as_uri()}?mode=ro"
     connect = partial(
-        sqlite3.connect, address, timeout=_LOCK_SECONDS, uri=True, isolation_level=None, check_same_thread=False
+        sqlite3.connect, address, timeout=LOCK_SECONDS, uri=True, isolation_level=None, check_same_thread=False
     )
     return create_engine(url, creator=connect, hide_parameters=True)
 
@@ -210,7 +234,7 @@ def _sqlite_engine(url: URL) -> Engine:
             os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
     except OSError as error:
         raise Invalid(f"CBMR_DATABASE_URL: cannot create {path}: {error.strerror}") from None
-    engine = create_engine(url, connect_args={"timeout": _LOCK_SECONDS}, hide_parameters=True)
+    engine = create_engine(url, connect_args={"timeout": LOCK_SECONDS}, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _record: Any) -> None:

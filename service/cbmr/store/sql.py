@@ -15,8 +15,9 @@ from sqlalchemy import Connection, LargeBinary, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
 Row = dict[str, Any]
-# What becomes of a row whose key is taken: the statement fails, its values replace the old, or they are added to them.
-Clash = Literal["fail", "replace", "add"]
+# What becomes of a row whose key is taken: the statement fails, the row is skipped, or its values replace the old or
+# are added to them.
+Clash = Literal["fail", "skip", "replace", "add"]
 Statement = tuple[str, tuple[Any, ...]]
 
 _ROWS_AT_ONCE = 256
@@ -132,6 +133,8 @@ def _insertion(table: Table, names: tuple[str, ...], clash: Clash) -> str:
     statement = f"INSERT INTO {table.name} ({', '.join(names)}) {{}}"
     if clash == "fail":
         return statement
+    if clash == "skip":
+        return f"{statement} ON CONFLICT DO NOTHING"
     changes = ", ".join(
         f"{name} = excluded.{name}" + f" + {table.name}.{name}" * (clash == "add")
         for name in names

@@ -1,8 +1,9 @@
 """One write transaction, which many requests may share. Rows that nothing reads back are written together."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
+from operator import itemgetter
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Table, select, text
@@ -13,7 +14,7 @@ from cbmr.learning.counters import Add
 from cbmr.protocol.messages import AnyMessage, Receipt
 from cbmr.store import tables
 from cbmr.store.rows import Rows
-from cbmr.store.sql import Row, Statement, as_values, insertions, json_text, run_together
+from cbmr.store.sql import Clash, Row, Statement, as_values, insertions, json_text, run_together
 
 # The spans of a tally
 EVER, MINUTE, DAY, WEEK = 0, MINUTE_MS, DAY_MS, 7 * DAY_MS
@@ -83,14 +84,19 @@ class Additions:
         self.append(tables.outbox, row)
         return row
 
-    def insertions(self, connection: Connection) -> list[Statement]:
+    def insertions(self, connection: Connection, clash: Clash = "fail") -> list[Statement]:
+        # Ids that come out of order split the index's pages in half, which costs about 40 bytes a slate.
+        self._appended.get(tables.decisions, []).sort(key=itemgetter("id"))
         for row, refs in chain.from_iterable(self._receipts.values()):
             row["message"] = json_text(Receipt(refs=refs))
         return [
             statement
             for table, rows in self._appended.items()
-            for statement in insertions(connection, table, *as_values(rows), "fail")
+            for statement in insertions(connection, table, *as_values(rows), clash)
         ]
+
+    def tally_insertions(self, connection: Connection) -> Iterator[Statement]:
+        return insertions(connection, tables.tallies, _TALLY_COLUMNS, self.tally_rows(), "add")
 
     def tally_rows(self) -> list[tuple[str, int, int, str, int, int]]:
         local = self.now + self.zone_offset
@@ -128,8 +134,7 @@ class Transaction(Additions):
             self.clock = self.clock._replace(lessons=self.clock.lessons + 1)
             self.append(tables.lessons, {"position": self.clock.lessons, "at": self.now, "adds": json_text(self.adds)})
         connection = self.connection
-        statements = self.insertions(connection)
-        statements += insertions(connection, tables.tallies, _TALLY_COLUMNS, self.tally_rows(), "add")
+        statements = [*self.insertions(connection), *self.tally_insertions(connection)]
         if self.clock != self._stored_clock:
             statements.append((_SET_CLOCK.format(*self.clock), ()))
         run_together(connection, statements)
