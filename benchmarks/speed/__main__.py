@@ -47,7 +47,7 @@ from joserfc.jwk import ECKey
 
 from benchmarks.replay_scale import fill
 from benchmarks.speed import changes, servers
-from benchmarks.speed.capacity import cost_of_deleting, costs, frozen_in_a_write
+from benchmarks.speed.capacity import cost_of_deleting, cost_to, costs, frozen_in_a_write
 from benchmarks.speed.load import Load, drive, in_turns
 from benchmarks.speed.servers import Server, Shop
 from benchmarks.speed.world import VISITS_LEARNED, world_of
@@ -56,7 +56,6 @@ from benchmarks.verdicts import judge
 DEADLINE_MS = 150
 _OF_EMPTY = {"SQLite": 0.33, "PostgreSQL": 0.28}
 _RECORDED = '"status":"recorded","ignored":[]'
-_SERVED = 'cbmr_requests_total{route="/recommend"', 'cbmr_requests_total{route="/peer-recommend"'
 # Own sales earn this shop next to nothing, so it always wants two offers, though under load none of them sells.
 _PREFERS_OFFERS = {"goal": "profit", "margin": 1e-7}
 # With more connections, queueing alone would pass the deadline now and then, and the partner be left out.
@@ -167,12 +166,7 @@ class Run:
     def partner(self):
         alone, (shop, partner) = self.shop(**_PREFERS_OFFERS), self.with_partner()
         by_itself, asking = alone.slates(connections=_FITS_DEADLINE), shop.slates(**_ASKING)
-        used = {each: (each.cpu_seconds(), each.metric(_SERVED)) for each in (alone, partner)}
         figures = self.measure({"alone": (alone, by_itself), "with a partner": (shop, asking)})
-        slate, offer = ((each.cpu_seconds() - cpu) / (each.metric(_SERVED) - n) for each, (cpu, n) in used.items())
-        print(
-            f"A request for offers, with its share of receipts, costs its owner the CPU of {offer / slate:.2f} slates"
-        )
         yield "with a partner / alone", figures["with a partner"].rate / figures["alone"].rate, 0.5
         yield answered(shop)
         yield clean(figures)
@@ -185,6 +179,20 @@ class Run:
         yield "deadline + 50 ms / p99", (DEADLINE_MS + 50) / max(first.p99_ms, hanging.p99_ms), 1
         yield "with a partner that hangs / alone", hanging.rate / figures["alone"].rate, 0.8
         yield clean(figures | {"first": first})
+
+    def offers(self):
+        alone, (shop, partner) = self.shop(**_PREFERS_OFFERS), self.with_partner()
+        loads = {
+            "a slate": (alone, alone.slates(connections=_FITS_DEADLINE)),
+            "a request whose offers are all shown": (partner, shop.slates(**_ASKING)),
+            "a request whose offers are never shown": (partner, shop.slates(deferred=True, **_ASKING)),
+        }
+        taken = [[cost_to(*each, self.seconds) for each in loads.values()] for _ in range(self.rounds)]
+        for place, name in enumerate(loads):
+            cpu = median(each[place].cpu_seconds / each[0].cpu_seconds for each in taken)
+            stored = median(each[place].stored_bytes for each in taken)
+            print(f"{name.capitalize()} costs its owner the CPU of {cpu:.2f} slates, and {stored:,.0f} bytes of log")
+        yield answered(shop)
 
     def sealed(self):
         regulator = Server(self.stack, browser_rate=10**6).launch("cbmr", "regulator", "serve")
@@ -268,6 +276,7 @@ PARTS = (
     "imports",
     "rules",
     "partner",
+    "offers",
     "sealed",
     "log",
     "connections",

@@ -1,10 +1,12 @@
-"""What a decision costs one PostgreSQL, and how much of the time its write lock is held."""
+"""What a decision costs a service and its database, and how much of the time the write lock is held."""
 
 import secrets
+import sqlite3
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from typing import NamedTuple
 
 import psycopg
 
@@ -21,6 +23,31 @@ SELECT pg_total_relation_size('decisions'), pg_current_wal_lsn() - '0/0', (SELEC
 """
 # A transaction has this lock on the table from just before it locks the row until it has committed.
 _LOCKED = "SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'clock'::regclass AND mode = 'RowShareLock')"
+_SERVED = 'cbmr_requests_total{route="/recommend"', 'cbmr_requests_total{route="/peer-recommend"'
+_SIZE_OF_LOG = """
+SELECT sum(pgsize) FROM dbstat JOIN sqlite_schema USING (name)
+WHERE tbl_name IN ('decisions', 'partner_refs', 'sightings')
+"""
+
+
+class Cost(NamedTuple):
+    cpu_seconds: float
+    stored_bytes: float
+
+
+def cost_to(shop: Shop, load: Load, seconds: int) -> Cost:
+    """For each request that this shop on SQLite answers under the load, which may be another shop's."""
+
+    def totals() -> tuple[float, float, float]:
+        with closing(sqlite3.connect(shop.folder / "cbmr.db")) as connection:
+            return shop.cpu_seconds(), connection.execute(_SIZE_OF_LOG).fetchone()[0], shop.metric(_SERVED)
+
+    before = totals()
+    drive(load, seconds)
+    # The last receipts are still on their way.
+    time.sleep(0.3)
+    cpu, stored, served = (new - old for new, old in zip(totals(), before, strict=True))
+    return Cost(cpu / served, stored / served)
 
 
 def costs(url: str, loads: list[Load], seconds: int) -> str:

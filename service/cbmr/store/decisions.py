@@ -177,7 +177,7 @@ def find_showing(source: Source, ref: str) -> Showing | None:
 
 def _showing_in(rows: Rows, decision_id: str, ref: str) -> Showing | None:
     if (row := rows.get(tables.decisions, decision_id)) is not None:
-        for stored in body_of(row).showings:
+        for stored in rows.parsed(row, body_of).showings:
             if stored["ref"] == ref:
                 if stored.get("asker"):
                     stored["asker"]["voucher"] = row["voucher"]

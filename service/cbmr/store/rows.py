@@ -1,8 +1,8 @@
 """Rows by primary key, read and written in bulk, so that a batch of requests costs no more statements than one."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Table
 
@@ -10,6 +10,7 @@ from cbmr.store import tables
 from cbmr.store.sql import Row, insert_rows, key_names, select_keys
 
 Key = tuple[Any, ...]
+Parsed = TypeVar("Parsed")
 
 _PARENTS_FIRST = tables.metadata.sorted_tables
 
@@ -24,6 +25,7 @@ class Rows:
         self._connection = connection
         self._expected: defaultdict[Table, set[Key]] = defaultdict(set)
         self._held: defaultdict[Table, dict[Key, Row | None]] = defaultdict(dict)
+        self._parsed: dict[tuple[int, object], tuple[Row, Any]] = {}
         # For each row that waits to be written, whether the database is known to lack it.
         self._unwritten: defaultdict[Table, dict[Key, bool]] = defaultdict(dict)
 
@@ -35,6 +37,7 @@ class Rows:
         """
         connection = self.reader
         self._held.clear()
+        self._parsed.clear()
         return connection
 
     @property
@@ -66,6 +69,14 @@ class Rows:
                 held.update(dict.fromkeys(keys))
                 held.update((_key(table, row), row) for row in found)
         return held[key]
+
+    def parsed(self, row: Row, parse: Callable[[Row], Parsed]) -> Parsed:
+        """`parse(row)`, worked out once. The refs of one slate come together, and all need its decision."""
+        if (key := (id(row), parse)) not in self._parsed:
+            # Holding the row keeps its id from being given to another.
+            self._parsed[key] = row, parse(row)
+        found: Parsed = self._parsed[key][1]
+        return found
 
     def holds(self, table: Table, *key: Any) -> bool:
         return key in self._held[table]
