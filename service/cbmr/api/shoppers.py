@@ -18,7 +18,7 @@ class Shopper(Input):
 @router.post("/shoppers/export")
 async def export(request: Request, body: Shopper) -> ShopperData:
     """All that is stored under this id."""
-    return await services_of(request).storage.read(lambda connection: privacy.export(connection, body.user_id))
+    return await privacy.export(services_of(request).storage, body.user_id)
 
 
 @router.post("/shoppers/erase")

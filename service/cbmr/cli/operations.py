@@ -136,7 +136,7 @@ def export(user_id: UserId) -> None:
 
     Example: cbmr shopper export u-17
     """
-    print(reading(lambda connection, _: privacy.export(connection, user_id)).model_dump_json())
+    print(with_services(lambda services: privacy.export(services.storage, user_id)).model_dump_json())
 
 
 @shopper_app.command()

@@ -24,6 +24,7 @@ from cbmr.state.storage import Storage
 from cbmr.store import experiments, learned, shopper_orders, shoppers
 from cbmr.store.decision_bodies import body_of
 from cbmr.store.transaction import Transaction
+from cbmr.tracking.experiments import join_those_waiting
 
 _AT_ONCE = 200
 
@@ -71,7 +72,13 @@ class Erased(BaseModel):
     events: int
 
 
-def export(connection: Connection, user_id: str) -> ShopperData:
+async def export(storage: Storage, user_id: str) -> ShopperData:
+    # The write also takes in any slates that were set aside.
+    await storage.write(join_those_waiting)
+    return await storage.read(partial(_export, user_id=user_id))
+
+
+def _export(connection: Connection, user_id: str) -> ShopperData:
     events = [
         ShopperEvent(event_id=row.id, type=row.type, at=times.to_moment(row.at), body=from_json(row.body))
         for row in shoppers.events_of(connection, user_id)
@@ -106,8 +113,9 @@ def export(connection: Connection, user_id: str) -> ShopperData:
 
 async def erase(storage: Storage, user_id: str) -> Erased:
     """Erases in small steps. The events go last: they lead to the other rows, so a cut-off erasure can be repeated."""
-    data = await storage.read(partial(export, user_id=user_id))
+    # The write comes first, since it takes in any slates that were set aside.
     await storage.write(partial(_erase_orders, user_id=user_id))
+    data = await storage.read(partial(_export, user_id=user_id))
     steps = (
         (shoppers.erase_decisions, [each.recommendation_id for each in data.recommendations]),
         (shoppers.erase_sales, data.reported_refs),
@@ -123,6 +131,7 @@ async def erase(storage: Storage, user_id: str) -> Erased:
 def _erase_orders(tx: Transaction, user_id: str) -> None:
     """The orders stay, as nobody's."""
     shopper_orders.erase(tx, user_id)
+    join_those_waiting(tx)
     browsers = (part.counted_as for part in experiments.parts_of(tx.rows, account_key(user_id)).values())
     experiments.erase_shoppers(tx, {account_key(user_id), *filter(None, browsers)})
     learned.erase_row(tx, shopper_history.row_of(user_id))

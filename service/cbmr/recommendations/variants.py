@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from cachetools import LRUCache, TTLCache
 
+from cbmr import times
+from cbmr.errors import Unavailable
 from cbmr.experiments.assignment import Enrolment, account_key, browser_key, real_user_id, variant_of
 from cbmr.experiments.design import HOLDOUT, Experiment
 from cbmr.learning.parameters import Parameters
@@ -43,16 +45,13 @@ class Treatments:
         self._counted_as: LRUCache[tuple[str, str], str] = LRUCache(_ACCOUNTS_KEPT)
 
     async def of(self, experiment: Experiment, user_id: str | None, visitor_id: str | None) -> Treatment:
-        """Returns once the shopper's joining is committed, unless an import holds that up."""
+        """Returns once the shopper's joining is committed."""
         if user_id is None and visitor_id is None:
             return self.usual
         enrolment = await self._enrolment(experiment, real_user_id(user_id, visitor_id), visitor_id or "")
         if enrolment not in self._joined:
-            # The variant follows from the shopper's key, so a slate that goes ahead is still in the right one.
-            joining = asyncio.create_task(self._join(enrolment))
-            joining.add_done_callback(lambda task: task.cancelled() or task.exception())
-            if (await asyncio.wait([joining], timeout=_PATIENCE_SECONDS))[0]:
-                joining.result()
+            await self._join(enrolment)
+            self._joined[enrolment] = True
         variant = experiment.design.variants[enrolment.variant]
         found = self.usual._replace(enrolment=enrolment, named=(experiment.name, variant.name))
         if experiment.name == HOLDOUT:
@@ -64,9 +63,13 @@ class Treatments:
 
     async def _join(self, enrolment: Enrolment) -> None:
         """It reads the shopper's row, and so takes the write lock, which their later slates are spared."""
-        expect = partial(expect_joining, enrolment=enrolment)
-        await self._storage.write(partial(join, enrolment=enrolment), brief=True, expect=expect)
-        self._joined[enrolment] = True
+        job, expect = partial(join, enrolment=enrolment, at=times.now()), partial(expect_joining, enrolment=enrolment)
+        try:
+            async with asyncio.timeout(_PATIENCE_SECONDS):
+                await self._storage.write(job, brief=True, expect=expect)
+        except (TimeoutError, Unavailable):
+            # An import is in the way. The job may still run, but joining twice does no harm.
+            await self._storage.append(partial(experiments.add_waiting, enrolment=enrolment))
 
     async def _enrolment(self, experiment: Experiment, user_id: str | None, visitor_id: str) -> Enrolment:
         """An account stays with the browser in which it first came, so signing in changes nobody's variant."""
@@ -78,7 +81,7 @@ class Treatments:
             # Its groups have always followed from the user_id alone.
             return Enrolment(experiment.id, variant_of(experiment, self._seller, user_id), account)
         if (shopper := self._counted_as.get((experiment.id, account), "")) == "":
-            parts = await self._storage.read(partial(experiments.parts_of, key=account))
+            parts = await self._storage.read_for_slate(partial(experiments.parts_of, key=account))
             if (part := parts.get(experiment.id)) is None:
                 shopper = browser_key(visitor_id) if visitor_id else account
             else:

@@ -16,6 +16,7 @@ from cbmr.platforms.applying import apply_in_background
 from cbmr.platforms.sync import sync_if_due
 from cbmr.runtime.replicas import SettingsMonitor
 from cbmr.runtime.services import Services
+from cbmr.tracking.experiments import catch_up_on_joining
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,7 @@ async def run_jobs(services: Services) -> None:
             Job("Checking the regulators", 1, regulators.check),
             Job("Comparing settings with other replicas", 1, SettingsMonitor(services.settings, services.cache).check),
             Job("Applying the shop's deliveries", 0.2, partial(apply_in_background, services.connector)),
+            Job("Adding shoppers who waited to their experiment", 2, partial(catch_up_on_joining, storage)),
             Job("Syncing with the shop", 2, partial(sync_if_due, services.connector)),
             Job("Loading the catalog's feed", 5, services.catalog_feed().load_if_due),
             Job("Saving the counts of refused calls", 1, services.refusals.save),

@@ -48,8 +48,8 @@ class Batches:
         self._committing: Sequence[WaitingJob] = []
         self._draining: asyncio.Task[None] | None = None
         self._stalled = False
-        self.failing = False
-        """Whether the last batch found the database unusable."""
+        self.failure: Unavailable | None = None
+        """Set if the last batch found the database unusable."""
 
     async def submit(
         self, job: Callable[[Any], Result], *, brief: bool, expect: Callable[[Rows], None] | None = None
@@ -104,7 +104,7 @@ class Batches:
             self._committing = batch if all(each.brief for each in batch) else []
             results = await self._commit(batch)
         except Exception as error:
-            self.failing = self.failing or isinstance(error, Unavailable)
+            self.failure = error if isinstance(error, Unavailable) else self.failure
             if len(batch) > 1 and not isinstance(error, Unavailable):
                 # One job's fault must not fail the others.
                 await self._write(batch[: len(batch) // 2])
@@ -114,7 +114,7 @@ class Batches:
             return
         finally:
             self._committing = []
-        self.failing = False
+        self.failure = None
         for each, result in zip(batch, results, strict=True):
             if not each.future.done():
                 each.future.set_result(result)

@@ -1,5 +1,6 @@
 """A worker's cache of the database. It changes only by reading what was committed."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -63,6 +64,9 @@ class Cache:
         self.counters = Counters()
         if half_life_days is not None:
             self.counters = learned.rebuild(connection, clock, Counters(half_life_days))
+        self.unlearned: deque[Lesson] = deque()
+        """Lessons that have been read, and that `learning.py` has yet to apply to the counters."""
+        self._last_read = self.counters.position
         self.apply(self.read_update(connection, clock))
 
     def snapshot(self) -> Snapshot:
@@ -78,21 +82,23 @@ class Cache:
             update.directory = Directory(connection, self._identity, self._fixed)
         # Counters keep the name of every arm that they have met. Rebuilt, they keep only those that they hold.
         crowded = self.counters.arms_known > limits.LEARNED_SUMS + 2 * limits.CATALOG_ITEMS
-        if self._half_life_days is not None and (clock.lessons != self.counters.position or crowded):
-            update.lessons = learned.lessons_after(connection, self.counters.position)
-            if self.counters.position + len(update.lessons) != clock.lessons or crowded:
+        if self._half_life_days is not None and (clock.lessons != self._last_read or crowded):
+            update.lessons = learned.lessons_after(connection, self._last_read)
+            if self._last_read + len(update.lessons) != clock.lessons or crowded:
                 update.counters = learned.rebuild(connection, clock, Counters(self._half_life_days))
                 update.lessons = []
         return update
 
     def apply(self, update: CacheUpdate) -> None:
-        """Afterwards the catalog may be behind the clock. `current_catalog` then makes the next."""
+        """Afterwards the counters may be behind the clock, and so may the catalog. `current_catalog` makes the next."""
+        if update.counters is not self.counters:
+            self.unlearned.clear()
+        self.unlearned += update.lessons
+        self._last_read = update.counters.position + len(self.unlearned)
         self.clock, self.directory, self.counters = update.clock, update.directory, update.counters
         if update.changed_items is not None and update.changed_items[0] is self.catalog:
             patched = self.catalog.patched(update.clock.catalog, update.changed_items[1])
             self.catalog = self.catalog if patched is None else patched
-        for lesson in update.lessons:
-            lesson.apply_to(self.counters)
 
 
 def current_catalog(connection: Connection, known: Catalog) -> Catalog:

@@ -8,9 +8,10 @@ A write is a *job*: a function that takes a `Transaction`. `Storage.write` puts 
 3. Only then does each caller get its result. So what was answered is committed, and the next request sees it.
 
 Slates have a queue of their own (`Storage.append`), so that no long write holds them up. The next request sees every
-write, with three exceptions:
+write, with these exceptions:
 
-- A catalog that has to be built anew is built aside, and brief jobs do not wait for that.
+- A catalog that has to be built anew is built aside, and many lessons are applied in parts (`learning.py`). Brief jobs
+  wait for neither.
 - On PostgreSQL slates take no lock. While a worker is busy, what they teach is merged twice a second.
 - On SQLite, slates that find the database held by a long write are set aside until that ends.
 """
@@ -31,9 +32,10 @@ from cbmr import limits, times
 from cbmr.errors import DatabaseBusy, Unavailable
 from cbmr.state.batches import Batches, WaitingJob
 from cbmr.state.cache import Cache, CacheUpdate, current_catalog
+from cbmr.state.learning import Learning
 from cbmr.store import learned, unmerged
 from cbmr.store.database import LOCK_SECONDS, Database
-from cbmr.store.learned import Checkpoint, Lesson
+from cbmr.store.learned import Lesson
 from cbmr.store.rows import Rows
 from cbmr.store.transaction import Additions, Transaction, read_clock
 
@@ -55,6 +57,7 @@ class Storage:
         self._appends = Batches(self._write_or_set_aside if database.has_one_writer else self._append, stall_seconds)
         # Held from reading an update until the cache has applied it, so that no lesson is applied twice.
         self._turn = asyncio.Lock()
+        self._learning = Learning(cache)
         self._building: asyncio.Task[None] | None = None
         self._is_writing = False
         self._busy_until = 0.0
@@ -62,12 +65,19 @@ class Storage:
 
     async def read(self, query: Callable[[Connection], Result]) -> Result:
         """The query sees one consistent state of the database."""
+        self._writes.require_answering()
+        return await self._read(query)
 
+    async def read_for_slate(self, query: Callable[[Connection], Result]) -> Result:
+        """It is refused only when slates are, and not because a write waits behind an import."""
+        self._appends.require_answering()
+        return await self._read(query)
+
+    async def _read(self, query: Callable[[Connection], Result]) -> Result:
         def run() -> Result:
             with self.database.read() as connection:
                 return query(connection)
 
-        self._writes.require_answering()
         return await asyncio.to_thread(run)
 
     async def write(
@@ -89,6 +99,7 @@ class Storage:
         # The job is committed whatever becomes of the cache.
         with suppress(Unavailable):
             await self.catalog_is_current()
+        await self._learning.finish()
         return result
 
     async def append(self, job: Callable[[Additions], None]) -> None:
@@ -107,7 +118,7 @@ class Storage:
         return await asyncio.to_thread(run)
 
     async def merge(self) -> None:
-        """Merges what all workers' slates have taught and counted, as far as no other writer is in the way."""
+        """Takes in what slates have left unmerged or set aside, as far as no other writer is in the way."""
 
         def run() -> None:
             with self.database.autocommitting() as connection:
@@ -123,6 +134,7 @@ class Storage:
         """Updates the cache with what other processes have written."""
         await self._read_changes()
         await self.catalog_is_current()
+        await self._learning.finish()
 
     async def catalog_is_current(self) -> None:
         """Returns once the catalog holds every change that this worker has heard of."""
@@ -133,17 +145,22 @@ class Storage:
 
     async def check(self) -> None:
         """Raises unless the database can be used. After a failed write, only a write shows that."""
-        has_failed = self._appends.failing or self._writes.failing
-        if self._appends.failing:
+        # A write that gave up behind an import says nothing against the database.
+        is_writable = self._appends.failure is None and isinstance(self._writes.failure, DatabaseBusy | None)
+        if self._appends.failure is not None:
+            # This clears the failure, but changes no row, and so proves too little.
             await self.append(lambda _: None)
-        await (self.write(Transaction.directory_changed, brief=True) if has_failed else self._read_changes())
+        if not is_writable:
+            await self.write(Transaction.directory_changed, brief=True)
+        elif self._is_writing:
+            await self.read_for_slate(read_clock)
+        else:
+            await self._read_changes()
 
     async def checkpoint(self) -> None:
         """Stores the learned sums and drops the lessons behind them, which keeps start-up short."""
-        cache = self.cache
-        if cache.counters.position > cache.clock.checkpoint:
-            taken = Checkpoint.of(cache.counters, cache.clock.checkpoint)
-            await self.write(partial(learned.save, checkpoint=taken))
+        if self.cache.counters.position > (since := self.cache.clock.checkpoint):
+            await self.write(partial(learned.save, checkpoint=await self._learning.checkpoint(since)))
 
     async def close(self) -> None:
         await self._appends.finish()
@@ -155,6 +172,7 @@ class Storage:
         self._writes.close()
         if self._building is not None:
             await asyncio.wait([self._building])
+        await self._learning.finish()
         self.database.close()
 
     async def _write(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
@@ -207,8 +225,7 @@ class Storage:
                 unmerged.merge_lessons(tx)
             update = self.cache.read_update(tx.connection, tx.clock)
         update.clock = tx.clock
-        if tx.adds:
-            update.lessons = [*update.lessons, Lesson(tx.now, tx.adds)]
+        update.lessons = [*update.lessons, *(Lesson(tx.now, adds) for adds in tx.lessons())]
         return results, update
 
     def _additions_of(self, batch: Sequence[WaitingJob]) -> tuple[list[Any], Additions]:
@@ -255,6 +272,7 @@ class Storage:
 
     def _apply(self, update: CacheUpdate) -> None:
         self.cache.apply(update)
+        self._learning.carry_on()
         self._build_catalog_if_behind()
 
     def _build_catalog_if_behind(self) -> asyncio.Task[None] | None:

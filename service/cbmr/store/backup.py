@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cbmr.errors import Conflict, Invalid, Unavailable
 from cbmr.store.database import sqlite_file
+from cbmr.store.set_aside import SetAside, take_in
 
 
 def back_up(url: str, target: Path) -> None:
@@ -32,9 +33,13 @@ def back_up(url: str, target: Path) -> None:
 
 
 def _copy(source: Path, draft: Path) -> None:
+    # These are read first. One that a write takes in meanwhile is then in both, which does no harm.
+    waiting = SetAside(source).contents()
     with closing(sqlite3.connect(source, timeout=30)) as live, closing(sqlite3.connect(draft)) as copy:
         live.backup(copy)
         copy.execute("PRAGMA journal_mode=DELETE")
+        with copy:
+            take_in(copy, waiting)
         (verdict,) = copy.execute("PRAGMA quick_check").fetchone()
     if verdict != "ok":
         raise Unavailable(f"{source} is damaged, so no backup was kept: {verdict}")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from alembic import command
 from alembic.config import Config
@@ -87,9 +87,6 @@ class Database:
         with self._explained(), self.engine.connect() as connection:
             self._set_aside.put(connection, added)
 
-    def files_set_aside(self) -> list[Path]:
-        return [] if self._set_aside is None else self._set_aside.files()
-
     @contextmanager
     def autocommitting(self) -> Iterator[Connection]:
         """For PostgreSQL. Each statement is a transaction of its own."""
@@ -137,13 +134,16 @@ class Database:
     @contextmanager
     def exclusive(self, patience: float = LOCK_SECONDS) -> Iterator[Connection]:
         with self._explained(), self._write_lock(patience):
-            if files := self.files_set_aside():
-                with self._begin() as connection:
-                    take_in(connection, files)
-                for path in files:
-                    path.unlink()
+            self._take_in_set_aside()
             with self._begin() as connection:
                 yield connection
+
+    def _take_in_set_aside(self) -> None:
+        if self._set_aside is not None and (contents := self._set_aside.contents()):
+            with self._begin() as connection:
+                take_in(cast(sqlite3.Connection, connection.connection.driver_connection), contents)
+            for path in contents:
+                path.unlink()
 
     @contextmanager
     def _begin(self) -> Iterator[Connection]:

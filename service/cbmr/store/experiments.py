@@ -1,17 +1,19 @@
 """Experiments, their shoppers, and the purchases that count for them."""
 
-from collections.abc import Collection
-from typing import NamedTuple
+import secrets
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from cbmr.store import tables
 from cbmr.store.rows import Rows, Source, rows_of
 from cbmr.store.sql import Row, json_text, upsert
-from cbmr.store.transaction import Transaction
+from cbmr.store.transaction import Additions, Transaction
 
 _EXPERIMENTS, _SHOPPERS, _PURCHASES = tables.experiments, tables.experiment_shoppers, tables.experiment_purchases
+_WAITING = tables.waiting_shoppers
 
 
 class Part(NamedTuple):
@@ -64,6 +66,24 @@ def parts_of(source: Source, key: str) -> dict[str, Part]:
 def save_part(tx: Transaction, key: str, experiment: str, part: Part) -> None:
     parts = parts_of(tx.rows, key) | {experiment: part}
     tx.rows.put(_SHOPPERS, {"id": key, "parts": json_text(parts), "at": tx.now})
+
+
+def add_waiting(added: Additions, enrolment: Sequence[Any]) -> None:
+    added.append(_WAITING, {"id": secrets.token_hex(16), "at": added.now, "enrolment": json_text(enrolment)})
+
+
+def any_waiting(connection: Connection) -> bool:
+    return connection.execute(select(_WAITING.c.id).limit(1)).first() is not None
+
+
+def take_waiting(tx: Transaction) -> list[tuple[int, list[Any]]]:
+    """Removes them, and gives each one's time and enrolment, the oldest first."""
+    rows = tx.connection.execute(select(_WAITING).order_by(_WAITING.c.at)).all()
+    if rows:
+        # By id, since on PostgreSQL more may be added meanwhile.
+        named = _WAITING.c.id == bindparam("taken")
+        tx.connection.execute(_WAITING.delete().where(named), [{"taken": row.id} for row in rows])
+    return [(row.at, from_json(row.enrolment)) for row in rows]
 
 
 def erase_shoppers(tx: Transaction, keys: Collection[str]) -> None:

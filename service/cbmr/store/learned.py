@@ -28,11 +28,6 @@ class Checkpoint(NamedTuple):
     rows: list[SavedRow]
     deleted: list[str]
 
-    @classmethod
-    def of(cls, counters: Counters, since: int) -> "Checkpoint":
-        changed, deleted = list(counters.changed_since(since)), counters.deleted_since(since)
-        return cls(counters.position, counters.time, counters.oldest, changed, deleted)
-
 
 def lessons_after(connection: Connection, position: int) -> list[Lesson]:
     table = tables.lessons

@@ -4,24 +4,28 @@ Each batch becomes a file in a folder beside the database, and is on the disk be
 any process, first takes those files in. So a report finds its slate, and a sale is learned after its showing.
 
 A file holds the statements that store its batch. A migration is a write too, so they run on the schema that they were
-written for. The first of them inserts the decisions. If those are there already, a crash came between taking the file
-in and deleting it, and the rest is skipped.
+written for. The first of them inserts rows with random ids, such as decisions. If those are there already, a crash came
+between taking the file in and deleting it, and the rest is skipped.
 """
 
 import json
 import os
+import re
 import secrets
+import sqlite3
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
-from sqlalchemy import Connection, exc
+from sqlalchemy import Connection
 
 from cbmr.errors import Unavailable
 from cbmr.store.sql import json_text
 from cbmr.store.transaction import Additions
 
+_IS_OUR_NAME = re.compile(r"[0-9]{18}-[0-9a-f]{8}\.(json|draft)").fullmatch
 _OLDEST_DRAFT_SECONDS = 600
 _NEXT_LESSON = "UPDATE clock SET lessons = lessons + 1"
 _ADD_LESSON = "INSERT INTO lessons (position, at, adds) SELECT lessons, ?, ? FROM clock"
@@ -56,7 +60,7 @@ class SetAside:
     def files(self) -> list[Path]:
         """The oldest first."""
         try:
-            found = sorted(self._folder.iterdir())
+            found = sorted(path for path in self._folder.iterdir() if _IS_OUR_NAME(path.name))
         except FileNotFoundError:
             return []
         for path in found:
@@ -65,18 +69,29 @@ class SetAside:
                 path.unlink(missing_ok=True)
         return [path for path in found if path.suffix == ".json"]
 
+    def contents(self) -> dict[Path, bytes]:
+        """Of the files that no write has taken in meanwhile."""
+        contents = {}
+        for path in self.files():
+            with suppress(FileNotFoundError):
+                contents[path] = path.read_bytes()
+        return contents
 
-def take_in(connection: Connection, files: Sequence[Path]) -> None:
-    """The caller deletes the files once this is committed."""
-    for path in files:
+
+def take_in(connection: sqlite3.Connection, contents: Mapping[Path, bytes]) -> None:
+    """The files may be deleted once this is committed."""
+    for path, content in contents.items():
         try:
-            first, *rest = json.loads(path.read_bytes(), object_hook=lambda packed: bytes.fromhex(packed["bytes"]))
-            if connection.exec_driver_sql(first[0], tuple(first[1])).rowcount:
-                for text, values in rest:
-                    connection.exec_driver_sql(text, tuple(values))
-        except (ValueError, TypeError, LookupError, exc.DBAPIError) as error:
-            cause = error.orig if isinstance(error, exc.DBAPIError) else "it is damaged"
-            raise Unavailable(f"the slates that wait in {path} cannot be stored: {cause}") from error
+            first, *rest = json.loads(content, object_hook=lambda packed: bytes.fromhex(packed["bytes"]))
+            if connection.execute(*first).rowcount:
+                for statement in rest:
+                    connection.execute(*statement)
+        except (ValueError, TypeError, LookupError, sqlite3.Error) as error:
+            cause = error if isinstance(error, sqlite3.Error) else "it is damaged"
+            raise Unavailable(
+                f"the recommendations in {path.parent.name}/{path.name} cannot be stored: {cause}; "
+                "to go on without them, move that file out of its folder"
+            ) from error
 
 
 def _start_of_name(seconds: float) -> str:

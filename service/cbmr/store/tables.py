@@ -510,6 +510,9 @@ experiment_shoppers = Table(
     "experiment_shoppers", metadata, _text("id", primary_key=True), _text("parts"), _number("at", index=True)
 )
 
+# Shoppers who got their variant while a long write kept them out of the table above. They join once it has ended.
+waiting_shoppers = Table("waiting_shoppers", metadata, _text("id", primary_key=True), _number("at"), _text("enrolment"))
+
 # The orders and commissions that count for those shoppers, so that a refund finds its way back.
 experiment_purchases = Table(
     "experiment_purchases",

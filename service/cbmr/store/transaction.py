@@ -18,6 +18,8 @@ from cbmr.store.sql import Clash, Row, Statement, as_values, insertions, json_te
 
 # The spans of a tally
 EVER, MINUTE, DAY, WEEK = 0, MINUTE_MS, DAY_MS, 7 * DAY_MS
+LESSON_ADDITIONS = 4000
+"""A worker applies so many in about 30 ms."""
 # A longer key would not fit an index in PostgreSQL.
 _KEY_BYTES = 2600
 
@@ -128,13 +130,18 @@ class Transaction(Additions):
     def directory_changed(self) -> None:
         self.clock = self.clock._replace(directory=self.clock.directory + 1)
 
+    def lessons(self) -> list[list[Add]]:
+        """What it teaches. An import makes many lessons, so that a worker can answer requests between them."""
+        return [self.adds[start : start + LESSON_ADDITIONS] for start in range(0, len(self.adds), LESSON_ADDITIONS)]
+
     def flush(self) -> None:
         """Called once, just before the commit."""
-        if self.adds:
-            self.clock = self.clock._replace(lessons=self.clock.lessons + 1)
-            self.append(tables.lessons, {"position": self.clock.lessons, "at": self.now, "adds": json_text(self.adds)})
         connection = self.connection
         statements = [*self.insertions(connection), *self.tally_insertions(connection)]
+        for adds in self.lessons():
+            self.clock = self.clock._replace(lessons=self.clock.lessons + 1)
+            row = self.clock.lessons, self.now, json_text(adds)
+            statements += insertions(connection, tables.lessons, ("position", "at", "adds"), [row], "fail")
         if self.clock != self._stored_clock:
             statements.append((_SET_CLOCK.format(*self.clock), ()))
         run_together(connection, statements)

@@ -15,6 +15,7 @@ from cbmr.experiments.results import Counted, total_name
 from cbmr.experiments.statistics import level_of
 from cbmr.learning.order_contents import spellings
 from cbmr.ledger.commission import commission_on
+from cbmr.state.storage import Storage
 from cbmr.store import events, experiments, order_books, sales, tallies
 from cbmr.store.decisions import Showing
 from cbmr.store.experiments import Part, Purchase
@@ -29,13 +30,26 @@ def expect_joining(rows: Rows, enrolment: Enrolment) -> None:
         experiments.expect_shopper(rows, key)
 
 
-def join(tx: Transaction, enrolment: Enrolment) -> None:
+def join(tx: Transaction, enrolment: Enrolment, at: int) -> None:
     experiment, variant, shopper, account = enrolment
     if experiment not in experiments.parts_of(tx.rows, shopper):
-        experiments.save_part(tx, shopper, experiment, Part(variant, tx.now))
+        experiments.save_part(tx, shopper, experiment, Part(variant, at))
         _tally(tx, experiment, variant, "shoppers", 1)
     if account is not None and experiment not in experiments.parts_of(tx.rows, account):
-        experiments.save_part(tx, account, experiment, Part(variant, tx.now, counted_as=shopper))
+        experiments.save_part(tx, account, experiment, Part(variant, at, counted_as=shopper))
+
+
+def join_those_waiting(tx: Transaction) -> None:
+    waiting = [(Enrolment(*enrolment), at) for at, enrolment in experiments.take_waiting(tx)]
+    for enrolment, _ in waiting:
+        expect_joining(tx.rows, enrolment)
+    for enrolment, at in waiting:
+        join(tx, enrolment, at)
+
+
+async def catch_up_on_joining(storage: Storage) -> None:
+    if await storage.read(experiments.any_waiting):
+        await storage.write(join_those_waiting)
 
 
 def count_click(tx: Transaction, showing: Showing) -> None:
