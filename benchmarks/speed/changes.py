@@ -1,10 +1,10 @@
-"""Changes to the catalog of a running shop."""
+"""Changes to the catalog of a running shop, and imports into it."""
 
 import json
 import random
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
@@ -13,6 +13,8 @@ from statistics import median
 
 from benchmarks.speed.servers import Shop
 from benchmarks.speed.world import write_items
+from cbmr.store.database import peek
+from cbmr.store.transaction import read_clock
 
 _TRIES = 60
 
@@ -85,9 +87,34 @@ def changing_stock(shop: Shop, a_second: int) -> Iterator[None]:
 
 def slowest_slate_in_import(shop: Shop, share: float) -> float:
     """In seconds, from the start of an import that gives that share of the items a new price until a slate shows it."""
-    items, price, done = shop.world.items, f"{random.randrange(100, 10**6)}.00", threading.Event()
+    items, price = shop.world.items, f"{random.randrange(100, 10**6)}.00"
     changed = int(len(items) * share)
     write_items(shop.folder / "changed.csv", [item | {"price": price} for item in items[:changed]] + items[changed:])
+
+    def work() -> None:
+        shop.cbmr("catalog", "import", "changed.csv")
+        while [each["price"] for each in shop.slate(only=[items[99]["id"]])] != [price]:
+            time.sleep(0.1)
+
+    return _slowest_slate_during(shop, work)
+
+
+def slowest_slate_in_orders_import(shop: Shop, orders: int) -> float:
+    """In seconds, from the start of the import until the service has saved what it learned from it."""
+    shop.world.write(shop.folder, orders)
+
+    def work() -> None:
+        shop.cbmr("orders", "import", "orders.csv")
+        url = shop.environment.get("CBMR_DATABASE_URL", f"sqlite:///{shop.folder}/cbmr.db")
+        imported = peek(url, read_clock).lessons
+        while peek(url, read_clock).checkpoint < imported:
+            time.sleep(1)
+
+    return _slowest_slate_during(shop, work)
+
+
+def _slowest_slate_during(shop: Shop, work: Callable[[], None]) -> float:
+    done = threading.Event()
 
     def keep_asking() -> float:
         slowest, visits = 0.0, cycle(shop.world.visits(1000))
@@ -101,9 +128,7 @@ def slowest_slate_in_import(shop: Shop, share: float) -> float:
     with ThreadPoolExecutor() as pool:
         shopper = pool.submit(keep_asking)
         try:
-            shop.cbmr("catalog", "import", "changed.csv")
-            while [each["price"] for each in shop.slate(only=[items[99]["id"]])] != [price]:
-                time.sleep(0.1)
+            work()
         finally:
             done.set()
         return shopper.result()
