@@ -116,7 +116,9 @@ def test_a_checkpoint_keeps_the_lessons_that_wait(new_database):
         merge(database)
         append(connection, 10)
         with database.write(0) as tx:
-            learned.save(tx, learned.Checkpoint.of(learned.rebuild(tx.connection, tx.clock, Counters()), 0))
+            counters = learned.rebuild(tx.connection, tx.clock, Counters())
+            rows = list(counters.changed_since(0))
+            learned.save(tx, learned.Checkpoint(counters.position, counters.time, counters.oldest, rows, []))
         merge(database)
         assert sums(database) == ((11, 2), (2, 11))
 

@@ -7,8 +7,7 @@ A write is a *job*: a function that takes a `Transaction`. `Storage.write` puts 
 2. After the commit, the event loop applies both to the cache.
 3. Only then does each caller get its result. So what was answered is committed, and the next request sees it.
 
-Slates have a queue of their own (`Storage.append`), so that no long write holds them up. The next request sees every
-write, with these exceptions:
+Slates have a queue of their own (`slate_writers.py`). The next request sees every write, with these exceptions:
 
 - A catalog that has to be built anew is built aside, and many lessons are applied in parts (`learning.py`). Brief jobs
   wait for neither.
@@ -18,7 +17,6 @@ write, with these exceptions:
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import Context
@@ -26,13 +24,13 @@ from functools import partial
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection
-from sqlalchemy.exc import SQLAlchemyError
 
-from cbmr import limits, times
+from cbmr import times
 from cbmr.errors import DatabaseBusy, Unavailable
 from cbmr.state.batches import Batches, WaitingJob
 from cbmr.state.cache import Cache, CacheUpdate, current_catalog
 from cbmr.state.learning import Learning
+from cbmr.state.slate_writers import PostgresqlSlates, SlateWriter, SqliteSlates
 from cbmr.store import learned, unmerged
 from cbmr.store.database import LOCK_SECONDS, Database
 from cbmr.store.learned import Lesson
@@ -43,25 +41,23 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-# A worker counts as busy for so long after it has had several slates in one batch.
-_BUSY_SECONDS = 1
-# Slates wait so long for their turn at an SQLite database, before they are set aside.
-_PATIENCE_SECONDS = 0.2
-
 
 class Storage:
     def __init__(self, database: Database, cache: Cache, *, stall_seconds: float = 10) -> None:
         """`stall_seconds` is as `Batches` takes it."""
         self.database, self.cache = database, cache
         self._writes = Batches(self._write, stall_seconds)
-        self._appends = Batches(self._write_or_set_aside if database.has_one_writer else self._append, stall_seconds)
+        self._slates: SlateWriter = (
+            SqliteSlates(database, cache, stall_seconds, self._write_within)
+            if database.has_one_writer
+            else PostgresqlSlates(database, cache, stall_seconds, self._read_changes_unless_writing)
+        )
+        self._appends = self._slates.queue
         # Held from reading an update until the cache has applied it, so that no lesson is applied twice.
         self._turn = asyncio.Lock()
         self._learning = Learning(cache)
         self._building: asyncio.Task[None] | None = None
         self._is_writing = False
-        self._busy_until = 0.0
-        self._held_up_since: float | None = None
 
     async def read(self, query: Callable[[Connection], Result]) -> Result:
         """The query sees one consistent state of the database."""
@@ -119,16 +115,7 @@ class Storage:
 
     async def merge(self) -> None:
         """Takes in what slates have left unmerged or set aside, as far as no other writer is in the way."""
-
-        def run() -> None:
-            with self.database.autocommitting() as connection:
-                unmerged.merge(connection)
-
-        if not self.database.has_one_writer:
-            await asyncio.to_thread(run)
-        elif self._held_up_since is not None:
-            # Any write takes in the slates that were set aside.
-            await self.append(lambda _: None)
+        await self._slates.merge()
 
     async def refresh(self) -> None:
         """Updates the cache with what other processes have written."""
@@ -163,12 +150,8 @@ class Storage:
             await self.write(partial(learned.save, checkpoint=await self._learning.checkpoint(since)))
 
     async def close(self) -> None:
-        await self._appends.finish()
         await self._writes.finish()
-        if self._busy_until or self._held_up_since is not None:
-            with suppress(Unavailable):
-                await self.merge()
-        self._appends.close()
+        await self._slates.close()
         self._writes.close()
         if self._building is not None:
             await asyncio.wait([self._building])
@@ -185,21 +168,7 @@ class Storage:
             self._apply_committed(update)
         return results
 
-    async def _write_or_set_aside(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
-        try:
-            # Only the first batch waits to learn that the write in its way is a long one.
-            results = await self._write_soon(batch, _PATIENCE_SECONDS if self._held_up_since is None else 0.005)
-        except DatabaseBusy:
-            self._held_up_since = self._held_up_since or time.monotonic()
-            if time.monotonic() - self._held_up_since > limits.SET_ASIDE_SECONDS:
-                raise
-            results, added = self._additions_of(batch)
-            await self._appends.on_thread(partial(self.database.set_aside, added))
-        else:
-            self._held_up_since = None
-        return results
-
-    async def _write_soon(self, batch: Sequence[WaitingJob], patience: float) -> Sequence[Any]:
+    async def _write_within(self, batch: Sequence[WaitingJob], patience: float) -> Sequence[Any]:
         """Raises `DatabaseBusy` if a write of this worker, or of another process, is in the way for longer."""
         try:
             async with asyncio.timeout(patience):
@@ -228,31 +197,10 @@ class Storage:
         update.lessons = [*update.lessons, *(Lesson(tx.now, adds) for adds in tx.lessons())]
         return results, update
 
-    def _additions_of(self, batch: Sequence[WaitingJob]) -> tuple[list[Any], Additions]:
-        added = Additions(times.now())
-        added.zone_offset = times.offset_of(self.cache.directory.preferences.zone, added.now)
-        return [each.job(added) for each in batch], added
-
-    async def _append(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
-        results, added = self._additions_of(batch)
-        is_quiet = time.monotonic() >= self._busy_until
-        if len(batch) > 1:
-            self._busy_until = time.monotonic() + _BUSY_SECONDS
-
-        def run() -> None:
-            with self.database.autocommitting() as connection:
-                unmerged.append(connection, added)
-                if is_quiet:
-                    # The slates are committed, so a fault from here on is left to the next merge or refresh.
-                    with suppress(SQLAlchemyError):
-                        unmerged.merge(connection)
-
-        await self._appends.on_thread(run)
+    async def _read_changes_unless_writing(self) -> None:
         # A write that has the turn may be waiting for the lock, for as long as an import takes.
-        if is_quiet and not self._is_writing:
-            with suppress(Exception):
-                await self._read_changes()
-        return results
+        if not self._is_writing:
+            await self._read_changes()
 
     async def _read_changes(self) -> None:
         self._writes.require_answering()
