@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from operator import itemgetter
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Table, select, text
@@ -87,8 +86,6 @@ class Additions:
         return row
 
     def insertions(self, connection: Connection, clash: Clash = "fail") -> list[Statement]:
-        # Ids that come out of order split the index's pages in half, which costs about 40 bytes a slate.
-        self._appended.get(tables.decisions, []).sort(key=itemgetter("id"))
         for row, refs in chain.from_iterable(self._receipts.values()):
             row["message"] = json_text(Receipt(refs=refs))
         return [
