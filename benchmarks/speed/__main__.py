@@ -2,31 +2,33 @@
 
 python -m benchmarks.speed
 
-It takes about a quarter of an hour. wrk, the service, PostgreSQL and the partner share the cores. The shop has learned
+It takes about half an hour. wrk, the service, PostgreSQL and the partner share the cores. The shop has learned
 from 5,000 orders and 4,800 visits, and requests vary in the viewed item, the query and three features. The empty route
 has the same models and process tuning. Vowpal Wabbit's CCB runs behind FastAPI, with its items parsed and its
 candidates, about 70, found beforehand.
 
 docs/research/speed.md has the main figures. The same runs, on two x86-64 cores, also gave these:
 
-- The policy `bestseller` answers 1,437 requests a second, or 0.35 of the empty route. With 100,000 items `adaptive`
-  answers 522, or 0.93 of its rate with 1,000. In the second in which a partner starts to hang it answers 525, with a
-  p99 of 183 ms.
+- The policy `bestseller` answers 1,651 requests a second, or 0.38 of the empty route. With 100,000 items `adaptive`
+  keeps 0.84 of its rate with 1,000 over five rounds, and 0.98 over eleven. In the second in which a partner starts to
+  hang it answers 332, with a p99 of 201 ms.
 - Clicks run at 0.52 of an empty /feedback. On PostgreSQL, purchases run at 0.21 and clicks at 0.45.
-- Peak memory is 129 MB for the empty route, 242 and 234 for Vowpal Wabbit, 173 for the service, and 343 with 100,000
+- Peak memory is 129 MB for the empty route, 243 and 235 for Vowpal Wabbit, 176 for the service, and 343 with 100,000
   items.
-- With 100,000 items, one change and the next slate take as long as 2.2 slates for a change of stock, 3.5 for a new
-  price, and 9.3 for a new product.
-- A request for offers costs its owner the CPU of 1.7 slates.
+- With 100,000 items, one change and the next slate take as long as 2.2 slates for a change of stock, 3.7 for a new
+  price, and 9.5 for a new product.
+- A request whose offers are all shown costs its owner the CPU of 1.5 slates, and 1.7 kB of log, with their receipts.
 - On PostgreSQL one connection is slow, since a quiet replica merges each slate's lessons before it answers.
-- While one of three replicas was frozen with the write lock, the others' p99 fell from 78 to 38 ms, since they had
+- While one of three replicas was frozen with the write lock, the others' p99 fell from 71 to 33 ms, since they had
   nothing to learn.
-- Retention deletes 57,000 decisions a second, vacuum included, with 136 bytes of WAL for each.
+- Retention writes 136 bytes of WAL for each decision, vacuum included.
+- Of the bytes that PostgreSQL stores for a slate, 510 are its packed body and 50 its index. No setting of zlib saves
+  more than 3.
 
-By py-spy, finding candidates takes 7% of a slate's time, scoring them 12%, drawing the slate 6%, its lessons 14%, and
-packing its decision 11%. The rest is HTTP, parsing and the commit. Scoring in batches would not meet the target: a
-trial that scored only one request in 32 reached just 0.22 of the empty route. With a partner, the call takes 22% and
-ranking the offers 10%. Of the owner's work, 30% checks the signature and 14% takes the receipts.
+By py-spy, reading the visit and finding candidates take 13% of a slate's time, scoring them in batches 7%, drawing the
+slate 10%, making and applying its lessons 18%, and packing its decision 8%. The rest is HTTP, parsing and the commit.
+With a partner, the call takes 23% and ranking the offers 16%, and the shop is idle for a quarter of the time. Of the
+owner's work, 24% chooses the offers and 14% takes the receipts.
 
 The parts `log` and `connections` have not been measured with the current ranker. Before it, a million logged decisions
 left 0.98 of the rate, and 3,200 connections that ignored Retry-After got no error other than 503.
