@@ -6,16 +6,16 @@ docs/research/results.md has the gains. These are the same runs, as means of fou
 ends with, against the same seller alone. The third seller is the one that returns no favour.
 
     Deal           Contracts                   Revenue per visit  Kept by each      Partners' slots
-    In turn        none                        2.24
-    In turn        30%                         2.71               1.11, 1.12, 1.37  10%
-    In turn        30%, reciprocal             3.12               1.38, 1.34, 1.45  40%
-    In turn        30%, one returns no favour  2.77               1.20, 1.19, 1.31  23%
-    In turn        10%                         2.36               1.05, 1.04, 1.08  6%
-    In turn        10%, reciprocal             3.02               1.34, 1.32, 1.38  37%
-    In turn        10%, one returns no favour  2.61               1.20, 1.19, 1.12  21%
+    In turn        none                        2.23
+    In turn        30%                         2.73               1.12, 1.13, 1.38  10%
+    In turn        30%, reciprocal             3.11               1.36, 1.38, 1.44  40%
+    In turn        30%, one returns no favour  2.83               1.22, 1.22, 1.35  24%
+    In turn        10%                         2.36               1.05, 1.05, 1.07  6%
+    In turn        10%, reciprocal             3.04               1.35, 1.35, 1.39  38%
+    In turn        10%, one returns no favour  2.60               1.20, 1.19, 1.12  21%
     By department  none                        2.70
-    By department  30%                         2.93               1.04, 1.15, 1.04  8%
-    By department  30%, reciprocal             3.09               1.09, 1.22, 1.10  17%
+    By department  30%                         2.92               1.05, 1.14, 1.03  8%
+    By department  30%, reciprocal             3.06               1.08, 1.20, 1.10  17%
 
 One shop with all the items keeps 0.99 of its revenue, under either contract at 30%, beside a partner that offers the
 same titles at 100 times the price and never sells one.
