@@ -8,7 +8,7 @@ machine.
 
 docs/research/results.md has the main figures. With all 3,914 items, these are the pounds per visit when told its
 slates' sales and when told every order, with the second half in brackets. Purchases reported a day late: 3.26 (3.03)
-and 3.82 (3.59). With 20 shoppers who buy nothing before each order, on two seeds: 2.11 (1.97) and 3.77 (3.58).
+and 3.82 (3.59). With 20 shoppers who buy nothing before each order, on two seeds: 2.10 (1.97) and 3.78 (3.58).
 """
 
 import argparse
