@@ -40,12 +40,12 @@ class Recording(Adaptive):
 
     def __init__(self, parameters, candidates):
         super().__init__(parameters)
-        self._candidates = candidates
+        self._recorded = candidates
 
     def estimate(self, request, counters, rng):
         estimate = super().estimate(request, counters, rng)
         every = len(request.eligible) <= 200
-        self._candidates.append((request.eligible.places if every else estimate.places).tolist())
+        self._recorded.append((request.eligible.places if every else estimate.places).tolist())
         return estimate
 
 

@@ -1,9 +1,10 @@
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from benchmarks import rivals
+from benchmarks import retail, rivals
 from cbmr.errors import Invalid
 from cbmr.evaluation.simulation import baskets
 from cbmr.evaluation.simulation.baskets import Baskets, Trade
@@ -46,6 +47,12 @@ def test_a_partnership_sells_what_sellers_alone_cannot():
     paid = sum({"A": 1000, "B": 300}[viewed] for _, viewed in world.visits(0)) / 2
     assert baskets.run(world, Trade(2), {}, 0).revenue == 0
     assert baskets.run(world, Trade(2, Rate(per_million=300_000)), {}, 0)[:2] == (paid, 0.3 * paid)
+
+
+def test_the_benchmark_records_each_visits_candidates_for_a_rival():
+    world, candidates = Baskets.of(read(ORDERS)[0], 2), []
+    baskets.run(world, Trade(), {}, 0, partial(retail.Recording, candidates=candidates))
+    assert candidates == [[{"A": 1, "B": 0}[viewed]] for _, viewed in world.visits(0)]
 
 
 @pytest.mark.parametrize(
