@@ -21,6 +21,7 @@ from cbmr.settings import Settings
 from cbmr.state.identity import open_database
 from cbmr.store import decisions
 from cbmr.store.decisions import Showing, StoredDecision
+from cbmr.store.own_refs import OwnRefs
 from cbmr.store.sales import Report, Sale
 from cbmr.tracking import tallies
 
@@ -62,13 +63,13 @@ def _decision(at: int, draw: random.Random) -> StoredDecision:
     page = draw.randrange(PAGES)
     context = {"item": f"page {page}", "query": f"item {page}", "features": {"country": draw.choice("abcde")}}
     picks = [{"item": item, "phase": "explore", "probability": 1 / ITEMS} for item in shown]
+    refs = OwnRefs(name)
     showings = [
         Showing(ref, name, slot, "shop", item, 1000, at, at + 10**9, True, [])
-        for slot, (item, ref) in enumerate(zip(shown, decisions.new_refs(name), strict=False))
+        for slot, (item, ref) in enumerate(zip(shown, refs, strict=False))
     ]
-    return StoredDecision(
-        name, at, "random", 1, None, None, LoggedRequest(context=context, slots=SLOTS), picks, showings
-    )
+    request = LoggedRequest(context=context, slots=SLOTS)
+    return StoredDecision(name, at, "random", 1, None, None, request, picks, showings, own_refs=refs)
 
 
 def main() -> None:

@@ -26,7 +26,7 @@ _LOCKED = "SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'clock'::regclas
 _SERVED = 'cbmr_requests_total{route="/recommend"', 'cbmr_requests_total{route="/peer-recommend"'
 _SIZE_OF_LOG = """
 SELECT sum(pgsize) FROM dbstat JOIN sqlite_schema USING (name)
-WHERE tbl_name IN ('decisions', 'partner_refs', 'sightings')
+WHERE tbl_name IN ('decisions', 'partner_refs', 'decision_sightings')
 """
 
 

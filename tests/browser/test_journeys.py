@@ -156,14 +156,12 @@ def test_the_widget_reports_what_is_seen_and_works_by_keyboard_on_a_phone(page, 
     expect(card).to_have_css("font-family", "monospace")
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
     page.wait_for_timeout(1300)
-    assert shop.sql("SELECT kind FROM sightings") == []
+    assert shop.sightings() == []
     page.keyboard.press("Tab")
     expect(card).to_be_focused()
-    wait_until(lambda: page.wait_for_timeout(30) or ("view",) in shop.sql("SELECT kind FROM sightings"))
+    wait_until(lambda: page.wait_for_timeout(30) or shop.sighted("shown"))
     page.keyboard.press("Enter")
-    ((ref,),) = wait_until(
-        lambda: page.wait_for_timeout(30) or shop.sql("SELECT ref FROM sightings WHERE kind = 'click'")
-    )
+    (ref,) = wait_until(lambda: page.wait_for_timeout(30) or shop.sighted("click"))
     expect(page.locator("input")).to_have_value(ref)
 
 

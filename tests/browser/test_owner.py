@@ -55,7 +55,7 @@ def test_find_a_product_pin_another_beside_it_see_it_in_the_shop_and_see_the_cli
     expect(page.get_by_role("heading", name="Goes well with")).to_be_visible()
     expect(page.get_by_role("link").first).to_contain_text("Old spoon")
     enter(page, page.get_by_role("link").first)
-    wait_until(lambda: page.wait_for_timeout(30) or shop.sql("SELECT 1 FROM sightings WHERE kind = 'click'"))
+    wait_until(lambda: page.wait_for_timeout(30) or shop.sighted("click"))
 
     page.goto(f"{shop.url}/dashboard")
     enter(page, page.get_by_role("link", name="Figures"))

@@ -49,14 +49,14 @@ def test_a_shopper_sees_a_sealed_item_that_the_page_cannot_read_and_buys_it(page
     assert spied["reads"] == [None, "SecurityError", "SecurityError"] * 2
     assert "opened" in str(spied["rest"])
     assert "hidden" not in str(spied["rest"]).lower()
-    wait_until(lambda: page.wait_for_timeout(20) or owner.sql("SELECT * FROM sightings"))
+    wait_until(lambda: page.wait_for_timeout(20) or owner.sightings())
 
     site.html = f"""<script src="{owner.url}/widget.js" data-key="public"></script><input data-cbmr-ref="tea">"""
     with page.context.expect_page() as new_tab:
         offer.click()
     new_tab.value.wait_for_url(f"{site.url}/hidden?cbmr_ref=*")
     ref = wait_until(new_tab.value.locator("input").input_value)
-    wait_until(lambda: shop.sql("SELECT ref FROM sightings WHERE kind = 'click'") == [(ref,)])
+    wait_until(lambda: shop.sighted("click") == [ref])
     owner.report("purchase", "order-1", {"ref": ref, "item_id": "tea"})
     assert commission(shop, owner) == "2.50"
     (witness,) = shop.post("/ledger/reconcile", {"partner": "owner"})["regulators"]

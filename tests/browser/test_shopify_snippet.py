@@ -82,9 +82,7 @@ def test_a_partners_link_leads_to_one_commission_and_only_with_consent(store, sq
     page.evaluate("answer('yes')")
     visit(page, f"{site.url}/products/mug")
     assert (add(page, "Add another"), add(page)) == (None, ref)
-    wait_until(
-        lambda: page.wait_for_timeout(30) or owner.sql(f"SELECT 1 FROM sightings WHERE kind = 'cart' AND ref = '{ref}'")
-    )
+    wait_until(lambda: page.wait_for_timeout(30) or ref in owner.sighted("cart"))
     send(owner, "orders/paid", shopify_order(1, shopify_line(1, 1, "10.00", ref, title="mug")))
     assert commission(shower, applied(owner)) == "2.00"
     visit(page, link)

@@ -172,7 +172,7 @@ def test_an_owner_counts_only_the_offers_that_were_shown(shops):
         shower.report(type, None, {"ref": seen})
     at_once = shower.offer_of(owner)["ref"]
     delivered(shower, owner)
-    assert sorted(owner.sql("SELECT ref FROM sightings")) == sorted([(seen,), (at_once,)])
+    assert owner.sightings() == sorted([(seen, "shown"), (at_once, "shown")])
 
 
 def test_the_owners_word_that_a_ref_came_too_late_overrules_a_claim(trade):

@@ -24,7 +24,7 @@ def test_a_chain_of_three_processes_pays_each_hop(shops):
     ref = offer["ref"]
     assert (offer["seller"], offer["item_id"], offer["url"]) == ("c", "tea", f"https://c.example/p?cbmr_ref={ref}")
     delivered(a, b, c)
-    assert (ref,) in c.sql("SELECT ref FROM sightings")
+    assert ref in c.sighted("shown")
 
     c.report("purchase", "1", {"ref": ref, "quantity": 3})
     assert books() == ("7.50", "8.85")  # 12.5% of 59.97 is 7.496; c pays that and 3 × 0.45

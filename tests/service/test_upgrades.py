@@ -10,6 +10,7 @@ from alembic import command
 from alembic.config import Config
 from sqlalchemy import MetaData, exc, select, text
 
+from cbmr.store import sightings
 from cbmr.store.database import Database
 from tests.support.shops import Shop
 
@@ -36,12 +37,20 @@ def written_by(revision, url):
     return database, old, rows
 
 
+def sightings_in(connection, rows):
+    """As the rows of their earlier table."""
+    for decision in (row for name, row in rows if name == "decisions"):
+        refs = [showing["ref"] for showing in json.loads(decision["showings"])]
+        for ref, kind, at in sightings.read(connection, {decision["id"]: refs}):
+            yield {"decision_id": decision["id"], "ref": ref, "kind": kind, "at": at}
+
+
 def migrated_whole(database, old, rows, new_tallies=0):
     database.migrate()
     with database.read() as connection:
-        found = [
-            [name, row._asdict()] for name, table in old.tables.items() for row in connection.execute(select(table))
-        ]
+        kept = {name: table for name, table in old.tables.items() if name != "sightings"}
+        found = [[name, row._asdict()] for name, table in kept.items() for row in connection.execute(select(table))]
+        found += [["sightings", row] for row in sightings_in(connection, rows)]
         totals = connection.execute(text("SELECT kind, name, amount FROM tallies WHERE kind LIKE 'accounts %'")).all()
     assert [each for each in rows if each not in found] == []
     added = [row for name, row in found if name == "tallies" and row["kind"].startswith(("accounts ", "falls due "))]
@@ -107,3 +116,18 @@ def test_the_fourth_schema_opens_and_its_refs_still_sell_and_teach(new_database)
         assert ["^is\x1fcountry\x1fDE", "imug", 1.0, 0.0] in json.loads(lesson)
     finally:
         shop.stop()
+
+
+def test_thousands_of_sightings_move_into_their_decisions_rows(new_database):
+    database, old, _ = written_by("0004", new_database(empty=True))
+    refs = {f"{number:028x}": [f"{number:028x}own", f"partners-{number}"] for number in range(2100)}
+    seen = [(name, ref, kind, len(kind + ref)) for name in refs for ref in refs[name] for kind in ("shown", "view")]
+    empty = {"at": 0, "expires_at": 0, "policy": "", "catalog": 0, "request": "", "picks": "", "showings": ""}
+    with database.engine.begin() as connection:
+        connection.execute(old.tables["decisions"].insert(), [empty | {"id": name} for name in refs])
+        names = "decision_id", "ref", "kind", "at"
+        connection.execute(old.tables["sightings"].insert(), [dict(zip(names, row, strict=True)) for row in seen])
+    database.migrate()
+    with database.read() as connection:
+        assert sorted(sightings.read(connection, refs)) == sorted(row[1:] for row in seen)
+    database.close()

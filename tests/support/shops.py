@@ -26,7 +26,7 @@ from cbmr.learning.counters import Counters
 from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database, prepare_to_serve
-from cbmr.store import learned
+from cbmr.store import learned, sightings
 from cbmr.store.database import Database
 from cbmr.store.decision_bodies import body_of, unpacked
 from cbmr.store.transaction import read_clock
@@ -216,6 +216,16 @@ class Shop:
                 return [(*row, row.packed and unpacked(row.packed).decode()) for row in found]
         finally:
             database.close()
+
+    def sightings(self):
+        """The ref and the kind of each, sorted."""
+        with closing(Database(self.settings["database_url"])) as database, database.read() as connection:
+            rows = connection.execute(text("SELECT * FROM decisions")).mappings().all()
+            refs = {row["id"]: [showing["ref"] for showing in body_of(row).showings] for row in rows}
+            return sorted((ref, kind) for ref, kind, _ in sightings.read(connection, refs))
+
+    def sighted(self, kind):
+        return [ref for ref, each in self.sightings() if each == kind]
 
     def decisions(self):
         """The bodies of the logged decisions, the oldest first."""

@@ -1,8 +1,11 @@
 """A packed decision gives back what went in, today and in every later release."""
 
+from itertools import islice
+
 import pytest
 
 from cbmr.store.decision_bodies import Body, body_of, columns_of
+from cbmr.store.own_refs import OwnRefs
 
 ROW = {"id": "01a2a991d58cae786fba71cb035d", "at": 5, "expires_at": 9}
 SECRETS = ["RTwW1t643lAZe1khcjby-_", "Xi0co8KyIetVexe2LkeDI0", "TmjkK1s9bnUiRYDJPHtXyQ"]
@@ -37,3 +40,29 @@ def test_a_body_that_was_stored_in_the_first_format_still_reads():
         "090154bdc5d6c6c60200"
     )
     assert body_of(ROW | {"packed": stored}) == body(MIXED)
+
+
+@pytest.mark.parametrize("numbers", [[0, 1, 2, 3], [2, 0, 3], [1, None, 2, 0], list(range(50))])
+def test_own_refs_come_back_from_their_key_in_any_order(numbers):
+    own_refs = OwnRefs(ROW["id"])
+    made = list(islice(own_refs, 50))
+    refs = ["0" if number is None else made[number] for number in numbers]
+    columns = columns_of(ROW, body(refs), own_refs)
+    assert body_of(ROW | columns) == body(refs)
+    assert len(columns["packed"]) < len(columns_of(ROW, body(refs))["packed"])
+
+
+def test_no_two_own_refs_are_alike():
+    refs = [ref for _ in range(2) for ref in islice(OwnRefs(ROW["id"]), 200)]
+    assert (len(set(refs)), {len(ref) for ref in refs}) == (400, {50})
+
+
+def test_a_body_that_was_stored_in_the_second_format_still_reads():
+    stored = bytes.fromhex(
+        "0210000102030405060708090a0b0c0d0e0f434d77d0b4a6945b9aae8494bc888b4523537814ba171dde76787eaac287f9331a94c096"
+        "c24b9392d4c462e412051cd7f0280666e30225dcd169616a8c083a7011004e23201bc835a228350d54daebc2d2b82e4840071e7a20ef"
+        "6602335c7c2230802c28b6c8540791ae1125787101a84e83267bac21052aff636b636301"
+    )
+    # By `printf 0 | openssl mac -binary -macopt hexkey:000102…0f BLAKE2BMAC | basenc --base64url`, and likewise for 5.
+    refs = [ROW["id"] + "Gja1CocSDr5hPPv91kGA4y", "a-partners-ref", ROW["id"] + "jTUatUPMDz3vcdhkoJWb4i"]
+    assert body_of(ROW | {"packed": stored}) == body(refs)

@@ -29,7 +29,7 @@ from cbmr.ledger.commission import commission_on
 from cbmr.ledger.postings import Side, transfer
 from cbmr.protocol.messages import Booking, BookingKind, ClaimStatus, SaleName, Totals, Verdict, Vouchers, fitting
 from cbmr.protocol.offers import ItemName
-from cbmr.store import claims, decisions, order_books, postings, sales
+from cbmr.store import claims, decisions, order_books, postings, sales, sightings
 from cbmr.store.claims import StoredClaim
 from cbmr.store.decisions import Hop, Showing
 from cbmr.store.rows import Rows
@@ -167,12 +167,12 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
         tx.send(showing.asker.partner, booking_for_asker(tx.rows, sale, booking, showing.asker))
     if not sale.revision:
         record_showing_once(tx, showing)
-    if _is_paid(new) and not _is_paid(old) and not decisions.record_sighting(tx, showing, "sale"):
+    if _is_paid(new) and not _is_paid(old) and not sightings.record(tx, showing, "sale"):
         # A cached page shows one ref to many shoppers, and counts as one showing. So only its first sale teaches.
         sale.showing = replace(showing, trace=[])
     elif _is_paid(old) and not _is_paid(new) and showing.trace:
         # This sale has given way, perhaps to another spelling of itself, which may then teach.
-        decisions.forget_sighting(tx, showing, "sale")
+        sightings.forget(tx, showing, "sale")
     before, after = outcome_of(showing, old), outcome_of(showing, new)
     tx.teach(lessons.of_sale(sale.showing.trace, before, after))
     kept.count(tx, showing, old, new)

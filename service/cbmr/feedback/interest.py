@@ -4,7 +4,7 @@ from typing import Literal
 
 from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_REF
 from cbmr.learning import interest
-from cbmr.store import decisions
+from cbmr.store import decisions, sightings
 from cbmr.store.transaction import Transaction
 from cbmr.tracking.allowances import MayTeach
 from cbmr.tracking.experiments import count_click
@@ -24,12 +24,13 @@ def record_interest(
     if at > showing.expires_at:
         return EXPIRED_ATTRIBUTION
     record_showing_once(tx, showing)
-    first = decisions.record_sighting(tx, showing, kind)
-    if first and kind != "view":
-        count_interest(tx, showing, kind)
-    if first and kind == "click":
+    # A view says only that the item was shown, and a repeated click or cart says nothing new.
+    if kind == "view" or not sightings.record(tx, showing, kind):
+        return None
+    count_interest(tx, showing, kind)
+    if kind == "click":
         count_click(tx, showing)
     own_item = showing.item_id if showing.supplier is None and not showing.pinned else None
-    if first and kind in _LESSONS and own_item is not None and may_teach((kind, own_item)):
+    if own_item is not None and may_teach((kind, own_item)):
         tx.teach(_LESSONS[kind](own_item))
     return None

@@ -41,10 +41,9 @@ async def report_event(storage: Storage, currency: Currency, event: Event, brows
         if event.user_id is not None and event.type == "purchase":
             shopper_orders.expect(rows, event.user_id)
         for line in event.items:
-            if line.ref and event.type in ("view", "click", "cart"):
-                decisions.expect(rows, line.ref, event.type)
-            elif line.ref:
-                decisions.expect(rows, line.ref, "sale")
+            if line.ref:
+                decisions.expect(rows, line.ref)
+            if line.ref and event.type not in events.INTEREST:
                 sales.expect(rows, sale_id(line.ref, event.order_id, line.line_id))
 
     def job(tx: Transaction) -> Outcome:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from pydantic_core import from_json
@@ -14,7 +15,7 @@ from sqlalchemy import Connection, Row
 from cbmr import limits, times
 from cbmr.accounting.bookings import outcome_of
 from cbmr.protocol.decision_log import ItemChange, Log, LoggedDecision, LoggedOrder, LoggedRule, LogHeader, in_time
-from cbmr.store import directory, history, merchandising
+from cbmr.store import directory, history, merchandising, sightings
 from cbmr.store.database import Database
 from cbmr.store.decision_bodies import body_of
 from cbmr.store.decisions import SHOWING
@@ -116,12 +117,15 @@ def _pages(database: Database, query: Callable[[Connection, Row[Any] | None], Ro
 
 def _joined(database: Database, rows: RowPage, as_of: int, secret: bytes) -> Iterator[LoggedDecision]:
     bodies = [body_of(row._mapping) for row in rows]
-    refs = [showing["ref"] for body in bodies for showing in body.showings]
+    refs_of = {row.id: [showing["ref"] for showing in body.showings] for row, body in zip(rows, bodies, strict=True)}
+    refs = list(chain.from_iterable(refs_of.values()))
     booked = defaultdict(list)
     with database.read() as connection:
         sighted = {
-            (each.ref, each.kind): min(each.at, as_of)
-            for each in history.sightings(connection, [row.id for row in rows], as_of)
+            (ref, kind): min(at, as_of)
+            for ref, kind, at in sightings.read(connection, refs_of)
+            # What a wrong clock has dated ahead has happened too.
+            if not as_of < at <= times.far_ahead(as_of)
         }
         for first in range(0, len(refs), _REFS_AT_ONCE):
             for booking in history.bookings(connection, refs[first : first + _REFS_AT_ONCE], as_of):

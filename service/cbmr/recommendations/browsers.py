@@ -7,15 +7,13 @@ from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import ERASED_FIELDS
 from cbmr.recommendations.records import Decision
 from cbmr.store import decisions
-from cbmr.store.decision_bodies import unpacked
 from cbmr.tracking.allowances import MayTeach
 
 
 def bounded(decision: Decision, may_teach: MayTeach) -> Decision:
     """A showing without a trace teaches by neither its view nor its sale, so no rate is skewed."""
     stored = decision.stored
-    size = len(unpacked(decisions.row_of(stored).row["packed"]))
-    if too_large := size > limits.BROWSER_DECISION_BYTES:
+    if too_large := decisions.size_of(stored) > limits.BROWSER_DECISION_BYTES:
         erased = stored.request.model_copy(update=ERASED_FIELDS | {"context": Context()})
         stored = stored._replace(request=erased, replies=())
     viewed = stored.request.context.item

@@ -121,6 +121,7 @@ def decision_of(
         showings=showings,
         voucher=query.asker.voucher if query.asker else None,
         replies=_logged_replies(replies),
+        own_refs=query.own_refs,
     )
     return Decision(items, stored, slate.teaching.adds)
 

@@ -22,6 +22,7 @@ from cbmr.state.cache import Snapshot
 from cbmr.state.directory import ActiveContract
 from cbmr.store import decisions
 from cbmr.store.decisions import Hop
+from cbmr.store.own_refs import OwnRefs
 
 
 class Defaults(NamedTuple):
@@ -62,15 +63,17 @@ class SlateQuery:
     user_id: str | None = None
     asker: Hop | None = None
     """The contract by which a partner asked. None for an own shopper."""
-    asker_refs: Sequence[str] | None = None
+    asker_refs: Sequence[str] = ()
     """One for each slot."""
+    own_refs: OwnRefs | None = None
+    """For an own shopper."""
     contracts: Mapping[str, ActiveContract] = field(default_factory=dict)
     """Those of the partners in `request.partners`."""
     enrolment: Enrolment | None = None
 
     def refs(self) -> Iterator[str]:
         """The showing shop makes every ref, so one ref names the showing at every seller on the path."""
-        return decisions.new_refs(self.decision_id) if self.asker_refs is None else iter(self.asker_refs)
+        return iter(self.asker_refs) if self.own_refs is None else self.own_refs
 
     def for_policy(self, catalog: Catalog) -> PolicyRequest:
         return policy_request(catalog.shelf, self.request, self.user_id, self.rules.ruling)
@@ -127,8 +130,9 @@ def shopper_query(
     logged.partner_slots = _partner_slots(
         request, logged, catalog, treatment.parameters.share_for_partners(), rules.ruling
     )
+    decision_id = decisions.new_id(now)
     return SlateQuery(
-        decision_id=decisions.new_id(now),
+        decision_id=decision_id,
         at=now,
         request=logged,
         partner_rules=PartnerRules(
@@ -142,6 +146,7 @@ def shopper_query(
         attribution_days=defaults.attribution_days,
         rules=rules,
         user_id=request.user_id,
+        own_refs=OwnRefs(decision_id),
         enrolment=treatment.enrolment,
     )
 

@@ -1,22 +1,24 @@
 """The body of a logged decision, and how it is packed into a fifth of its size.
 
-A packed body is the byte 1, a byte that counts its own refs, the random parts of those as bytes, and then raw deflate
-of a JSON list: the request, the picks, the showings and the replies. What a showing would repeat of its decision is
-left out, and the words that all decisions share stand once, in the dictionary below. All this is stored data: another
-dictionary needs another first byte.
+A packed body is the byte 2, the length of the key of its own refs (`own_refs.py`), that key, and then raw deflate of a
+JSON list: the request, the picks, the showings and the replies. What a showing would repeat of its decision is left
+out, and the words that all decisions share stand once, in the dictionary below. An own ref stands as its number, and is
+left out if that is the showing's own number.
+
+A body that starts with the byte 1 has a count of its own refs and their secrets, in place of the key. All this is
+stored data: another dictionary needs another first byte.
 """
 
-import re
 import zlib
-from base64 import urlsafe_b64decode, urlsafe_b64encode
+from base64 import urlsafe_b64encode
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
 
-_FORMAT = b"\x01"
-_SECRET_CHARS = 22
-_IS_SECRET = re.compile(f"[A-Za-z0-9_-]{{{_SECRET_CHARS}}}").fullmatch
+from cbmr.store.own_refs import SECRET_CHARS, OwnRefs
+
+_WITH_SECRETS, _WITH_KEY = 1, 2
 _RAW_WINDOW_BITS, _LEVEL, _MEMORY_LEVEL = -13, 6, 5
 _DICTIONARY = (
     rb'"holdout_share":"holdout":true,"variant":"erased":true"reciprocal":true,"hidden_categories":["capped":[{"fixed":'
@@ -49,39 +51,54 @@ class Body(NamedTuple):
 
 def body_of(row: Mapping[Any, Any]) -> Body:
     """Takes a row of `decisions`, packed or not."""
-    if row["packed"] is None:
+    if (packed := row["packed"]) is None:
         return Body(*(from_json(row[name] or "[]") for name in Body._fields))
-    request, picks, short, replies = from_json(unpacked(row["packed"]))
+    request, picks, short, replies = from_json(unpacked(packed))
     showings = [_of_decision(row, picks, each) | each for each in short]
-    secrets = urlsafe_b64encode(row["packed"][2 : _start_of_deflate(row["packed"])]).decode()
-    for number, showing in enumerate([each for each in showings if "ref" not in each]):
-        showing["ref"] = row["id"] + secrets[number * _SECRET_CHARS : (number + 1) * _SECRET_CHARS]
+    head = packed[2 : _start_of_deflate(packed)]
+    if packed[0] == _WITH_KEY:
+        own_refs = OwnRefs(row["id"], head)
+        for number, showing in enumerate(showings):
+            if isinstance(ref := showing.get("ref", number), int):
+                showing["ref"] = own_refs.numbered(ref)
+    else:
+        secrets = urlsafe_b64encode(head).decode()
+        for number, showing in enumerate([each for each in showings if "ref" not in each]):
+            showing["ref"] = row["id"] + secrets[number * SECRET_CHARS : (number + 1) * SECRET_CHARS]
     return Body(request, picks, showings, replies)
 
 
-def columns_of(row: Mapping[Any, Any], body: Body) -> dict[str, Any]:
-    """The columns that hold the body, for a row whose id and times are given."""
-    short, secrets = [], []
-    for showing in body.showings:
+def columns_of(row: Mapping[Any, Any], body: Body, own_refs: OwnRefs | None = None) -> dict[str, Any]:
+    """The columns that hold the body, for a row whose id and times are given. Other refs than these stand in full."""
+    key = b"" if own_refs is None else own_refs.key
+    packer = zlib.compressobj(_LEVEL, zlib.DEFLATED, _RAW_WINDOW_BITS, _MEMORY_LEVEL, zdict=_DICTIONARY)
+    packed = bytes([_WITH_KEY, len(key)]) + key + packer.compress(json_of(row, body, own_refs)) + packer.flush()
+    return {"request": "", "picks": "", "showings": "", "replies": None, "packed": packed}
+
+
+def json_of(row: Mapping[Any, Any], body: Body, own_refs: OwnRefs | None) -> bytes:
+    """What is deflated."""
+    numbers, short = {} if own_refs is None else own_refs.numbers, []
+    for number, showing in enumerate(body.showings):
         usual = _of_decision(row, body.picks, showing)
         short.append(kept := {name: value for name, value in showing.items() if usual.get(name, ...) != value})
-        if kept["ref"].startswith(row["id"]) and _IS_SECRET(kept["ref"], len(row["id"])):
-            secrets.append(kept.pop("ref")[len(row["id"]) :])
-    # Base64 comes in fours. Among the JSON, its letters would also lengthen the codes of all digits.
-    head = _FORMAT + bytes([len(secrets)]) + urlsafe_b64decode("".join(secrets) + "AA" * (len(secrets) % 2))
-    packer = zlib.compressobj(_LEVEL, zlib.DEFLATED, _RAW_WINDOW_BITS, _MEMORY_LEVEL, zdict=_DICTIONARY)
-    packed = head + packer.compress(to_json(body._replace(showings=short))) + packer.flush()
-    return {"request": "", "picks": "", "showings": "", "replies": None, "packed": packed}
+        kept["ref"] = numbers.get(kept["ref"], kept["ref"])
+        if kept["ref"] == number:
+            del kept["ref"]
+    return to_json(body._replace(showings=short))
 
 
 def unpacked(packed: bytes) -> bytes:
     """The JSON, without the own refs."""
-    assert packed[:1] == _FORMAT, "a release that packs otherwise comes with a migration, which this one would refuse"
     return zlib.decompressobj(_RAW_WINDOW_BITS, zdict=_DICTIONARY).decompress(packed[_start_of_deflate(packed) :])
 
 
 def _start_of_deflate(packed: bytes) -> int:
-    return 2 + 3 * -(-packed[1] * _SECRET_CHARS // 4)
+    if packed[0] == _WITH_KEY:
+        return 2 + packed[1]
+    assert packed[0] == _WITH_SECRETS, "a release that packs otherwise comes with a migration, which this one refuses"
+    # Four letters of Base64 make three bytes.
+    return 2 + 3 * -(-packed[1] * SECRET_CHARS // 4)
 
 
 def _of_decision(row: Mapping[Any, Any], picks: list[dict[str, Any]], showing: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,10 @@
-"""The decision log. A decision never changes; what happens to its showings is recorded beside it."""
+"""The decision log. A decision never changes; `sightings.py` records what happens to its showings."""
 
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, fields
 from operator import attrgetter
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, func, select
@@ -15,16 +15,13 @@ from cbmr.protocol.contracts import RETURNS_DAYS
 from cbmr.protocol.decision_log import LoggedPick, LoggedReply, LoggedRequest
 from cbmr.protocol.offers import Rate
 from cbmr.store import tables
-from cbmr.store.decision_bodies import Body, body_of, columns_of
+from cbmr.store.decision_bodies import Body, body_of, columns_of, json_of
+from cbmr.store.own_refs import OwnRefs
 from cbmr.store.rows import Rows, Source, rows_of
 from cbmr.store.sql import Row
-from cbmr.store.transaction import Additions, Transaction
+from cbmr.store.transaction import Additions
 
 _ID_CHARS = 28
-_SECRET_CHARS, _REFS_AT_ONCE = 22, 4
-
-Sighting = Literal["shown", "view", "click", "cart", "sale"]
-"""What can happen to a showing. Only the first time of each is recorded."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +95,12 @@ class StoredDecision(NamedTuple):
     showings: list[Showing]
     voucher: str | None = None
     replies: Sequence[LoggedReply] = ()
+    own_refs: OwnRefs | None = None
+    """What made the showings' refs, unless a partner chose them."""
+
+
+_COLUMNS = ("id", "at", "policy", "catalog", "asker", "user_id", "voucher")
+_columns_of = attrgetter(*_COLUMNS)
 
 
 def first_id(at: int) -> str:
@@ -109,13 +112,6 @@ def new_id(now: int) -> str:
     return first_id(now) + secrets.token_hex(8)
 
 
-def new_refs(decision_id: str) -> Iterator[str]:
-    while True:
-        lots = secrets.token_urlsafe(_REFS_AT_ONCE * _SECRET_CHARS * 3 // 4)
-        for start in range(0, len(lots), _SECRET_CHARS):
-            yield decision_id + lots[start : start + _SECRET_CHARS]
-
-
 class DecisionRow(NamedTuple):
     """A decision as its table holds it. It is serialized before the database is locked."""
 
@@ -124,12 +120,22 @@ class DecisionRow(NamedTuple):
 
 
 def row_of(decision: StoredDecision) -> DecisionRow:
-    row = decision._asdict()
+    row, body = _parts(decision)
+    row |= columns_of(row, body, decision.own_refs)
+    return DecisionRow(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
+
+
+def size_of(decision: StoredDecision) -> int:
+    """The bytes of its body before they are compressed."""
+    return len(json_of(*_parts(decision), decision.own_refs))
+
+
+def _parts(decision: StoredDecision) -> tuple[Row, Body]:
+    row = dict(zip(_COLUMNS, _columns_of(decision), strict=True))
     row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
     replies = _REPLIES.dump_python(decision.replies, exclude_defaults=True) if decision.replies else []
     picks: list[Any] = decision.picks
-    row |= columns_of(row, Body(decision.request.stored(), picks, list(map(_stored, decision.showings)), replies))
-    return DecisionRow(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
+    return row, Body(decision.request.stored(), picks, list(map(_stored, decision.showings)), replies)
 
 
 def _stored(showing: Showing) -> dict[str, Any]:
@@ -155,11 +161,10 @@ def log(tx: Additions, entry: DecisionRow) -> None:
         tx.append(tables.partner_refs, {"ref": ref, "decision_id": entry.row["id"]})
 
 
-def expect(rows: Rows, ref: str, sighting: Sighting | None = None) -> None:
+def expect(rows: Rows, ref: str) -> None:
     rows.expect(tables.decisions, ref[:_ID_CHARS])
     rows.expect(tables.partner_refs, ref)
-    for kind in ("shown", sighting or "shown"):
-        rows.expect(tables.sightings, ref[:_ID_CHARS], ref, kind)
+    rows.expect(tables.decision_sightings, ref[:_ID_CHARS])
 
 
 def find_showing(source: Source, ref: str) -> Showing | None:
@@ -170,8 +175,7 @@ def find_showing(source: Source, ref: str) -> Showing | None:
     if not rows.holds(tables.decisions, asked["decision_id"]):
         for each in rows.held(tables.partner_refs):
             rows.expect(tables.decisions, each["decision_id"])
-            for kind in get_args(Sighting):
-                rows.expect(tables.sightings, each["decision_id"], each["ref"], kind)
+            rows.expect(tables.decision_sightings, each["decision_id"])
     return _showing_in(rows, asked["decision_id"], ref)
 
 
@@ -187,20 +191,6 @@ def _showing_in(rows: Rows, decision_id: str, ref: str) -> Showing | None:
 
 def is_logged(source: Source, decision_id: str) -> bool:
     return rows_of(source).get(tables.decisions, decision_id) is not None
-
-
-def record_sighting(tx: Transaction, showing: Showing, kind: Sighting) -> bool:
-    """Records a sighting. Returns False if it was recorded before, or if its decision has left the log."""
-    if not is_logged(tx.rows, showing.decision) or tx.rows.get(tables.sightings, showing.decision, showing.ref, kind):
-        return False
-    tx.rows.put(tables.sightings, {"decision_id": showing.decision, "ref": showing.ref, "kind": kind, "at": tx.now})
-    return True
-
-
-def forget_sighting(tx: Transaction, showing: Showing, kind: Sighting) -> None:
-    table = tables.sightings
-    chosen = table.c.decision_id == showing.decision, table.c.ref == showing.ref, table.c.kind == kind
-    tx.connection.execute(table.delete().where(*chosen))
 
 
 def delete_old(connection: Connection, made_before: int, expired_before: int, after: str, most: int) -> str | None:

@@ -48,11 +48,6 @@ def decisions(connection: Connection, after: Row[Any] | None, start: int, end: i
     return connection.execute(statement.order_by(_DECISIONS.c.id).limit(_ROWS)).all()
 
 
-def sightings(connection: Connection, ids: Sequence[str], as_of: int) -> RowPage:
-    table = tables.sightings
-    return connection.execute(select(table).where(table.c.decision_id.in_(ids), _known_by(table.c.at, as_of))).all()
-
-
 def bookings(connection: Connection, refs: Sequence[str], as_of: int) -> RowPage:
     """The bookings of these refs that have taken effect, each sale's in order."""
     statement = select(

@@ -189,13 +189,12 @@ partner_refs = Table(
     _text("decision_id", ForeignKey("decisions.id", ondelete="CASCADE"), index=True),
 )
 
-sightings = Table(
-    "sightings",
+# Its JSON is described in sightings.py.
+decision_sightings = Table(
+    "decision_sightings",
     metadata,
     _text("decision_id", ForeignKey("decisions.id", ondelete="CASCADE"), primary_key=True),
-    _text("ref", primary_key=True),
-    _text("kind", primary_key=True),
-    _number("at"),
+    _text("times"),
 )
 
 events = Table(

@@ -1,7 +1,7 @@
 """Records that an item was really shown: for the learner, for the dashboard, and in a receipt to its owner."""
 
 from cbmr.learning import lessons
-from cbmr.store import decisions
+from cbmr.store import sightings
 from cbmr.store.decisions import Showing
 from cbmr.store.transaction import Additions, Transaction
 from cbmr.tracking import tallies
@@ -16,5 +16,5 @@ def record_showing(tx: Additions, showing: Showing) -> None:
 
 def record_showing_once(tx: Transaction, showing: Showing) -> None:
     """Records a deferred showing at the first receipt, view, click or sale that proves it was seen."""
-    if not showing.counted and decisions.record_sighting(tx, showing, "shown"):
+    if not showing.counted and sightings.record(tx, showing, "shown"):
         record_showing(tx, showing)
