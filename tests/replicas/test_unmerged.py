@@ -200,3 +200,31 @@ def test_old_decisions_are_deleted_while_another_worker_holds_the_write_lock_and
 
     assert asyncio.run(run()) == ids[2]
     assert shop.sql("SELECT id FROM decisions") == [(ids[1],)]
+
+
+def test_one_replica_merges_for_all_and_another_once_it_stops(new_database):
+    with closing(Database(new_database())) as database, database.autocommitting() as connection:
+        positions, merged = {"one": 0, "other": 0}, []
+        for replica in ("one", "other", "one", "other", "other", "other"):
+            append(connection, 1)
+            positions[replica] = unmerged.merge_in_turn(connection, positions[replica])
+            (_, lessons), (tallied, _) = sums(database)
+            merged.append((lessons, tallied))
+        assert merged == [(1, 1), (1, 2), (3, 3), (3, 4), (5, 5), (6, 6)]
+
+
+def test_a_steady_stream_of_lone_slates_seldom_takes_the_lock_and_loses_nothing(new_database):
+    async def run(settings):
+        async with open_services(settings) as services:
+            storage, lessons = services.storage, []
+            for _ in range(90):
+                await storage.append(lambda added: added.teach([("row", "arm", 1.0, 1.0)]))
+                lessons.append(storage.cache.counters.get("row", "arm")[0])
+        return lessons
+
+    settings = Settings(database_url=new_database())
+    lessons = asyncio.run(run(settings))
+    assert lessons[:50] == list(range(1, 51))
+    assert len(set(lessons[50:])) < 20
+    with closing(Database(settings.database_url)) as database:
+        assert sums(database)[0] == (90, 90)

@@ -105,6 +105,21 @@ def test_workers_add_up_through_lessons_and_checkpoints(new_database):
     asyncio.run(run())
 
 
+def test_one_worker_writes_the_checkpoints_and_another_once_it_stops(new_database):
+    settings = Settings(database_url=new_database())
+
+    async def run():
+        async with open_services(settings) as one, open_services(settings) as other:
+            checkpoints = []
+            for worker in (one, other, one, other, other):
+                await worker.storage.write(partial(teach, "row"))
+                await worker.storage.checkpoint_in_turn()
+                checkpoints.append(worker.cache.clock.checkpoint)
+            return checkpoints
+
+    assert asyncio.run(run()) == [1, 1, 3, 3, 5]
+
+
 def test_a_failing_job_takes_no_other_with_it(new_database):
     def fail(tx):
         teach("row", tx)

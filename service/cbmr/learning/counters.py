@@ -334,9 +334,11 @@ class Counters:
                 yield SavedRow(name, row.position, row.time, [self._arms[number] for number in row.arms], sums)
 
     def deleted_since(self, position: int) -> list[str]:
-        """`position` is that of the stored checkpoint, so earlier deletions need not be remembered any longer."""
+        return [name for name, at in self._deleted.items() if at > position]
+
+    def forget_deletions(self, position: int) -> None:
+        """`position` is that of the stored checkpoint, which has passed on the deletions up to there."""
         self._deleted = {name: at for name, at in self._deleted.items() if at > position}
-        return list(self._deleted)
 
     def restore(self, position: int, time: int, rows: Iterable[SavedRow]) -> None:
         """Fills new counters from a checkpoint."""

@@ -36,7 +36,7 @@ async def run_jobs(services: Services) -> None:
         connections = ConnectionKeeper(services.cache, services.transport, services.partner_health, deadline_ms, tasks)
         for job in (
             Job("Refreshing the cache", 0.2, storage.refresh),
-            Job("Merging what slates have taught", 0.5, storage.merge),
+            Job("Merging what slates have taught", 0.5, storage.merge_in_turn),
             Job("Sending the outbox", 0.1, OutboxSender(storage, client, tasks).dispatch),
             Job("Keeping connections to partners open", 1, connections.check),
             Job("Checking the policy's limits", 1, PolicyLimitsMonitor(services.policy_limits, services.cache).check),
@@ -47,7 +47,7 @@ async def run_jobs(services: Services) -> None:
             Job("Syncing with the shop", 2, partial(sync_if_due, services.connector)),
             Job("Loading the catalog's feed", 5, services.catalog_feed().load_if_due),
             Job("Saving the counts of refused calls", 1, services.refusals.save),
-            Job("Saving what was learned", 30, storage.checkpoint),
+            Job("Saving what was learned", 30, storage.checkpoint_in_turn),
             Job("Deleting old rows", 3600, partial(delete_old_rows, storage, services.settings.log_days)),
         ):
             tasks.create_task(_repeat(job))

@@ -12,6 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from cbmr import limits, times
 from cbmr.errors import DatabaseBusy, Unavailable
+from cbmr.peers.rate_limit import RateLimiter
 from cbmr.state.batches import Batches, WaitingJob
 from cbmr.state.cache import Cache
 from cbmr.store import unmerged
@@ -20,6 +21,8 @@ from cbmr.store.transaction import Additions
 
 # A worker counts as busy for so long after it has had several slates in one batch.
 _BUSY_SECONDS = 1
+# A merge takes the write lock, so a worker that is not busy still merges only so many slates one by one.
+_MERGES_A_SECOND, _MERGES_IN_A_ROW = 0.5, 50
 # The first batch waits to learn that the write in its way is a long one. Those after it only look whether it has ended.
 _FIRST_PATIENCE_SECONDS, _LATER_PATIENCE_SECONDS = 0.2, 0.005
 
@@ -32,6 +35,10 @@ class SlateWriter(ABC):
     @abstractmethod
     async def merge(self) -> None:
         """Brings what slates have left aside into the one order of writes, unless another writer is in the way."""
+
+    async def merge_in_turn(self) -> None:
+        """Every worker calls this regularly, so it may leave the work to another."""
+        await self.merge()
 
     @abstractmethod
     async def _write(self, batch: Sequence[WaitingJob]) -> Sequence[Any]: ...
@@ -60,7 +67,9 @@ class PostgresqlSlates(SlateWriter):
     ) -> None:
         super().__init__(database, cache, stall_seconds)
         self._read_changes = read_changes
-        self._busy_until = 0.0
+        self._busy_until, self._has_been_busy = 0.0, False
+        self._merges = RateLimiter(_MERGES_A_SECOND, at_once=_MERGES_IN_A_ROW)
+        self._last_position: int | None = None
 
     async def merge(self) -> None:
         def run() -> None:
@@ -69,9 +78,17 @@ class PostgresqlSlates(SlateWriter):
 
         await asyncio.to_thread(run)
 
+    async def merge_in_turn(self) -> None:
+        def run() -> int:
+            with self._database.autocommitting() as connection:
+                return unmerged.merge_in_turn(connection, self._last_position)
+
+        self._last_position = await asyncio.to_thread(run)
+
     async def _write(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
         results, added = self._additions_of(batch)
-        is_quiet = time.monotonic() >= self._busy_until
+        is_quiet = time.monotonic() >= self._busy_until and self._merges.spend("this worker")
+        self._has_been_busy |= not is_quiet
         if len(batch) > 1:
             self._busy_until = time.monotonic() + _BUSY_SECONDS
 
@@ -90,7 +107,7 @@ class PostgresqlSlates(SlateWriter):
         return results
 
     def _has_left_any(self) -> bool:
-        return self._busy_until > 0
+        return self._has_been_busy
 
 
 class SqliteSlates(SlateWriter):

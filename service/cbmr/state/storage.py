@@ -58,6 +58,7 @@ class Storage:
         self._learning = Learning(cache)
         self._building: asyncio.Task[None] | None = None
         self._is_writing = False
+        self._last_checkpoint = cache.clock.checkpoint
 
     async def read(self, query: Callable[[Connection], Result]) -> Result:
         """The query sees one consistent state of the database."""
@@ -117,6 +118,10 @@ class Storage:
         """Takes in what slates have left unmerged or set aside, as far as no other writer is in the way."""
         await self._slates.merge()
 
+    async def merge_in_turn(self) -> None:
+        """Likewise, but one worker does it for all."""
+        await self._slates.merge_in_turn()
+
     async def refresh(self) -> None:
         """Updates the cache with what other processes have written."""
         await self._read_changes()
@@ -148,6 +153,13 @@ class Storage:
         """Stores the learned sums and drops the lessons behind them, which keeps start-up short."""
         if self.cache.counters.position > (since := self.cache.clock.checkpoint):
             await self.write(partial(learned.save, checkpoint=await self._learning.checkpoint(since)))
+
+    async def checkpoint_in_turn(self) -> None:
+        """Likewise, unless another worker has done so since this one's last turn. A checkpoint takes the write lock."""
+        if self.cache.clock.checkpoint == self._last_checkpoint:
+            await self.checkpoint()
+        self._last_checkpoint = self.cache.clock.checkpoint
+        self.cache.counters.forget_deletions(self._last_checkpoint)
 
     async def close(self) -> None:
         await self._writes.finish()

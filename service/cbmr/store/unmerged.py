@@ -11,14 +11,15 @@ Positions are given under the lock, so every worker still applies the same lesso
 A sale must be learned after its showing, or the ranker takes the item for one that sells without being shown. So a
 transaction that teaches first merges every lesson that is waiting. The slate was committed before its ref was known.
 
-A batch and a merge are each a single message to the server, which commits by itself. So a frozen worker holds no lock.
+A batch and each half of a merge are single messages to the server, which commit by themselves. So a frozen worker holds
+no lock.
 """
 
 from sqlalchemy import Connection
 
 from cbmr.store import tables
 from cbmr.store.sql import as_one, json_text
-from cbmr.store.transaction import Additions, Transaction
+from cbmr.store.transaction import Additions, Transaction, read_clock
 
 _ADD_LESSON = "INSERT INTO lessons (position, at, adds) VALUES (-nextval('unmerged_id_seq'), %s, %s)"
 # `width_bucket` finds a lesson's turn by a binary search. A join, as PostgreSQL plans it for a table that it believes
@@ -32,30 +33,32 @@ _MOVE_LESSONS = """
         WHERE position BETWEEN (SELECT last FROM waiting) AND -1 RETURNING 1
     )
 """
-# Each half passes rather than wait for another writer, and moves a bounded number of rows. The tallies are most of the
-# work, and need no order, so only the second half takes the write lock.
-_MERGE = f"""
+# Each passes rather than wait for another writer, and moves a bounded number of rows. The tallies are most of the work,
+# and need no order, so only the lessons take the write lock.
+_MERGE_TALLIES = """
+DO $$
+BEGIN
+    SET LOCAL lock_timeout = '50ms';
+    -- If a crash undoes this, its rows are back in unmerged.
+    SET LOCAL synchronous_commit = off;
+    WITH moved AS (
+        DELETE FROM unmerged WHERE id IN (
+            SELECT id FROM unmerged ORDER BY id LIMIT 2000 FOR UPDATE SKIP LOCKED
+        ) RETURNING tallies AS listed
+    )
+    INSERT INTO tallies (kind, span, start, name, number, amount)
+    SELECT r ->> 0, (r ->> 1)::bigint, (r ->> 2)::bigint, r ->> 3, sum((r ->> 4)::bigint), sum((r ->> 5)::bigint)
+    FROM moved, jsonb_array_elements(listed::jsonb) r GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4
+    ON CONFLICT (kind, span, start, name)
+    DO UPDATE SET number = tallies.number + excluded.number, amount = tallies.amount + excluded.amount;
+EXCEPTION WHEN lock_not_available THEN
+    NULL;
+END $$
+"""
+_MERGE_LESSONS = f"""
 DO $$
 DECLARE last_position bigint;
 BEGIN
-    BEGIN
-        SET LOCAL lock_timeout = '50ms';
-        -- If a crash undoes this half, its rows are back in unmerged.
-        SET LOCAL synchronous_commit = off;
-        WITH moved AS (
-            DELETE FROM unmerged WHERE id IN (
-                SELECT id FROM unmerged ORDER BY id LIMIT 2000 FOR UPDATE SKIP LOCKED
-            ) RETURNING tallies AS listed
-        )
-        INSERT INTO tallies (kind, span, start, name, number, amount)
-        SELECT r ->> 0, (r ->> 1)::bigint, (r ->> 2)::bigint, r ->> 3, sum((r ->> 4)::bigint), sum((r ->> 5)::bigint)
-        FROM moved, jsonb_array_elements(listed::jsonb) r GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4
-        ON CONFLICT (kind, span, start, name)
-        DO UPDATE SET number = tallies.number + excluded.number, amount = tallies.amount + excluded.amount;
-    EXCEPTION WHEN lock_not_available THEN
-        NULL;
-    END;
-    COMMIT;
     IF EXISTS (SELECT FROM lessons WHERE position < 0) THEN
         SELECT lessons INTO last_position FROM clock FOR UPDATE SKIP LOCKED;
     END IF;
@@ -76,7 +79,19 @@ def append(connection: Connection, added: Additions) -> None:
 
 
 def merge(connection: Connection) -> None:
-    connection.exec_driver_sql(_MERGE)
+    connection.exec_driver_sql(_MERGE_TALLIES)
+    connection.exec_driver_sql(_MERGE_LESSONS)
+
+
+def merge_in_turn(connection: Connection, last_position: int | None) -> int:
+    """Takes the position that it returned last time, and leaves the lessons alone if any write has merged since.
+
+    The write lock is held until the disk has the merge. So one replica merges for all, and another when that one stops.
+    """
+    connection.exec_driver_sql(_MERGE_TALLIES)
+    if read_clock(connection).lessons == last_position:
+        connection.exec_driver_sql(_MERGE_LESSONS)
+    return read_clock(connection).lessons
 
 
 def merge_lessons(tx: Transaction) -> None:
