@@ -49,7 +49,7 @@ from joserfc.jwk import ECKey
 
 from benchmarks.replay_scale import fill
 from benchmarks.speed import changes, servers
-from benchmarks.speed.capacity import cost_of_deleting, cost_to, costs, frozen_in_a_write
+from benchmarks.speed.capacity import cost_of_deleting, cost_of_views, cost_to, costs, frozen_in_a_write
 from benchmarks.speed.load import Load, drive, in_turns
 from benchmarks.speed.servers import Server, Shop
 from benchmarks.speed.world import VISITS_LEARNED, world_of
@@ -237,9 +237,10 @@ class Run:
     def capacity(self):
         url = servers.postgresql(self.stack)
         one, other = self.shop(database_url=url), Shop(self.stack, world_of(1000), database_url=url)
-        print("One connection:", costs(url, [one.slates(connections=1)], self.seconds))
-        print("One replica:", costs(url, [one.slates()], self.seconds * self.rounds))
-        print("Two replicas:", costs(url, [one.slates(), other.start().slates()], self.seconds * self.rounds))
+        yield from judged_costs("One connection", costs(url, [one.slates(connections=1)]))
+        yield from judged_costs("One replica", costs(url, [one.slates()]))
+        yield from judged_costs("Two replicas", costs(url, [one.slates(), other.start().slates()]))
+        print("Views:", cost_of_views(url, one, 4000))
         print("Retention:", cost_of_deleting(url))
         slowest = 0
         for price in range(1, 11):
@@ -296,6 +297,12 @@ def report(name, figures, server):
         f"peak {server.peak_megabytes():.0f} MB, {figures.shed:.0f} shed, {figures.errors:.0f} errors",
         flush=True,
     )
+
+
+def judged_costs(name, costs):
+    print(f"{name}: {costs}", flush=True)
+    yield f"{name}: 700 bytes / those stored for a slate", 700 / costs.stored_bytes, 1
+    yield f"{name}: share of the time that the write lock is free", 1 - costs.locked_share, 0.98
 
 
 def answered(shop):

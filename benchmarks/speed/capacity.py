@@ -23,6 +23,7 @@ SELECT pg_total_relation_size('decisions'), pg_current_wal_lsn() - '0/0', (SELEC
 """
 # A transaction has this lock on the table from just before it locks the row until it has committed.
 _LOCKED = "SELECT EXISTS (SELECT FROM pg_locks WHERE relation = 'clock'::regclass AND mode = 'RowShareLock')"
+_SIZE_OF_SIGHTINGS = "SELECT pg_total_relation_size('decision_sightings')"
 _SERVED = 'cbmr_requests_total{route="/recommend"', 'cbmr_requests_total{route="/peer-recommend"'
 _SIZE_OF_LOG = """
 SELECT sum(pgsize) FROM dbstat JOIN sqlite_schema USING (name)
@@ -50,7 +51,23 @@ def cost_to(shop: Shop, load: Load, seconds: int) -> Cost:
     return Cost(cpu / served, stored / served)
 
 
-def costs(url: str, loads: list[Load], seconds: int) -> str:
+class SlateCosts(NamedTuple):
+    rate: float
+    stored_bytes: float
+    wal_bytes: float
+    rows: float
+    commits: float
+    locked_share: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.rate:,.0f} a second; each {self.stored_bytes:,.0f} bytes stored, {self.wal_bytes:,.0f} of WAL, "
+            f"{self.rows:.1f} rows and {self.commits:.3f} commits; the lock is held {self.locked_share:.1%} of the time"
+        )
+
+
+def costs(url: str, loads: list[Load], seconds: int = 35) -> SlateCosts:
+    """By default it runs long enough to meet a checkpoint, which takes the lock."""
     with psycopg.connect(url, autocommit=True) as connection, ThreadPoolExecutor() as pool:
 
         def totals() -> list[float]:
@@ -65,10 +82,19 @@ def costs(url: str, loads: list[Load], seconds: int) -> str:
             samples.append(connection.execute(_LOCKED).fetchone()[0])
         stored, logged, commits, decisions, rows = (new - old for new, old in zip(totals(), before, strict=True))
     rate, locked = sum(each.result().rate for each in driven), sum(samples) / len(samples)
-    return (
-        f"{rate:,.0f} a second; each {stored / decisions:,.0f} bytes stored, {logged / decisions:,.0f} of WAL, "
-        f"{rows / decisions:.1f} rows and {commits / decisions:.3f} commits; the lock is held {locked:.1%} of the time"
-    )
+    return SlateCosts(rate, *(each / decisions for each in (stored, logged, rows, commits)), locked)
+
+
+def cost_of_views(url: str, shop: Shop, slates: int) -> str:
+    """Of the widget's report that a slate's four items were seen."""
+    refs = shop.trade(slates, buying=False, deferred=True)
+    lines = [[{"ref": ref} for ref in refs[start : start + 4]] for start in range(0, len(refs), 4)]
+    views = [{"event_id": f"view-{number}", "type": "view", "items": each} for number, each in enumerate(lines)]
+    with psycopg.connect(url, autocommit=True) as connection, ThreadPoolExecutor(16) as pool:
+        (before,) = connection.execute(_SIZE_OF_SIGHTINGS).fetchone()
+        list(pool.map(lambda view: shop.admin.post("/feedback", json=view).raise_for_status(), views))
+        (after,) = connection.execute(_SIZE_OF_SIGHTINGS).fetchone()
+    return f"{(after - before) / len(views):,.0f} bytes stored for each slate"
 
 
 def cost_of_deleting(url: str) -> str:

@@ -14,6 +14,7 @@ from cbmr.store.transaction import Transaction
 from cbmr.times import SKEW_MS
 
 _CHUNK = 5000
+_A_WHOLE_ORDER = select(tables.orders.c.id).where(tables.orders.c.whole).limit(1)
 # Events of these types say only that a shopper took an interest, and are deleted with the log.
 INTEREST = ("view", "click", "cart")
 
@@ -84,7 +85,7 @@ def orders_between(connection: Connection, since: int, until: int, most: int) ->
 
 
 def any_whole_order(connection: Connection) -> bool:
-    return connection.execute(select(tables.orders.c.id).where(tables.orders.c.whole).limit(1)).first() is not None
+    return connection.execute(_A_WHOLE_ORDER).first() is not None
 
 
 def _row(order: Order) -> dict[str, Any]:

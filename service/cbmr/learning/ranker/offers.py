@@ -70,7 +70,9 @@ class OfferEstimate:
             rows.append(visit.viewing_row())
             priors.append(_VIEWED_PRIOR)
         self._rows = rows
-        self._corrections = Corrections.of(np.array(priors)[:, None], *counters.table(rows, counters.numbers(items)))
+        # Offers are few, so looking each up is quicker than going through the rows as `table` does.
+        sums = np.array([counters.get(row, item) for row in rows for item in items]).reshape(len(rows), -1, 2)
+        self._corrections = Corrections.of(np.array(priors)[:, None], sums[..., 0], sums[..., 1])
         self.evidence = self._corrections.evidence_for(visit, rows)
         self.place_evidence = by_place[:, 0]
         self.rates: Floats = self._bases * self._place_factors * self._corrections.product
