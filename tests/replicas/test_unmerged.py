@@ -228,3 +228,20 @@ def test_a_steady_stream_of_lone_slates_seldom_takes_the_lock_and_loses_nothing(
     assert len(set(lessons[50:])) < 20
     with closing(Database(settings.database_url)) as database:
         assert sums(database)[0] == (90, 90)
+
+
+def test_a_step_of_retention_reads_only_its_own_rows_however_many_are_old(new_database):
+    """The table has never been analyzed, as after a restore."""
+    fill = """
+        INSERT INTO decisions (id, at, expires_at, policy, catalog, request, picks, showings)
+        SELECT lpad(to_hex(n), 28, '0'), 0, 0, '', 0, repeat('x', 500), '', '' FROM generate_series(1, 20000) n
+    """
+    rows_read = """
+        SELECT pg_stat_get_xact_tuples_returned('decisions'::regclass)
+            + pg_stat_get_xact_tuples_returned('pk_decisions'::regclass)
+    """
+    with closing(Database(new_database())) as database, database.engine.begin() as connection:
+        connection.exec_driver_sql(fill)
+        before = connection.exec_driver_sql(rows_read).scalar()
+        assert delete_some_decisions(connection, times.now(), 1) == f"{500:028x}"
+        assert connection.exec_driver_sql(rows_read).scalar() - before < 3000

@@ -194,14 +194,15 @@ def is_logged(source: Source, decision_id: str) -> bool:
 
 
 def delete_old(connection: Connection, made_before: int, expired_before: int, after: str, most: int) -> str | None:
-    """Starts behind the id `after`. Returns the last id that it reached, or None if it found nothing to delete."""
+    """Looks at so many decisions behind the id `after`. Returns the last old one's id, or None if none is old."""
     table = tables.decisions
-    old = select(table.c.id).where(
-        table.c.id > after, table.c.id < first_id(min(made_before, expired_before)), table.c.expires_at < expired_before
-    )
-    last = connection.execute(select(func.max(old.order_by(table.c.id).limit(most).subquery().c.id))).scalar()
+    # With any further condition, a PostgreSQL that takes the old rows to be few would sort them all at every step.
+    step = select(table.c.id).where(table.c.id > after).order_by(table.c.id).limit(most).subquery()
+    is_old = step.c.id < first_id(min(made_before, expired_before))
+    last = connection.execute(select(func.max(step.c.id)).where(is_old)).scalar()
     if last is not None:
+        in_step = table.c.id > after, table.c.id <= last
         # Waiting for a row that an erasure or another worker holds could end in a deadlock.
-        free = old.where(table.c.id <= last).with_for_update(skip_locked=True)
-        connection.execute(table.delete().where(table.c.id > after, table.c.id <= last, table.c.id.in_(free)))
+        free = select(table.c.id).where(*in_step, table.c.expires_at < expired_before).with_for_update(skip_locked=True)
+        connection.execute(table.delete().where(*in_step, table.c.id.in_(free)))
     return last
