@@ -63,6 +63,7 @@ def plan_import(connection: Connection, read: CatalogFile, *, replace: bool = Fa
 
 @in_bulk()
 def import_catalog(tx: Transaction, plan: CatalogPlan) -> CatalogImport:
+    tx.may_take_minutes()
     # Only the items that have changed since the plan was made are compared again.
     newer = {item.id: item for item in items.changed_since(tx.connection, plan.version)}
     their_rows = dataclasses.replace(plan.read, items=[plan.in_file[name] for name in newer if name in plan.in_file])
@@ -107,6 +108,7 @@ def _merged(read: CatalogFile, old: dict[str, StoredItem], replace: bool) -> tup
 
 def import_at_start(tx: Transaction, read: CatalogFile) -> CatalogImport | None:
     """Returns None if the last start loaded these same items. Loading them again would undo every change since."""
+    tx.may_take_minutes()
     me, digest = directory.me(tx.connection), hashlib.sha256(to_json(read.items)).hexdigest()
     if me.served_catalog == digest:
         return None

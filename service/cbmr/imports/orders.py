@@ -80,6 +80,7 @@ def _plan(
 
 @in_bulk()
 def import_orders(tx: Transaction, read: OrderFile, plan: ImportPlan, half_life_days: float) -> OrdersImport:
+    tx.may_take_minutes()
     if _known_orders(tx.connection, read.orders) != plan.known:
         plan = plan_import(tx.connection, read, tx.now, half_life_days)
     _carry_out(tx, read.orders, plan, half_life_days)

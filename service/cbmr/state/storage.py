@@ -86,7 +86,7 @@ class Storage:
     ) -> Result:
         """Returns once the job is committed and the cache shows it.
 
-        `brief` promises that the job is quick, so that PostgreSQL may cut off a worker that freezes in it.
+        `brief` promises that the job is quick, so that PostgreSQL may soon cut off a worker that freezes in it.
         `expect` names rows that the job may read, so that those of a whole batch are fetched together.
         """
         if brief:

@@ -35,8 +35,9 @@ class Clock(NamedTuple):
 
 _READ_CLOCK = select(*(tables.clock.c[name] for name in Clock._fields))
 _LOCK_CLOCK = _READ_CLOCK.with_for_update()
-# A replica that freezes while it holds the lock is cut off, so that the others can go on.
-_LOCK_BRIEFLY = _LOCK_CLOCK.add_columns(text("set_config('idle_in_transaction_session_timeout', '5s', true)"))
+# A replica that freezes while it holds the lock is cut off after so long, so that the others can go on.
+_CUT_OFF = "set_config('idle_in_transaction_session_timeout', '{}s', true)"
+_LOCK_BRIEFLY, _LOCK_PATIENTLY = (_LOCK_CLOCK.add_columns(text(_CUT_OFF.format(seconds))) for seconds in (5, 30))
 _SET_CLOCK = "UPDATE clock SET " + ", ".join(f"{name} = {{:d}}" for name in Clock._fields)
 _TALLY_COLUMNS = tuple(tables.tallies.c.keys())
 
@@ -113,12 +114,18 @@ class Transaction(Additions):
         """`brief`: it will not spend seconds between two statements."""
         super().__init__(now)
         self.rows = Rows(connection)
-        lock = _LOCK_BRIEFLY if brief and connection.dialect.name == "postgresql" else _LOCK_CLOCK
+        self._can_be_cut_off = connection.dialect.name == "postgresql"
+        lock = (_LOCK_BRIEFLY if brief else _LOCK_PATIENTLY) if self._can_be_cut_off else _LOCK_CLOCK
         self.clock = self._stored_clock = Clock(*connection.execute(lock).one()[: len(Clock._fields)])
 
     @property
     def connection(self) -> Connection:
         return self.rows.connection
+
+    def may_take_minutes(self) -> None:
+        """For an import, whose work between two statements must not be taken for a frozen process."""
+        if self._can_be_cut_off:
+            self.connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout TO DEFAULT")
 
     def next_catalog(self) -> int:
         self.clock = self.clock._replace(catalog=self.clock.catalog + 1)
