@@ -71,9 +71,11 @@ class Run:
     def __init__(self, stack, seconds, rounds):
         self.stack, self.seconds, self.rounds = stack, seconds, rounds
 
-    def measure(self, loads):
+    def measure(self, loads, least_seconds=0):
         """`loads` gives each name its server and its load."""
-        figures = in_turns({name: load for name, (_, load) in loads.items()}, self.seconds, self.rounds)
+        figures = in_turns(
+            {name: load for name, (_, load) in loads.items()}, max(self.seconds, least_seconds), self.rounds
+        )
         for name, each in figures.items():
             report(name, each, loads[name][0])
         return figures
@@ -231,7 +233,8 @@ class Run:
     def connections(self):
         shop, figures = self.shop(), {}
         for count in (32, 320, 3200):
-            figures |= self.measure({f"{count:,} connections": (shop, shop.slates(connections=count))})
+            # Among thousands of connections that ignore Retry-After, a slate takes about five seconds.
+            figures |= self.measure({f"{count:,} connections": (shop, shop.slates(connections=count))}, 10)
         yield clean(figures)
 
     def capacity(self):
@@ -313,7 +316,8 @@ def answered(shop):
 
 
 def clean(figures):
-    return "share of those loads without errors", sum(not each.errors for each in figures.values()) / len(figures), 1
+    good = [each.answered > 0 and not each.errors for each in figures.values()]
+    return "share of those loads with answers and without errors", sum(good) / len(good), 1
 
 
 def main():

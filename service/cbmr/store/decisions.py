@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, func, select
+from sqlalchemy import ColumnElement, Connection, any_, func, select
 
 from cbmr.durations import DAY_MS
 from cbmr.learning.lessons import Step
@@ -201,8 +201,15 @@ def delete_old(connection: Connection, made_before: int, expired_before: int, af
     is_old = step.c.id < first_id(min(made_before, expired_before))
     last = connection.execute(select(func.max(step.c.id)).where(is_old)).scalar()
     if last is not None:
-        in_step = table.c.id > after, table.c.id <= last
-        # Waiting for a row that an erasure or another worker holds could end in a deadlock.
-        free = select(table.c.id).where(*in_step, table.c.expires_at < expired_before).with_for_update(skip_locked=True)
-        connection.execute(table.delete().where(*in_step, table.c.id.in_(free)))
+        expired = table.c.id > after, table.c.id <= last, table.c.expires_at < expired_before
+        connection.execute(table.delete().where(*_unless_held(connection, expired)))
     return last
+
+
+def _unless_held(connection: Connection, conditions: Sequence[ColumnElement[bool]]) -> Sequence[ColumnElement[bool]]:
+    """Waiting for a decision that an erasure or another worker holds could end in a deadlock."""
+    if connection.dialect.name != "postgresql":
+        return conditions
+    free = select(tables.decisions.c.id).where(*conditions).with_for_update(skip_locked=True).correlate(None)
+    # As a join, stale statistics can make it compare every row with every other.
+    return [tables.decisions.c.id == any_(func.array(free.scalar_subquery()))]
