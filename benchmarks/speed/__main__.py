@@ -2,36 +2,38 @@
 
 python -m benchmarks.speed
 
-It takes about half an hour. wrk, the service, PostgreSQL and the partner share the cores. The shop has learned
+It takes about 35 minutes. wrk, the service, PostgreSQL and the partner share the cores. The shop has learned
 from 5,000 orders and 4,800 visits, and requests vary in the viewed item, the query and three features. The empty route
 has the same models and process tuning. Vowpal Wabbit's CCB runs behind FastAPI, with its items parsed and its
 candidates, about 70, found beforehand.
 
 docs/research/speed.md has the main figures. The same runs, on two x86-64 cores, also gave these:
 
-- The policy `bestseller` answers 1,651 requests a second, or 0.38 of the empty route. With 100,000 items `adaptive`
-  keeps 0.84 of its rate with 1,000 over five rounds, and 0.98 over eleven. In the second in which a partner starts to
-  hang it answers 332, with a p99 of 201 ms.
-- Clicks run at 0.52 of an empty /feedback. On PostgreSQL, purchases run at 0.21 and clicks at 0.45.
-- Peak memory is 129 MB for the empty route, 243 and 235 for Vowpal Wabbit, 176 for the service, and 343 with 100,000
+- The policy `bestseller` answers 1,692 requests a second, or 0.39 of the empty route. In the second in which a partner
+  starts to hang `adaptive` answers 305, with a p99 of 202 ms, and after that it keeps 0.97 of its rate.
+- Clicks run at 0.52 of an empty /feedback. On PostgreSQL, purchases run at 0.16 and clicks at 0.42.
+- Peak memory is 129 MB for the empty route, 243 and 234 for Vowpal Wabbit, 182 for the service, and 350 with 100,000
   items.
-- With 100,000 items, one change and the next slate take as long as 2.2 slates for a change of stock, 3.7 for a new
-  price, and 9.5 for a new product.
-- A request whose offers are all shown costs its owner the CPU of 1.5 slates, and 1.7 kB of log, with their receipts.
-- On PostgreSQL one connection is slow, since a quiet replica merges each slate's lessons before it answers.
-- While one of three replicas was frozen with the write lock, the others' p99 fell from 71 to 33 ms, since they had
+- With 100,000 items, one change and the next slate take as long as 1.7 slates for a change of stock, 3.0 for a new
+  price, and 7.8 for a new product.
+- A request whose offers are all shown costs its owner the CPU of 1.3 slates, and 1.5 kB of log, with their receipts.
+- While one of three replicas was frozen with the write lock, the others' p99 fell from 98 to 39 ms, since they had
   nothing to learn.
-- Retention writes 136 bytes of WAL for each decision, vacuum included.
-- Of the bytes that PostgreSQL stores for a slate, 510 are its packed body and 50 its index. No setting of zlib saves
+- A million logged decisions leave the rate as it is.
+- 3,200 connections that ignore Retry-After get 100 to 530 slates a second, each after several seconds. At the lower
+  figure, the worker spends most of its time on answering 503.
+- Retention writes 137 bytes of WAL for each decision, vacuum included.
+- Of the bytes that PostgreSQL stores for a slate, 450 are its packed body and 50 its index. No setting of zlib saves
   more than 3.
 
-By py-spy, reading the visit and finding candidates take 13% of a slate's time, scoring them in batches 7%, drawing the
-slate 10%, making and applying its lessons 18%, and packing its decision 8%. The rest is HTTP, parsing and the commit.
-With a partner, the call takes 23% and ranking the offers 16%, and the shop is idle for a quarter of the time. Of the
-owner's work, 24% chooses the offers and 14% takes the receipts.
+By perf, the interpreter takes 63% of a slate's time, numpy 13%, pydantic 5%, the kernel 5%, zlib 3% and SQLite 2%. By
+py-spy, reading the visit and finding candidates take 13%, scoring them in batches 7%, drawing the slate 10%, making and
+applying its lessons 18%, and packing its decision 8%. The rest is HTTP, parsing and the commit. With 100,000 items
+fewer searches of the titles are cached, and they take 6% instead of 1%.
 
-The parts `log` and `connections` have not been measured with the current ranker. Before it, a million logged decisions
-left 0.98 of the rate, and 3,200 connections that ignored Retry-After got no error other than 503.
+With a partner, the call takes 23% and ranking the offers 16%. The shop is idle for a quarter of the time, but a slate
+also takes 2.3 times the CPU, so even a shop that never waited would miss the target. Of the owner's work, 23% chooses
+the offers and 14% takes the receipts.
 """
 
 import argparse
@@ -233,7 +235,7 @@ class Run:
     def connections(self):
         shop, figures = self.shop(), {}
         for count in (32, 320, 3200):
-            # Among thousands of connections that ignore Retry-After, a slate takes about five seconds.
+            # Among thousands of connections that ignore Retry-After, a slate takes several seconds.
             figures |= self.measure({f"{count:,} connections": (shop, shop.slates(connections=count))}, 10)
         yield clean(figures)
 

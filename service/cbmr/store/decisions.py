@@ -100,7 +100,7 @@ class StoredDecision(NamedTuple):
 
 
 _COLUMNS = ("id", "at", "policy", "catalog", "asker", "user_id", "voucher")
-_columns_of = attrgetter(*_COLUMNS)
+_column_values = attrgetter(*_COLUMNS)
 
 
 def first_id(at: int) -> str:
@@ -131,7 +131,7 @@ def size_of(decision: StoredDecision) -> int:
 
 
 def _parts(decision: StoredDecision) -> tuple[Row, Body]:
-    row = dict(zip(_COLUMNS, _columns_of(decision), strict=True))
+    row = dict(zip(_COLUMNS, _column_values(decision), strict=True))
     row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
     replies = _REPLIES.dump_python(decision.replies, exclude_defaults=True) if decision.replies else []
     picks: list[Any] = decision.picks
