@@ -89,8 +89,9 @@ def merge_in_turn(connection: Connection, last_position: int | None) -> int:
     The write lock is held until the disk has the merge. So one replica merges for all, and another when that one stops.
     """
     connection.exec_driver_sql(_MERGE_TALLIES)
-    if read_clock(connection).lessons == last_position:
-        connection.exec_driver_sql(_MERGE_LESSONS)
+    if (position := read_clock(connection).lessons) != last_position:
+        return position
+    connection.exec_driver_sql(_MERGE_LESSONS)
     return read_clock(connection).lessons
 
 
