@@ -4,6 +4,7 @@ import asyncio
 import shutil
 import sqlite3
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ from cbmr.imports import catalog
 from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
 from cbmr.state import learning
+from cbmr.state.slate_writers import SqliteSlates
 from cbmr.state.storage import Storage
 from cbmr.store.backup import back_up
 from cbmr.store.database import Database, sqlite_file
@@ -143,6 +145,25 @@ def test_slates_are_set_aside_only_for_so_long(sqlite_shops, monkeypatch):
         slate(shop)
         monkeypatch.setattr(limits, "SET_ASIDE_SECONDS", 0)
         assert shop.post("/recommend", {}, 503)["detail"] == "the database is busy"
+    slate(shop)
+    assert counted(shop) == (2, 2, 2)
+
+
+def test_no_slate_is_refused_once_the_long_write_has_ended_though_a_refresh_is_in_its_way(sqlite_shops, monkeypatch):
+    shop, read_update, is_refreshing = sqlite_shops().stock({"mug": 5}), Storage._read_update, threading.Event()
+
+    def slowly(storage):
+        is_refreshing.set()
+        time.sleep(0.1)
+        return read_update(storage)
+
+    # A merge would tell the worker that the long write has ended.
+    monkeypatch.setattr(SqliteSlates, "merge", lambda _: asyncio.sleep(0))
+    with held(shop):
+        slate(shop)
+    monkeypatch.setattr(limits, "SET_ASIDE_SECONDS", 0)
+    monkeypatch.setattr(Storage, "_read_update", slowly)
+    assert is_refreshing.wait(60)
     slate(shop)
     assert counted(shop) == (2, 2, 2)
 

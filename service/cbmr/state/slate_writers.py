@@ -25,6 +25,8 @@ _BUSY_SECONDS = 1
 _MERGES_A_SECOND, _MERGES_IN_A_ROW = 0.5, 50
 # The first batch waits to learn that the write in its way is a long one. Those after it only look whether it has ended.
 _FIRST_PATIENCE_SECONDS, _LATER_PATIENCE_SECONDS = 0.2, 0.005
+# A brief write or a refresh may be in the way of such a look, so a batch waits longer before it is refused.
+_LAST_PATIENCE_SECONDS = 1
 
 
 class SlateWriter(ABC):
@@ -130,13 +132,18 @@ class SqliteSlates(SlateWriter):
             await self.queue.submit(lambda _: None, brief=True)
 
     async def _write(self, batch: Sequence[WaitingJob]) -> Sequence[Any]:
-        patience = _FIRST_PATIENCE_SECONDS if self._held_up_since is None else _LATER_PATIENCE_SECONDS
+        if self._held_up_since is None:
+            patience, may_set_aside = _FIRST_PATIENCE_SECONDS, True
+        elif time.monotonic() - self._held_up_since <= limits.SET_ASIDE_SECONDS:
+            patience, may_set_aside = _LATER_PATIENCE_SECONDS, True
+        else:
+            patience, may_set_aside = _LAST_PATIENCE_SECONDS, False
         try:
             results = await self._write_within(batch, patience)
         except DatabaseBusy:
-            self._held_up_since = self._held_up_since or time.monotonic()
-            if time.monotonic() - self._held_up_since > limits.SET_ASIDE_SECONDS:
+            if not may_set_aside:
                 raise
+            self._held_up_since = self._held_up_since or time.monotonic()
             results, added = self._additions_of(batch)
             await self.queue.on_thread(partial(self._database.set_aside, added))
         else:
