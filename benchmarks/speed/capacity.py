@@ -14,7 +14,7 @@ from benchmarks.speed.load import Load, drive
 from benchmarks.speed.servers import Shop
 from cbmr import times
 from cbmr.durations import DAY_MS
-from cbmr.history.retention import delete_some_decisions
+from cbmr.history.old_decisions import delete_some_decisions
 from cbmr.store.database import Database
 
 _TOTALS = """
@@ -102,8 +102,8 @@ def cost_of_deleting(url: str) -> str:
     with closing(Database(url)) as database, database.autocommitting() as connection:
         _, logged, _, decisions, _ = connection.exec_driver_sql(_TOTALS).one()
         started, reached = time.perf_counter(), ""
-        while reached is not None:
-            reached = delete_some_decisions(connection, times.now() + 365 * DAY_MS, 180, reached)
+        while stretch := delete_some_decisions(connection, times.now() + 365 * DAY_MS, 180, reached):
+            reached = stretch.last
         connection.exec_driver_sql("VACUUM decisions")
         seconds = time.perf_counter() - started
         _, logged_after, _, left, _ = connection.exec_driver_sql(_TOTALS).one()

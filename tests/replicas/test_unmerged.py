@@ -12,7 +12,7 @@ from alembic.config import Config
 
 from cbmr import times
 from cbmr.catalog.items import put
-from cbmr.history.retention import delete_some_decisions
+from cbmr.history.old_decisions import delete_some_decisions
 from cbmr.learning.counters import Counters
 from cbmr.protocol.items import StoredItem
 from cbmr.recommendations.schemas import RecommendRequest
@@ -198,7 +198,7 @@ def test_old_decisions_are_deleted_while_another_worker_holds_the_write_lock_and
                 holder.execute("SELECT * FROM decisions WHERE id = %s FOR UPDATE", [ids[1]])
                 return await asyncio.wait_for(services.storage.write_without_lock(delete), 20)
 
-    assert asyncio.run(run()) == ids[2]
+    assert asyncio.run(run()).last == ids[2]
     assert shop.sql("SELECT id FROM decisions") == [(ids[1],)]
 
 
@@ -243,5 +243,5 @@ def test_a_step_of_retention_reads_only_its_own_rows_however_many_are_old(new_da
     with closing(Database(new_database())) as database, database.engine.begin() as connection:
         connection.exec_driver_sql(fill)
         before = connection.exec_driver_sql(rows_read).scalar()
-        assert delete_some_decisions(connection, times.now(), 1) == f"{500:028x}"
+        assert delete_some_decisions(connection, times.now(), 1).last == f"{500:028x}"
         assert connection.exec_driver_sql(rows_read).scalar() - before < 3000

@@ -10,11 +10,12 @@ from sqlalchemy import exc, text
 
 from cbmr import times
 from cbmr.errors import Conflict, Invalid
-from cbmr.history.retention import delete_some_decisions
+from cbmr.history.old_decisions import delete_some_decisions
+from cbmr.history.retention import Retention
 from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
 from cbmr.state.identity import open_database
-from cbmr.store import tables
+from cbmr.store import decisions, tables
 from cbmr.store.database import Database
 from tests.support.processes import alive
 from tests.support.shops import agree, commission, wait_until
@@ -79,6 +80,39 @@ def test_deletion_goes_on_past_any_number_of_old_decisions_that_can_still_count(
         later(day)
         shop.delete_old_rows()
     assert shop.sql("SELECT expires_at, COUNT(*) FROM decisions GROUP BY expires_at") == [(unexpired, 1100)]
+
+
+def test_decisions_that_must_stay_are_not_read_every_hour_and_go_within_the_hour_of_their_turn(
+    new_database, monkeypatch
+):
+    """A slate every ten minutes for 50 days, whose refs last 30 days. A few last a week, or a quarter of a year."""
+    start, hour, delete_old, steps = 20_000 * DAY, DAY // 24, decisions.delete_old, []
+    made = [start - n * 600_000 for n in range(50 * 144)]
+    expiry = {at: at + {1: 7, 2: 90}.get(n % 700, 30) * DAY for n, at in enumerate(made)}
+    rows = ",".join(f"('{at:012x}{0:016x}', {at}, {expiry[at]}, '', 0, '', '', '')" for at in made)
+    fill = f"INSERT INTO decisions (id, at, expires_at, policy, catalog, request, picks, showings) VALUES {rows}"
+
+    def counted(*arguments):
+        steps[-1] += 1
+        return delete_old(*arguments)
+
+    async def run():
+        async with open_services(Settings(database_url=new_database())) as services:
+            storage, retention = services.storage, Retention(services.storage, log_days=1)
+            await storage.write(lambda tx: tx.connection.exec_driver_sql(fill).close())
+            # The first run deletes nothing, since the clock is not yet trusted.
+            for hours in (0, 48, 49, 50, 51, *range(96, 24 * 125, 96)):
+                monkeypatch.setattr(times, "now", partial(int, now := start + hours * hour))
+                steps.append(0)
+                await retention.delete_old_rows()
+                left = await storage.read(lambda db: set(db.scalars(text("SELECT at FROM decisions"))))
+                assert left == {at for at in made if hours == 0 or expiry[at] >= now - 30 * DAY}, hours
+            assert left == set()
+
+    monkeypatch.setattr(decisions, "delete_old", counted)
+    asyncio.run(run())
+    # 22 days' decisions are old, which is seven steps and one to find the end. After that, only an hour's are new.
+    assert steps[:5] == [0, 8, 2, 2, 2]
 
 
 def teach(row, tx):

@@ -21,7 +21,7 @@ from cbmr import times
 from cbmr.api.app import create_app
 from cbmr.evaluation.replay.rebuild import learn
 from cbmr.history.export import read_history
-from cbmr.history.retention import delete_old_rows
+from cbmr.history.retention import Retention
 from cbmr.learning.counters import Counters
 from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
@@ -197,7 +197,7 @@ class Shop:
 
         async def run():
             async with open_services(Settings(**self.settings)) as services:
-                await delete_old_rows(services.storage, services.settings.log_days)
+                await Retention(services.storage, services.settings.log_days).delete_old_rows()
 
         asyncio.run(run())
 

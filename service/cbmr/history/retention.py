@@ -3,52 +3,39 @@
 The books are never deleted.
 """
 
-from functools import partial
-
-from sqlalchemy import Connection
-
-from cbmr import times
 from cbmr.durations import DAY_MS
+from cbmr.history.old_decisions import LATE_REPORT_DAYS, OldDecisions
 from cbmr.learning import latest_orders
 from cbmr.state.storage import Storage
-from cbmr.store import days_seen, decisions, events, experiments, refusals, shopper_orders, tallies
+from cbmr.store import days_seen, events, experiments, refusals, shopper_orders, tallies
 from cbmr.store.transaction import Transaction
 
-# A purchase inside its window may be reported this much later.
-LATE_REPORT_DAYS = 30
 _ROWS_AT_ONCE = 500
 
 
-async def delete_old_rows(storage: Storage, log_days: int) -> None:
+class Retention:
     """Nothing is deleted by a clock that may be wrong. Each step asks anew, since the clock can leap between two."""
 
-    def delete_tallies(tx: Transaction) -> None:
-        if days_seen.confirm_clock(tx.connection, tx.now):
-            tallies.delete_old(tx)
+    def __init__(self, storage: Storage, log_days: int) -> None:
+        self._storage, self._log_days = storage, log_days
+        self._old_decisions = OldDecisions(storage, log_days)
 
-    def delete_decisions(connection: Connection, after: str) -> str | None:
-        now = times.now()
-        is_trusted = days_seen.confirm_clock(connection, now)
-        return delete_some_decisions(connection, now, log_days, after) if is_trusted else None
+    async def delete_old_rows(self) -> None:
+        await self._storage.write(days_seen.mark_today)
+        await self._storage.write(_delete_tallies)
+        await self._old_decisions.delete()
+        while await self._storage.write(self._delete_others):
+            pass
 
-    def delete_others(tx: Transaction) -> int:
-        half_life_days = storage.cache.counters.half_life_days
-        return (
-            _delete_some_others(tx, log_days, half_life_days) if days_seen.confirm_clock(tx.connection, tx.now) else 0
-        )
-
-    await storage.write(days_seen.mark_today)
-    await storage.write(delete_tallies)
-    reached: str | None = ""
-    while reached is not None:
-        reached = await storage.write_without_lock(partial(delete_decisions, after=reached))
-    while await storage.write(delete_others):
-        pass
+    def _delete_others(self, tx: Transaction) -> int:
+        if not days_seen.confirm_clock(tx.connection, tx.now):
+            return 0
+        return _delete_some_others(tx, self._log_days, self._storage.cache.counters.half_life_days)
 
 
-def delete_some_decisions(connection: Connection, now: int, days: int, after: str = "") -> str | None:
-    """Returns the id after which to go on, if any. A decision stays as long as one of its refs can still count."""
-    return decisions.delete_old(connection, now - days * DAY_MS, now - LATE_REPORT_DAYS * DAY_MS, after, _ROWS_AT_ONCE)
+def _delete_tallies(tx: Transaction) -> None:
+    if days_seen.confirm_clock(tx.connection, tx.now):
+        tallies.delete_old(tx)
 
 
 def _delete_some_others(tx: Transaction, days: int, half_life_days: float) -> int:

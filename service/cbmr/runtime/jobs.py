@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from cbmr.errors import Unavailable
-from cbmr.history.retention import delete_old_rows
+from cbmr.history.retention import Retention
 from cbmr.messaging.outbox import OutboxSender
 from cbmr.partners.connections import ConnectionKeeper
 from cbmr.partners.policy_limits import PolicyLimitsMonitor
@@ -48,7 +48,7 @@ async def run_jobs(services: Services) -> None:
             Job("Loading the catalog's feed", 5, services.catalog_feed().load_if_due),
             Job("Saving the counts of refused calls", 1, services.refusals.save),
             Job("Saving what was learned", 30, storage.checkpoint_in_turn),
-            Job("Deleting old rows", 3600, partial(delete_old_rows, storage, services.settings.log_days)),
+            Job("Deleting old rows", 3600, Retention(storage, services.settings.log_days).delete_old_rows),
         ):
             tasks.create_task(_repeat(job))
 

@@ -206,6 +206,14 @@ def delete_old(connection: Connection, made_before: int, expired_before: int, af
     return last
 
 
+def first_expiry(connection: Connection, after: str, last: str) -> int | None:
+    """Of the decisions behind the id `after`, up to and including `last`. None if there are none."""
+    table = tables.decisions
+    return connection.execute(
+        select(func.min(table.c.expires_at)).where(table.c.id > after, table.c.id <= last)
+    ).scalar()
+
+
 def _unless_held(connection: Connection, conditions: Sequence[ColumnElement[bool]]) -> Sequence[ColumnElement[bool]]:
     """Waiting for a decision that an erasure or another worker holds could end in a deadlock."""
     if connection.dialect.name != "postgresql":
