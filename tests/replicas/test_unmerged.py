@@ -18,7 +18,7 @@ from cbmr.protocol.items import StoredItem
 from cbmr.recommendations.schemas import RecommendRequest
 from cbmr.runtime.services import open_services
 from cbmr.settings import Settings
-from cbmr.store import learned, tallies, unmerged
+from cbmr.store import events, learned, tallies, unmerged
 from cbmr.store.database import Database
 from cbmr.store.transaction import EVER, Additions, read_clock
 from tests.support.shops import wait_until
@@ -245,3 +245,22 @@ def test_a_step_of_retention_reads_only_its_own_rows_however_many_are_old(new_da
         before = connection.exec_driver_sql(rows_read).scalar()
         assert delete_some_decisions(connection, times.now(), 1).last == f"{500:028x}"
         assert connection.exec_driver_sql(rows_read).scalar() - before < 3000
+
+
+@pytest.mark.parametrize(("first_whole", "expected"), [(20_001, False), (10_000, True)])
+def test_a_change_of_stock_learns_whether_any_order_is_whole_without_reading_them_all(
+    new_database, first_whole, expected
+):
+    fill = f"""
+        INSERT INTO orders (id, at, item_ids, whole)
+        SELECT n, 0, '[]', n >= {first_whole} FROM generate_series(1, 20000) n; ANALYZE orders
+    """
+    rows_read = """
+        SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class
+        WHERE oid = 'orders'::regclass OR oid IN (SELECT indexrelid FROM pg_index WHERE indrelid = 'orders'::regclass)
+    """
+    with closing(Database(new_database())) as database, database.engine.begin() as connection:
+        connection.exec_driver_sql(fill)
+        before = connection.exec_driver_sql(rows_read).scalar()
+        assert events.any_whole_order(connection) is expected
+        assert connection.exec_driver_sql(rows_read).scalar() - before < 10

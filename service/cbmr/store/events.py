@@ -14,7 +14,8 @@ from cbmr.store.transaction import Transaction
 from cbmr.times import SKEW_MS
 
 _CHUNK = 5000
-_A_WHOLE_ORDER = select(tables.orders.c.id).where(tables.orders.c.whole).limit(1)
+# Asked for any whole order, PostgreSQL may pass over the index, and read all the others before it finds one.
+_WHOLE_FIRST = select(tables.orders.c.whole).order_by(tables.orders.c.whole.desc()).limit(1)
 # Events of these types say only that a shopper took an interest, and are deleted with the log.
 INTEREST = ("view", "click", "cart")
 
@@ -85,7 +86,7 @@ def orders_between(connection: Connection, since: int, until: int, most: int) ->
 
 
 def any_whole_order(connection: Connection) -> bool:
-    return connection.execute(_A_WHOLE_ORDER).first() is not None
+    return bool(connection.execute(_WHOLE_FIRST).scalar())
 
 
 def _row(order: Order) -> dict[str, Any]:

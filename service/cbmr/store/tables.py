@@ -217,7 +217,7 @@ orders = Table(
     _number("at"),
     # The items that were paid for and kept.
     _text("item_ids"),
-    Column("whole", Boolean, nullable=False),
+    Column("whole", Boolean, nullable=False, index=True),
     # When its last lines arrived.
     _number("received_at", server_default="0"),
     # What events have said of each item's units and money. Null if none has.
