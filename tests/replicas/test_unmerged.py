@@ -119,6 +119,7 @@ def test_a_checkpoint_keeps_the_lessons_that_wait(new_database):
             counters = learned.rebuild(tx.connection, tx.clock, Counters())
             rows = list(counters.changed_since(0))
             learned.save(tx, learned.Checkpoint(counters.position, counters.time, counters.oldest, rows, []))
+            assert not learned.delete_some_lessons(tx, up_to=counters.position)
         merge(database)
         assert sums(database) == ((11, 2), (2, 11))
 

@@ -1,5 +1,6 @@
 import asyncio
 from functools import partial
+from itertools import pairwise
 
 import psutil
 import psycopg
@@ -137,6 +138,32 @@ def test_workers_add_up_through_lessons_and_checkpoints(new_database):
                     assert [each.cache.counters.get(f"row{round}", "arm") for round in range(4)] == [(1, 0.25)] * 4
 
     asyncio.run(run())
+
+
+def test_other_writes_get_their_turn_while_sqlite_deletes_the_lessons_behind_a_checkpoint(tmp_path):
+    """Sixty lessons of about 100 kB are old, and one is not."""
+
+    def teach_much(tx):
+        tx.teach([(f"row{n:080}", "arm", 1.0, 0.25) for n in range(1000)])
+
+    def count_lessons(tx):
+        return tx.connection.scalar(text("SELECT COUNT(*) FROM lessons"))
+
+    async def run():
+        async with open_services(Settings(database_url=f"sqlite:///{tmp_path}/cbmr.db")) as services:
+            storage = services.storage
+            for _ in range(60):
+                await storage.write(teach_much)
+            await storage.checkpoint()
+            await storage.write(teach_much)
+            counts, saving = [await storage.write(count_lessons)], asyncio.create_task(storage.checkpoint())
+            while not saving.done():
+                counts.append(await storage.write(count_lessons, brief=True))
+            return [*counts, await storage.write(count_lessons)]
+
+    counts = asyncio.run(run())
+    assert (counts[0], counts[-1]) == (61, 1)
+    assert max(before - after for before, after in pairwise(counts)) <= 20
 
 
 def test_one_worker_writes_the_checkpoints_and_another_once_it_stops(new_database):

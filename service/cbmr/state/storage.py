@@ -153,6 +153,9 @@ class Storage:
         """Stores the learned sums and drops the lessons behind them, which keeps start-up short."""
         if self.cache.counters.position > (since := self.cache.clock.checkpoint):
             await self.write(partial(learned.save, checkpoint=await self._learning.checkpoint(since)))
+            # Lessons since the checkpoint before this one stay, for workers that have yet to read them.
+            while await self.write(partial(learned.delete_some_lessons, up_to=since)):
+                pass
 
     async def checkpoint_in_turn(self) -> None:
         """Likewise, unless another worker has done so since this one's last turn. A checkpoint takes the write lock."""

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pydantic_core import from_json
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from cbmr.learning.counters import BEFORE_LEAP, Add, Counters, SavedRow
 from cbmr.store import tables
 from cbmr.store.sql import json_text, upsert
 from cbmr.store.transaction import Clock, Transaction
+
+# SQLite deletes so many characters of lessons in about 10 ms.
+_DELETED_AT_ONCE = 1_000_000
 
 
 class Lesson(NamedTuple):
@@ -66,6 +69,22 @@ def save(tx: Transaction, checkpoint: Checkpoint) -> None:
         named = tables.counters.c.name == bindparam("gone")
         tx.connection.execute(tables.counters.delete().where(named), [{"gone": name} for name in checkpoint.deleted])
     tx.connection.execute(tables.counters.delete().where(tables.counters.c.position < checkpoint.oldest))
-    # Lessons since the checkpoint before this one stay, for workers that have yet to read them.
-    tx.connection.execute(tables.lessons.delete().where(tables.lessons.c.position.between(1, tx.clock.checkpoint)))
     tx.clock = tx.clock._replace(checkpoint=checkpoint.position, checkpoint_at=checkpoint.at)
+
+
+def delete_some_lessons(tx: Transaction, up_to: int) -> bool:
+    """Returns whether to go on. SQLite takes small steps, since slates wait while it overwrites what it deletes."""
+    last = _end_of_step(tx.connection, up_to) if tx.connection.dialect.name == "sqlite" else up_to
+    tx.connection.execute(tables.lessons.delete().where(tables.lessons.c.position.between(1, last)))
+    return last < up_to
+
+
+def _end_of_step(connection: Connection, up_to: int) -> int:
+    table, total = tables.lessons, 0
+    lengths = select(table.c.position, func.length(table.c.adds)).where(table.c.position <= up_to)
+    with connection.execute(lengths.order_by(table.c.position)) as rows:
+        for position, length in rows:
+            total += length
+            if total >= _DELETED_AT_ONCE:
+                return int(position)
+    return up_to
