@@ -66,6 +66,18 @@ def test_the_breaker_opens_lets_one_call_through_and_closes():
     assert breaker.allows(0.6)
 
 
+def test_trial_calls_that_were_allowed_together_double_the_pause_once():
+    breaker = Breaker(opens_after=1)
+    breaker.failed(0)
+    for now, next_trial in ((0.5, 1.5), (1.5, 3.5), (3.5, 7.5), (7.5, 15.5), (15.5, 25.5)):
+        assert all(breaker.allows(now) for _ in range(16))
+        for _ in range(16):
+            breaker.calling(now)
+        for _ in range(16):
+            breaker.failed(now + 0.15)
+        assert (breaker.allows(next_trial - 0.1), breaker.allows(next_trial)) == (False, True)
+
+
 def call(peers, url, seconds=30):
     callee = calls.Callee("mock", url, Signer(new_private_key()))
     return peers.call(callee, "/peer-messages", Delivery(messages=[]), DeliveryReply, seconds)

@@ -21,7 +21,8 @@ class Breaker:
         self._held_until = until
 
     def calling(self, now: float) -> None:
-        if self.open:
+        # The requests of a batch are allowed together, before any of them calls. They count as one trial.
+        if self.open and now >= self._retry_at:
             self._pause = min(2 * self._pause, self._longest_pause)
             self._retry_at = now + self._pause
 
