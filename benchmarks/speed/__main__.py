@@ -9,19 +9,21 @@ candidates, about 70, found beforehand.
 
 docs/research/speed.md has the main figures. The same runs, on two x86-64 cores, also gave these:
 
-- The policy `bestseller` answers 1,692 requests a second, or 0.39 of the empty route. In the second in which a partner
-  starts to hang `adaptive` answers 305, with a p99 of 202 ms, and after that it keeps 0.97 of its rate.
-- Clicks run at 0.52 of an empty /feedback. On PostgreSQL, purchases run at 0.16 and clicks at 0.42.
-- Peak memory is 129 MB for the empty route, 243 and 234 for Vowpal Wabbit, 182 for the service, and 350 with 100,000
+- The policy `bestseller` answers 1,534 requests a second, or 0.36 of the empty route. Once a partner that hangs is
+  left out, `adaptive` keeps 0.94 of its rate.
+- Clicks run at 0.43 of an empty /feedback. On PostgreSQL, purchases run at 0.18 and clicks at 0.36.
+- Peak memory is 129 MB for the empty route, 243 and 235 for Vowpal Wabbit, 174 for the service, and 338 with 100,000
   items.
-- With 100,000 items, one change and the next slate take as long as 1.7 slates for a change of stock, 3.0 for a new
-  price, and 7.8 for a new product.
+- With 100,000 items, one change and the next slate take as long as 1.8 slates for a change of stock, 3.4 for a new
+  price, and 9.1 for a new product.
 - A request whose offers are all shown costs its owner the CPU of 1.3 slates, and 1.5 kB of log, with their receipts.
-- While one of three replicas was frozen with the write lock, the others' p99 fell from 98 to 39 ms, since they had
+  About 4% of that part's requests get no offers, which misses its check: a slow write to disk passes the deadline.
+- While one of three replicas was frozen with the write lock, the others' p99 fell from 93 to 45 ms, since they had
   nothing to learn.
 - A million logged decisions leave the rate as it is.
 - 3,200 connections that ignore Retry-After get 100 to 530 slates a second, each after several seconds. At the lower
-  figure, the worker spends most of its time on answering 503.
+  figure, the worker spends most of its time on answering 503. Some answers take more than wrk's limit of ten seconds,
+  and count as errors.
 - Retention writes 137 bytes of WAL for each decision, vacuum included.
 - Of the bytes that PostgreSQL stores for a slate, 450 are its packed body and 50 its index. No setting of zlib saves
   more than 3.
