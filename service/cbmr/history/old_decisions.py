@@ -24,7 +24,7 @@ _SHARED_CHARACTERS = 7
 
 
 class Stretch(NamedTuple):
-    """The decisions behind the id `after`, up to and including `last`."""
+    """The decisions with ids above `after`, up to and including `last`."""
 
     after: str
     last: str
@@ -39,16 +39,18 @@ class OldDecisions:
 
     async def delete(self) -> None:
         expired_before = times.now() - LATE_REPORT_DAYS * DAY_MS
-        unexpired = deque(each for each in self._kept if (each.first_expiry or 0) >= expired_before)
+        # A stretch that is empty, or has something to delete by now, is forgotten, and its place is read again.
+        to_skip = deque(each for each in self._kept if (each.first_expiry or 0) >= expired_before)
         self._kept, reached = [], ""
         while True:
             stretch: Stretch | None
-            if unexpired and unexpired[0].after <= reached:
-                stretch = unexpired.popleft()
+            if to_skip and to_skip[0].after <= reached:
+                stretch = to_skip.popleft()
             else:
                 stretch = await self._storage.write_without_lock(partial(self._delete_some, after=reached))
             if stretch is None:
                 return
+            # A step may have run on into a stretch that was to be skipped, or past it.
             if stretch.last > reached:
                 self._remember(stretch._replace(after=reached))
                 reached = stretch.last
@@ -68,6 +70,6 @@ class OldDecisions:
 
 
 def delete_some_decisions(connection: Connection, now: int, days: int, after: str = "") -> Stretch | None:
-    """Returns the stretch that it has looked at, or None if no decision behind the id `after` is old."""
+    """Returns the stretch that it has looked at, or None if no decision with an id above `after` is old."""
     last = decisions.delete_old(connection, now - days * DAY_MS, now - LATE_REPORT_DAYS * DAY_MS, after, _ROWS_AT_ONCE)
     return None if last is None else Stretch(after, last, decisions.first_expiry(connection, after, last))

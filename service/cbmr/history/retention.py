@@ -14,7 +14,7 @@ _ROWS_AT_ONCE = 500
 
 
 class Retention:
-    """Nothing is deleted by a clock that may be wrong. Each step asks anew, since the clock can leap between two."""
+    """Deletes old rows in small steps. Each first confirms that the clock is right, since it can leap between two."""
 
     def __init__(self, storage: Storage, log_days: int) -> None:
         self._storage, self._log_days = storage, log_days

@@ -25,7 +25,7 @@ _BUSY_SECONDS = 1
 _MERGES_A_SECOND, _MERGES_IN_A_ROW = 0.5, 50
 # The first batch waits to learn that the write in its way is a long one. Those after it only look whether it has ended.
 _FIRST_PATIENCE_SECONDS, _LATER_PATIENCE_SECONDS = 0.2, 0.005
-# A brief write or a refresh may be in the way of such a look, so a batch waits longer before it is refused.
+# Past `SET_ASIDE_SECONDS` a batch that finds the database busy is refused, so it must outwait a brief write or refresh.
 _LAST_PATIENCE_SECONDS = 1
 
 

@@ -194,7 +194,7 @@ def is_logged(source: Source, decision_id: str) -> bool:
 
 
 def delete_old(connection: Connection, made_before: int, expired_before: int, after: str, most: int) -> str | None:
-    """Looks at so many decisions behind the id `after`. Returns the last old one's id, or None if none is old."""
+    """Looks at so many decisions with ids above `after`. Returns the last old one's id, or None if none is old."""
     table = tables.decisions
     # With any further condition, a PostgreSQL that takes the old rows to be few would sort them all at every step.
     step = select(table.c.id).where(table.c.id > after).order_by(table.c.id).limit(most).subquery()
@@ -207,7 +207,7 @@ def delete_old(connection: Connection, made_before: int, expired_before: int, af
 
 
 def first_expiry(connection: Connection, after: str, last: str) -> int | None:
-    """Of the decisions behind the id `after`, up to and including `last`. None if there are none."""
+    """Of the decisions with ids above `after`, up to and including `last`. None if there are none."""
     table = tables.decisions
     return connection.execute(
         select(func.min(table.c.expires_at)).where(table.c.id > after, table.c.id <= last)

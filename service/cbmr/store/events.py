@@ -14,7 +14,7 @@ from cbmr.store.transaction import Transaction
 from cbmr.times import SKEW_MS
 
 _CHUNK = 5000
-# Asked for any whole order, PostgreSQL may pass over the index, and read all the others before it finds one.
+# Ordering makes PostgreSQL use the index. With a filter instead, it may read most orders before it finds a whole one.
 _WHOLE_FIRST = select(tables.orders.c.whole).order_by(tables.orders.c.whole.desc()).limit(1)
 # Events of these types say only that a shopper took an interest, and are deleted with the log.
 INTEREST = ("view", "click", "cart")

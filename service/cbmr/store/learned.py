@@ -75,13 +75,14 @@ def save(tx: Transaction, checkpoint: Checkpoint) -> None:
 def delete_some_lessons(tx: Transaction, up_to: int) -> bool:
     """Returns whether to go on. SQLite takes small steps, since slates wait while it overwrites what it deletes."""
     last = _end_of_step(tx.connection, up_to) if tx.connection.dialect.name == "sqlite" else up_to
+    # Lessons below position 1 are still waiting to be merged.
     tx.connection.execute(tables.lessons.delete().where(tables.lessons.c.position.between(1, last)))
     return last < up_to
 
 
 def _end_of_step(connection: Connection, up_to: int) -> int:
     table, total = tables.lessons, 0
-    lengths = select(table.c.position, func.length(table.c.adds)).where(table.c.position <= up_to)
+    lengths = select(table.c.position, func.length(table.c.adds)).where(table.c.position.between(1, up_to))
     with connection.execute(lengths.order_by(table.c.position)) as rows:
         for position, length in rows:
             total += length
