@@ -1,10 +1,12 @@
 """An experiment from the dashboard to an order, in Chromium."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.examples import ROOT
 
 
+@pytest.mark.long
 def test_an_owner_starts_one_and_a_browser_keeps_its_variant_to_the_checkout(page, site, sqlite_shops):
     shop = sqlite_shops(publishable_key="public", shop_url=site.url).stock({"mug": "10.00"})
     loader = (ROOT / "clients/shops/cbmr_shops/wordpress/loader.js").read_text()

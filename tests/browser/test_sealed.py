@@ -29,6 +29,7 @@ def sealed_page(page, site, sqlite_shops, regulator):
     return shop, owner, warnings
 
 
+@pytest.mark.long
 def test_a_shopper_sees_a_sealed_item_that_the_page_cannot_read_and_buys_it(page, site, sealed_page):
     shop, owner, _ = sealed_page
     page.add_init_script("heard = []; addEventListener('message', (event) => heard.push(event.data))")

@@ -42,6 +42,7 @@ def test_serve_needs_no_settings_and_shows_its_keys_once():
     assert Path("cbmr.db").stat().st_mode & 0o077 == 0
 
 
+@pytest.mark.long
 def test_catalogs_contracts_and_balances_by_command(shops):
     mugs, teas = shops("mugs"), shops("teas")
     Path("teas.csv").write_text("id,title,price,url\nsencha,Sencha,9.50,/sencha\n")

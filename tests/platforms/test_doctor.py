@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from tests.support.shops import agree, cbmr, wait_until
 from tests.support.webhooks import SECRETS, applied, send, woo_product
 
@@ -15,6 +17,7 @@ def faults(found):
     return {name for name, each in found.items() if each["status"] == "fault"}
 
 
+@pytest.mark.long
 def test_a_new_service_has_faults_until_pages_and_orders_reach_it(shops, later):
     shop = shops()
     assert faults(doctor(shop, 1)) == {"catalog", "slates", "orders"}

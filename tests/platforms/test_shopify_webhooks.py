@@ -70,6 +70,7 @@ def test_the_sample_product(sqlite_shops, sample):
     assert items(shop) == {}
 
 
+@pytest.mark.long
 def test_the_sample_order_shuffled_and_repeated(partners, sample):
     shower, owner, ref = partners("IPOD2008PINK")
     paid = sample("orders.paid")

@@ -78,6 +78,7 @@ def test_connecting_loads_everything_through_throttling_and_failures(shops, woo)
     assert (woo.webhooks, shop.sql("SELECT * FROM connected_shop"), len(items(shop))) == ([], [], len(found) - 1)
 
 
+@pytest.mark.long
 def test_the_running_service_catches_up_with_what_no_webhook_told(partners, woo):
     shower, owner, ref = partners()
     woo.products = [woo_product(1, sku="MUG-1"), woo_product(2), woo_product(3)]

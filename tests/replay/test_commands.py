@@ -110,6 +110,7 @@ def test_traffic_is_sent_to_a_staging_service(sqlite_shops):
     assert "no cbmr service answers" in live.cbmr("replay", "--to", staging.url, code=1).stderr
 
 
+@pytest.mark.long
 def test_a_stable_share_of_shoppers_gets_own_best_sellers(sqlite_shops, mock):
     shop = sqlite_shops(holdout=0.3, uniform_share=1e-9).stock({"cheap": "1.00", "dear": "9.00"})
     mock.join(shop, earn={"percent": "1"})

@@ -41,6 +41,7 @@ def replayed(content, **options):
         ("vw-dsjson.jsonl", 23, "0.153453", "0.169014"),
     ],
 )
+@pytest.mark.long
 def test_public_logs_give_the_values_of_vw_estimators(data, name, events, ips, snips):
     result = json.loads(cbmr("replay", data(f"logs/{name}"), "--policy", "random", "--json").stdout)
     (found,) = result["policies"]

@@ -64,6 +64,7 @@ def test_through_pgbouncer_replicas_start_together_and_follow_each_other(
         wait_until(lambda each=each: each.http.post("/recommend", headers=key).status_code == 200)
 
 
+@pytest.mark.long
 def test_each_message_is_delivered_by_one_replica_once(new_database, replicas, mock):
     one, other = replicas(new_database())
     mock.join(one, earn={"percent": "10"})

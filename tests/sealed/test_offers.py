@@ -29,6 +29,7 @@ def stocked(owner):
 
 
 @pytest.mark.parametrize(("earn", "sold", "kept"), [(FIFTH, "3061.72", "1530.86"), ({"fixed": "0.50"}, "1.00", "0.50")])
+@pytest.mark.long
 def test_only_the_shopper_reads_an_offer_and_all_three_books_agree(shops, regulators, new_database, earn, sold, kept):
     regulator = regulators(database_url=new_database(empty=True))
     shower, owner = shops("shower", process=True, access_log=True), stocked(shops("owner"))

@@ -1,3 +1,4 @@
+import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
@@ -72,6 +73,7 @@ def test_a_booking_counts_only_with_the_regulators_signature_for_that_very_amoun
     assert shop.balance(mock)["earned"] == "0.50"
 
 
+@pytest.mark.long
 def test_reconciling_mends_a_shop_and_a_regulator_that_were_restored(sqlite_shops, regulator):
     shower, owner = sqlite_shops("shower"), sqlite_shops("owner").stock({"tea": "10.00"})
     agree(shower, owner, earn=FIFTH, regulator=regulator.url)
@@ -96,6 +98,7 @@ def test_reconciling_mends_a_shop_and_a_regulator_that_were_restored(sqlite_shop
     assert (entry["amount"], entry["seller"], entry["item_id"], entry["paid"]) == ("2.00", "owner", None, None)
 
 
+@pytest.mark.long
 def test_the_regulator_follows_a_sellers_new_key_and_a_new_regulator_is_not_trusted_unasked(sqlite_shops, regulator):
     shower, owner, shopper, ref = sealed_trade(sqlite_shops, regulator)
     old = regulator.http.get("/seller-key?name=owner").json()

@@ -3,11 +3,14 @@
 import json
 import secrets
 
+import pytest
+
 from tests.service.test_partners import EARN, OWN, booking
 from tests.support.mock_partner import honest
 from tests.support.shops import agree, wait_until
 
 
+@pytest.mark.long
 def test_a_refused_booking_is_shown_to_the_operator(shops, mock):
     shop = shops().stock(OWN)
     mock.join(shop, earn=EARN)

@@ -118,6 +118,7 @@ def test_the_fourth_schema_opens_and_its_refs_still_sell_and_teach(new_database)
         shop.stop()
 
 
+@pytest.mark.long
 def test_thousands_of_sightings_move_into_their_decisions_rows(new_database):
     database, old, _ = written_by("0004", new_database(empty=True))
     refs = {f"{number:028x}": [f"{number:028x}own", f"partners-{number}"] for number in range(2100)}
