@@ -231,21 +231,26 @@ def test_a_steady_stream_of_lone_slates_seldom_takes_the_lock_and_loses_nothing(
         assert sums(database)[0] == (90, 90)
 
 
+def rows_read(connection, table):
+    """By this transaction so far, from the table and its indexes."""
+    query = f"""
+        SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class
+        WHERE oid = '{table}'::regclass OR oid IN (SELECT indexrelid FROM pg_index WHERE indrelid = '{table}'::regclass)
+    """
+    return connection.exec_driver_sql(query).scalar()
+
+
 def test_a_step_of_retention_reads_only_its_own_rows_however_many_are_old(new_database):
     """The table has never been analyzed, as after a restore."""
     fill = """
         INSERT INTO decisions (id, at, expires_at, policy, catalog, request, picks, showings)
         SELECT lpad(to_hex(n), 28, '0'), 0, 0, '', 0, repeat('x', 500), '', '' FROM generate_series(1, 20000) n
     """
-    rows_read = """
-        SELECT pg_stat_get_xact_tuples_returned('decisions'::regclass)
-            + pg_stat_get_xact_tuples_returned('pk_decisions'::regclass)
-    """
     with closing(Database(new_database())) as database, database.engine.begin() as connection:
         connection.exec_driver_sql(fill)
-        before = connection.exec_driver_sql(rows_read).scalar()
+        before = rows_read(connection, "decisions")
         assert delete_some_decisions(connection, times.now(), 1).last == f"{500:028x}"
-        assert connection.exec_driver_sql(rows_read).scalar() - before < 3000
+        assert rows_read(connection, "decisions") - before < 3000
 
 
 @pytest.mark.parametrize(("first_whole", "expected"), [(20_001, False), (10_000, True)])
@@ -256,12 +261,8 @@ def test_a_change_of_stock_learns_whether_any_order_is_whole_without_reading_the
         INSERT INTO orders (id, at, item_ids, whole)
         SELECT n, 0, '[]', n >= {first_whole} FROM generate_series(1, 20000) n; ANALYZE orders
     """
-    rows_read = """
-        SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class
-        WHERE oid = 'orders'::regclass OR oid IN (SELECT indexrelid FROM pg_index WHERE indrelid = 'orders'::regclass)
-    """
     with closing(Database(new_database())) as database, database.engine.begin() as connection:
         connection.exec_driver_sql(fill)
-        before = connection.exec_driver_sql(rows_read).scalar()
+        before = rows_read(connection, "orders")
         assert events.any_whole_order(connection) is expected
-        assert connection.exec_driver_sql(rows_read).scalar() - before < 10
+        assert rows_read(connection, "orders") - before < 10

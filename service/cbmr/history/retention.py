@@ -24,26 +24,22 @@ class Retention:
         await self._storage.write(days_seen.mark_today)
         await self._storage.write(_delete_tallies)
         await self._old_decisions.delete()
-        while await self._storage.write(self._delete_others):
+        while await self._storage.write(self._delete_some_others):
             pass
 
-    def _delete_others(self, tx: Transaction) -> int:
+    def _delete_some_others(self, tx: Transaction) -> int:
+        """Returns how many were deleted."""
         if not days_seen.confirm_clock(tx.connection, tx.now):
             return 0
-        return _delete_some_others(tx, self._log_days, self._storage.cache.counters.half_life_days)
+        before = tx.now - self._log_days * DAY_MS
+        refusals.delete_old(tx, tx.now - LATE_REPORT_DAYS * DAY_MS)
+        gone = experiments.delete_old(tx, before, _ROWS_AT_ONCE) + events.delete_old_interest(tx, before, _ROWS_AT_ONCE)
+        return gone + _forget_shoppers(tx, before, self._storage.cache.counters.half_life_days)
 
 
 def _delete_tallies(tx: Transaction) -> None:
     if days_seen.confirm_clock(tx.connection, tx.now):
         tallies.delete_old(tx)
-
-
-def _delete_some_others(tx: Transaction, days: int, half_life_days: float) -> int:
-    """Returns how many were deleted."""
-    before = tx.now - days * DAY_MS
-    refusals.delete_old(tx, tx.now - LATE_REPORT_DAYS * DAY_MS)
-    gone = experiments.delete_old(tx, before, _ROWS_AT_ONCE) + events.delete_old_interest(tx, before, _ROWS_AT_ONCE)
-    return gone + _forget_shoppers(tx, before, half_life_days)
 
 
 def _forget_shoppers(tx: Transaction, before: int, half_life_days: float) -> int:
