@@ -9,7 +9,6 @@ from benchmarks.faults.sellers import Network
 from cbmr.accounting import matching, recovery
 from cbmr.messaging import inbox
 from cbmr.store import events, order_books, sales
-from cbmr.store.sql import insert_new
 
 
 @pytest.fixture
@@ -30,7 +29,7 @@ def test_books_equal_the_model_and_a_seed_repeats_itself(network):
 def forget_duplicates(patch):
     patch.setattr(events, "find", lambda *_: None)
     patch.setattr(events, "save", lambda *_, **row: None)
-    patch.setattr(sales, "insert_new", lambda db, table, row: insert_new(db, table, row) or table.name == "refunds")
+    patch.setattr(sales, "_has_refund", lambda *_: False)
 
 
 def take_new_bookings_for_duplicates(patch):

@@ -82,6 +82,18 @@ def test_the_measure_is_all_that_a_shopper_earns_net_of_refunds_and_commissions(
     assert (variant_of(shop, visitor_id=unseen), bool(shop.recommend(visitor_id=unseen))) == (None, True)
 
 
+def test_a_commission_that_a_claim_earns_later_is_taken_off_the_order(sqlite_shops):
+    shop, teas = sqlite_shops().stock({"mug": "10.00"}), sqlite_shops("teas")
+    agree(teas, shop, earn={"percent": "10"}, trust_reports=True)
+    start(shop)
+    (shopper,) = visitors_in(shop, "current")
+    shop.report("purchase", "1", {"item_id": "mug"}, visitor_id=shopper)
+    assert figures(shop, "current", "earned") == ("10.00",)
+    teas.report("purchase", "1", {"ref": teas.offer_of(shop)["ref"]})
+    delivered(teas, shop)
+    assert figures(shop, "current", "earned") == ("9.00",)
+
+
 def test_a_variant_gets_its_policy_and_its_partner_share(sqlite_shops, mock):
     shop = sqlite_shops(uniform_share=1e-9).stock({"cheap": "1.00", "dear": "90.00"})
     mock.join(shop, earn={"percent": "50"})

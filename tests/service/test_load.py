@@ -24,7 +24,9 @@ def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_o
         async with open_services(Settings(database_url=new_database())) as services:
             await services.storage.write(lambda tx: put(tx, [StoredItem("mug", None, 500, None, None, None, True, [])]))
             statements, counts = [], []
-            event.listen(services.storage.database.engine, "before_cursor_execute", lambda *_: statements.append(1))
+            event.listen(
+                services.storage.database.engine, "before_cursor_execute", lambda *call: statements.append(call[2])
+            )
 
             def report(event_id, kind, order, ref):
                 body = Event(event_id=event_id, type=kind, order_id=order, user_id=ref, items=[{"ref": ref}])
@@ -37,7 +39,8 @@ def test_a_batch_takes_as_many_statements_as_one_request_and_its_jobs_see_each_o
                 refs = [slate["items"][0]["ref"] for slate in slates]
                 await asyncio.gather(*(report(f"cart {ref}", "cart", None, ref) for ref in refs))
                 await asyncio.gather(*(report(ref, "purchase", ref, ref) for ref in refs))
-                counts.append(len(statements) - sum(counts))
+                # How often a transaction shows that it is alive depends on the machine's speed.
+                counts.append(len(statements) - statements.count("SELECT 1") - sum(counts))
             assert counts[0] == counts[1]
 
             events = [("a", "purchase"), ("a", "purchase"), ("b", "purchase"), ("c", "refund")]

@@ -46,7 +46,7 @@ def find_sale(tx: Transaction, name: SaleName) -> Sale | None:
     showing = decisions.find_showing(tx.rows, name.ref)
     if showing is None:
         # It has left the log, or was lost in a restore. Another spelling of the sale may keep a copy.
-        same_ref = (each for each in order_books.find(tx.rows, name.order_id).sales if each.ref == name.ref)
+        same_ref = (each for each in order_books.shared(tx.rows, name.order_id).sales if each.ref == name.ref)
         showing = next((other.showing for each in same_ref if (other := sales.find(tx.rows, each.sale_id))), None)
     return None if showing is None else Sale(name, showing)
 
@@ -182,8 +182,6 @@ def _apply(tx: Transaction, sale: Sale, booking: Booking) -> None:
     sales.save(tx, sale)
     if showing.role == "shower":
         experiments.count_commission(tx, sale, int(after.earned), booking.occurred_at)
-    elif showing.role == "owner":
-        experiments.count_order(tx, sale.name.order_id)
 
 
 def _post(tx: Transaction, sale: Sale, booking: Booking) -> None:

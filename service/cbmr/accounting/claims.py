@@ -8,7 +8,7 @@ from cbmr.accounting.matching import BEYOND_THE_REPORT, FURTHER_SALE, LIKE_ANOTH
 from cbmr.accounting.settling import settle_sale
 from cbmr.errors import Conflict, NotFound
 from cbmr.protocol.messages import Claim, ClaimStatus, Verdict
-from cbmr.store import claims, order_books, sales
+from cbmr.store import claims, sales
 from cbmr.store.claims import StoredClaim
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
@@ -32,7 +32,7 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
         occurred_at=claim.occurred_at,
         at=tx.now,
     )
-    if (earlier := claims.find(tx.connection, claim.id)) is not None:
+    if (earlier := claims.find(tx.rows, claim.id)) is not None:
         if earlier.status != "pending" and showing.asker is not None:
             # A shop repeats a claim when it has lost the verdict.
             set_claim_status(tx, sale, earlier, earlier.status, earlier.reason)
@@ -45,8 +45,6 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
     claims.save(tx, stored if showing.supplier is None else stored._replace(message=onward.model_dump_json()))
     record_showing_once(tx, showing)
     if showing.supplier is not None:
-        if showing.asker is None and (book := order_books.find(tx.rows, sale.name.order_id)).add_sale(sale):
-            order_books.save(tx, book)
         tx.send(showing.supplier.partner, onward)
         return True
     if stored.kind == "purchase" and not showing.attributes(claim.occurred_at):
@@ -58,8 +56,8 @@ def file_claim(tx: Transaction, sale: Sale, claim: Claim) -> bool:
 
 
 def with_sale(tx: Transaction, claim_id: str) -> tuple[StoredClaim, Sale]:
-    claim = claims.find(tx.connection, claim_id)
-    sale = claim and sales.find(tx.connection, claim.sale_id)
+    claim = claims.find(tx.rows, claim_id)
+    sale = claim and sales.find(tx.rows, claim.sale_id)
     if claim is None or not sale:
         raise NotFound("id: no such claim")
     return claim, sale

@@ -45,7 +45,7 @@ def _merge_reports(tx: Transaction, sale: Sale, note: BookingNote) -> None:
     for refund in note.refunds:
         sales.add_refund(tx, sale, refund, note.booking.revision)
     for claim in note.claims:
-        stored = claims.find(tx.connection, claim.id)
+        stored = claims.find(tx.rows, claim.id)
         if stored is None or stored.status in ("pending", "declined"):
             # The refund may have been claimed under another spelling of this sale, which is lost.
             sale_id = claim.sale_id if sales.find(tx.rows, claim.sale_id) else sale.name.id

@@ -10,10 +10,12 @@ from cbmr.store import claims, events, order_books, sales
 from cbmr.store.order_books import OrderBook, OrderRefund
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
+from cbmr.tracking import experiments
 
 
 def settle_sale(tx: Transaction, sale: Sale, occurred_at: int) -> None:
     settle(tx, sale.name.order_id, [sale], (), occurred_at)
+    experiments.count_order(tx, sale.name.order_id)
 
 
 def settle(
@@ -21,7 +23,8 @@ def settle(
 ) -> dict[str, Match]:
     """Saves the `changed` sales. Then it books what differs for their items, and for the other items named.
 
-    Returns the match of each sale that it has looked at, by the sale's id.
+    Returns the match of each sale that it has looked at, by the sale's id. The caller then counts the order for
+    experiments, since the commission on it may have changed.
     """
     book = order_books.find(tx.rows, order_id)
     if sum(map(book.add_sale, changed)):

@@ -65,7 +65,7 @@ def ref_digest(ref: str) -> str:
 
 def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str | None:
     # A spelling that never stood has no booking, so no voucher of its own could bring its refunds back.
-    book = order_books.find(rows, sale.name.order_id)
+    book = order_books.shared(rows, sale.name.order_id)
     others = _spellings_without_standing(rows, book, sale)
     refunds = book.refunds + [
         OrderRefund(each.id, other.name.line_id, sale.showing.item_id, each.quantity, each.amount, other.name.ref)
@@ -88,7 +88,7 @@ def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str
         reported_by=sale.report.by,
         edited_at=sale.report.edited_at,
         order_refunds=refunds[-_ORDER_REFUNDS:],
-        refunds=sales.refunds_in(rows, sale.name.id, booking.revision),
+        refunds=sales.refunds_of(rows, sale.name.id, revision=booking.revision),
         claims=[claim for claim in claimed if claim.status == "approved"],
     )
     voucher = own_vouchers(rows).make(asker.partner, "booking", note)
@@ -97,7 +97,7 @@ def booking_voucher(rows: Rows, sale: Sale, booking: Booking, asker: Hop) -> str
 
 
 def _spellings_without_standing(rows: Rows, book: OrderBook, sale: Sale) -> list[Sale]:
-    same_item = [entry.sale_id for entry in book.sales if entry.own and entry.item_id == sale.showing.item_id]
+    same_item = [entry.sale_id for entry in book.own_sales_of(sale.showing.item_id)]
     if sale.name.id not in same_item:
         return []
     empty = (each for each in same_item if each != sale.name.id and sales.amounts_to_nothing(rows, each))

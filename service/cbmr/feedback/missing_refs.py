@@ -11,14 +11,14 @@ from cbmr.store.rows import Rows
 
 def for_an_edit(rows: Rows, book: OrderBook, lines: Sequence[ReadLine]) -> list[ReadLine]:
     """A shop's editing screen may know a line and not its ref. Only a ref that the owner itself reported is kept."""
-    reported = [
+    reported = {
         each for each in book.sales if each.own and (sale := sales.find(rows, each.sale_id)) and sale.report.quantity
-    ]
+    }
     items = [line.item.id if line.item else book.names.get(line.named or "") for line in lines]
     lines_of_item = Counter(items)
 
     def ref_of(line: ReadLine, item_id: str | None) -> str | None:
-        same_item = [each for each in reported if each.item_id == item_id]
+        same_item = [each for each in book.own_sales_of(item_id) if each in reported]
         found = [each for each in same_item if each.line_id == line.line_id and line.line_id is not None]
         if not found and lines_of_item[item_id] == 1:
             found = [each for each in same_item if None in (each.line_id, line.line_id)]
@@ -32,11 +32,13 @@ def for_a_refund(rows: Rows, book: OrderBook, lines: Sequence[ReadLine]) -> list
     claimed = _claims(rows, book)
     if not lines:
         return [ReadLine(0, each.ref, each.line_id, None, None, units, None) for each, units in claimed]
+    # Of several claims that fit a line, the first stands.
+    by_line = {each.line_id: each.ref for each, _ in reversed(claimed) if each.line_id is not None}
+    by_item = {each.item_id: each.ref for each, _ in reversed(claimed) if each.item_id is not None}
 
     def with_ref(line: ReadLine) -> ReadLine:
-        found = [each for each, _ in claimed if line.line_id is not None and each.line_id == line.line_id]
-        found += [each for each, _ in claimed if line.named is not None and each.item_id == line.named]
-        return line._replace(ref=found[0].ref, named=None) if found else line
+        ref = by_line.get(line.line_id or "") or by_item.get(line.named or "")
+        return line._replace(ref=ref, named=None) if ref else line
 
     return [line if line.ref or line.item else with_ref(line) for line in lines]
 

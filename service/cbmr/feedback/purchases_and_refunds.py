@@ -19,7 +19,7 @@ from cbmr.feedback.lines import ReadLine, too_large
 from cbmr.feedback.schemas import EXPIRED_ATTRIBUTION, UNKNOWN_ITEM, UNKNOWN_REF, Event, Line, Remark
 from cbmr.ledger.money import Currency
 from cbmr.protocol.messages import Claim, SaleName, digest
-from cbmr.store import events, order_books, sales
+from cbmr.store import claims, events, order_books, sales
 from cbmr.store.order_books import Entry, OrderRefund
 from cbmr.store.sales import Refund, Sale
 from cbmr.store.transaction import Transaction
@@ -52,6 +52,7 @@ class SaleRecorder:
         self._tx, self._currency, self._event, self._at = tx, currency, event, at
         self._order_id, self._event_digest = event.order_id or "", digest(event.event_id)
         self.book = order_books.find(tx.rows, self._order_id)
+        order_books.expect_sales(tx.rows, self.book)
         self._found: dict[SaleName, Sale | None] = {}
         self._lines: dict[SaleName, _SaleLines] = {}
         self._changed: dict[SaleName, Sale] = {}
@@ -110,10 +111,17 @@ class SaleRecorder:
             self.book.add_refund(OrderRefund(self._event_digest, line_id, item_id, units, amount))
         if self._event.edited:
             self._take_back_earlier_reports(odd_lines)
-        if self._refunds or self._event.edited or names.changed_the_book:
+        shown_here = [each.sale for each in self._lines.values() if each.sale.showing.role == "shower"]
+        if sum(map(self.book.add_sale, shown_here)) or self._refunds or self._event.edited or names.changed_the_book:
             order_books.save(self._tx, self.book)
-        for lines in self._lines.values():
-            self._note(lines, self._file_claim(lines) if lines.sale.showing.supplier else self._report(lines))
+        claimed = {name: self._claim(lines) for name, lines in self._lines.items() if lines.sale.showing.supplier}
+        for claim in claimed.values():
+            claims.expect(self._tx.rows, claim.id)
+        for name, lines in self._lines.items():
+            if name not in claimed:
+                self._note(lines, self._report(lines))
+            elif not file_claim(self._tx, lines.sale, claimed[name]):
+                self._note(lines, _REPORTED_BEFORE)
 
     def settle(self, item_ids: Collection[str]) -> list[Remark]:
         """`item_ids` are the own items that the event named. Notes the lines that counted otherwise than given."""
@@ -154,7 +162,7 @@ class SaleRecorder:
         if self._event.type == "purchase":
             return None if item_id else UNKNOWN_ITEM
         item_id = item_id or self.book.names.get(line.named or "")
-        if item_id is None and any(each.own and each.item_id == line.named for each in self.book.sales):
+        if item_id is None and self.book.own_sales_of(line.named):
             # It has left the catalog since it was sold.
             item_id = line.named
         if item_id is None and line.line_id is None:
@@ -193,8 +201,8 @@ class SaleRecorder:
                 if not any(_may_name(line, entry) for line in odd_lines):
                     sale.report.quantity = sale.report.paid = 0
 
-    def _file_claim(self, lines: _SaleLines) -> str | None:
-        claim = Claim(
+    def _claim(self, lines: _SaleLines) -> Claim:
+        return Claim(
             sale=lines.sale.name,
             refund_id=self._event_digest if self._event.type == "refund" else None,
             quantity=lines.quantity,
@@ -203,7 +211,6 @@ class SaleRecorder:
             occurred_at=self._at,
             trusted=True,
         )
-        return None if file_claim(self._tx, lines.sale, claim) else _REPORTED_BEFORE
 
     def _report(self, lines: _SaleLines) -> str | None:
         sale = self._changed[lines.sale.name] = lines.sale

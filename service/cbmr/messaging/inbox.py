@@ -67,8 +67,8 @@ def _take(tx: Transaction, partner: str, message: AnyMessage, allow_private: boo
             take_booking(tx, sale, message, hop)
         case Verdict():
             # An unknown claim is passed over too, since the money follows in a booking.
-            claim = claims.find(tx.connection, message.claim)
-            claimed = claim and sales.find(tx.connection, claim.sale_id)
+            claim = claims.find(tx.rows, message.claim)
+            claimed = claim and sales.find(tx.rows, claim.sale_id)
             if claim and claimed and _is_with(claimed.showing.supplier, partner):
                 take_verdict(tx, claim, claimed, message)
         case Vouchers():

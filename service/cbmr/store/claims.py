@@ -7,10 +7,9 @@ from sqlalchemy import Connection, func, select
 
 from cbmr import limits
 from cbmr.protocol.messages import ClaimStatus
-from cbmr.store import sales, tables
+from cbmr.store import tables
 from cbmr.store.decisions import SHOWING, Showing
-from cbmr.store.rows import Rows
-from cbmr.store.sql import upsert
+from cbmr.store.rows import Rows, Source, rows_of
 from cbmr.store.transaction import Transaction
 
 _TABLE = tables.claims
@@ -29,15 +28,17 @@ class StoredClaim(NamedTuple):
     message: str | None = None
 
 
-def find(connection: Connection, claim_id: str) -> StoredClaim | None:
-    row = connection.execute(select(_TABLE).where(_TABLE.c.id == claim_id)).first()
-    return None if row is None else StoredClaim(*row)
+def expect(rows: Rows, claim_id: str) -> None:
+    rows.expect(_TABLE, claim_id)
+
+
+def find(source: Source, claim_id: str) -> StoredClaim | None:
+    row = rows_of(source).get(_TABLE, claim_id)
+    return None if row is None else StoredClaim(**row)
 
 
 def of_sale(rows: Rows, sale_id: str) -> list[StoredClaim]:
-    if sales.is_new(rows, sale_id):
-        return []
-    return [StoredClaim(*row) for row in rows.reader.execute(select(_TABLE).where(_TABLE.c.sale_id == sale_id))]
+    return [StoredClaim(**row) for row in rows.of_sale(_TABLE, sale_id)]
 
 
 def page(connection: Connection, statuses: Collection[ClaimStatus], after: str | None, most: int) -> list[StoredClaim]:
@@ -73,4 +74,4 @@ def count_pending(connection: Connection) -> int:
 
 
 def save(tx: Transaction, claim: StoredClaim) -> None:
-    upsert(tx.connection, _TABLE, [claim._asdict()])
+    tx.rows.put(_TABLE, claim._asdict())

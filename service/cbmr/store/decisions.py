@@ -180,13 +180,16 @@ def find_showing(source: Source, ref: str) -> Showing | None:
 
 
 def _showing_in(rows: Rows, decision_id: str, ref: str) -> Showing | None:
-    if (row := rows.get(tables.decisions, decision_id)) is not None:
-        for stored in rows.parsed(row, body_of).showings:
-            if stored["ref"] == ref:
-                if stored.get("asker"):
-                    stored["asker"]["voucher"] = row["voucher"]
-                return SHOWING.validate_python(stored)
-    return None
+    showings = rows.parsed(tables.decisions, decision_id, parse=_showings_by_ref) or {}
+    return SHOWING.validate_python(showings[ref]) if ref in showings else None
+
+
+def _showings_by_ref(row: Row) -> dict[str, Row]:
+    showings = body_of(row).showings
+    for stored in showings:
+        if stored.get("asker"):
+            stored["asker"]["voucher"] = row["voucher"]
+    return {stored["ref"]: stored for stored in showings}
 
 
 def is_logged(source: Source, decision_id: str) -> bool:

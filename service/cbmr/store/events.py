@@ -63,7 +63,8 @@ def _parts(stored: dict[str, list[int]]) -> dict[str, tuple[int, int]]:
 
 def find_spellings(rows: Rows, order_id: str) -> list[Order]:
     """The order, however it is spelt. An earlier release may have stored it under both spellings."""
-    return [order_in(row) for name in spellings(order_id) if (row := rows.get(tables.orders, name)) is not None]
+    found = (rows.parsed(tables.orders, name, parse=order_in) for name in spellings(order_id))
+    return [order for order in found if order is not None]
 
 
 def find_orders(connection: Connection, ids: Sequence[str]) -> dict[str, Order]:

@@ -7,10 +7,10 @@ from pydantic_core import from_json
 
 from cbmr import limits
 from cbmr.learning.order_contents import spellings
-from cbmr.store import tables
+from cbmr.store import sales, tables
 from cbmr.store.rows import Rows
 from cbmr.store.sales import Sale
-from cbmr.store.sql import json_text
+from cbmr.store.sql import Row, json_text
 from cbmr.store.transaction import Transaction
 
 
@@ -49,15 +49,19 @@ class OrderBook:
     """What each `item_id` on a purchase's line with a ref was taken for: an own item, or None for another product."""
     edited_at: int = 0
     """The time of the latest edit, by the storefront's word."""
+    _by_item: dict[str | None, tuple[Entry, ...]] = field(default_factory=dict)
+
+    def own_sales_of(self, item_id: str | None) -> list[Entry]:
+        return [each for each in self._by_item.get(item_id, ()) if each.own]
 
     def add_sale(self, sale: Sale) -> bool:
         """Returns whether the book has changed. A sale that finds it full is matched with no other."""
         name, showing = sale.name, sale.showing
         entry = Entry(name.id, name.ref, name.line_id, showing.item_id, showing.supplier is None)
-        same_item = [each for each in self.sales if each.item_id == entry.item_id]
+        same_item = self._by_item.get(entry.item_id, ())
         if entry in same_item or len(same_item) >= limits.MATCHED_SALES or len(self.sales) >= limits.ORDER_PARTS:
             return False
-        self.sales.append(entry)
+        self._list(entry)
         return True
 
     def add_refund(self, refund: OrderRefund) -> bool:
@@ -68,21 +72,43 @@ class OrderBook:
             self.refunds.append(refund)
         return True
 
+    def copy(self) -> "OrderBook":
+        parts = self.sales.copy(), self.refunds.copy(), self.names.copy()
+        return OrderBook(self.id, *parts, self.edited_at, self._by_item.copy())
+
+    @classmethod
+    def from_row(cls, row: Row) -> "OrderBook":
+        refunds = [OrderRefund(*each) for each in from_json(row["refunds"])]
+        book = cls(row["id"], [], refunds, from_json(row["names"]), row["edited_at"])
+        for each in from_json(row["sales"]):
+            book._list(Entry(*each))
+        return book
+
+    def _list(self, entry: Entry) -> None:
+        self.sales.append(entry)
+        self._by_item[entry.item_id] = *self._by_item.get(entry.item_id, ()), entry
+
 
 def expect(rows: Rows, order_id: str) -> None:
     rows.expect(tables.order_books, spellings(order_id)[0])
 
 
+def expect_sales(rows: Rows, book: OrderBook) -> None:
+    for entry in book.sales:
+        sales.expect(rows, entry.sale_id)
+
+
 def find(rows: Rows, order_id: str) -> OrderBook:
-    """An empty one, if nothing is stored."""
+    """A copy, which the caller may change. It is empty if nothing is stored."""
+    return shared(rows, order_id).copy()
+
+
+def shared(rows: Rows, order_id: str) -> OrderBook:
+    """The book itself, which must not be changed. It is quick enough to ask for at each line of a large order."""
     name = spellings(order_id)[0]
-    if (row := rows.get(tables.order_books, name)) is None:
-        return OrderBook(name)
-    entries = [Entry(*each) for each in from_json(row["sales"])]
-    refunds = [OrderRefund(*each) for each in from_json(row["refunds"])]
-    return OrderBook(name, entries, refunds, from_json(row["names"]), row["edited_at"])
+    return rows.parsed(tables.order_books, name, parse=OrderBook.from_row) or OrderBook(name)
 
 
 def save(tx: Transaction, book: OrderBook) -> None:
     lists = {"sales": json_text(book.sales), "refunds": json_text(book.refunds), "names": json_text(book.names)}
-    tx.rows.put(tables.order_books, {"id": book.id, **lists, "edited_at": book.edited_at})
+    tx.rows.put(tables.order_books, {"id": book.id, **lists, "edited_at": book.edited_at}, parsed=book.copy())

@@ -1,5 +1,7 @@
 """Rows by primary key, read and written in bulk, so that a batch of requests costs no more statements than one."""
 
+import math
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -13,6 +15,7 @@ Key = tuple[Any, ...]
 Parsed = TypeVar("Parsed")
 
 _PARENTS_FIRST = tables.metadata.sorted_tables
+_READ_BY_SALE = (tables.claims, tables.refunds)
 
 
 class Rows:
@@ -21,11 +24,16 @@ class Rows:
     Old decisions are the exception. If one is deleted after it was read, a row that refers to it cannot be written.
     """
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, *, keep_alive_seconds: float = math.inf) -> None:
+        """While rows are being looked up, the database gets a statement at least every `keep_alive_seconds`."""
         self._connection = connection
+        self._keep_alive_seconds, self._kept_alive_at = keep_alive_seconds, time.monotonic()
         self._expected: defaultdict[Table, set[Key]] = defaultdict(set)
         self._held: defaultdict[Table, dict[Key, Row | None]] = defaultdict(dict)
-        self._parsed: dict[tuple[int, object], tuple[Row, Any]] = {}
+        self._parsed: dict[tuple[Table, Key], Any] = {}
+        self._keys_of_sales: defaultdict[tuple[Table, str], set[Key]] = defaultdict(set)
+        # The sales of which every row in a table is held.
+        self._sales_read: defaultdict[Table, set[str]] = defaultdict(set)
         # For each row that waits to be written, whether the database is known to lack it.
         self._unwritten: defaultdict[Table, dict[Key, bool]] = defaultdict(dict)
 
@@ -36,8 +44,8 @@ class Rows:
         It sees all rows that were put, and held rows are read anew after it.
         """
         connection = self.reader
-        self._held.clear()
-        self._parsed.clear()
+        for held in (self._held, self._parsed, self._keys_of_sales, self._sales_read):
+            held.clear()
         return connection
 
     @property
@@ -59,6 +67,9 @@ class Rows:
 
     def get(self, table: Table, *key: Any, unstored: bool = False) -> Row | None:
         """`unstored`: the caller knows that the database lacks it."""
+        if time.monotonic() - self._kept_alive_at > self._keep_alive_seconds:
+            self._connection.exec_driver_sql("SELECT 1")
+            self._kept_alive_at = time.monotonic()
         held = self._held[table]
         if key not in held:
             if unstored:
@@ -70,13 +81,30 @@ class Rows:
                 held.update((_key(table, row), row) for row in found)
         return held[key]
 
-    def parsed(self, row: Row, parse: Callable[[Row], Parsed]) -> Parsed:
-        """`parse(row)`, worked out once. The refs of one slate come together, and all need its decision."""
-        if (key := (id(row), parse)) not in self._parsed:
-            # Holding the row keeps its id from being given to another.
-            self._parsed[key] = row, parse(row)
-        found: Parsed = self._parsed[key][1]
+    def parsed(self, table: Table, *key: Any, parse: Callable[[Row], Parsed]) -> Parsed | None:
+        """The row as `parse` reads it. A table has one such function, and all callers share its result.
+
+        Each ref of a slate needs its decision, and each line of an order needs the order, so these are read only once.
+        """
+        if (table, key) not in self._parsed:
+            self._parsed[table, key] = None if (row := self.get(table, *key)) is None else parse(row)
+        found: Parsed | None = self._parsed[table, key]
         return found
+
+    def of_sale(self, table: Table, sale_id: str) -> list[Row]:
+        """A sale's claims or refunds, by their ids. Those of all other sales that are held are fetched with them."""
+        if sale_id not in self._sales_read[table] and not self.is_new(tables.sales, sale_id):
+            self._read_by_sale(table, {sale_id, *(sale["id"] for sale in self.held(tables.sales))})
+        rows = (self._held[table][key] for key in sorted(self._keys_of_sales.get((table, sale_id), ())))
+        # A restore may move a claim to another sale.
+        return [row for row in rows if row is not None and row["sale_id"] == sale_id]
+
+    def _read_by_sale(self, table: Table, sale_ids: set[str]) -> None:
+        unread = [(each,) for each in sale_ids - self._sales_read[table]]
+        for row in select_keys(self._connection, table, unread, by=("sale_id",)):
+            self._held[table].setdefault(key := _key(table, row), row)
+            self._keys_of_sales[table, row["sale_id"]].add(key)
+        self._sales_read[table] |= sale_ids
 
     def holds(self, table: Table, *key: Any) -> bool:
         return key in self._held[table]
@@ -84,11 +112,17 @@ class Rows:
     def held(self, table: Table) -> Iterator[Row]:
         return filter(None, self._held[table].values())
 
-    def put(self, table: Table, row: Row) -> None:
-        """A whole row."""
+    def put(self, table: Table, row: Row, *, parsed: object = None) -> None:
+        """A whole row. A caller that has it in its `parsed` form spares the next reader that work."""
         held, key = self._held[table], _key(table, row)
         self._unwritten[table].setdefault(key, key in held and held[key] is None)
         held[key] = row
+        if parsed is None:
+            self._parsed.pop((table, key), None)
+        else:
+            self._parsed[table, key] = parsed
+        if table in _READ_BY_SALE:
+            self._keys_of_sales[table, row["sale_id"]].add(key)
 
     def is_new(self, table: Table, *key: Any) -> bool:
         """Whether the database is known to lack the row, and so any that would refer to it."""

@@ -1,21 +1,18 @@
 """Sales, and the bookings that revise them."""
 
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, func, select
 
 from cbmr import limits
 from cbmr.protocol.messages import Booking, SaleName, SealedTotals, Totals
 from cbmr.store import tables
 from cbmr.store.decisions import SHOWING, Showing
 from cbmr.store.rows import Rows, Source, rows_of
-from cbmr.store.sql import insert_new
+from cbmr.store.sql import Row
 from cbmr.store.transaction import Transaction
-
-_REFUNDS = select(tables.refunds.c.id, tables.refunds.c.quantity, tables.refunds.c.amount).where(
-    tables.refunds.c.sale_id == bindparam("id"), tables.refunds.c.revision == bindparam("revision")
-)
 
 
 @dataclass(slots=True)
@@ -35,6 +32,7 @@ class Report:
 
 
 _REPORTED = {f"reported_{name}": name for name in Report.__slots__}
+_figures_of = attrgetter(*Report.__slots__)
 
 
 class Refund(NamedTuple):
@@ -65,14 +63,14 @@ def expect(rows: Rows, sale_id: str) -> None:
     rows.expect(tables.sales, sale_id)
 
 
-def is_new(rows: Rows, sale_id: str) -> bool:
-    """Then the database holds no booking, claim or refund of it either."""
-    return rows.is_new(tables.sales, sale_id)
-
-
 def find(source: Source, sale_id: str) -> Sale | None:
-    if (row := rows_of(source).get(tables.sales, sale_id)) is None:
+    """A copy, which the caller may change."""
+    if (sale := rows_of(source).parsed(tables.sales, sale_id, parse=_sale_in)) is None:
         return None
+    return Sale(sale.name, sale.showing, Report(*_figures_of(sale.report)), sale.revision, sale.totals)
+
+
+def _sale_in(row: Row) -> Sale:
     report = Report(*(row[column] for column in _REPORTED))
     report.denied = bool(report.denied)
     name = SaleName(ref=row["ref"], order_id=row["order_id"], line_id=row["line_id"])
@@ -95,16 +93,21 @@ def save(tx: Transaction, sale: Sale) -> None:
 def add_refund(tx: Transaction, sale: Sale, refund: Refund, revision: int) -> None:
     """Adds it to the owner's report, unless it is there already. The caller saves the sale."""
     save(tx, sale)
-    if insert_new(tx.connection, tables.refunds, {"sale_id": sale.name.id, "revision": revision, **refund._asdict()}):
+    if not _has_refund(tx.rows, sale.name.id, refund.id):
+        tx.rows.put(tables.refunds, {"sale_id": sale.name.id, "revision": revision, **refund._asdict()})
         # Past these limits nothing more can be refunded, and the sums must not overflow.
         sale.report.returned = min(sale.report.returned + refund.quantity, 2 * limits.QUANTITY)
         sale.report.refunded = min(sale.report.refunded + refund.amount, 2 * limits.MINOR_UNITS)
 
 
-def refunds_in(rows: Rows, sale_id: str, revision: int) -> list[Refund]:
-    if is_new(rows, sale_id):
-        return []
-    return [Refund(*row) for row in rows.reader.execute(_REFUNDS, {"id": sale_id, "revision": revision})]
+def _has_refund(rows: Rows, sale_id: str, refund_id: str) -> bool:
+    return any(each.id == refund_id for each in refunds_of(rows, sale_id))
+
+
+def refunds_of(rows: Rows, sale_id: str, *, revision: int | None = None) -> list[Refund]:
+    """All of them, or those that the booking with this `revision` was the first to reflect."""
+    chosen = (row for row in rows.of_sale(tables.refunds, sale_id) if revision in (None, row["revision"]))
+    return [Refund(row["id"], row["quantity"], row["amount"]) for row in chosen]
 
 
 def amounts_to_nothing(rows: Rows, sale_id: str) -> bool:
@@ -113,14 +116,14 @@ def amounts_to_nothing(rows: Rows, sale_id: str) -> bool:
     return row is not None and not row["quantity"]
 
 
-def refunds_of(rows: Rows, sale_id: str) -> list[Refund]:
-    table = tables.refunds
-    chosen = select(*table.c["id", "quantity", "amount"]).where(table.c.sale_id == sale_id)
-    return [Refund(*row) for row in rows.reader.execute(chosen.order_by(table.c.id))]
-
-
 def _booking_row(rows: Rows, sale_id: str, revision: int) -> Any:
-    return rows.get(tables.bookings, sale_id, revision, unstored=is_new(rows, sale_id))
+    is_new = rows.is_new(tables.sales, sale_id)
+    if not is_new and not rows.holds(tables.bookings, sale_id, revision):
+        # To book a sale again, one looks up its first booking, the new one, and any that waits for that.
+        for sale in rows.held(tables.sales):
+            for each in (1, sale["revision"] + 1, sale["revision"] + 2):
+                rows.expect(tables.bookings, sale["id"], each)
+    return rows.get(tables.bookings, sale_id, revision, unstored=is_new)
 
 
 def add_booking(tx: Transaction, booking: Booking) -> bool:

@@ -79,15 +79,20 @@ def as_one(statements: Sequence[Statement]) -> Statement:
     return f"WITH {parts} SELECT", tuple(chain.from_iterable(values for _, values in statements))
 
 
-def select_keys(connection: Connection, table: Table, keys: Sequence[tuple[Any, ...]]) -> Iterator[Row]:
-    """The rows with these primary keys, as the driver gives them: in SQLite a boolean is a number."""
-    names, columns = key_names(table), table.c.keys()
+def select_keys(
+    connection: Connection, table: Table, keys: Sequence[tuple[Any, ...]], *, by: tuple[str, ...] | None = None
+) -> Iterator[Row]:
+    """The rows with these primary keys, as the driver gives them: in SQLite a boolean is a number.
+
+    `by` names indexed columns in place of the primary key. A key may then have many rows.
+    """
+    names, columns = by or key_names(table), table.c.keys()
     listed = ", ".join(f"t.{name}" for name in columns)
     same = " AND ".join(f"t.{name} = k.{name}" for name in names)
     # Either form makes its planner look each key up, whatever it believes of the table's size.
     join = f"CROSS JOIN {table.name} t WHERE {same}"
     if connection.dialect.name == "postgresql":
-        join = f"CROSS JOIN LATERAL (SELECT * FROM {table.name} t WHERE {same} LIMIT 1) t"
+        join = f"CROSS JOIN LATERAL (SELECT * FROM {table.name} t WHERE {same} {'OFFSET 0' if by else 'LIMIT 1'}) t"
     for source, values in _sources(connection, table, names, keys):
         statement = f"WITH k ({', '.join(names)}) AS ({source}) SELECT {listed} FROM k {join}"
         for row in connection.exec_driver_sql(statement, values).all():

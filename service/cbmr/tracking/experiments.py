@@ -73,7 +73,8 @@ def count_order(tx: Transaction, order_id: str, keys: Sequence[str] = ()) -> Non
         return
     if (known := known or _new_purchase(tx.rows, keys, orders[0].at)) is None:
         return
-    booked = (sales.find(tx.rows, each.sale_id) for each in order_books.find(tx.rows, order_id).sales if each.own)
+    order_books.expect_sales(tx.rows, book := order_books.shared(tx.rows, order_id))
+    booked = (sales.find(tx.rows, each.sale_id) for each in book.sales if each.own)
     owed = sum(commission_on(sale.totals, sale.showing.asker.rates) for sale in booked if sale and sale.showing.asker)
     earned = max(sum(each.net for each in orders[0].figures.values()) - owed, 0)
     _recount(tx, name, known, earned, ("orders", "whole orders") if orders[0].whole else ("orders",))
