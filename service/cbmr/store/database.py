@@ -100,9 +100,9 @@ class Database:
                 if (encoding := connection.exec_driver_sql("SHOW server_encoding").scalar()) != "UTF8":
                     raise Invalid(f"CBMR_DATABASE_URL: {self._name} is in {encoding}; create it with ENCODING 'UTF8'")
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-            self._is_current(connection, config)
-            config.attributes["connection"] = connection
-            command.upgrade(config, "head")
+            if not self._is_current(connection, config):
+                config.attributes["connection"] = connection
+                command.upgrade(config, "head")
             if not self._sqlite:
                 order_ids_bytewise(connection)
 
