@@ -69,6 +69,7 @@ def add(page, button="Add the mug"):
     return dict(parse_qsl(call.value.post_data, keep_blank_values=True)).get("properties[_cbmr_ref]")
 
 
+@pytest.mark.long
 def test_a_partners_link_leads_to_one_commission_and_only_with_consent(store, sqlite_shops, site, page):
     (owner, show), shower = store, sqlite_shops("shower")
     agree(shower, owner, earn={"percent": "20"})

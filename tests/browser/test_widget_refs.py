@@ -27,6 +27,7 @@ def buy(shop, script="document.querySelector('button').click()"):
     return parse_qs(urlsplit(shop.page.url).query).get("ref", [None])[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("script", ["document.querySelector('button').click()", "document.forms[0].submit()"])
 def test_the_field_gives_a_ref_to_one_order_and_reports_the_cart(shop, script):
     arrive(shop, REF)

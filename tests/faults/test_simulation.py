@@ -58,6 +58,7 @@ PLANTS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("plant", PLANTS)
 def test_a_planted_fault_is_caught(network, monkeypatch, plant):
     plant(monkeypatch)

@@ -126,6 +126,7 @@ def test_old_evidence_fades():
     assert rewards[1] > 2 * rewards[0]
 
 
+@pytest.mark.long
 def test_a_new_item_gets_its_chance():
     counters, rng = Counters(), np.random.default_rng(0)
     chances = {"a": 0.2, "b": 0.2, "new": 0.5}
@@ -147,6 +148,7 @@ def test_a_partner_that_never_sells_is_still_trained_on_the_floor():
     assert np.mean(asked) <= 6 * math.sqrt(5000)
 
 
+@pytest.mark.long
 def test_every_item_of_a_large_catalog_keeps_a_chance():
     request = request_of(shelf_of([str(number) for number in range(500)]), 4)
     policy, rng = Adaptive(Parameters(uniform_share=0.5)), np.random.default_rng(0)

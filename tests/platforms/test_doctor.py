@@ -33,6 +33,7 @@ def test_a_new_service_has_faults_until_pages_and_orders_reach_it(shops, later):
     assert "FAULT    Public address: " in shop.cbmr("doctor", code=1).stdout
 
 
+@pytest.mark.long
 def test_each_way_in_which_an_integration_breaks_is_named_with_examples(sqlite_shops):
     other = sqlite_shops("other")
     shop = sqlite_shops(public_url=other.url, publishable_key="public", allowed_origins=[SITE], **SECRETS)

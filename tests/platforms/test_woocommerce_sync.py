@@ -22,6 +22,7 @@ def offsets(woo, stream):
     return [int(query["offset"]) for path, query in woo.calls if path.endswith(stream) and "offset" in query]
 
 
+@pytest.mark.long
 def test_connecting_loads_everything_through_throttling_and_failures(shops, woo):
     shop = shops(publishable_key="public")
     woo.categories = [{"id": 1, "name": "Kitchen", "parent": 0}, {"id": 2, "name": "Tea &amp; Co", "parent": 1}]

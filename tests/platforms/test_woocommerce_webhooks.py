@@ -43,6 +43,7 @@ def replay(shop, delivery):
     assert shop.http.post("/webhooks/woocommerce", content=delivery["body"], headers=headers).status_code == 200
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 def test_the_recorded_products_in_any_order(shops, recorded, seed):
     shop = shops(currency="EUR", **SECRETS)
@@ -225,6 +226,7 @@ def test_a_forged_delivery_gets_401_and_changes_nothing(sqlite_shops):
     assert (items(shop), items(unset)) == ({}, {})
 
 
+@pytest.mark.long
 def test_a_stuck_delivery_is_kept_without_its_buyer_and_holds_up_no_other(partners):
     shower, owner, ref = partners()
     buyer = {"billing": {"first_name": "Privatename", "email": "private@example.com"}, "customer_note": "Privatenote"}

@@ -138,6 +138,7 @@ def test_a_stable_share_of_shoppers_gets_own_best_sellers(sqlite_shops, mock):
     assert replay(shop, "--wait", 0)["left_out"]["in the holdout"] > len(held)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["adaptive", "cbmr-ind", "cbmr-d"])
 def test_a_new_policy_starts_from_what_the_log_teaches(sqlite_shops, policy):
     shop = sqlite_shops(policy="random", control_scale=0.1).stock({"a": 10, "b": 10, "c": 10})

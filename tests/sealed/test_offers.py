@@ -77,6 +77,7 @@ def test_only_the_shopper_reads_an_offer_and_all_three_books_agree(shops, regula
     assert not re.search(f"own-mug|u-17|order-77|{item['ref']}", at_regulator)
 
 
+@pytest.mark.long
 def test_a_sealed_offer_survives_a_relay_which_reads_no_more_than_the_shop(sqlite_shops, regulator):
     a, b, c, plain = sqlite_shops("a"), sqlite_shops("b"), stocked(sqlite_shops("c")), sqlite_shops("plain")
     agree(a, b, earn={"percent": "10"}, relay=True, regulator=regulator.url, hide_prices=True)

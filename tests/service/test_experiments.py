@@ -148,6 +148,7 @@ def test_the_commands_plan_start_show_and_stop(sqlite_shops):
     assert "no experiment is named" in shop.cbmr("experiment", "show", "other", code=1).stderr
 
 
+@pytest.mark.long
 def test_the_holdout_is_an_experiment_that_its_setting_starts_and_stops(shops):
     start(shop := shops().stock({"mug": 1}))
     shop.stop()

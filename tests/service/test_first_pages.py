@@ -164,6 +164,7 @@ def test_a_slate_is_not_four_colours_of_one_product(sqlite_shops):
     assert len(shown(shop, only=list(colours))) == 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("fillers", "rivals"), [(200, 10), (200, 3), (3, 3)])
 def test_time_out_of_stock_does_not_count_against_an_item(sqlite_shops, fillers, rivals):
     shop = put(sqlite_shops(), {"id": "mug"}, {"id": "a"}, {"id": "b"}, fillers=fillers)

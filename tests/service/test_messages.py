@@ -36,6 +36,7 @@ def test_a_voucher_does_not_pass_off_an_offer_that_was_never_shown(sqlite_shops,
     assert "not a showing" in mock.send(shop, booking(request["refs"][0], 1, 200) | extra)[0]
 
 
+@pytest.mark.long
 def test_one_message_that_fails_a_whole_call_holds_up_no_other(sqlite_shops, mock):
     shop = sqlite_shops().stock(OWN)
     mock.join(shop, earn=EARN)

@@ -31,6 +31,7 @@ def terms_in(invite):
     return json.loads(base64.urlsafe_b64decode(invite.removeprefix("cbmr1.") + "=="))["terms"]
 
 
+@pytest.mark.long
 def test_the_favour_follows_what_each_side_has_kept_and_commissions_are_as_ever(shops):
     mugs, teas = two_shops(shops, reciprocal=True)
     assert (favour_of(mugs, teas), favour_of(teas, mugs)) == (1, 1)

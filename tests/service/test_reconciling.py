@@ -24,6 +24,7 @@ def reconcile(shop, partner):
     return shop.post("/ledger/reconcile", {"partner": partner.name})
 
 
+@pytest.mark.long
 @sqlite_only
 @pytest.mark.parametrize("runner", [0, 1], ids=["by the shower", "by the owner"])
 @pytest.mark.parametrize("restored", [0, 1], ids=["shower restored", "owner restored"])

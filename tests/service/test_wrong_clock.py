@@ -2,6 +2,8 @@
 
 from contextlib import closing
 
+import pytest
+
 from cbmr import times
 from cbmr.learning.orders import POPULAR
 from cbmr.protocol.notices import Move
@@ -35,6 +37,7 @@ def test_after_long_downtime_deletion_waits_two_days(sqlite_shops, noon, later):
         assert rows(shop) == [left, left]
 
 
+@pytest.mark.long
 def test_messages_leases_pauses_and_moves_of_a_clock_that_was_ahead(shops, later):
     shower, owner = shops("shower"), shops("owner").stock({"tea": 10})
     contract = agree(shower, owner, earn={"percent": "20"})
