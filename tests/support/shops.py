@@ -9,7 +9,9 @@ import tempfile
 import threading
 import time
 import uuid
+from collections import defaultdict
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -36,6 +38,20 @@ from tests.support.ports import free_ports
 sqlite_only = pytest.mark.parametrize("new_database", ["sqlite"], indirect=True)
 
 TLS = httpx.create_ssl_context()
+
+
+class ConnectionPerThread(httpx.BaseTransport):
+    """A pool that threads share may close a connection as idle just as it has given it to one of them."""
+
+    def __init__(self):
+        self._pools = defaultdict(partial(httpx.HTTPTransport, verify=TLS))
+
+    def handle_request(self, request):
+        return self._pools[threading.get_ident()].handle_request(request)
+
+    def close(self):
+        for pool in list(self._pools.values()):
+            pool.close()
 
 
 def wait_until(check, seconds=40):
@@ -80,7 +96,9 @@ class Shop:
             "peer_deadline_ms": 20_000,
         } | settings
         headers = {"Authorization": "Bearer admin"}
-        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=60, verify=TLS, trust_env=False)
+        self.http = httpx.Client(
+            base_url=self.url, headers=headers, timeout=60, transport=ConnectionPerThread(), trust_env=False
+        )
         self.running = False
 
     def start(self, *more_arguments):
