@@ -52,13 +52,13 @@ EVENT_LINES = 2000
 """Lines in an event."""
 ORDER_PARTS = 2000
 """Lines of one item in one order, and refunds of it, that the learner counts. Further ones are only booked. Also the
-sales, and the refunds without a ref, that the books match within one order."""
+reported sales, the claimed sales, and the refunds without a ref that the books match within one order."""
 SHOP_REFUNDS = 200
 """Refunds and edits of one order of a connected shop. A delivery with more, or with more than `EVENT_LINES` lines, is
 stuck."""
 MATCHED_SALES = 100
-"""Sales of one item in one order that are matched with each other. A further one is booked by itself, and only its
-exact `ref` and `line_id` refund it."""
+"""Reported sales of one item in one order that are matched with each other, and as many claimed ones. A further
+report is booked by itself, and only its exact `ref` and `line_id` refund it. A further claim waits for approval."""
 ITEMS_PER_CALL = 10_000
 """Items in one call."""
 ALIASES = 2048

@@ -3,10 +3,12 @@
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from sqlalchemy import Engine, event
 
+from cbmr import limits
 from cbmr.accounting import kept
 from cbmr.feedback import service
 from cbmr.state.storage import Storage
@@ -14,8 +16,6 @@ from cbmr.store import events, order_books
 from tests.support.shops import agree, commission, delivered, sqlite_only, wait_until
 
 pytestmark = pytest.mark.long
-
-postgresql_only = pytest.mark.parametrize("new_database", ["postgresql"], indirect=True)
 
 
 @pytest.fixture
@@ -91,28 +91,68 @@ def test_an_event_reads_the_database_and_its_order_a_few_times_however_many_line
     assert max(each["orders"] + each["books"] for each in work) <= 3, work
 
 
-@postgresql_only
-def test_a_report_that_works_for_longer_than_a_frozen_replica_may_hold_the_lock_is_booked(wholesale, monkeypatch):
+@pytest.mark.parametrize("kind", ["purchase", "refund"])
+def test_slow_work_on_an_order_is_not_taken_for_a_hang(wholesale, monkeypatch, kind):
+    """It takes six seconds. PostgreSQL cuts a silent transaction off after five, and the worker gives up after four."""
+    monkeypatch.setitem(Storage.__init__.__kwdefaults__, "stall_seconds", 4)
     shower, owner, lines = wholesale(20)
+    if kind == "refund":
+        owner.report("purchase", "1", *lines)
     delivered(shower, owner)
-    count = kept.count
+    count, has_begun = kept.count, threading.Event()
 
     def count_slowly(tx, showing, *totals):
-        # That is six seconds in all, and PostgreSQL cuts a silent transaction off after five.
-        time.sleep(0.3 if showing.role == "owner" else 0)
+        if showing.role == "owner":
+            has_begun.set()
+            time.sleep(0.3)
         count(tx, showing, *totals)
 
     monkeypatch.setattr(kept, "count", count_slowly)
-    owner.report("purchase", "1", *lines)
-    assert commission(shower, owner) == "40.00"
+    with ThreadPoolExecutor() as pool:
+        slow = pool.submit(owner.report, kind, "1", *(lines if kind == "purchase" else []))
+        assert has_begun.wait(40)
+        assert owner.report("purchase", "behind it", {"item_id": "item 0"})["status"] == "recorded"
+        assert slow.result()["status"] == "recorded"
+    assert commission(shower, owner) == {"purchase": "40.00", "refund": "0.00"}[kind]
 
 
 @sqlite_only
-def test_the_caller_of_a_large_report_waits_and_is_not_told_that_the_database_hangs(shops, monkeypatch):
-    monkeypatch.setitem(Storage.__init__.__kwdefaults__, "stall_seconds", 2)
-    shop = shops().stock({"mug": "10.00"})
-    record_event = service.record_event
-    monkeypatch.setattr(service, "record_event", lambda *arguments: time.sleep(3) or record_event(*arguments))
-    lines = [{"item_id": "mug", "line_id": str(number)} for number in range(201)]
-    assert shop.report("purchase", "1", *lines)["status"] == "recorded"
-    assert shop.report("purchase", "2", lines[0], status=503)["detail"] == "the database does not answer"
+@pytest.mark.parametrize("first_by", ["owner", "shower"])
+@pytest.mark.parametrize(("items", "count"), [(1, limits.MATCHED_SALES), (6, 120)], ids=["one item", "several"])
+def test_an_order_at_the_limits_earns_once_though_the_shops_spell_it_differently(
+    wholesale, monkeypatch, first_by, items, count
+):
+    # Delivering 2,000 claims takes a minute, so the order's limit is lowered.
+    monkeypatch.setattr(limits, "ORDER_PARTS", 120)
+    shower, owner, lines = wholesale(items)
+    lines = [lines[number % items] | {"line_id": str(number)} for number in range(count)]
+    for shop, order_id in [(owner, "1"), (shower, "#1")][:: 1 if first_by == "owner" else -1]:
+        shop.report("purchase", order_id, *lines)
+        assert commission(shower, owner) == f"{2 * count}.00"
+    assert owner.claims(status="pending") == []
+    owner.report("refund", "1")
+    assert commission(shower, owner) == "0.00"
+
+
+@sqlite_only
+def test_a_claim_that_finds_no_room_in_its_order_waits_for_the_operator(wholesale):
+    shower, owner, (line,) = wholesale(1)
+    shower.report("purchase", "1", *(line | {"line_id": str(number)} for number in range(101)))
+    assert commission(shower, owner) == "200.00"
+    (waiting,) = owner.claims(status="pending")
+    assert "too many lines" in waiting["reason"]
+    owner.cbmr("ledger", "approve-claim", waiting["id"])
+    assert commission(shower, owner) == "202.00"
+
+
+@sqlite_only
+def test_an_order_has_room_for_its_most_refunds_and_then_for_one_of_it_all(wholesale):
+    shower, owner, (line,) = wholesale(1)
+    owner.report("purchase", "1", line)
+    refunds = [{"line_id": f"another line {number}"} for number in range(limits.ORDER_PARTS - 1)]
+    assert owner.report("refund", "1", *refunds, {"line_id": line["line_id"], "amount": "5.00"})["ignored"] == []
+    assert commission(shower, owner) == "1.00"
+    (ignored,) = owner.report("refund", "1", {"line_id": line["line_id"]})["ignored"]
+    assert ignored["reason"] == "an order holds at most 2000 refunds without a ref"
+    owner.report("refund", "1")
+    assert commission(shower, owner) == "0.00"

@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from cbmr import limits
 from cbmr.accounting.bookings import set_claim_status
-from cbmr.accounting.matching import BEYOND_THE_REPORT, FURTHER_SALE, LIKE_ANOTHER_CLAIM
+from cbmr.accounting.matching import FURTHER_SALE, MAY_REPEAT_A_SALE
 from cbmr.accounting.settling import settle_sale
 from cbmr.errors import Conflict, NotFound
 from cbmr.protocol.messages import Claim, ClaimStatus, Verdict
@@ -68,7 +68,7 @@ def decide_claim(tx: Transaction, claim_id: str, status: Literal["approved", "de
     if sale.showing.supplier is not None:
         raise Conflict(f"id: only the item's owner, {sale.showing.seller}, decides this claim")
     if _PROGRESS.index(claim.status) < _PROGRESS.index(status):
-        further = status == "approved" and claim.reason in (BEYOND_THE_REPORT, LIKE_ANOTHER_CLAIM)
+        further = status == "approved" and claim.reason in MAY_REPEAT_A_SALE
         set_claim_status(tx, sale, claim, status, FURTHER_SALE if further else None)
         settle_sale(tx, sale, claim.occurred_at)
         # It waits again, with the reason, if it may be a sale that counts already.

@@ -9,6 +9,8 @@ hold different refs. Each spelling is a sale of its own, since sales never chang
 3. Otherwise approved claims stand, except one that may be the same line as an earlier claim. That one waits too.
 4. Each refund goes to the standing sales that it names most closely.
 
+A sale past the limits of its order's book is looked at alone. A claim for it waits, since it may repeat any other.
+
 It is worked out anew from all the reports whenever one arrives, so their order does not matter. An older
 release counted each spelling. What it doubled stays so until a further report of that item in that order arrives.
 """
@@ -31,6 +33,10 @@ BEYOND_THE_REPORT = (
 LIKE_ANOTHER_CLAIM = (
     "another claim for this item in this order counts already; approve this one only if it is a further sale"
 )
+TOO_MANY_LINES = (
+    "this order has too many lines to tell whether this one counts already; approve it only if it is a further sale"
+)
+MAY_REPEAT_A_SALE = (BEYOND_THE_REPORT, LIKE_ANOTHER_CLAIM, TOO_MANY_LINES)
 FURTHER_SALE = "the owner approved it as a further sale"
 _REPORT_STANDS = "the owner's own report stands"
 _DENIED = "by the owner's own report, this ref did not lead to this sale"
@@ -69,10 +75,12 @@ class Match:
         claims: Sequence[StoredClaim],
         refunds: Sequence[OrderRefund],
         ordered: Ordered | None,
+        *,
+        alone: bool = False,
     ) -> None:
         """`sales` come in the order of their arrival. `refunds` are those without a ref that concern the item."""
         self._sales = {sale.name.id: sale for sale in sales}
-        self._ordered = ordered
+        self._ordered, self._alone = ordered, alone
         self.standing: dict[str, Standing] = {}
         """By the sale's id."""
         self.verdicts: list[tuple[StoredClaim, ClaimStatus, str | None]] = []
@@ -151,6 +159,8 @@ class Match:
                 continue
             elif claim.reason == FURTHER_SALE:
                 self._stand(sale, claim.quantity, claim.amount)
+            elif self._alone:
+                self._decide(claim, "pending", TOO_MANY_LINES)
             elif any(_may_be_one_line(sale.name, each.sale.name) for each in self.standing.values()):
                 self._decide(claim, "pending", LIKE_ANOTHER_CLAIM)
             elif self._ordered is None:

@@ -8,6 +8,7 @@ from cbmr.protocol.messages import Vouchers
 from cbmr.store import claims, order_books, sales
 from cbmr.store.sales import Sale
 from cbmr.store.transaction import Transaction
+from cbmr.tracking import experiments
 
 
 def restore_bookings(tx: Transaction, partner: str, message: Vouchers) -> None:
@@ -29,6 +30,7 @@ def restore_bookings(tx: Transaction, partner: str, message: Vouchers) -> None:
     if sale.revision in disputed:
         rebook(tx, sale, sale.totals, tx.now, even_if_equal=True)
     settle_sale(tx, sale, tx.now)
+    experiments.count_order(tx, name.order_id)
 
 
 def _merge_reports(tx: Transaction, sale: Sale, note: BookingNote) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from itertools import chain
 
 from cbmr.accounting.bookings import rebook, set_claim_status
 from cbmr.accounting.matching import Match, Ordered
@@ -15,7 +16,6 @@ from cbmr.tracking import experiments
 
 def settle_sale(tx: Transaction, sale: Sale, occurred_at: int) -> None:
     settle(tx, sale.name.order_id, [sale], (), occurred_at)
-    experiments.count_order(tx, sale.name.order_id)
 
 
 def settle(
@@ -23,31 +23,40 @@ def settle(
 ) -> dict[str, Match]:
     """Saves the `changed` sales. Then it books what differs for their items, and for the other items named.
 
-    Returns the match of each sale that it has looked at, by the sale's id. The caller then counts the order for
-    experiments, since the commission on it may have changed.
+    Returns the match of each sale that it has looked at, by the sale's id.
     """
-    book = order_books.find(tx.rows, order_id)
-    if sum(map(book.add_sale, changed)):
-        order_books.save(tx, book)
+    order_books.add_sales(tx, order_id, changed)
     for sale in changed:
         sales.save(tx, sale)
-    listed = {entry.sale_id for entry in book.sales}
-    matches = {
-        sale.name.id: _settle_item(tx, [sale], (), None, occurred_at) for sale in changed if sale.name.id not in listed
-    }
-    if not (by_item := _sales_by_item(tx, book, changed, item_ids)):
-        return matches
-    order = next(iter(events.find_spellings(tx.rows, order_id)), Order(order_id, 0))
-    items_of_lines = {each.line_id: each.item_id for each in book.sales if each.own} | order.items_of_lines()
-    refunds = defaultdict(list)
-    for each in book.refunds:
-        for item_id in by_item if each.whole else [each.item_id or items_of_lines.get(each.line_id)]:
-            refunds[item_id].append(each)
-    for item_id, of_item in by_item.items():
-        ordered = _ordered(order, item_id, edited=bool(book.edited_at))
-        match = _settle_item(tx, of_item, refunds[item_id], ordered, occurred_at)
-        matches |= {sale.name.id: match for sale in of_item}
+    book = order_books.shared(tx.rows, order_id)
+    unlisted = [sale for sale in changed if not book.lists(sale)]
+    by_item = _sales_by_item(tx, book, changed, item_ids)
+    looked_at = [*unlisted, *chain.from_iterable(by_item.values())]
+    revisions = [sale.revision for sale in looked_at]
+    matches = {sale.name.id: _settle_item(tx, [sale], (), None, occurred_at, alone=True) for sale in unlisted}
+    if by_item:
+        order = next(iter(events.find_spellings(tx.rows, order_id)), Order(order_id, 0))
+        refunds = _refunds_by_item(book, order, by_item.keys())
+        for item_id, of_item in by_item.items():
+            ordered = _ordered(order, item_id, edited=bool(book.edited_at))
+            match = _settle_item(tx, of_item, refunds[item_id], ordered, occurred_at)
+            matches |= {sale.name.id: match for sale in of_item}
+    if any(sale.showing.asker and sale.revision != old for sale, old in zip(looked_at, revisions, strict=True)):
+        # The commission on the order has changed, and with it what the order's shopper has earned the shop.
+        experiments.count_order(tx, order_id)
     return matches
+
+
+def _refunds_by_item(
+    book: OrderBook, order: Order, item_ids: Collection[str | None]
+) -> defaultdict[str | None, list[OrderRefund]]:
+    refunds: defaultdict[str | None, list[OrderRefund]] = defaultdict(list)
+    if book.refunds:
+        items_of_lines = {each.line_id: each.item_id for each in book.sales if each.own} | order.items_of_lines()
+        for each in book.refunds:
+            for item_id in item_ids if each.whole else [each.item_id or items_of_lines.get(each.line_id)]:
+                refunds[item_id].append(each)
+    return refunds
 
 
 def _sales_by_item(
@@ -74,7 +83,13 @@ def _ordered(order: Order, item_id: str | None, *, edited: bool) -> Ordered | No
 
 
 def _settle_item(
-    tx: Transaction, of_item: Sequence[Sale], refunds: Sequence[OrderRefund], ordered: Ordered | None, occurred_at: int
+    tx: Transaction,
+    of_item: Sequence[Sale],
+    refunds: Sequence[OrderRefund],
+    ordered: Ordered | None,
+    occurred_at: int,
+    *,
+    alone: bool = False,
 ) -> Match:
     by_id = {sale.name.id: sale for sale in of_item}
     claimed = [claim for sale in of_item if sale.showing.asker for claim in claims.of_sale(tx.rows, sale.name.id)]
@@ -86,7 +101,7 @@ def _settle_item(
             for each in sales.refunds_of(tx.rows, sale.name.id)
         }
         refunds = [each for each in refunds if (each.id, each.ref, each.line_id) not in stored]
-    match = Match(of_item, claimed, refunds, ordered)
+    match = Match(of_item, claimed, refunds, ordered, alone=alone)
     for claim, status, reason in match.verdicts:
         set_claim_status(tx, by_id[claim.sale_id], claim, status, reason)
     # A sale that gives way is booked first, so that the one that replaces it can teach the learner in its place.

@@ -111,9 +111,10 @@ class SaleRecorder:
             self.book.add_refund(OrderRefund(self._event_digest, line_id, item_id, units, amount))
         if self._event.edited:
             self._take_back_earlier_reports(odd_lines)
-        shown_here = [each.sale for each in self._lines.values() if each.sale.showing.role == "shower"]
-        if sum(map(self.book.add_sale, shown_here)) or self._refunds or self._event.edited or names.changed_the_book:
+        if self._refunds or self._event.edited or names.changed_the_book:
             order_books.save(self._tx, self.book)
+        shown_here = [each.sale for each in self._lines.values() if each.sale.showing.role == "shower"]
+        order_books.add_sales(self._tx, self._order_id, shown_here)
         claimed = {name: self._claim(lines) for name, lines in self._lines.items() if lines.sale.showing.supplier}
         for claim in claimed.values():
             claims.expect(self._tx.rows, claim.id)
@@ -167,7 +168,7 @@ class SaleRecorder:
             item_id = line.named
         if item_id is None and line.line_id is None:
             return UNKNOWN_ITEM
-        if len(self.book.refunds) + len(self._refunds) >= limits.ORDER_PARTS - 1:
+        if len(self.book.refunds) + len(self._refunds) >= limits.ORDER_PARTS:
             return f"an order holds at most {limits.ORDER_PARTS} refunds without a ref"
         units, amount = self._refunds.get((line.line_id, item_id), (0, 0))
         self._refunds[line.line_id, item_id] = units + line.refund[0], amount + line.refund[1]

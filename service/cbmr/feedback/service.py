@@ -29,9 +29,6 @@ from cbmr.tracking import experiments
 from cbmr.tracking.allowances import MayTeach
 from cbmr.tracking.tallies import count_order
 
-# A longer event may take seconds on a busy machine. Its caller then waits, and is not told that the database hangs.
-_MOST_LINES_OF_A_BRIEF_WRITE = 200
-
 
 async def report_event(storage: Storage, currency: Currency, event: Event, browser: MayTeach | None) -> Outcome:
     """`browser` is the allowance of a caller with the publishable key."""
@@ -57,12 +54,11 @@ async def report_event(storage: Storage, currency: Currency, event: Event, brows
     if event.type not in events.INTEREST:
         # A line of an item that has just been added would otherwise be lost as unknown.
         await storage.catalog_is_current()
-    is_brief = len(event.items) <= _MOST_LINES_OF_A_BRIEF_WRITE
     try:
-        return await storage.write(job, brief=is_brief, expect=expect)
+        return await storage.write(job, brief=True, expect=expect)
     except IntegrityError:
         # Retention takes no lock, and may have deleted a ref's decision after the job read it.
-        return await storage.write(job, brief=is_brief, expect=expect)
+        return await storage.write(job, brief=True, expect=expect)
 
 
 def record_event(

@@ -5,6 +5,8 @@ than once, and must change nothing outside its transaction.
 """
 
 import asyncio
+import math
+import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -39,7 +41,7 @@ class Batches:
     ) -> None:
         """`commit` gives each job's result. A batch waits up to `gathering_turns` of the loop to be `full_enough`.
 
-        Once one call to the database has taken `stall_seconds`, further jobs are refused until it returns.
+        Once one call to the database has made no progress for `stall_seconds`, jobs are refused until it returns.
         """
         self._commit, self._stall_seconds = commit, stall_seconds
         self._largest, self._full_enough, self._gathering_turns = largest, full_enough, gathering_turns
@@ -47,7 +49,7 @@ class Batches:
         self._waiting: list[WaitingJob] = []
         self._committing: Sequence[WaitingJob] = []
         self._draining: asyncio.Task[None] | None = None
-        self._stalled = False
+        self._stalled, self._progress_at = False, -math.inf
         self.failure: Unavailable | None = None
         """Set if the last batch found the database unusable."""
 
@@ -70,12 +72,26 @@ class Batches:
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Refuses jobs while the call to the database in this block hangs."""
-        alarm = asyncio.get_running_loop().call_later(self._stall_seconds, self._stall)
+        loop = asyncio.get_running_loop()
+        alarm: asyncio.TimerHandle
+
+        def check() -> None:
+            nonlocal alarm
+            if (left := self._progress_at + self._stall_seconds - time.monotonic()) > 0:
+                alarm = loop.call_later(left, check)
+            else:
+                self._stall()
+
+        alarm = loop.call_later(self._stall_seconds, check)
         try:
             yield
         finally:
             alarm.cancel()
             self._stalled = False
+
+    def note_progress(self) -> None:
+        """The call under way is slow, and does not hang. Any thread may say so."""
+        self._progress_at = time.monotonic()
 
     def require_answering(self) -> None:
         if self._stalled:

@@ -86,7 +86,8 @@ class Storage:
     ) -> Result:
         """Returns once the job is committed and the cache shows it.
 
-        `brief` promises that the job is quick, so that PostgreSQL may soon cut off a worker that freezes in it.
+        `brief` promises that the job is quick or keeps its heartbeat going (`store/heartbeat.py`), so that PostgreSQL
+        may soon cut off a worker that freezes in it.
         `expect` names rows that the job may read, so that those of a whole batch are fetched together.
         """
         if brief:
@@ -201,6 +202,7 @@ class Storage:
     def _commit(self, batch: Sequence[WaitingJob], patience: float) -> tuple[list[Any], CacheUpdate]:
         with self.database.write(times.now(), brief=all(each.brief for each in batch), patience=patience) as tx:
             tx.zone_offset = times.offset_of(self.cache.directory.preferences.zone, tx.now)
+            tx.rows.heartbeat.listeners.append(self._writes.note_progress)
             for each in batch:
                 if each.expect is not None:
                     each.expect(tx.rows)

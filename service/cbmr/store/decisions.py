@@ -188,8 +188,10 @@ def _showings_by_ref(row: Row) -> dict[str, Row]:
     showings = body_of(row).showings
     for stored in showings:
         if stored.get("asker"):
+            # All showings have the same voucher, so the row holds it only once.
             stored["asker"]["voucher"] = row["voucher"]
-    return {stored["ref"]: stored for stored in showings}
+    # Should a ref come twice, the first stands.
+    return {stored["ref"]: stored for stored in reversed(showings)}
 
 
 def is_logged(source: Source, decision_id: str) -> bool:

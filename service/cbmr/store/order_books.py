@@ -1,5 +1,7 @@
 """For each order: which sales it holds, however they spell it, and the refunds that name no ref."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ from cbmr import limits
 from cbmr.learning.order_contents import spellings
 from cbmr.store import sales, tables
 from cbmr.store.rows import Rows
-from cbmr.store.sales import Sale
+from cbmr.store.sales import Report, Sale
 from cbmr.store.sql import Row, json_text
 from cbmr.store.transaction import Transaction
 
@@ -21,6 +23,8 @@ class Entry(NamedTuple):
     item_id: str | None
     own: bool
     """False for a partner's item. Its order is the partner's, and may have the same number as one of ours."""
+    claimed: bool = False
+    """Whether a claim told of it first. Each shop may spell every line in its own way, so each has its own room."""
 
 
 class OrderRefund(NamedTuple):
@@ -50,31 +54,34 @@ class OrderBook:
     edited_at: int = 0
     """The time of the latest edit, by the storefront's word."""
     _by_item: dict[str | None, tuple[Entry, ...]] = field(default_factory=dict)
+    _counts: Counter[bool] = field(default_factory=Counter)
+    """How many sales were `claimed`, and how many were not."""
+
+    def lists(self, sale: Sale) -> bool:
+        sale_id = sale.name.id
+        return any(each.sale_id == sale_id for each in self._by_item.get(sale.showing.item_id, ()))
 
     def own_sales_of(self, item_id: str | None) -> list[Entry]:
         return [each for each in self._by_item.get(item_id, ()) if each.own]
 
     def add_sale(self, sale: Sale) -> bool:
         """Returns whether the book has changed. A sale that finds it full is matched with no other."""
-        name, showing = sale.name, sale.showing
-        entry = Entry(name.id, name.ref, name.line_id, showing.item_id, showing.supplier is None)
-        same_item = self._by_item.get(entry.item_id, ())
-        if entry in same_item or len(same_item) >= limits.MATCHED_SALES or len(self.sales) >= limits.ORDER_PARTS:
+        name, showing, claimed = sale.name, sale.showing, sale.report == Report()
+        of_item = sum(each.claimed == claimed for each in self._by_item.get(showing.item_id, ()))
+        if self.lists(sale) or of_item >= limits.MATCHED_SALES or self._counts[claimed] >= limits.ORDER_PARTS:
             return False
-        self._list(entry)
+        self._list(Entry(name.id, name.ref, name.line_id, showing.item_id, showing.supplier is None, claimed))
         return True
 
-    def add_refund(self, refund: OrderRefund) -> bool:
-        """Returns False if the book is full. A refund that it holds already is not added again."""
-        if refund not in self.refunds:
-            if len(self.refunds) >= limits.ORDER_PARTS:
-                return False
+    def add_refund(self, refund: OrderRefund) -> None:
+        """Adds it once, if there is room. The first refund of the whole order always has room."""
+        is_first_whole = refund.whole and not any(each.whole for each in self.refunds)
+        if refund not in self.refunds and (is_first_whole or len(self.refunds) < limits.ORDER_PARTS):
             self.refunds.append(refund)
-        return True
 
     def copy(self) -> "OrderBook":
         parts = self.sales.copy(), self.refunds.copy(), self.names.copy()
-        return OrderBook(self.id, *parts, self.edited_at, self._by_item.copy())
+        return OrderBook(self.id, *parts, self.edited_at, self._by_item.copy(), self._counts.copy())
 
     @classmethod
     def from_row(cls, row: Row) -> "OrderBook":
@@ -87,6 +94,7 @@ class OrderBook:
     def _list(self, entry: Entry) -> None:
         self.sales.append(entry)
         self._by_item[entry.item_id] = *self._by_item.get(entry.item_id, ()), entry
+        self._counts[entry.claimed] += 1
 
 
 def expect(rows: Rows, order_id: str) -> None:
@@ -109,6 +117,13 @@ def shared(rows: Rows, order_id: str) -> OrderBook:
     return rows.parsed(tables.order_books, name, parse=OrderBook.from_row) or OrderBook(name)
 
 
+def add_sales(tx: Transaction, order_id: str, added: Sequence[Sale]) -> None:
+    book = find(tx.rows, order_id)
+    if sum(map(book.add_sale, added)):
+        save(tx, book)
+
+
 def save(tx: Transaction, book: OrderBook) -> None:
     lists = {"sales": json_text(book.sales), "refunds": json_text(book.refunds), "names": json_text(book.names)}
-    tx.rows.put(tables.order_books, {"id": book.id, **lists, "edited_at": book.edited_at}, parsed=book.copy())
+    row = {"id": book.id, **lists, "edited_at": book.edited_at}
+    tx.rows.put(tables.order_books, row, parsed=(OrderBook.from_row, book.copy()))

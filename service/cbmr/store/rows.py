@@ -1,7 +1,5 @@
 """Rows by primary key, read and written in bulk, so that a batch of requests costs no more statements than one."""
 
-import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -9,6 +7,7 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection, Table
 
 from cbmr.store import tables
+from cbmr.store.heartbeat import Heartbeat
 from cbmr.store.sql import Row, insert_rows, key_names, select_keys
 
 Key = tuple[Any, ...]
@@ -24,13 +23,13 @@ class Rows:
     Old decisions are the exception. If one is deleted after it was read, a row that refers to it cannot be written.
     """
 
-    def __init__(self, connection: Connection, *, keep_alive_seconds: float = math.inf) -> None:
-        """While rows are being looked up, the database gets a statement at least every `keep_alive_seconds`."""
+    def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._keep_alive_seconds, self._kept_alive_at = keep_alive_seconds, time.monotonic()
+        self.heartbeat = Heartbeat()
+        """It beats while rows are being looked up by their keys."""
         self._expected: defaultdict[Table, set[Key]] = defaultdict(set)
         self._held: defaultdict[Table, dict[Key, Row | None]] = defaultdict(dict)
-        self._parsed: dict[tuple[Table, Key], Any] = {}
+        self._parsed: dict[tuple[Table, Key], tuple[object, Any]] = {}
         self._keys_of_sales: defaultdict[tuple[Table, str], set[Key]] = defaultdict(set)
         # The sales of which every row in a table is held.
         self._sales_read: defaultdict[Table, set[str]] = defaultdict(set)
@@ -67,9 +66,7 @@ class Rows:
 
     def get(self, table: Table, *key: Any, unstored: bool = False) -> Row | None:
         """`unstored`: the caller knows that the database lacks it."""
-        if time.monotonic() - self._kept_alive_at > self._keep_alive_seconds:
-            self._connection.exec_driver_sql("SELECT 1")
-            self._kept_alive_at = time.monotonic()
+        self.heartbeat.note_work()
         held = self._held[table]
         if key not in held:
             if unstored:
@@ -82,13 +79,15 @@ class Rows:
         return held[key]
 
     def parsed(self, table: Table, *key: Any, parse: Callable[[Row], Parsed]) -> Parsed | None:
-        """The row as `parse` reads it. A table has one such function, and all callers share its result.
+        """The row as `parse` reads it. All callers share the result, so none may change it.
 
         Each ref of a slate needs its decision, and each line of an order needs the order, so these are read only once.
         """
-        if (table, key) not in self._parsed:
-            self._parsed[table, key] = None if (row := self.get(table, *key)) is None else parse(row)
-        found: Parsed | None = self._parsed[table, key]
+        if (row := self.get(table, *key)) is None:
+            return None
+        if (known := self._parsed.get((table, key))) is None or known[0] != parse:
+            known = self._parsed[table, key] = parse, parse(row)
+        found: Parsed = known[1]
         return found
 
     def of_sale(self, table: Table, sale_id: str) -> list[Row]:
@@ -112,8 +111,8 @@ class Rows:
     def held(self, table: Table) -> Iterator[Row]:
         return filter(None, self._held[table].values())
 
-    def put(self, table: Table, row: Row, *, parsed: object = None) -> None:
-        """A whole row. A caller that has it in its `parsed` form spares the next reader that work."""
+    def put(self, table: Table, row: Row, *, parsed: tuple[Callable[[Row], Parsed], Parsed] | None = None) -> None:
+        """A whole row. `parsed` is a function and what it would make of the row, which spares a reader that work."""
         held, key = self._held[table], _key(table, row)
         self._unwritten[table].setdefault(key, key in held and held[key] is None)
         held[key] = row

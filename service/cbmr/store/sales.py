@@ -64,7 +64,7 @@ def expect(rows: Rows, sale_id: str) -> None:
 
 
 def find(source: Source, sale_id: str) -> Sale | None:
-    """A copy, which the caller may change."""
+    """A copy. The caller may change it and its report, but must replace its showing to change that."""
     if (sale := rows_of(source).parsed(tables.sales, sale_id, parse=_sale_in)) is None:
         return None
     return Sale(sale.name, sale.showing, Report(*_figures_of(sale.report)), sale.revision, sale.totals)

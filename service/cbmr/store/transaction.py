@@ -1,8 +1,8 @@
 """One write transaction, which many requests may share. Rows that nothing reads back are written together."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -39,8 +39,6 @@ _LOCK_CLOCK = _READ_CLOCK.with_for_update()
 # A replica that freezes while it holds the lock is cut off after so long, so that the others can go on.
 _CUT_OFF = "set_config('idle_in_transaction_session_timeout', '{}s', true)"
 _LOCK_BRIEFLY, _LOCK_PATIENTLY = (_LOCK_CLOCK.add_columns(text(_CUT_OFF.format(seconds))) for seconds in (5, 30))
-# Work on rows that are held needs no statements. PostgreSQL would take seconds of such work for a frozen replica.
-_KEEP_ALIVE_SECONDS = 0.5
 _SET_CLOCK = "UPDATE clock SET " + ", ".join(f"{name} = {{:d}}" for name in Clock._fields)
 _TALLY_COLUMNS = tuple(tables.tallies.c.keys())
 
@@ -114,10 +112,12 @@ class Additions:
 
 class Transaction(Additions):
     def __init__(self, connection: Connection, now: int, *, brief: bool = False) -> None:
-        """`brief`: it will not spend seconds without a statement or a look at its `rows`."""
+        """`brief`: it will not spend seconds without a statement or a heartbeat."""
         super().__init__(now)
+        self.rows = Rows(connection)
         self._can_be_cut_off = connection.dialect.name == "postgresql"
-        self.rows = Rows(connection, keep_alive_seconds=_KEEP_ALIVE_SECONDS if self._can_be_cut_off else math.inf)
+        if self._can_be_cut_off:
+            self.rows.heartbeat.listeners.append(partial(connection.exec_driver_sql, "SELECT 1"))
         lock = (_LOCK_BRIEFLY if brief else _LOCK_PATIENTLY) if self._can_be_cut_off else _LOCK_CLOCK
         self.clock = self._stored_clock = Clock(*connection.execute(lock).one()[: len(Clock._fields)])
 
