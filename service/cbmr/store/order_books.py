@@ -1,6 +1,5 @@
 """For each order: which sales it holds, however they spell it, and the refunds that name no ref."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -54,8 +53,7 @@ class OrderBook:
     edited_at: int = 0
     """The time of the latest edit, by the storefront's word."""
     _by_item: dict[str | None, tuple[Entry, ...]] = field(default_factory=dict)
-    _counts: Counter[bool] = field(default_factory=Counter)
-    """How many sales were `claimed`, and how many were not."""
+    _claimed_count: int = 0
 
     def lists(self, sale: Sale) -> bool:
         sale_id = sale.name.id
@@ -68,7 +66,8 @@ class OrderBook:
         """Returns whether the book has changed. A sale that finds it full is matched with no other."""
         name, showing, claimed = sale.name, sale.showing, sale.report == Report()
         of_item = sum(each.claimed == claimed for each in self._by_item.get(showing.item_id, ()))
-        if self.lists(sale) or of_item >= limits.MATCHED_SALES or self._counts[claimed] >= limits.ORDER_PARTS:
+        of_order = self._claimed_count if claimed else len(self.sales) - self._claimed_count
+        if self.lists(sale) or of_item >= limits.MATCHED_SALES or of_order >= limits.ORDER_PARTS:
             return False
         self._list(Entry(name.id, name.ref, name.line_id, showing.item_id, showing.supplier is None, claimed))
         return True
@@ -81,7 +80,7 @@ class OrderBook:
 
     def copy(self) -> "OrderBook":
         parts = self.sales.copy(), self.refunds.copy(), self.names.copy()
-        return OrderBook(self.id, *parts, self.edited_at, self._by_item.copy(), self._counts.copy())
+        return OrderBook(self.id, *parts, self.edited_at, self._by_item.copy(), self._claimed_count)
 
     @classmethod
     def from_row(cls, row: Row) -> "OrderBook":
@@ -94,7 +93,7 @@ class OrderBook:
     def _list(self, entry: Entry) -> None:
         self.sales.append(entry)
         self._by_item[entry.item_id] = *self._by_item.get(entry.item_id, ()), entry
-        self._counts[entry.claimed] += 1
+        self._claimed_count += entry.claimed
 
 
 def expect(rows: Rows, order_id: str) -> None:
@@ -118,9 +117,10 @@ def shared(rows: Rows, order_id: str) -> OrderBook:
 
 
 def add_sales(tx: Transaction, order_id: str, added: Sequence[Sale]) -> None:
-    book = find(tx.rows, order_id)
-    if sum(map(book.add_sale, added)):
-        save(tx, book)
+    if added:
+        book = find(tx.rows, order_id)
+        if sum(map(book.add_sale, added)):
+            save(tx, book)
 
 
 def save(tx: Transaction, book: OrderBook) -> None:
