@@ -11,7 +11,7 @@ docs/research/speed.md has the main figures. The same runs, on two x86-64 cores,
 
 - The policy `bestseller` answers 1,534 requests a second, or 0.36 of the empty route. Once a partner that hangs is
   left out, `adaptive` keeps 0.94 of its rate.
-- Clicks run at 0.43 of an empty /feedback. On PostgreSQL, purchases run at 0.18 and clicks at 0.36.
+- Clicks run at 0.43 of an empty /feedback. On PostgreSQL, purchases run at 0.13 to 0.19 and clicks at 0.36.
 - Peak memory is 129 MB for the empty route, 243 and 235 for Vowpal Wabbit, 174 for the service, and 338 with 100,000
   items.
 - With 100,000 items, one change and the next slate take as long as 1.8 slates for a change of stock, 3.4 for a new
