@@ -30,6 +30,7 @@ def restore_bookings(tx: Transaction, partner: str, message: Vouchers) -> None:
     if sale.revision in disputed:
         rebook(tx, sale, sale.totals, tx.now, even_if_equal=True)
     settle_sale(tx, sale, tx.now)
+    # Settling counts the order only for bookings that it has made itself, and not for those recovered above.
     experiments.count_order(tx, name.order_id)
 
 

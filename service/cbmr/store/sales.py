@@ -1,7 +1,6 @@
 """Sales, and the bookings that revise them."""
 
-from dataclasses import dataclass, field
-from operator import attrgetter
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
@@ -32,7 +31,6 @@ class Report:
 
 
 _REPORTED = {f"reported_{name}": name for name in Report.__slots__}
-_figures_of = attrgetter(*Report.__slots__)
 
 
 class Refund(NamedTuple):
@@ -67,7 +65,7 @@ def find(source: Source, sale_id: str) -> Sale | None:
     """A copy. The caller may change it and its report, but must replace its showing to change that."""
     if (sale := rows_of(source).parsed(tables.sales, sale_id, parse=_sale_in)) is None:
         return None
-    return Sale(sale.name, sale.showing, Report(*_figures_of(sale.report)), sale.revision, sale.totals)
+    return replace(sale, report=replace(sale.report))
 
 
 def _sale_in(row: Row) -> Sale:
