@@ -31,9 +31,7 @@ def keep_every_lesson(shop):
         shop.execute(f"CREATE TRIGGER keep AFTER INSERT ON lessons BEGIN {copy} END")
     else:
         shop.execute(f"CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {copy} RETURN NEW; END $$")
-        # A slate's lesson waits below 0, and gets its position from a merge.
-        placed = "AFTER INSERT OR UPDATE OF position ON lessons FOR EACH ROW WHEN (NEW.position > 0)"
-        shop.execute(f"CREATE TRIGGER keep {placed} EXECUTE FUNCTION keep()")
+        shop.execute("CREATE TRIGGER keep AFTER INSERT ON lessons FOR EACH ROW EXECUTE FUNCTION keep()")
 
 
 @pytest.mark.long

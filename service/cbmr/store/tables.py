@@ -464,11 +464,12 @@ lessons = Table("lessons", metadata, _number("position", primary_key=True), _num
 # Described in pending.py. Its ids are never used again, so that a worker can tell whether a row has waited.
 pending = Table("pending", metadata, _serial(), _text("content"), sqlite_autoincrement=True)
 
+# The checkpoint, which learned.py describes.
 counters = Table(
     "counters",
     metadata,
     _text("name", primary_key=True),
-    _number("position", index=True),
+    _number("position", primary_key=True, index=True),
     _number("at"),
     _text("arms"),
     Column("sums", LargeBinary, nullable=False),

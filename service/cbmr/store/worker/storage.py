@@ -173,7 +173,8 @@ class Storage:
     async def checkpoint(self) -> None:
         """Stores the learned sums and drops the lessons behind them, which keeps start-up short."""
         if self.cache.counters.position > (since := self.cache.clock.checkpoint):
-            await self.write(partial(learned.save, checkpoint=await self._learning.checkpoint(since)))
+            for step in learned.steps_to_save(await self._learning.checkpoint(since), since):
+                await self.write(step)
             # Lessons since the checkpoint before this one stay, for workers that have yet to read them.
             while await self.write(partial(learned.delete_some_lessons, up_to=since)):
                 pass
