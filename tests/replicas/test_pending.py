@@ -91,9 +91,9 @@ def test_a_worker_passes_by_a_writer_that_holds_the_lock_and_loses_nothing(new_d
             with psycopg.connect(url) as holder:
                 holder.execute("SELECT * FROM clock FOR UPDATE")
                 for _ in range(2):
-                    await asyncio.wait_for(storage.take_in_what_has_waited(), 20)
+                    await asyncio.wait_for(storage.take_in_pending_if_due(), 20)
                 assert sums(storage.database) == ((0, 0), None)
-            await storage.take_in_what_has_waited()
+            await storage.take_in_pending_if_due()
             assert sums(storage.database) == ((10, 1), (1, 10))
 
     asyncio.run(run(new_database()))
@@ -109,7 +109,7 @@ def test_a_backlog_becomes_a_few_short_lessons(new_database):
                     "INSERT INTO pending (content) SELECT content FROM pending, generate_series(2, 2500)"
                 )
             for _ in range(2):
-                await storage.take_in_what_has_waited()
+                await storage.take_in_pending_if_due()
             assert sums(storage.database) == ((2500, 2500), (2500, 2500))
             return await storage.read(lambda connection: learned.lessons_after(connection, 0))
 
@@ -220,7 +220,7 @@ def test_one_replica_takes_in_for_all_and_another_once_it_stops(new_database):
             for replica in (one, other, one, other, other, other):
                 with database.autocommitting() as connection:
                     append(connection, 1)
-                await replica.storage.take_in_what_has_waited()
+                await replica.storage.take_in_pending_if_due()
                 taken.append(sums(database)[0][1])
             return taken
 

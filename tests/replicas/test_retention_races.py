@@ -12,21 +12,23 @@ from cbmr.store.database import Database
 pytestmark = pytest.mark.parametrize("new_database", ["postgresql"], indirect=True)
 
 REF = "r" * 32
+BEFORE_THE_LOCK, AFTER_THE_LOCK = (sightings, "record"), (sightings, "json_text")
+"""Two moments at which a write records a sighting. In between, it locks the decision against deletion."""
 
 
 def delete_decisions_during(patch, shop, step):
     """Retention runs on its own connection, after the write has read the decision and before it commits."""
-    original = getattr(sightings, step)
+    original = getattr(*step)
 
     def racing(*arguments):
         with closing(Database(shop.settings["database_url"])) as database, database.autocommitting() as connection:
             assert delete_some_decisions(connection, times.now(), 1) is not None
         return original(*arguments)
 
-    patch.setattr(sightings, step, racing)
+    patch.setattr(*step, racing)
 
 
-@pytest.mark.parametrize(("step", "left"), [("record", 0), ("_save", 1)])
+@pytest.mark.parametrize(("step", "left"), [(BEFORE_THE_LOCK, 0), (AFTER_THE_LOCK, 1)])
 def test_a_receipt_is_accepted(shops, mock, later, monkeypatch, step, left):
     shop = shops().stock({"tea": "10.00"})
     mock.join(shop, pay={"percent": "20"}).ask(shop, [REF])
@@ -36,7 +38,7 @@ def test_a_receipt_is_accepted(shops, mock, later, monkeypatch, step, left):
     assert len(shop.sql("SELECT id FROM decisions")) == left
 
 
-@pytest.mark.parametrize("step", ["record", "_save"])
+@pytest.mark.parametrize("step", [BEFORE_THE_LOCK, AFTER_THE_LOCK])
 def test_a_late_report_of_a_purchase_counts(shops, later, monkeypatch, step):
     shop = shops().stock({"tea": "10.00"})
     line = {"ref": shop.recommend()[0]["ref"]}

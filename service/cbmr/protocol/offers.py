@@ -85,7 +85,7 @@ class OfferRequest(Versioned):
         [],
         max_length=limits.HIDDEN_CATEGORIES,
         exclude_if=empty,
-        description="No offer is to be in one of these. The caller cannot check it, and an older release ignores it.",
+        description="No offer is to be in one of these. The caller cannot always check it.",
     )
     path: list[SellerName] = Field(
         min_length=1, max_length=limits.HOPS, description="Sellers' names, from the showing shop to the caller."

@@ -46,7 +46,7 @@ async def run_jobs(services: Services) -> None:
         acceptances = AcceptanceRepeater(storage, services.contracts.acceptances, tasks)
         for job in (
             Job("Refreshing the cache", 0.2, storage.refresh),
-            Job("Learning from slates and views", 0.25, storage.take_in_what_has_waited),
+            Job("Learning from slates and views", 0.25, storage.take_in_pending_if_due),
             Job("Sending the outbox", 0.1, OutboxSender(storage, client, tasks).dispatch),
             Job("Repeating unanswered acceptances", 0.5, acceptances.dispatch),
             Job("Comparing contracts with partners", 1, ContractMonitor(storage, client, tasks).dispatch),

@@ -24,7 +24,7 @@ Rows = Mapping[Table, list[Row]]
 
 
 def only_in(rows: Rows, other: Rows) -> list[str]:
-    """One line for each, which holds all that it takes to enter it again."""
+    """Describes each rule, placement, block and setting that `other` lacks, fully enough to enter it again."""
     return list((Counter(_lines(rows)) - Counter(_lines(other))).elements())
 
 

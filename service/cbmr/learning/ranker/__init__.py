@@ -18,5 +18,5 @@ A request then takes these:
   with `told_demand.py` where they say how well they sell.
 - `ranking.py` draws the slate with the numbers of `randomness.py`, and notes which sums each slot will add to.
 
-The numbers that are worth varying are in `../ranker_config.py`.
+The numbers by which it judges are in `../ranker_config.py`.
 """

@@ -20,8 +20,6 @@ from cbmr.learning.slate import Arm
 
 # For each place in a partner's replies: how often its offer won a slot on merit, and how often it was asked for.
 _CALLS_ROW = RECENT + "calls"
-# The record of all pages is believed after about so many calls, and that of one category or viewed item after so many.
-_PRIORS = 1.0, 5.0, 5.0
 
 
 def few_of_many(
@@ -30,7 +28,7 @@ def few_of_many(
     """Those that a rule names, and then the most promising. On some pages the last place goes by lot."""
     chosen = list(filter(choice.may_ask, choice.named_by_rules))
     room, draws = max(limits.PARTNERS_ASKED - len(chosen), 0), rng.random(len(choice.names))
-    best = memory.best_first(choice, config.remembered_words_gain, config.far_dearer, draws)
+    best = memory.best_first(choice, config, draws)
     by_lot = map(choice.names.__getitem__, draws.argsort().tolist())
     on_merit = max(room - (rng.random() < config.partner_lot_share), 0)
     for names, count in ((best, on_merit), (by_lot, room - on_merit)):
@@ -78,9 +76,10 @@ def _name(arm: Arm) -> str:
 
 
 def _prospect(visit: Visit, rows: list[str], arm: Arm) -> float:
-    """The chance that this offer wins a slot on this page."""
+    """The chance that this offer wins a slot on this page. The record of all pages refines an even guess, and so on."""
     chance = 0.5
-    for row, prior in zip(rows, _PRIORS, strict=False):
+    for row in rows:
         won, calls = visit.counters.get(row, _name(arm))
+        prior = 1.0 if row == _CALLS_ROW else visit.config.calls_prior
         chance = (won + prior * chance) / (calls + prior)
     return chance

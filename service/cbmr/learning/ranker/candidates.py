@@ -22,11 +22,9 @@ from cbmr.learning.shelf import Shelf
 _LEAST_SHARE = 10
 # Complements are looked for in so many categories and in the whole range, among an even sample of so many of each.
 _CATEGORIES, _COMPARED = 4, 300
-# An item of another audience, or a far dearer one, needs sales to be shown. So it yields to those that need none.
-_UNSUITED = 0.01
 _LISTS_KEPT = 2000
-# An item is one of today's from so many orders on, and the list of those is made anew after so many orders.
-_ORDERS_TODAY, _ORDERS_BETWEEN = 2.5, 10
+# The list of today's best sellers is made anew after so many orders.
+_ORDERS_BETWEEN = 10
 
 
 class Lists:
@@ -61,7 +59,8 @@ class Lists:
         key = eligible.name, self._counters.get(order_lessons.TODAY, order_lessons.ALL)[1] // _ORDERS_BETWEEN
         if eligible.name is None or key not in self._today:
             places, orders, _ = self.shelf.items_in(self._counters, order_lessons.TODAY)
-            places, orders = places[orders > _ORDERS_TODAY], orders[orders > _ORDERS_TODAY]
+            sells = orders > self._config.orders_today
+            places, orders = places[sells], orders[sells]
             scores = orders * self.shelf.prices.take(places)
             self._today[key] = _best_in(eligible, places, scores, self._config.today_candidates)
         return self._today[key]
@@ -117,7 +116,8 @@ def _of_the_page(page: Page) -> Iterator[Ints]:
             yield _best_in(key.eligible, places, scores, most)
     for text, _ in page.texts:
         scores = np.square(np.square(text.similarities)) * (1 + demand.counts(text.nearest))
-        scores *= np.where(page.suits(text.nearest), 1, _UNSUITED)
+        # An item of another audience, or a far dearer one, needs sales to be shown. So it yields to the others.
+        scores *= np.where(page.suits(text.nearest), 1, config.unsuited_weight)
         most = max(config.similar_candidates // len(page.texts), _LEAST_SHARE, 2 * key.slots)
         yield _best_in(key.eligible, text.nearest, scores, most)
     if page.complements:

@@ -6,19 +6,18 @@ from cbmr.learning.model import order_lessons
 from cbmr.learning.model.counter_rows import SOLD
 from cbmr.learning.model.counters import Counters
 from cbmr.learning.places import best
+from cbmr.learning.ranker_config import RankerConfig
 from cbmr.learning.shelf import Shelf
 
 # A category's best sellers stand for all of it, so that the work is bounded.
 _MOST_ITEMS = 40
-# One order may be chance, and so may a small share of many.
-_LEAST_ORDERS, _LEAST_SHARE = 2, 0.08
 # The sums are worked out anew once the sales have changed by this share.
 _CHANGE = 0.02
 
 
 class CategoryPairs:
-    def __init__(self, sales: float) -> None:
-        self._sales = sales
+    def __init__(self, sales: float, config: RankerConfig) -> None:
+        self._sales, self._config = sales, config
         self._found: dict[int, dict[int, float]] = {}
 
     def is_stale(self, sales: float) -> bool:
@@ -45,5 +44,6 @@ class CategoryPairs:
         shares = np.bincount(columns, weights) / max(weights.sum(), 1e-9)
         # Within one category, both of a pair's items count it.
         times = np.bincount(columns, counts) / np.where(categories == number, 2, 1)
-        kept = (times >= _LEAST_ORDERS) & (shares >= _LEAST_SHARE) & (categories > 0)
+        # One order may be chance, and so may a small share of many.
+        kept = (times >= self._config.category_orders) & (shares >= self._config.category_share) & (categories > 0)
         return dict(zip(categories[kept].tolist(), shares[kept].tolist(), strict=True))

@@ -11,27 +11,18 @@ from numpy.typing import NDArray
 
 from cbmr.learning.arrays import Floats, Ints
 from cbmr.learning.model.counters import Counters
-from cbmr.learning.ranker.category_pairs import CategoryPairs
+from cbmr.learning.ranker.demand import Demand
 from cbmr.learning.shelf import AUDIENCE_BITS, Sellable, Shelf, document_of
 from cbmr.learning.text.audiences import audience_of_item
 from cbmr.learning.text.categories import ACCESSORY, product_types
 
-# How sure each kind of complement is, from 0 to 1. Likeness in words, and a share of the orders, add to these.
-_BY_ORDERS, _BY_NAME, _AS_ACCESSORY, _BY_WORDS = 0.7, 0.5, 0.25, 0.1
-_LEAST_SIMILARITY = 0.06
-# What a shop calls accessories go with a product that costs so many times the median, such as a bicycle.
-_MAIN_PRODUCT = 3
-# The next two are shares of the price of the shopper's product. Up to the first, another product is a small add-on.
-# Above it, one that is described by the same noun or much the same words is rather an alternative.
-_ADD_ON_PRICE, _MOST_PRICE = 0.4, 1.5
-_ALTERNATIVE_SIMILARITY = 0.3
 # Of a larger cart, the dearest products count.
 _MOST_HELD = 5
 
 
 class Complements:
-    def __init__(self, shelf: Shelf, counters: Counters, pairs: CategoryPairs, held: Sequence[Sellable]) -> None:
-        self._shelf = shelf
+    def __init__(self, shelf: Shelf, counters: Counters, demand: Demand, held: Sequence[Sellable]) -> None:
+        self._shelf, self._config = shelf, demand.config
         in_categories = [item for item in held if item.category]
         self._held = sorted(in_categories, key=lambda item: -item.price)[:_MOST_HELD]
         self.sold_with: dict[int, float] = {}
@@ -39,7 +30,7 @@ class Complements:
         self._named: set[int] = set()
         self._substitutes = {shelf.category_number(item.category) for item in in_categories}
         for item in self._held:
-            for number, share in pairs.sold_with(counters, shelf, item.category or "").items():
+            for number, share in demand.category_pairs.sold_with(counters, shelf, item.category or "").items():
                 self.sold_with[number] = max(share, self.sold_with.get(number, 0))
             self._named |= shelf.category_index.going_with(item.category)
             self._substitutes |= shelf.category_index.alternatives_to(item.category)
@@ -64,28 +55,30 @@ class Complements:
         return self._shelf.are_in(places, self.sold_with)
 
     def strengths(self, places: Ints) -> Floats:
-        """From 0, for a product that is no complement, to 1."""
-        shelf, strengths = self._shelf, np.zeros(len(places))
+        """From 0, for a product that is no complement, to 1. Like words and a large share of the orders add to it."""
+        shelf, config, strengths = self._shelf, self._config, np.zeros(len(places))
         prices, categories = shelf.prices.take(places), shelf.main_categories.take(places)
         likeness, is_alternative = np.zeros(len(places)), np.zeros(len(places), np.bool_)
         for item in self._held:
             similarity = shelf.titles.similarity(shelf.titles.query(*document_of(item)), places)
-            is_add_on = prices <= _ADD_ON_PRICE * item.price
+            is_add_on = prices <= config.add_on_price * item.price
             nouns = " ".join(sorted(product_type.noun for product_type in product_types(item.category)))
-            is_alternative |= ~is_add_on & ((similarity > _ALTERNATIVE_SIMILARITY) | self._hold_any_of(nouns, places))
-            is_near = similarity >= _LEAST_SIMILARITY
+            is_same_kind = (similarity > config.alternative_cosine) | self._hold_any_of(nouns, places)
+            is_alternative |= ~is_add_on & is_same_kind
+            is_near = similarity >= config.complement_cosine
             if (audience := audience_of_item(item)) != "anyone":
                 is_near |= shelf.audiences.take(places) == AUDIENCE_BITS[audience]
             if accessories := shelf.category_index.accessories_for(item.category or ""):
                 is_near |= shelf.are_in(places, accessories)
-            np.maximum(strengths, _BY_WORDS * (is_near & (prices <= _MOST_PRICE * item.price)), out=strengths)
-            if item.price >= _MAIN_PRODUCT * shelf.typical_price:
-                strengths[is_add_on & self._hold_any_of(ACCESSORY, places)] = _AS_ACCESSORY
+            is_near &= prices <= config.dearest_complement * item.price
+            np.maximum(strengths, config.complement_by_words * is_near, out=strengths)
+            if item.price >= config.main_product_price * shelf.typical_price:
+                strengths[is_add_on & self._hold_any_of(ACCESSORY, places)] = config.complement_as_accessory
             np.maximum(likeness, similarity, out=likeness)
         strengths[is_alternative | (categories == 0)] = 0
-        strengths[shelf.are_in(places, self._named)] = _BY_NAME
+        strengths[shelf.are_in(places, self._named)] = config.complement_by_name
         for number, share in self.sold_with.items():
-            strengths[categories == number] = _BY_ORDERS + share / 10
+            strengths[categories == number] = config.complement_by_orders + share / 10
         strengths[self.are_substitutes(places)] = 0
         return np.where(strengths > 0, np.minimum(strengths + likeness / 2, 1), 0)
 

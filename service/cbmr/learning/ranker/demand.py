@@ -30,11 +30,6 @@ ORDERS, TREND, VIEWS, CARTS, CLICKS, POPULARITY, PRESENCE = range(7)
 _ORDER_ROWS = [order_lessons.POPULAR, order_lessons.LATELY, *order_lessons.MISSED, SOLD]
 _ROWS = [*_ORDER_ROWS, interest.CARTS_AND_VIEWS, interest.VIEWS_LATELY, interest.CLICKS, ITEM_ROW]
 _SLOW, _LATELY, _MISSED, _MISSED_LATELY, _SOLD, _CARTS_AND_VIEWS, _VIEWS_LATELY, _CLICKS, _ITEM = range(len(_ROWS))
-_CLICK_PRIOR, _SALES_PRIOR = 3.0, 10.0
-# Below 1, since a dear item's share of a short history is more often luck.
-_PRICE_POWER = 0.3
-# A few orders in an item's first hours must not make it the best seller.
-_LEAST_PRESENCE = 0.08
 _BEST_SELLERS = 200
 # It is stale when the orders, carts or clicks have changed by this share, which in a young shop is with each of them.
 _CHANGE = 0.02
@@ -64,7 +59,9 @@ class Demand:
         self.sales_from_slates = float(self._first[_ITEM].sum())
         sales = float(self._second[_SOLD].sum())
         is_kept = earlier and not earlier.category_pairs.is_stale(sales)
-        self.category_pairs: CategoryPairs = earlier.category_pairs if earlier and is_kept else CategoryPairs(sales)
+        self.category_pairs: CategoryPairs = (
+            earlier.category_pairs if earlier and is_kept else CategoryPairs(sales, config)
+        )
 
     def signals(self, places: Ints) -> Floats:
         return self._signals.take(self._columns.take(places), axis=1)
@@ -83,14 +80,15 @@ class Demand:
         first, second, counts = self._first, self._second, self._counts
         from_orders = first[_SLOW].sum() / max(counts.sum(), 1e-9)
         shares = _shares(counts) + from_orders * _shares(first[_LATELY])
-        shares *= (_SALES_PRIOR + first[_ITEM]) / (_SALES_PRIOR + second[_ITEM])
+        prior = self.config.candidate_sales_prior
+        shares *= (prior + first[_ITEM]) / (prior + second[_ITEM])
         columns, typical = self._columns.take(places), self._shelf.typical_price
         ratios = self._shelf.prices.take(places) / typical
         # Views alone are no reason to believe that a dear item sells.
         has_sold = (first[_SOLD] + first[_ITEM]).take(columns) > 0
-        promise: Floats = (
-            shares.take(columns) * np.where(has_sold, ratios, np.minimum(ratios, 1 / ratios)) ** _PRICE_POWER
-        )
+        ratios = np.where(has_sold, ratios, np.minimum(ratios, 1 / ratios))
+        # The power is below 1, since a dear item's share of a short history is more often luck.
+        promise: Floats = shares.take(columns) * ratios**self.config.candidate_price_power
         return promise
 
     @cached_property
@@ -140,7 +138,8 @@ class Demand:
         first, second, signals = self._first, self._second, self._signals
         lift, prior = self.config.newcomer_lift, self.config.trend_prior
         presence = order_lessons.presence(first[_MISSED], second[_MISSED], count)
-        signals[PRESENCE] = np.maximum(presence, _LEAST_PRESENCE)
+        # A few orders in an item's first hours must not make it the best seller.
+        signals[PRESENCE] = np.maximum(presence, self.config.least_presence)
         # This is 1 + its orders for an item that missed none, and the newcomer's guess for one that missed them all.
         guess = 1 + lines * lift / max(len(self._shelf.ids), lift)
         ordered = (1 + first[_SLOW]) / (presence + (1 - presence) / guess)
@@ -169,7 +168,7 @@ class Demand:
         if clicks and (expected := second[_ITEM].sum()):
             # An item is due clicks in proportion to the sales that were expected of its showings.
             due = second[_ITEM] * (first[_CLICKS].sum() / expected)
-            signals[CLICKS] = np.log((_CLICK_PRIOR + first[_CLICKS]) / (_CLICK_PRIOR + due))
+            signals[CLICKS] = np.log((self.config.click_prior + first[_CLICKS]) / (self.config.click_prior + due))
 
 
 def _totals(counters: Counters) -> tuple[float, float, float, float]:

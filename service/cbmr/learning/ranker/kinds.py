@@ -23,10 +23,6 @@ Mask = NDArray[np.bool_]
 # In the logarithm of a score. It outweighs any difference of price or rate.
 _MISFIT = 20.0
 _MOST_TURNS = 4
-# So many products of the page's category make a row of similar ones. Others would mostly share only a brand or tags.
-_ENOUGH_SIMILAR = 2
-# A complement is taken to cost this share of what the shopper has, or the catalog's median if that lies between.
-_COMPLEMENT_PRICE = 0.25
 
 
 def kind_for(found: Candidates, values: Floats) -> "Best":
@@ -103,7 +99,8 @@ class Best:
         typical = self._page.shelf.typical_price
         usual = math.log(self._page.price or typical)
         if self._page.complements:
-            return min(usual, max(usual + math.log(_COMPLEMENT_PRICE), math.log(typical)))
+            # A complement costs a share of the shopper's product, or the catalog's median if that lies between.
+            return min(usual, max(usual + math.log(self._config.complement_price), math.log(typical)))
         return usual
 
     def _preferred(self, has_matches: bool) -> Floats:
@@ -128,7 +125,8 @@ class _Similar(Best):
         similarity, in_category = x[features.SIMILAR], x[features.CATEGORY] > 0
         if not page.category:
             self.fits = similarity >= self._config.similar_cosine
-        elif self._count_other_products(in_category) >= min(page.key.slots, _ENOUGH_SIMILAR):
+        elif self._count_other_products(in_category) >= min(page.key.slots, self._config.enough_similar):
+            # Products of other categories would mostly share only a brand or tags.
             self.fits = in_category
         else:
             self.fits = in_category | (similarity >= self._config.similar_cosine_elsewhere)

@@ -15,9 +15,6 @@ from cbmr.learning.text.categories import is_named_by, same_category
 from cbmr.learning.text.variants import product_words
 from cbmr.learning.text.words import words
 
-# The cosine of words that an offer of the page's category counts as.
-_SAME_CATEGORY = 0.5
-
 
 class Sales(NamedTuple):
     """Of one offered item, from this shop's pages."""
@@ -47,7 +44,7 @@ def similarity(visit: Visit, partner: str | None, offer: Offered) -> float | Non
     is_same = same_category(page.category, offer.category)
     # A partner on an older release tells no category, but its title may.
     is_same = is_same or (offer.category is None and is_named_by(page.category, words(offer.title or "")))
-    return max(found, _SAME_CATEGORY) if is_same or was_asked_for(visit, partner) else found
+    return max(found, visit.config.same_category_cosine) if is_same or was_asked_for(visit, partner) else found
 
 
 def is_related(visit: Visit, partner: str | None, offer: Offered, sales: Sales) -> bool:
@@ -76,14 +73,13 @@ def repeats_a_card(offer: Offered, sales: Sales, own_titles: Collection[str], of
     """`own_titles` are in lower case. Only within one shop do like titles mean colourways of one product."""
     if not offer.title:
         return False
-    title, product = offer.title.casefold(), _product(offer.title)
-    may_be_colourway = bool(product) and not sales.sells_here
-    return title in own_titles or any(
-        other.title.casefold() == title
-        or (may_be_colourway and other.seller == offer.seller and _product(other.title) == product)
-        for other in offers
-        if other.title
-    )
+    title, others = offer.title.casefold(), [other for other in offers if other.title]
+    if title in own_titles or any((other.title or "").casefold() == title for other in others):
+        return True
+    same_shop = [other.title or "" for other in others if other.seller == offer.seller]
+    if sales.sells_here or not same_shop:
+        return False
+    return bool(product := _product(offer.title)) and product in map(_product, same_shop)
 
 
 def _product(title: str) -> set[str]:

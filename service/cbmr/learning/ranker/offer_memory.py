@@ -18,6 +18,7 @@ from pydantic_core import from_json, to_json
 from cbmr.learning.arrays import Floats, Ints
 from cbmr.learning.model.counter_rows import LATEST, OFFERS, arm_in, row_name
 from cbmr.learning.model.counters import Add, Counters
+from cbmr.learning.ranker_config import RankerConfig
 from cbmr.learning.requests import PartnerChoice, PolicyRequest
 from cbmr.learning.shelf import AUDIENCE_BITS
 from cbmr.learning.slate import Offered
@@ -29,8 +30,6 @@ _ANSWERS_ROW = "answers"
 # A worth is clipped to this distance from zero. The counters hold it scaled to the range from 0 to 1.
 _MOST_WORTH = 10.0
 _TITLE_CHARS, _CATEGORY_CHARS = 100, 60
-# On a page where a partner has been asked, the guess by words counts as so many of its answers there.
-_GUESS_COUNTS = 0.5
 # The index is made anew when the answers have grown by this share, or by two for each offer that it holds.
 _CHANGE = 0.05
 
@@ -156,15 +155,16 @@ class OfferMemory:
         self.counters, self.partners, self._numbers = counters, partners, counters.numbers(partners)
         self._position, self._indexed_at = -1, (-1, 0.0)
 
-    def best_first(self, choice: PartnerChoice, words_gain: float, far_dearer: float, draws: Floats) -> list[str]:
+    def best_first(self, choice: PartnerChoice, config: RankerConfig, draws: Floats) -> list[str]:
         """Those that have never answered lead. `draws` has a random number for each partner, which breaks ties."""
         self._catch_up()
         subject = _Subject.of(choice)
-        price_limit = far_dearer * max(subject.price, choice.shelf.typical_price)
-        worths = self._index.best_of_each(subject, words_gain, price_limit)
+        price_limit = config.far_dearer * max(subject.price, choice.shelf.typical_price)
+        worths = self._index.best_of_each(subject, config.remembered_words_gain, price_limit)
         if (row := _page_row(choice.request)) is not None:
             (times,), (sums,) = self.counters.table([row], self._numbers)
-            worths += (_as_worth(sums / np.maximum(times, 1e-300)) - worths) * times / (times + _GUESS_COUNTS)
+            answered = _as_worth(sums / np.maximum(times, 1e-300))
+            worths += (answered - worths) * times / (times + config.remembered_guess_weight)
         worths[self._unknown] = math.inf
         return [self.partners[index] for index in np.lexsort((draws, -worths)).tolist()]
 

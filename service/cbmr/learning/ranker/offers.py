@@ -26,9 +26,6 @@ _FIRST_SALES, _FIRST_SHOWINGS = 3.0, 100.0
 _SCORE_RANGE = -30.0, 3.0
 # An offer that earns nothing is shown only for training, or when nothing else is left.
 _LEAST_VALUE = 1e-6
-# An offer counts as selling well only if its `demand` is at least this share of its partner's usual one, and that
-# partner's offers have earned at least this share of what was expected of them.
-_SELLS_WELL = 0.6
 
 # Partners learn, so what their offers sold long ago says little.
 _PLACE_ROW = BRIEF + "offer"
@@ -54,8 +51,10 @@ def sales_of(visit: Visit, arm: Arm, offer: Offered) -> Sales:
     item, counters = _item_arm(arm.name_on(visit.request.shelf), offer), visit.counters
     beside = 0.0 if visit.page.viewing_row is None else counters.get(visit.page.viewing_row, item)[0]
     partner = arm.partner or ""
+    # The partner's word counts only while its offers earn about as large a share of what was expected of them.
     sells_at_owner = offer.demand is not None and (
-        min(visit.model.told_demand.ratio(partner, offer), _money_factor(visit, partner)) >= _SELLS_WELL
+        min(visit.model.told_demand.ratio(partner, offer), _money_factor(visit, partner))
+        >= visit.config.sells_well_share
     )
     return Sales(counters.get(_ITEM_ROW, item)[0], beside, beside >= visit.config.pairs_for_price, sells_at_owner)
 
@@ -131,7 +130,7 @@ class OfferEstimate:
         log_ratios = np.log(np.divide(self._prices, visit.page.price or request.shelf.typical_price))
         unproven = kinds.unproven(log_ratios, sums[0, :, 0], sums[-1, :, 0] * (page.viewing_row is not None), config)
         slopes = [
-            # Sales at its owner speak for its price too.
+            # An offer that sells at its owner has shown that shoppers pay its price, so it is not marked down.
             0.0 if offer.demand else kinds.taken_back(1 + weight, bought, config)
             for (_, offer), weight in zip(offers, weights[:, regression.OFFER_PRICE].tolist(), strict=True)
         ]

@@ -22,8 +22,6 @@ from cbmr.protocol.context import Kind
 from cbmr.protocol.items import Audience
 
 EVERY_AUDIENCE = sum(AUDIENCE_BITS.values())
-# Beside the viewed item, so many of the cart's and of the recent ones shape a slate.
-_CART_ITEMS, _RECENT_ITEMS = 5, 3
 
 
 class PageKey(NamedTuple):
@@ -103,7 +101,7 @@ class Page:
         self.complements: Complements | None = None
         """Given for `together` and for a cart's row, if the shopper's products have categories."""
         if self.held and (key.kind == "together" or (key.kind == "best" and key.item is None and not self.is_search)):
-            self.complements = Complements(shelf, counters, demand.category_pairs, self.held) or None
+            self.complements = Complements(shelf, counters, demand, self.held) or None
         self.viewing_row = None if key.item is None else row_name(RECENT + "viewing", key.source, key.item)
         """Each arm's sales from slates beside this very item, against what was expected there."""
         self.asker_row = row_name(RECENT + "for", key.source) if key.source else None
@@ -159,8 +157,8 @@ class Page:
             # Another shop's ids may be the same as ours, and mean something else.
             name = row_name(key.source, key.item) if key.source else key.item
             self.anchors.append(Anchor(key.item, order_lessons.bought_with(name), 1.0, self.viewed))
-        weights = dict.fromkeys(key.recent[:_RECENT_ITEMS], self.config.recent_weight)
-        weights |= dict.fromkeys(key.cart[-_CART_ITEMS:], 1.0)
+        weights = dict.fromkeys(key.recent[: self.config.recent_items], self.config.recent_weight)
+        weights |= dict.fromkeys(key.cart[-self.config.cart_items :], 1.0)
         self.anchors += [
             Anchor(item_id, order_lessons.bought_with(item_id), weight, shelf.find(item_id))
             for item_id, weight in weights.items()

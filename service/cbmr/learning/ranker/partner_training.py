@@ -9,34 +9,26 @@ import heapq
 import math
 from collections.abc import Collection, Mapping, Sequence
 
-from cbmr.learning.model.counters import Add, Counters
+from cbmr.learning.model.counters import Add
 from cbmr.learning.ranker.estimate import Visit
 from cbmr.learning.requests import PolicyRequest
 from cbmr.learning.slate import Arm
 
-# The sellers behind a relay share its trainings, so each counts for less.
-_BEHIND_A_RELAY = 0.5
-# A new partner's first trainings count in full, or it would be on every page. By so many requests, cost decides.
-_COSTS_KNOWN_AFTER = 500
-# A call that brings nothing counts for so much, or a partner with nothing that fits would be asked on every page.
-_NOTHING_OFFERED = 0.2
-# With no word to go by, a partner needs more trainings to find what sells, so each counts for less.
-_UNRELATED = 0.5
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _TRAINING_ROW = "training"
 
 
-def lessons(
-    request: PolicyRequest, counters: Counters, costs: Mapping[Arm, float], empty: Collection[Arm]
-) -> list[Add]:
+def lessons(visit: Visit, costs: Mapping[Arm, float], empty: Collection[Arm]) -> list[Add]:
     """Counts this request as a chance to show each partner, and the offers that were shown, each at its cost.
 
-    The arms in `empty` were due for training, and their partner had no acceptable offer.
+    The arms in `empty` were due for training, and their partner had no acceptable offer. That counts a little, or a
+    partner with nothing that fits would be asked on every page.
     """
     adds: list[Add] = []
-    for arm, tally in _trained(request):
-        trust = min(counters.get(_TRAINING_ROW, tally)[1] / _COSTS_KNOWN_AFTER, 1.0)
-        trained = 1 - trust * (1 - costs[arm]) if arm in costs else _NOTHING_OFFERED * (arm in empty)
+    for arm, tally in _trained(visit.request):
+        # A new partner's first trainings count in full, or it would be on every page.
+        trust = min(visit.counters.get(_TRAINING_ROW, tally)[1] / visit.config.requests_to_trust_costs, 1.0)
+        trained = 1 - trust * (1 - costs[arm]) if arm in costs else visit.config.empty_training * (arm in empty)
         adds.append((_TRAINING_ROW, tally, trained, 1.0))
     return adds
 
@@ -73,6 +65,8 @@ def behind_in_training(visit: Visit) -> list[Arm]:
 
 def cost_of(visit: Visit, arm: Arm, reward: float, rewards: Sequence[float], *, related: bool) -> float:
     """What the slate loses by holding an offer with this reward, as a share of the best of all arms' `rewards`."""
-    best = heapq.nlargest(visit.request.slots, rewards)
-    cost = max((best[-1] - reward) / best[0] * (1.0 if related else _UNRELATED), visit.config.cheapest_training)
-    return cost * (_BEHIND_A_RELAY if visit.request.partner(arm.partner).relays else 1.0)
+    best, config = heapq.nlargest(visit.request.slots, rewards), visit.config
+    # With no word to go by, a partner needs more trainings to find what sells, so each counts for less.
+    cost = (best[-1] - reward) / best[0] * (1.0 if related else config.unrelated_training)
+    is_relay = visit.request.partner(arm.partner).relays
+    return max(cost, config.cheapest_training) * (config.relayed_training if is_relay else 1.0)

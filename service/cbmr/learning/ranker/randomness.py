@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cbmr.learning.arrays import Floats
 
-# Each has its own numbers, so that one that takes more of them leaves the others' as they were.
+# Each use has its own stream of numbers, so drawing more candidates does not change the noise.
 Use = Literal["candidates", "asking", "noise"]
 _USES: dict[Use, int] = {"candidates": 0, "asking": 1, "noise": 2}
 _MIXER = 0x9E3779B97F4A7C15F39CC0605CEDC835

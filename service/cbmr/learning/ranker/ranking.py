@@ -206,7 +206,7 @@ class Ranking:
         ]
 
     def training_cost(self, arm: Arm, offer: Offered) -> float:
-        """An offer that won its slot on merit counts as one whole training."""
+        """How many trainings this showing counts as. One that was not forced counts as a whole one."""
         if arm not in self.trainees or self.offers is None or arm not in self.offers.arms:
             return 1.0
         rewards = np.exp(np.concatenate([self.offers.scores, self.own.scores.take(self.own.columns)])).tolist()

@@ -25,7 +25,7 @@ def reasons_for(page: Page, place: int) -> list[str]:
         other = "together" if viewed else f"with {(anchor.item and anchor.item.title) or anchor.item_id}"
         together = counters.get(anchor.pairs_row, arm)
         # Very large orders are paired in groups, and rare pairs are dropped, so some orders may be missing from the
-        # count. None is if it has reached all the orders of one of the two.
+        # count. It is exact if it equals all the orders of one of the two items.
         most = min(counters.get(SOLD, name)[1] for name in (arm, item_arm(anchor.item_id)))
         reasons += _counted(f"bought {other}", together, is_exact=round(together[1]) >= round(most))
     if page.key.history_row is not None:

@@ -25,7 +25,7 @@ _LAST_RESORT = 20.0
 _MANY_SALES = 5000
 
 _Shown = Literal["never", "if first", "always"]
-"""When a colourway gets a card, given that no better one has its title."""
+"""Whether a colourway gets a card. "if first" gives it one only if no colourway of its product ranks higher."""
 
 
 class Shortlist:

@@ -27,7 +27,7 @@ def teaching_of(
 ) -> Teaching:
     """`had_turn` answered, and would have been shown had they offered anything. `seen` counts the ranked offers."""
     visit, request, offers = ranking.visit, ranking.visit.request, ranking.offers
-    # A relay learns of offers as it chooses them: unseen.
+    # A relay ranks its partners' offers before it has seen them, so it also learns without their details.
     shown = [
         (slot.arm, Unseen(slot.arm.partner or "") if request.path else slot.offer)
         for slot in filled
@@ -41,7 +41,7 @@ def teaching_of(
         offering = () if ranking.offers is None else {arm.partner for arm in ranking.offers.arms}
         empty = [arm for arm in ranking.due if arm.partner in had_turn and arm.partner not in offering]
         costs = {ranking.trainees.get(arm, arm): ranking.training_cost(arm, offer) for arm, offer in shown}
-        adds = adds + partner_training.lessons(request, visit.counters, costs, empty)
+        adds = adds + partner_training.lessons(visit, costs, empty)
     if seen:
         adds = adds + asking.lessons(visit, seen, ranking.winners())
     if received:

@@ -129,7 +129,7 @@ class Storage:
         """Returns once all that was pending has been taken in."""
         await self._until_taken_in(partial(self.write, lambda _: None, brief=True))
 
-    async def take_in_what_has_waited(self) -> None:
+    async def take_in_pending_if_due(self) -> None:
         """Every worker calls this regularly. It leaves a row alone the first time, so that one worker acts for all."""
         seen, self._oldest_pending = self._oldest_pending, await self.read_for_slate(pending.oldest_id)
         if seen is not None and seen == self._oldest_pending:
