@@ -26,9 +26,10 @@ from cbmr.files.gzipped import is_gzipped
 
 ZIP = b"PK\x03\x04"
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-# Nearly any bytes decode as Windows-1252. Text that matches this was saved in another code page, or is damaged Unicode.
-_NOT_WESTERN = re.compile("[\xa1-\xff]{4}|[\xc2\xc3][\xa1-\xba\xbc-\xbf]|^(ï»¿|ÿþ|þÿ)")
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?i:(?!utf))[\w-]+)""")
+# Nearly any bytes decode as Windows-1252. This matches another alphabet ("×àéíèê"), or damaged Unicode ("CafÃ©").
+_NOT_WESTERN = re.compile("[¡-ÿ]{4}|[ÂÃ][¡-º¼-¿Ÿœ„‰]|â[€\u201a„]|ðŸ|^(ï»¿|ÿþ|þÿ)")
+# Feeds that declare ISO-8859-1 often hold the euro sign and the quotes of Windows-1252, which extends it.
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?i:(?!utf|iso-8859-1\b))[\w-]+)""")
 _ENCODING_ADVICE = "name the file's encoding with --encoding"
 _OPENING_FENCE = re.compile(r"\A(\s*)```\w* *(?=[\r\n])")
 _CLOSING_FENCE = re.compile(r"(?<=[\r\n])```\s*\Z")
@@ -117,8 +118,6 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
     try:
         # This refuses codecs that are not for text, such as base64.
         "a".encode(decoded.encoding)
-        if codecs.lookup(decoded.encoding).name == "utf-16" and not data.startswith(_WIDE_MARKS):
-            decoded = Decoded(data, "utf-16-le")
         for chunk in decoded.chunks():
             if not encoding and decoded.encoding == "windows-1252" and (garbled := _NOT_WESTERN.search(chunk)):
                 line += chunk.count("\n", 0, garbled.start())
@@ -127,6 +126,8 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise Invalid(f"line {line} is not {decoded.encoding}; {_ENCODING_ADVICE}") from None
+    except UnicodeError as error:
+        raise Invalid(f"--encoding: {error}; name another encoding, or none") from None
     except (LookupError, ValueError):
         raise Invalid(f"--encoding: {encoding!r} is not a known encoding") from None
     return decoded
@@ -134,7 +135,7 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
 
 def encoding_of(data: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32 where the bytes fit. Otherwise Windows-1252, or the code page that XML declares."""
-    # If charset_normalizer may choose UTF-16 without a byte order mark, it takes some UTF-8 for that.
+    # If charset_normalizer may choose UTF-16 without a byte order mark, it takes some Windows-1252 for that.
     if (head := data[:200]).count(0) > len(head) // 4 and not head.startswith(_WIDE_MARKS):
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     code_page = declared[1].decode() if (declared := _XML_ENCODING.match(data)) else "cp1252"
