@@ -52,9 +52,41 @@ class Told(NamedTuple):
             record_event(tx, CATALOG, SETTINGS, Event(**self.content))
         else:
             platform, source = self.source.split()
-            read = (PLATFORMS[platform].read(Delivery(*each), SETTINGS.currency, None) for each in self.content)
-            arrived = [Arrived(each, source) for changes in read for each in changes if isinstance(each, OrderChange)]
+            read = (PLATFORMS[platform].read(Delivery(*sent), SETTINGS.currency, None) for sent in self.content)
+            arrived = [
+                Arrived(change, source) for changes in read for change in changes if isinstance(change, OrderChange)
+            ]
             ShopOrders(tx, platform, CATALOG, SETTINGS).apply(arrived)
+
+
+class Restore(NamedTuple):
+    """Whether the owner is backed up and then restored, and before which of the reports."""
+
+    saved_at: int
+    restored_at: int
+    happens: bool
+    reconciles_at_once: bool
+
+    @classmethod
+    def drawn(cls, data, told):
+        places = st.integers(0, len(told))
+        return cls(*sorted(data.draw(st.tuples(places, places))), data.draw(st.booleans()), data.draw(st.booleans()))
+
+    def interrupting(self, told, schedule, owner, reconcile):
+        """Yields each report with its place. The backup and the restore may also come after the last."""
+        for place in range(len(told) + 1):
+            if self.happens and place == self.saved_at:
+                owner.save("backup")
+            if self.happens and place == self.restored_at:
+                schedule.drain()
+                owner.restore("backup")
+                if self.reconciles_at_once:
+                    reconcile()
+            if place < len(told):
+                yield place, told[place]
+
+    def undoes(self, place):
+        return self.happens and self.saved_at <= place < self.restored_at
 
 
 @st.composite
@@ -79,7 +111,7 @@ def tellings(draw):
                 told.append(Told(OWNER, source, state.at, some))
     if (only_claims := not told) or draw(st.booleans()):
         told += [
-            Told(SHOWER, "feedback", life[0].at, each) for each in order_lives.claims(draw, life, REF, only_claims)
+            Told(SHOWER, "feedback", life[0].at, claim) for claim in order_lives.claims(draw, life, REF, only_claims)
         ]
     if not only_claims and draw(st.booleans()):
         told.append(Told(OWNER, "file", life[0].at, [ITEM, *[MUG] * with_mug]))
@@ -95,38 +127,28 @@ def live_under_the_scope_item(network, data):
     last, told, only_claims = data.draw(tellings())
     schedule, owner = Schedule(network, 1), network.nodes[OWNER]
     network.show(Shown(REF, [SHOWER, OWNER], [(0, 200_000)], [True], LIST_PRICE))
-    places = st.integers(0, len(told))
-    late_from, (saved_at, restored_at) = data.draw(places), sorted(data.draw(st.tuples(places, places)))
-    restores, reconciles_at_once = data.draw(st.booleans()), data.draw(st.booleans())
+    late_from, restore = data.draw(st.integers(0, len(told))), Restore.drawn(data, told)
     not_booked = []
-    for place, each in enumerate([*told, None]):
-        if restores and place == saved_at:
-            owner.save("backup")
-        if restores and place == restored_at:
+    for place, report in restore.interrupting(told, schedule, owner, lambda: owner.reconcile(SHOWER)):
+        network.now = max(network.now, report.at) + 31 * DAY_MS * (place == late_from)
+        before = bookings_of(owner)
+        network.nodes[report.seller].commit(report.job)
+        # A partner keeps only what led to a booking. The rest must be sent again after a restore.
+        if restore.undoes(place) and report.seller == OWNER and bookings_of(owner) == before:
+            not_booked.append(report)
+        if data.draw(st.booleans()):
             schedule.drain()
-            owner.restore("backup")
-            if reconciles_at_once:
-                owner.reconcile(SHOWER)
-        if each is not None:
-            network.now = max(network.now, each.at) + 31 * DAY_MS * (place == late_from)
-            before = bookings_of(owner)
-            network.nodes[each.seller].commit(each.job)
-            # A partner keeps only what led to a booking. The rest must be sent again after a restore.
-            if restores and saved_at <= place < restored_at and each.seller == OWNER and bookings_of(owner) == before:
-                not_booked.append(each)
-            if data.draw(st.booleans()):
-                schedule.drain()
     schedule.drain()
-    if restores:
+    if restore.happens:
         owner.reconcile(SHOWER)
-        for each in not_booked:
-            owner.commit(each.job)
+        for report in not_booked:
+            owner.commit(report.job)
         schedule.drain()
     earned, owed = (
         network.nodes[one].query(postings.balances)[other] for one, other in ((SHOWER, OWNER), (OWNER, SHOWER))
     )
     assert (earned.earned, owed.owed) == (last.commission, last.commission)
-    if not restores and not only_claims:
+    if not restore.happens and not only_claims:
         assert (ITEM in owner.commit(lambda tx: orders.find(tx.rows, "2")).taught.item_ids) == bool(last.kept)
 
 
@@ -156,31 +178,22 @@ def live_under_the_scope_order(network, data):
     rates, rivals_rates = [(0, 125_000), (45, 0)][: len(path) - 1], [(0, 70_000)]
     network.show(Shown(refs.rival, ["c", OWNER], rivals_rates, [True], 3_000, item="jug", whole_order=True))
     network.show(Shown(REF, path, rates, [True] * len(rates), LIST_PRICE, data.draw(st.booleans()), whole_order=True))
-    saved_at, restored_at = sorted(data.draw(st.tuples(*[st.integers(0, len(told))] * 2)))
-    restores, reconciles_at_once = data.draw(st.booleans()), data.draw(st.booleans())
+    restore = Restore.drawn(data, told)
 
     def reconcile():
         for partner in (path[-2], "c"):
             owner.reconcile(partner)
 
-    for place, each in enumerate([*told, None]):
-        if restores and place == saved_at:
-            owner.save("backup")
-        if restores and place == restored_at:
+    for _, report in restore.interrupting(told, schedule, owner, reconcile):
+        network.now = max(network.now, report.at)
+        network.nodes[report.seller].commit(report.job)
+        if data.draw(st.booleans()):
             schedule.drain()
-            owner.restore("backup")
-            if reconciles_at_once:
-                reconcile()
-        if each is not None:
-            network.now = max(network.now, each.at)
-            network.nodes[each.seller].commit(each.job)
-            if data.draw(st.booleans()):
-                schedule.drain()
     schedule.drain()
-    if restores:
+    if restore.happens:
         reconcile()
-        for each in told[saved_at:restored_at]:
-            network.nodes[each.seller].commit(each.job)
+        for report in told[restore.saved_at : restore.restored_at]:
+            network.nodes[report.seller].commit(report.job)
         schedule.drain()
     expected = {hop: last.owed(rates[:hops], to_rival=False) for hops, hop in enumerate(pairwise(path), 1)}
     for (earner, payer), amount in (expected | {("c", OWNER): last.owed(rivals_rates, to_rival=True)}).items():
