@@ -158,7 +158,7 @@ def _platform(text: str) -> Platform:
 
 
 def _id_from(name: str) -> str | None:
-    """In any script, since "Чай" should not become a made-up id."""
+    """Makes an id of the shop's name. Letters of any alphabet are kept, so "Чай" becomes "чай"."""
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold().replace("'", ""))
     made = "-".join(words)[:_LONGEST_ID].strip("-")
     return None if made in ("", REGULATOR) else made

@@ -36,7 +36,7 @@ _STATUSES = {
 
 
 def _id_of(connection: Connection, named: str) -> str:
-    """A partner chooses its own name, so an id comes first, and a name that two go by is refused."""
+    """Finds a partner by its id, or else by its name. Partners choose their names, so a shared one is refused."""
     names = names_with_ids(connection)
     if named in names:
         return named

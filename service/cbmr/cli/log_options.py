@@ -61,7 +61,7 @@ def policy_and_settings(text: str, flag: str) -> tuple[str, dict[str, Any]]:
 
 
 def parameters_of(text: str, settings: Settings) -> Parameters:
-    """The seller's settings supply those that the text leaves out."""
+    """Reads a --policy value. The seller's settings supply the parameters that it leaves out."""
     name, named = policy_and_settings(text, "--policy")
     name = settings.policy if name == "current" else name
     given = named | {"policy": name}

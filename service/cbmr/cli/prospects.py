@@ -24,11 +24,11 @@ def _amount(minor: int | None, currency: str) -> str:
 
 def products_of(profile: Profile, *, with_links: bool = False) -> list[str]:
     lines = ["Categories:"] * bool(profile.categories)
-    for each in profile.categories:
-        prices = _amount(each.min_price, profile.currency)
-        if each.max_price != each.min_price:
-            prices += _amount(each.max_price, profile.currency).replace(",", " to", 1)
-        lines.append(f"  {each.name}: {counted(each.products, 'product')}{prices}")
+    for category in profile.categories:
+        prices = _amount(category.min_price, profile.currency)
+        if category.max_price != category.min_price:
+            prices += _amount(category.max_price, profile.currency).replace(",", " to", 1)
+        lines.append(f"  {category.name}: {counted(category.products, 'product')}{prices}")
     lines += ["Samples:"] * bool(profile.samples)
     for sample in profile.samples:
         lines.append(f"  {sample.title or sample.item_id}{_amount(sample.price, profile.currency)}")

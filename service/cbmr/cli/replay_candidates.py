@@ -19,7 +19,7 @@ from cbmr.protocol.rules import NewRule
 from cbmr.rules.written_rules import rule_of
 from cbmr.settings import Settings
 
-# Later than any version of the shop's own rules.
+# The version number of the first rule that is tried. It is later than any version of the shop's own rules.
 _FIRST_TRIED_RULE = 2**40
 
 
@@ -82,7 +82,7 @@ def trials_of(
     if not (names or rules or commissions):
         names = ["adaptive", "bestseller", "random"]
     elif rules and not names:
-        # A rule is read beside the settings that it changes, under their policy's name.
+        # A rule's effect shows only beside the shop's own policy without that rule.
         names = [settings.policy]
     return Trials(
         settings,

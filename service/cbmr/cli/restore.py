@@ -121,7 +121,7 @@ def _say_what_was_carried_over(done: Restored) -> None:
 
 
 def _catch_up(done: Restored) -> None:
-    """Partners come first: they bring back the sales that the shop's orders then find by their refs."""
+    """Reconciles with partners, and then syncs the shop, whose orders need the sales that partners bring back."""
 
     async def connections(services: Services) -> tuple[bool, bool, bool]:
         shop = services.connector.shop

@@ -78,9 +78,9 @@ def takes_terms(command: Callable[..., None]) -> Callable[..., None]:
     """Gives the command a flag for each term, in the place of its parameter `flags`, which gets their values."""
     terms, signature = inspect.signature(_flags).parameters, inspect.signature(command)
     parameters = [
-        each.replace(kind=each.KEYWORD_ONLY)
+        option.replace(kind=option.KEYWORD_ONLY)
         for name, parameter in signature.parameters.items()
-        for each in (terms.values() if name == "flags" else [parameter])
+        for option in (terms.values() if name == "flags" else [parameter])
     ]
 
     @wraps(command)

@@ -21,7 +21,7 @@ from cbmr.plurals import counted
 
 RECENT_DAYS = 28
 MOST_ORDERS = 20_000
-# The stretches on which the spread is measured. The first gives the rate of orders too.
+# The periods, in days, over which the spread is measured. The first gives the rate of orders too.
 STRETCHES = (RECENT_DAYS, 56, 112, 224, 364)
 
 _WANTED_LIFT = 0.1

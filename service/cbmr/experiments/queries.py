@@ -13,7 +13,7 @@ from cbmr.store.sql import Row, insert_rows, json_text, select_keys, upsert
 from cbmr.store.transaction import Transaction
 
 _EXPERIMENTS, _SHOPPERS, _PURCHASES = tables.experiments, tables.experiment_shoppers, tables.experiment_purchases
-# The start of a forgotten shopper's random key.
+# The prefix of the random key that replaces a forgotten shopper's.
 _FORGOTTEN = "forgotten "
 _KEYS_AT_ONCE = 200
 

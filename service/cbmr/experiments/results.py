@@ -119,7 +119,7 @@ def result_of(
         return totals.get(total_name(variant, what), (0, 0))
 
     orders, carts = groups_in(totals, len(variants), "orders"), groups_in(totals, len(variants), "carts")
-    orders_lifts, carts_lifts = ([None, *statistics.lifts(each, EARLY_MEASURES)] for each in (orders, carts))
+    orders_lifts, carts_lifts = ([None, *statistics.lifts(measured, EARLY_MEASURES)] for measured in (orders, carts))
     results = [
         VariantResult(
             **dict(variant),

@@ -42,7 +42,7 @@ class Started(BaseModel):
 
 
 async def start(storage: Storage, shop: Parameters, new: NewExperiment) -> Started:
-    """`shop` are the shop's own settings."""
+    """`shop` holds the shop's own settings, which the variants change."""
     if new.name.casefold().split()[0] == HOLDOUT:
         raise Invalid("name: it is kept for the experiment that CBMR_HOLDOUT runs")
     await storage.refresh()

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-# Below this a mean of revenues is too skewed for its interval.
+# With fewer buyers, the mean revenue is too skewed for a normal interval.
 LEAST_BUYERS = 20
 _LEVELS_IN_A_DOUBLING = 8
 _CAPPED_SHARE, _LEAST_CAPPED = 0.01, 3
 _FALSE_POSITIVE_RATE = 0.05
-# Orders and carts per shopper share one such chance of a false finding. Only the goal's measure names a winner.
+# Orders and carts per shopper split one false positive rate between them. Only the goal's measure names a winner.
 EARLY_MEASURES = 2
 # The intervals are narrowest for differences of about this size.
 _PRIOR_LIFT = 0.15

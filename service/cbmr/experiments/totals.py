@@ -66,7 +66,7 @@ def count_cart(tx: Transaction, keys: Iterable[str], *, has_ref: bool) -> None:
 
 
 def expect_event(rows: Rows, order_id: str | None, keys: Iterable[str]) -> None:
-    """For an order or a cart of the shopper with these keys."""
+    """Names the rows that an order or a cart of this shopper will need, so that they are read together."""
     if order_id is not None:
         queries.expect_purchase(rows, order_name(order_id))
     for key in keys:

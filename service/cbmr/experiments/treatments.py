@@ -41,7 +41,7 @@ class Treatments:
         self._remembered_for: Experiment | None = None
 
     async def of(self, experiment: Experiment, user_id: str | None, visitor_id: str | None) -> Treatment:
-        """Returns once the shopper's joining is committed."""
+        """The shopper's treatment. If they are new to the experiment, it returns once their enrolment is committed."""
         if user_id is None and visitor_id is None:
             return self.usual
         if experiment is not self._remembered_for:

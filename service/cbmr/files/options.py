@@ -34,7 +34,7 @@ class Options:
         return any(pair.replace(" ", "").lower().startswith(f"{name}=") for pair in self.columns)
 
     def ignores(self, name: str) -> bool:
-        """Whether `--column NAME=` was given."""
+        """Whether `--column NAME=` was given without a header, which leaves that field unread."""
         return any(pair.replace(" ", "").lower() == f"{name}=" for pair in self.columns)
 
     def headers(self, fields: Sequence[str]) -> Mapping[str, str]:

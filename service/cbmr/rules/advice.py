@@ -12,7 +12,7 @@ from cbmr.rules.matching import folded, may_be_of
 from cbmr.rules.offer_rules import OfferRules, is_told_to_partners, names_what_offers_lack, refuses_all_of_its_sellers
 from cbmr.rules.rule_book import RuleBook, precedence
 
-# The plug-in and the snippet send these, so they are no slips of the pen.
+# The plug-in and the snippet send these names, so they are not typos even where no such placement is stored.
 _USUAL_PLACEMENTS = ("product", "cart")
 _MOST_NAMED = 5
 
@@ -26,9 +26,9 @@ class ShopState(NamedTuple):
     """Each rule's id, by the version that added it."""
     placements: Mapping[str, Placement]
     partners: Mapping[str, str]
-    """Their names, by id."""
+    """Each partner's name, by its id."""
     terms: Mapping[str, Terms]
-    """By partner, those of each contract that is active and not paused."""
+    """The terms of each contract that is active and not paused, by partner."""
     default_slots: int
     now: int
 
@@ -52,7 +52,7 @@ def _named(names: Iterable[str]) -> str:
 
 
 def _partners_named(ids: Iterable[str], shop: ShopState) -> str:
-    return _named(shop.partners[each] for each in ids)
+    return _named(shop.partners[partner] for partner in ids)
 
 
 def _about_its_pages(rule: Rule, shop: ShopState) -> Iterator[str]:
@@ -87,7 +87,7 @@ def _about_its_reach(rule: Rule, shop: ShopState) -> Iterator[str]:
     placement = shop.placements.get(rule.placement or "")
     if rule.placement not in (None, *_USUAL_PLACEMENTS) and placement is None:
         yield f"No placement “{rule.placement}” is stored. The rule holds on any page that sends exactly that name."
-    sizes = [placement.slots] if placement else [None, *(each.slots for each in shop.placements.values())]
+    sizes = [placement.slots] if placement else [None, *(stored.slots for stored in shop.placements.values())]
     if rule.action == "pin" and rule.slot >= (most := max(size or shop.default_slots for size in sizes)):
         yield f"It pins product number {rule.slot + 1}, but pages show {counted(most, 'product')} by default."
 
@@ -198,7 +198,7 @@ def _about_other_rules_for_partners(rule: Rule, shop: ShopState) -> Iterator[str
 
 
 def _may_meet(one: Rule, other: Rule, shop: ShopState) -> bool:
-    """Whether some request, now or later, may follow both."""
+    """Whether both rules could apply to one request, now or later."""
     start = max(one.start or 0, other.start or 0, shop.now)
     if not (one.holds_at(start) and other.holds_at(start)):
         return False

@@ -31,7 +31,7 @@ class Reference(NamedTuple):
         return cls(item.category, folded(item.brand or ""), audience_of_item(item), item.price)
 
     def has_all_for(self, match: Match) -> bool:
-        """An item for anyone has no opposite audience, and one that is off sale may have no price."""
+        """Whether this item has every trait that `match` compares. The audience "anyone" has no opposite."""
         return (
             all(getattr(self, trait) for trait in match.traits)
             and not (self.audience == "anyone" and "audience" in match.different)
@@ -39,7 +39,7 @@ class Reference(NamedTuple):
         )
 
     def read_by(self, match: Match) -> tuple[object, ...]:
-        """Pages that agree in this get the same selection."""
+        """The values that `match` compares, as a cache key: references that share them select the same items."""
         return *(getattr(self, trait) for trait in match.traits), match.has_price_ratio and self.price
 
     def price_range(self, match: Match) -> tuple[int, float]:
@@ -58,7 +58,7 @@ def places_that_compare(match: Match, reference: Reference, places: Ints, shelf:
         return values if len(places) == len(values) else values.take(places)
 
     def numbers(trait: Trait) -> tuple[NDArray[Any], int]:
-        """That of each place on the shelf, and that of the reference."""
+        """The trait as a number: for each item on the shelf, and for the reference."""
         if trait == "category":
             return shelf.main_categories, shelf.category_number(reference.category)
         if trait == "brand":
@@ -79,7 +79,7 @@ def places_that_compare(match: Match, reference: Reference, places: Ints, shelf:
 
 
 def offer_compares(match: Match, reference: Reference, offer: Priced, title: str | None) -> bool:
-    """What an offer does not tell is neither the same nor different. Its title may tell what its fields do not."""
+    """Whether the offer passes the comparisons. A trait that neither its fields nor its title give fails them."""
     if match.has_price_ratio:
         least, most = reference.price_range(match)
         if offer.price is None or not least <= offer.price <= most:

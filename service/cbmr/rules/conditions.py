@@ -16,7 +16,7 @@ def depends_on_page(rule: Rule) -> bool:
 
 
 class _Conditions:
-    """The `viewing` or the `cart` of many rules, indexed by the names that they wait for."""
+    """The `viewing` or `cart` conditions of many rules, indexed by the names that they select."""
 
     def __init__(self, by_rule: Mapping[int, Match]) -> None:
         self._by_rule = by_rule
@@ -48,7 +48,7 @@ class PageRules:
         self._unindexed = {added for added, rule in self._rules.items() if not (rule.viewing or rule.cart)}
 
     def holding(self, shelf: Shelf, request: LoggedRequest, at: int) -> tuple[list[Rule], Reference | None]:
-        """The oldest first, and what the relative ones among them compare with. None holds for a partner's shopper."""
+        """The rules that hold, oldest first, and the item to compare with. None hold for a partner's shopper."""
         if request.path or not self._rules:
             return [], None
         viewed = _found(shelf, [request.context.item] if request.context.item else [])

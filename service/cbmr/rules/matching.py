@@ -57,7 +57,7 @@ def may_be_of(match: Match, seller: str) -> bool:
 
 
 def matches_offer(match: Match, offer: Priced) -> bool:
-    """What an offer does not tell does not match. It never tells its tags or its brand."""
+    """A field that the offer lacks never matches, and offers have no tags or brand."""
     if not (may_be_of(match, offer.seller) and _has_price_in_range(match, offer.price)):
         return False
     categories = category_names(offer.category, ())
@@ -69,7 +69,7 @@ class ShelfIndex:
         self._shelf = shelf
 
     def places(self, match: Match) -> Ints:
-        """Ascending."""
+        """The places of the matching items, in ascending order."""
         shelf = self._shelf
         if not match.own:
             return NOWHERE
@@ -93,7 +93,7 @@ class ShelfIndex:
 
     @cached_property
     def brand_numbers(self) -> tuple[Mapping[str, int], Ints]:
-        """A number for each brand, and that of each place. 0 stands for none."""
+        """Each brand's number by its name, and the brand number of each place. 0 stands for no brand."""
         numbers, by_place = {}, np.zeros(len(self._shelf.items), np.intp)
         for number, (name, places) in enumerate(self._brands.items(), 1):
             numbers[name] = by_place[places] = number

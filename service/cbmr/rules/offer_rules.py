@@ -56,12 +56,12 @@ class OfferRules(NamedTuple):
             if keys == {"categories"}:
                 found += match.categories or ()
             elif keys == {"same"} and match.same == ("category",) and shares_item and self.reference:
-                # The rest of the path is this shop's own way to file it.
+                # Only the path's last part is sent, since a partner arranges its categories in its own way.
                 found.append((self.reference.category or "").rpartition(">")[2].strip())
         return list(filter(None, found))
 
     def hidden_items(self, partner: str) -> list[ItemName]:
-        """Likewise, so that it offers others in their place. Only a rule that names the partner tells it of its ids."""
+        """The items that a partner is asked to leave out. It is told only of ids in rules that name it."""
         hiding = (rule.items for rule in self.rules if rule.action == "hide" and may_be_of(rule.items, partner))
         ids = (item_id for match in hiding if _keys(match) == {"sellers", "ids"} for item_id in match.ids or ())
         return [ItemName(seller=partner, item_id=item_id) for item_id in ids]

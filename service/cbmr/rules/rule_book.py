@@ -26,7 +26,7 @@ from cbmr.rules.conditions import PageRules, depends_on_page
 from cbmr.rules.matching import ShelfIndex, folded
 from cbmr.rules.offer_rules import OfferRules
 
-# A rule that hides more items than this on certain pages gets a range of its own.
+# If a page's rule hides more items than this, the remaining items are worked out once and cached.
 _MOST_BARRED = 50
 _RANGES_BYTES = 128 * 1024 * 1024
 _COMPARED_BYTES = 64 * 1024 * 1024
@@ -148,7 +148,7 @@ class RuleBook:
 
 
 def _concerns(rule: Rule, placement: str | None, askers: frozenset[str | None] | None) -> bool:
-    """A partner's request follows only `withhold`, and an own shopper's all other rules."""
+    """Only `withhold` rules apply to a partner's request. All other rules apply to the shop's own shoppers."""
     if askers is None:
         return rule.action != "withhold" and rule.placement in (None, placement)
     return rule.action == "withhold" and (rule.partner is None or rule.partner in askers)
@@ -167,7 +167,7 @@ class _OnShelf:
         self._ranges: LRUCache[Hashable, Within] = LRUCache(_RANGES_BYTES, lambda within: within.size_in_bytes)
 
     def places(self, rule: Rule, reference: Reference | None = None) -> Ints:
-        """Ascending. Without a reference, all that a relative rule could select."""
+        """The places that the rule selects, ascending. Without a reference, its comparisons are left out."""
         if (found := self._places.get(rule.added)) is None:
             found = self._places[rule.added] = self.index.places(rule.items)
         if reference is None or not rule.items.is_relative:
@@ -184,7 +184,7 @@ class _OnShelf:
         return found
 
     def pinned_places(self, rule: Rule, reference: Reference | None) -> Ints:
-        """In the order of the rule's ids, if it has any."""
+        """The places that a pin selects, in the order of the rule's ids if it has any."""
         if (ids := rule.items.ids) is None:
             return self.places(rule, reference)
         if (found := self._pinned.get(rule.added)) is None:

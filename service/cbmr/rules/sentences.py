@@ -11,7 +11,7 @@ _NAMED = 4
 
 
 def in_words(rule: NewRule, catalog: Catalog, own_name: str, zone: ZoneInfo, partners: Mapping[str, str]) -> str:
-    """`partners` are their names, by id."""
+    """`partners` gives each partner's name, by its id."""
     when = rule.when or When()
     sellers = [partners.get(seller, seller) for seller in rule.items.sellers or ()]
     items = _selection(rule.items, catalog, own_name, sellers)
@@ -62,8 +62,8 @@ def _selection(selection: Selection, catalog: Catalog, own_name: str, seller_nam
 
 
 def _comparisons(selection: Selection) -> list[str]:
-    traits = [f"the same {each}" for each in selection.same or ()]
-    traits += [f"another {each}" for each in selection.different or ()]
+    traits = [f"the same {trait}" for trait in selection.same or ()]
+    traits += [f"another {trait}" for trait in selection.different or ()]
     ratios = (("at least", selection.min_price_ratio), ("at most", selection.max_price_ratio))
     bounds = " and ".join(f"{lead} {ratio:g}" for lead, ratio in ratios if ratio is not None)
     if not traits:

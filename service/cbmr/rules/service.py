@@ -15,7 +15,7 @@ from cbmr.store.worker.catalog import Catalog
 
 
 def add_rule(tx: Transaction, catalog: Catalog, currency: Currency, given: NewRule) -> str:
-    """Returns its id."""
+    """Returns the new rule's id."""
     if merchandising.count_rules(tx.connection) >= limits.RULES:
         raise Invalid(f"a shop has at most {limits.RULES} rules; delete one first")
 

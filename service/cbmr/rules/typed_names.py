@@ -34,8 +34,8 @@ def as_in_the_catalog(form: Mapping[str, str], catalog: Catalog, is_about_own: b
         if text and field.endswith("ids") and (is_about_own or field != "ids"):
             names = names_in(text, field)
             if len(names) <= _MOST_TITLES:
-                each_alone = (each for name in names for each in products_named(catalog, name) or [name])
-                return _quoted(products_named(catalog, text) or each_alone)
+                one_by_one = (item_id for name in names for item_id in products_named(catalog, name) or [name])
+                return _quoted(products_named(catalog, text) or one_by_one)
         return text
 
     return {field: read(field, text) for field, text in form.items()}

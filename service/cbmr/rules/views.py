@@ -40,7 +40,7 @@ def listing(
         shelf=snapshot.catalog.shelf,
         has_item=lambda name: snapshot.catalog.find(name) is not None,
         book=rule_book_of(known),
-        ids={each.rule.added: each.id for each in known.rules},
+        ids={stored.rule.added: stored.id for stored in known.rules},
         placements=known.placements,
         partners={partner: (names or {}).get(partner, partner) for partner in known.partners},
         terms={name: contract.terms for name, contract in known.contracts.items()},
@@ -49,9 +49,9 @@ def listing(
     )
     return Rules(
         rules=[
-            RuleView(id=each.id, notes=notes_on(each.rule, shop)[:5], **from_json(each.given))
-            for each in known.rules
-            if only_ids is None or each.id in only_ids
+            RuleView(id=stored.id, notes=notes_on(stored.rule, shop)[:5], **from_json(stored.given))
+            for stored in known.rules
+            if only_ids is None or stored.id in only_ids
         ]
     )
 
@@ -69,5 +69,5 @@ async def add(
 
     await storage.refresh()
     rule_id = await storage.write(job)
-    notes = [note for each in listing(storage.cache.snapshot(), [rule_id], names).rules for note in each.notes]
+    notes = [note for view in listing(storage.cache.snapshot(), [rule_id], names).rules for note in view.notes]
     return AddedRule(id=rule_id, notes=notes)

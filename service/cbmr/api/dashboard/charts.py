@@ -18,7 +18,7 @@ class Piece(NamedTuple):
     series: str
     low: float
     high: float
-    """Both are shares of the chart's height."""
+    """`low` and `high` are shares of the chart's height."""
 
 
 class Bar(NamedTuple):

@@ -37,5 +37,5 @@ def decimal_text(text: str) -> str:
 
 
 def fingerprint(shown: object) -> str:
-    """A form carries this of what its page showed, so that it does not act on something that has changed since."""
+    """A hash of what a page showed. Its form sends it back, and is refused if that has changed since."""
     return hashlib.sha256(to_json(shown)).hexdigest()[:16]

@@ -90,14 +90,14 @@ def link(request: Request, page: str = "", /, **query: object) -> str:
 
 
 def partner_names(request: Request) -> dict[str, str]:
-    """By id."""
+    """What pages call each partner, by its id."""
     services = services_of(request)
     known = services.cache.directory
     return details.names_on_pages(known.partners, [services.shop.name, known.preferences.shop_name or ""])
 
 
 def may(request: Request, page: str, method: str = "GET") -> bool:
-    """Whether the caller's key opens that page or form. Pages leave out what it does not."""
+    """Whether the caller's key opens that page or form. Pages hide the links and forms that it does not open."""
     return request.scope["state"].get("role") in permissions.roles_for(method, f"/dashboard{page and '/'}{page}")
 
 
@@ -109,7 +109,7 @@ def render(
     refused: str = "",
     **values: Any,
 ) -> Response:
-    """With an error, the page comes again with what was typed. On a page of many forms, `refused` names the one."""
+    """With an error, the page comes again with what was typed. `refused` names the form that caused it."""
     services = services_of(request)
     preferences = services.cache.directory.preferences
     names = partner_names(request)

@@ -46,7 +46,7 @@ def preview_of(request: Request, asked: RecommendRequest, together: Mapping[str,
 
     placement = services.cache.directory.placements.get(asked.placement or "")
     slate = {"seller": services.shop.name, "heading": placement and placement.heading, "items": list(map(drawn, slots))}
-    # The owner knows their own currency.
+    # The widget writes the slate's own currency with its sign, and any other with its code.
     slate["currency"] = currency.code
     return Preview(
         asked.placement,

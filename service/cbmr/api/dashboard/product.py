@@ -155,6 +155,6 @@ async def change_card(request: Request) -> Response:
         return await _page(request, Page(id=viewed.id), error)
     if asked.change == "pin":
         shown = _preview(request, viewed.id, asked.placement).cards
-        if not any(each.is_pinned and each.item and each.item.id == other.id for each in shown):
+        if not any(previewed.is_pinned and previewed.item and previewed.item.id == other.id for previewed in shown):
             return go_to(request, "product", id=viewed.id, notice="pin-outranked")
     return go_to(request, "product", id=viewed.id, anchor="previews")

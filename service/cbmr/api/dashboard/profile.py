@@ -15,7 +15,7 @@ from cbmr.protocol.version import PROFILE_PATH
 
 router = access.router()
 
-# The other fields are the owner's, and go from the form to the review and back.
+# The page's own hidden fields. All others are what the owner typed, and are carried to the review and back.
 _OF_THE_PAGE = ("token", "form_id", "step", "seen")
 
 

@@ -31,7 +31,7 @@ router = access.router()
 _NO_RIVALS = NewRule(action="hide", items=Selection(partners=True, same=["category"]))
 _ROWS = 50
 _ANY_PARTNER = "*"
-# The ends of the names of the fields that narrow a rule
+# A form field whose name ends in one of these narrows a rule.
 _NARROWING = ("ids", "categories", "tags", "brands", "_price", "_ratio", "placement", "features")
 
 
@@ -96,7 +96,7 @@ async def change_placement(request: Request) -> Response:
 
 
 def _require_as_shown(stored: Placement | None, seen: str | None) -> None:
-    """Saving replaces a placement whole. The form that adds one has `seen` nothing."""
+    """Refuses to overwrite a placement that the form did not show. `seen` is empty on the form that adds one."""
     if not seen and stored is not None:
         raise Conflict("name: you have a placement of that name. Open it in the list to change it.")
     if seen and seen != forms.fingerprint(stored):

@@ -26,7 +26,7 @@ _LINES = 1000
 
 class Reconciling(partner.OnPage):
     month: Text = ""
-    """That of the statement to go back to."""
+    """The month of the statement to go back to."""
 
 
 @router.get("/statement")

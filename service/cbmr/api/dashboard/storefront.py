@@ -55,7 +55,7 @@ async def wordpress_plugin(request: Request) -> Response:
     with ZipFile(packed, "w") as archive:
         for name, text in sorted(contents.items()):
             entry = ZipInfo(f"cbmr/{name}", times.to_moment(times.now()).timetuple()[:6])
-            # Otherwise only whoever unpacks it could read it, and not the web server.
+            # Without these permissions, the web server could not read a file that another user has unpacked.
             entry.external_attr = 0o100644 << 16
             archive.writestr(entry, text, ZIP_DEFLATED)
     download = {"Content-Disposition": 'attachment; filename="cbmr-wordpress.zip"'}

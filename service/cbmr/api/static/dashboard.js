@@ -68,7 +68,7 @@ function addSearch(input, number) {
 
   function moveTo(index) {
     active = index;
-    choices.forEach((_, each) => list.children[each].setAttribute("aria-selected", each === active));
+    choices.forEach((_, position) => list.children[position].setAttribute("aria-selected", position === active));
     input.setAttribute("aria-activedescendant", choices.length ? list.children[active].id : "");
   }
 

@@ -33,7 +33,7 @@ def set_up(shop: DemoShop) -> None:
     for last in shop.on_sale[-1:]:
         rule = {"action": "pin", "items": {"ids": [last.id]}, "slot": 0, "when": {"placement": "cart"}}
         shop.client.request("POST", "/rules", rule)
-    # CBMR_HOLDOUT may have started one.
+    # CBMR_HOLDOUT may have started an experiment already, and only one can run.
     if not shop.client.request("GET", "/experiments")["experiments"]:
         shop.client.request("POST", "/experiments", _EXPERIMENT)
 

@@ -107,7 +107,7 @@ class Site:
             return self._page(request, "problem", 422, problem=f"The cart holds at most {_CART_LINES} products.")
         response = RedirectResponse("/cart", 303)
         response.set_cookie(self._cart_cookie, urlencode(lines))
-        # The cart has its order's number before the checkout, so a double click there reports one order twice.
+        # The order's number is chosen now, so that a double click at the checkout cannot make two orders.
         response.set_cookie(self._order_cookie, f"WEB-{secrets.token_hex(3).upper()}")
         return response
 
@@ -131,7 +131,7 @@ class Site:
         if (order := request.query_params.get("order", "")) not in self._placed:
             return self._page(request, "problem", 404, problem="This order was not found.")
         commissions, deadline = [], time.monotonic() + _BOOKING_SECONDS
-        known = {each["seller"] for each in self._shop.client.request("GET", "/ledger/balances")["partners"]}
+        known = {balance["seller"] for balance in self._shop.client.request("GET", "/ledger/balances")["partners"]}
         for partner in self._shops:
             if partner.name in known and (owed := -_booked(self._shop, partner, order)):
                 # The booking takes a moment to reach the partner.

@@ -49,11 +49,11 @@ class SlotOdds(NamedTuple):
 
     drawn: Sequence[Arm]
     """An arm for each of its slates that fills the slot."""
-    each: float
-    """The chance of each of those."""
+    slate_chance: float
+    """The probability of each entry of `drawn`."""
     uniform_share: float = 0.0
     number: int = 0
-    """Among the slots that the candidate fills."""
+    """The slot's index among those that the candidate fills."""
 
 
 class Choices(NamedTuple):
@@ -75,13 +75,13 @@ class Choices(NamedTuple):
         return SlotOdds(drawn, (1 - share) / max(len(slates), 1), share if lot and slot < lot.slots else 0.0, slot)
 
     def chance(self, arm: Arm, slot: SlotOdds) -> float:
-        chance = slot.each * slot.drawn.count(arm)
+        chance = slot.slate_chance * slot.drawn.count(arm)
         if slot.uniform_share and self.odds.lot is not None:
             chance += slot.uniform_share * self.odds.lot.probability(arm, slot.number)
         return chance
 
     def chance_of_start(self, arms: Sequence[Arm]) -> float:
-        """That a slate starts with just these."""
+        """The probability that a slate starts with these arms, in this order."""
         slates, by_lot = self.odds.slates, self.odds.uniform_share
         drawn = sum(list(slate[: len(arms)]) == arms for slate in slates) / max(len(slates), 1)
         pool = () if self.odds.lot is None else self.odds.lot.pool
@@ -109,7 +109,7 @@ def choices_of(learner: Learner, change: Change, replayed: ReplayedRequest, cata
         # Any other number came from the request or its placement, which the share does not overrule.
         asked.partner_slots = tried if logged.partner_slots == usual else logged.partner_slots
     request = policy_request(shelf, asked, decision.shopper, rules.ruling)
-    # A hidden offer makes those behind it move up, so each takes its logged place along as its ref.
+    # Hiding an offer shifts those after it, so each offer carries its logged index in its ref.
     offers = {
         name: [Offer.model_construct(ref=str(place), **vars(offer)) for place, offer in enumerate(given)]
         for name, given in replayed.ranked_offers().items()

@@ -19,10 +19,10 @@ from cbmr.learning.arrays import Floats
 
 Z = 1.959964
 MOST_WEIGHT = 200
-"""A slot with a greater weight holds an arm that the log shows there only by lot, and would outweigh the rest."""
+"""The largest importance weight. Above it, the log showed the arm only at random, and one slot would dominate."""
 _BATCH = 4000
 _BEYOND_CHANCE = 3.5
-# Rejection needs a bound on the weights, which is known only at the end, so it is done for each of these.
+# Rejection sampling needs the largest weight, which is known only at the end, so it is run for each of these bounds.
 _BOUNDS = 2 ** (np.arange(80) / 2) * (1 + 1e-6)
 
 # The columns of a request's sums
@@ -140,7 +140,7 @@ class Sums:
 
     @property
     def uncovered(self) -> float:
-        """Weights average 1 in a log that covers the policy. What they fall short by is the part that it never met."""
+        """The share of the policy's choices that the log lacks. With full coverage the weights would average 1."""
         return max(1 - self._total(_WEIGHT) / max(self._total(_SLOTS), 1), self.impossible, 0)
 
     @property

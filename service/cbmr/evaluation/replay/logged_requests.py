@@ -89,7 +89,7 @@ class CatalogHistory:
         ruling = self.rule_book(logged.rules).apply(shelf, logged, decision.at).ruling
         request = policy_request(shelf, logged, decision.shopper, ruling)
         if request.pinned:
-            # Every policy would have shown these, so only the other slots tell policies apart.
+            # Every policy would have shown the pinned items, so only the other slots tell policies apart.
             chosen = (slot for slot in decision.slots if slot.phase != "pinned")
             slots = [slot.model_copy(update={"slot": number}) for number, slot in enumerate(chosen)]
             decision = decision.model_copy(update={"slots": slots})
@@ -105,7 +105,7 @@ class CatalogHistory:
 
 
 def _offer(decision: LoggedDecision, slot: LoggedSlot) -> LoggedOffer:
-    """A reply tells more of it than the slot does, but a log of an earlier release has none."""
+    """The slot's offer, from the partner's logged reply. An older log has no replies, so the slot's fields serve."""
     for reply in decision.replies:
         if reply.partner == slot.partner and slot.offer is not None and slot.offer < len(reply.offers):
             return reply.offers[slot.offer]

@@ -20,7 +20,7 @@ def learn(log: Log, parameters: Parameters, wait: int | None) -> tuple[Counters,
     """Returns the state, and the number of decisions that it was learned from."""
     learner = Learner(make_policy(parameters), parameters.half_life_days, log, 0)
     count = 0
-    # The policy's own showings will bring it their later purchases. Those of another policy will not.
+    # Recent decisions of this policy are included, since their later purchases will still teach it. Others' will not.
     for replayed in replayed_requests(
         log, [learner], log.header.purchase_delay if wait is None else wait, parameters.policy
     ):

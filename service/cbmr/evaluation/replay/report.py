@@ -19,7 +19,7 @@ _SETTLING = 0.05
 
 
 def figure(value: float) -> str:
-    """Four digits that count, without an exponent."""
+    """Four significant digits, without an exponent."""
     return f"{value:,.{min(max(3 - math.floor(math.log10(abs(value))), 0), 9)}f}" if value else "0"
 
 

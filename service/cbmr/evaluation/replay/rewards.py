@@ -19,7 +19,7 @@ from cbmr.learning.uniform import Lot
 from cbmr.money.goal import Goal
 
 _PRIOR_SHOWINGS = 30
-# A slot's scale starts at 1, with the weight of so many sales.
+# A slot's scale has a prior of 1, which weighs as much as this many sales.
 _PRIOR_SALES = 3
 _ALL = "all"
 
@@ -35,7 +35,7 @@ class Forecast:
         self._shelf = shelf = replayed.request.shelf
         self._row = "offers" if replayed.request.path else "slates"
         earned, shown = sums.get(self._row, _ALL)
-        # Starting from zero keeps the first few rewards from being taken for the rule.
+        # The mean is shrunk toward zero, so that the first few rewards do not dominate it.
         self._mean = earned / (shown + _PRIOR_SHOWINGS)
         self._places, chances = rates or (NOWHERE, np.zeros(0))
         self._gains = chances * goal.gains_of(shelf.prices.take(self._places), shelf.costs.take(self._places))
@@ -52,13 +52,13 @@ class Forecast:
     def of_policy(self, choices: Choices, odds: SlotOdds, slot: int) -> float:
         drawn = sum(self.of_arm(arm, slot) * times for arm, times in Counter(odds.drawn).items())
         if not odds.uniform_share or (lot := choices.odds.lot) is None:
-            return odds.each * drawn
+            return odds.slate_chance * drawn
         request = choices.request
         ranked, others = self._own_total(lot)
         offers = (Arm(place, partner.name) for partner in request.partners for place in range(request.partner_slots))
         by_lot = (ranked * self._scale(slot) + others) * lot.probability_of_an_item(odds.number)
         by_lot += sum(lot.probability(arm, odds.number) * self.of_arm(arm, slot) for arm in offers)
-        return odds.each * drawn + odds.uniform_share * by_lot
+        return odds.slate_chance * drawn + odds.uniform_share * by_lot
 
     def learn(self) -> None:
         """Adds this request's rewards. Call it last, since it changes what the other methods would say."""
@@ -71,7 +71,7 @@ class Forecast:
         self._sums.apply(0, adds)
 
     def _scale(self, slot: int) -> float:
-        """It takes in what the ranker's chances leave out: the slot's position, slates never seen, and refunds."""
+        """Corrects the ranker's chances for what they leave out: the slot's position, unseen slates, and refunds."""
         if (scale := self._scales.get(slot)) is None:
             earned, expected = self._sums.get(self._row, f"slot {slot}")
             prior = _PRIOR_SALES * max(self._shelf.typical_price, 1)

@@ -21,7 +21,7 @@ class Answer(NamedTuple):
 
 
 def in_turn(of_log: Answer, of_orders: Answer) -> list[str]:
-    """The measure that can answer comes first. If both can, that is the one of earnings."""
+    """Puts first the measure that has an answer. If both have one, the estimate from the log's slates leads."""
     orders_lead = not of_log.clear and (of_orders.clear or not of_log.measured)
     first, second = (of_orders, of_log) if orders_lead else (of_log, of_orders)
     return first.lines + second.lines
@@ -58,7 +58,7 @@ def _in_their_place(result: PolicyResult, logged: float) -> str:
         return "cannot be judged from this log, which shows too little of what it would choose"
     if logged <= 0:
         return "cannot be judged yet" if result.verdict == "cannot tell" else f"would have done {result.verdict}"
-    # Unless some sale made a loss, nothing can earn less than nothing.
+    # Unless some sale made a loss, a policy cannot earn more than 100% less.
     least = -1 if result.estimates["dr"].low >= 0 else -math.inf
     span = f"between {more_or_less(max(gap.low / logged, least))} and {more_or_less(gap.high / logged)}"
     if result.verdict == "cannot tell":

@@ -18,11 +18,11 @@ _MOST_SURPLUS = 0.1
 _LEAST_FOR_A_NUMBER = 3
 _LEAST_ACCEPTED = 10
 _LEAST_EFFECTIVE = 30
-# Traffic is reckoned to find the estimated difference four times in five, as a share of the logged value within these.
+# The advised traffic has 80% power to find the estimated difference, clipped to these shares of the logged value.
 _LEAST_GAP, _MOST_GAP = 0.1, 0.3
 _POWER = 0.8416
 _FALSE_VERDICTS = 0.05
-# More traffic is advised only if a shop could get it: so many times its log, within these numbers of events.
+# More traffic is advised only up to this multiple of the log, clipped to these numbers of events.
 _MOST_TIMES_THE_LOG, _ALWAYS_WITHIN_REACH, _NEVER_WITHIN_REACH = 100, 10**6, 10**8
 
 

@@ -28,7 +28,7 @@ def replayed_requests(
     catalogs: CatalogHistory | None = None,
     on_orders: Callable[[Sequence[LoggedOrder]], None] = lambda _: None,
 ) -> Iterator[ReplayedRequest]:
-    """Decisions of the `spared` policy are never too recent."""
+    """Yields the usable decisions. Recent ones are left out, unless the policy named `spared` made them."""
     catalogs = catalogs or CatalogHistory()
     for record in _with_imports_joined(log.records):
         if isinstance(record, ItemChange):
@@ -53,7 +53,7 @@ def replayed_requests(
         elif (replayed := catalogs.request_of(record)) is None:
             log.left_out["with an arm that their catalog or filters rule out"] += 1
         elif record.request.variant is not None:
-            # The service learned from it, but it was not served as the shop serves.
+            # An experiment's variant served it. It teaches, as it did in the service, but is not scored.
             log.left_out["of an experiment's other variants"] += 1
             for learner in learners:
                 with suppress(Conflict):

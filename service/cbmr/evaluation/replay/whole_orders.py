@@ -33,7 +33,7 @@ from cbmr.money.goal import REVENUE, Goal
 from cbmr.protocol.context import Context
 from cbmr.protocol.decision_log import LoggedOrder, LoggedRequest
 
-# Of a larger import, the earlier orders only teach.
+# Only this many of an import's latest orders are scored. The earlier ones only teach.
 _MOST_OF_AN_IMPORT = 5000
 
 
@@ -61,7 +61,7 @@ class WholeOrders(BaseModel):
 class _Entrant:
     def __init__(self, candidate: Candidate, seed: int) -> None:
         self.candidate, self.counters = candidate, Counters(candidate.half_life_days)
-        # A policy keeps a model of the counters that it last read, and the learner of slates has other counters.
+        # A policy caches a model of its counters, so it cannot be shared with the learner that replays slates.
         self.policy = copy(candidate.policy)
         self.training = InlineTraining(self.counters)
         self.rng = np.random.default_rng([seed, 2])
@@ -83,7 +83,7 @@ class _Entrant:
         return float(self.products[0, 2])
 
     def result(self, compared: int) -> Predicted:
-        """So many policies are compared with the current settings."""
+        """`compared` is how many policies are compared with the current settings."""
         value = _share_in(self.products)
         value.low, value.high = max(value.low, 0), min(value.high, 1)
         is_compared = compared and not self.candidate.is_current
@@ -99,7 +99,7 @@ def _share_in(products: NDArray[np.float64]) -> Interval:
     (count, shown, bought), squares = products[0].tolist(), products[1:, 1:]
     share = shown / bought
     errors = np.array([1, -share])
-    # A policy that has shown nothing yet may still show one order's worth.
+    # The interval reaches at least one order's share, since a policy without a hit would have no variance.
     reach = Z * max(math.sqrt(max(errors @ squares @ errors, 0)) / bought, 1 / count)
     return Interval(value=share, low=share - reach, high=share + reach)
 
@@ -173,7 +173,7 @@ class OrderTrial:
             entrant.keep_for_training([order])
 
     def _compare_with_current(self) -> None:
-        """Comparing order by order cancels the luck that the policies share."""
+        """A paired comparison, order by order, cancels the noise that the policies share."""
         if (current := self._current()) is not None:
             for entrant in self._entrants:
                 figures = entrant.latest - [0, current.latest[1], 0]

@@ -106,7 +106,7 @@ class Trade(NamedTuple):
     customers: bool = False
     """Whether requests and orders carry the customer's id, where the file has one."""
     visits_without_order: int = 0
-    """Before each visit that ends in an order, so many shoppers view an item drawn by lot, and buy nothing."""
+    """How many shoppers view a random item and buy nothing, before each visit that ends in an order."""
     report_delay_ms: int = 0
     reciprocal: bool = False
     free_riders: Collection[int] = ()

@@ -5,14 +5,14 @@ import re
 from cbmr.files.table import Table
 from cbmr.protocol.items import StoredItem
 
-# Nearly every item is ruled out by this, which is quick.
+# A quick first test, which rules out nearly every item.
 _HINT = re.compile("gift|gutschein|geschenk|cadeau|kado|regalo|presente|podarunk").search
 # In these languages the last noun says what a product is: "Acme gift card", but "gift card holder".
 _LAST = (
     r"(?:e ?)?gift ?(?:card|voucher|certificate)s?|(?:geschenk ?|wert)?gutscheine?|geschenkkarten?"
     r"|(?:cadeau|kado)(?:bon|kaart)"
 )
-# In these the first does: "carte cadeau Acme", but "porte carte cadeau".
+# In these languages the first noun says it: "carte cadeau Acme", but "porte carte cadeau".
 _FIRST = (
     r"(?:e )?(?:(?:carte|chèque|bon)s? cadeaux?|(?:tarjeta|cheque|vale)s? (?:de )?regalo|(?:carta|buono) regalo"
     r"|(?:cartão|vale) (?:de )?presente|karta podarunkowa)"
@@ -36,7 +36,7 @@ def is_gift_card(item: StoredItem) -> bool:
         return False
     if any(_NAMES_ONE(_words(part)) for part in re.split(r"\s[-–—|]\s|[:(]", name)):
         return True
-    # Some shops keep their birthday cards there too.
+    # Some shops keep birthday cards in their category of gift cards.
     is_other_card = re.search(r"cards?\b|karte|carte|tarjeta|kaart", name)
     return bool(_IS_THEIR_CATEGORY(_words(re.split("[>/]", category)[-1]))) and not is_other_card
 

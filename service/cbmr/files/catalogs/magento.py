@@ -53,7 +53,7 @@ def products(source: Source) -> list[ProductRow]:
         kinds = zip(table["sale_price"], table["type"], strict=True)
         table.columns["sale_price"] = ["" if kind == "bundle" else cell for cell, kind in kinds]
     if "type" in table.columns:
-        # Its cart takes the SKU. The other types have options to choose.
+        # Magento's cart takes the SKU of a simple or virtual product. The other types have options to choose.
         kinds = zip(table["id"], table["type"], strict=True)
         table.columns["cart_id"] = [sku if kind in ("simple", "virtual") else "" for sku, kind in kinds]
     (current, later, regular), cart_ids = source.prices(), source.cart_ids()

@@ -38,7 +38,7 @@ _ONLY_IN_ORDERS = (
     "order id, transaction id, basket id, sale id, increment id, customer id, customer user id, shopper id, buyer id, "
     f"order date, ordered at, order status, financial status, payment status, {_IN_OTHER_LANGUAGES}"
 )
-# Products have a "created at" too.
+# "created at" is not among these, since products have that too.
 _DAY_OF_SALE = "date, order date, invoice date, sale date, ordered at, purchase date, timestamp"
 _LINKS = "url, link, product url, permalink, image, image url, image link"
 _STOCK = "available, availability, in stock, stock, stock quantity, stock level, on hand, inventory, published, visible"

@@ -130,7 +130,7 @@ def products(source: Source) -> list[ProductRow]:
 
 
 def _skip_unpriced(table: Table, lines: Sequence[int]) -> None:
-    """A few are products that are not ready. Many mean that the prices are in another column."""
+    """Skips a few rows without a price, as unfinished products. Many are faults: the column is likely wrong."""
     report = table.report
     empty = [line for line in lines if line not in report.bad_lines]
     are_few = len(empty) <= max(1, _UNPRICED_SHARE * len(table.lines))

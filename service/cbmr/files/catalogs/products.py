@@ -44,7 +44,7 @@ _MOST_PRICE_CHANGES = 100
 
 
 class Prices(NamedTuple):
-    """Each has one entry for each row."""
+    """Each list has one entry for each row."""
 
     current: list[int | None]
     later: list[Sequence[LaterPrice]]
@@ -111,7 +111,7 @@ class Source:
         return Prices(current, later, regular)
 
     def cart_ids(self) -> list[str | None]:
-        """A wrong one would add another product, so one that may be damaged is left out."""
+        """Each row's cart id. One that may be damaged is left out, since it could add another product to the cart."""
         table = self.table
         cells = table["cart_id"]
         unusable = {cell for cell in set(cells) if len(cell) > limits.ID_CHARS or "\0" in cell or DAMAGED_ID(cell)}

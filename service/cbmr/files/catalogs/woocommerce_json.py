@@ -140,7 +140,7 @@ def _from_minor_units(cell: str, decimals: str) -> str:
 
 
 def _paid_price(lowest: str, price_range: str, decimals: str) -> str:
-    """Where a variant is free, the only price that the list gives of the others is the highest."""
+    """The lowest price, unless a variant is free. Then the highest, which is the only other that the list gives."""
     highest = re.search(r'"max_amount": "(\d+)"', price_range)
     return _from_minor_units(highest[1], decimals) if highest and not lowest.strip(f"{TYPED_NUMBER}0.") else lowest
 

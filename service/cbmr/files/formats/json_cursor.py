@@ -51,7 +51,7 @@ class JsonCursor:
             try:
                 value, end = _DECODER.raw_decode(self._text, self._position)
                 if _SURROGATE.search(self._text, self._position, end):
-                    # Half of a pair could be neither stored nor printed.
+                    # This raises for half of a surrogate pair, which could be neither stored nor printed.
                     json.dumps(value, ensure_ascii=False).encode()
             except json.JSONDecodeError as error:
                 may_go_on = error.msg.startswith("Unterminated") or len(self._text) - error.pos < _LONGEST_WORD

@@ -28,7 +28,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(data: bytes) -> bool:
-    """Other archives have been unpacked by now."""
+    """Any zip that `unpack` has left packed is a workbook."""
     return data.startswith((ZIP, _OLD_EXCEL))
 
 

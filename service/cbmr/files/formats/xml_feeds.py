@@ -86,7 +86,7 @@ def read(decoded: Decoded, finder: HeaderFinder, options: Options) -> Table:
         raise Invalid("XML or HTML with no <item> or <entry>, so not a product feed")
     if len(set(lines)) == len(lines):
         return table_of_objects(_entries(decoded), keys, finder, "XML", decoded.encoding)
-    # Where entries share a line, its number would make one entry's fault that of them all.
+    # Faults are recorded by line, so entries that share a line are numbered by their position instead.
     counted = enumerate((fields for _, fields in _entries(decoded)), 1)
     table = table_of_objects(counted, keys, finder, "XML", decoded.encoding)
     table.report.noun = "entry"

@@ -73,7 +73,7 @@ class OrderLine(NamedTuple):
 
 @in_bulk()
 def parse_orders(data: bytes, resolve: Resolver, options: Options, *, has_catalog: bool = True) -> OrderFile:
-    """Only whether a price is above zero matters here, so neither its currency nor its decimal mark does."""
+    """Reads past orders. A price only has to be above zero, so its currency and decimal mark are not checked."""
     table = order_table(data, lambda name: resolve(name, name) is not None, options)
     if whole := {cell: name for cell in set(table["order"]) if (name := without_decimals(cell)) != cell}:
         table.columns["order"] = list(map(whole.get, table["order"], table["order"]))

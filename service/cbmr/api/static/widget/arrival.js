@@ -43,7 +43,7 @@ export async function updateArrival() {
   const asked = keptArrivals.read().filter((entry) => isRef(entry.ref) && (!entry.confirmed || (entry.counts && entry.sent)));
   const answer = asked.length ? await post("feedback/refs", { refs: asked.map(({ ref }) => ({ ref })) }).catch(complain) : null;
   for (const { ref, at, sent, confirmed } of answer ? asked : []) {
-    const state = answer.refs?.find((each) => each.ref === ref);
+    const state = answer.refs?.find((told) => told.ref === ref);
     if (!state?.from_partner && !confirmed) keptArrivals.write(keptArrivals.read().filter((entry) => entry.ref !== ref));
     // An order uses up the earlier arrivals too. A cached page gives one ref to many shoppers, hence `sent`.
     else if (sent && state?.ordered) changeArrivals((entry) => entry.at <= at, { counts: false, confirmed: true });

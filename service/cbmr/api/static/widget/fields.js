@@ -8,7 +8,7 @@ import { visitorId } from "./visitor.js";
 let handledAddress = null;
 
 export const refInAddress = () => new URLSearchParams(location.search).get("cbmr_ref");
-const idsOf = (selector, attribute) => [...new Set(Array.from(document.querySelectorAll(selector), (each) => each.getAttribute(attribute)))].filter(isId);
+const idsOf = (selector, attribute) => [...new Set(Array.from(document.querySelectorAll(selector), (element) => element.getAttribute(attribute)))].filter(isId);
 
 function fillFields() {
   for (const field of document.querySelectorAll("input[data-cbmr-ref]")) field.value = refOf(field.dataset.cbmrRef) ?? "";
@@ -23,7 +23,7 @@ export function updateFields() {
     const sold = idsOf("input[data-cbmr-ref]", "data-cbmr-ref");
     const viewed = idsOf("cbmr-slate[item]", "item");
     // Other products' quick-add forms may stand first. The page's own product is the one that a slate names too.
-    const item = sold.find((each) => viewed.includes(each)) ?? sold[0] ?? viewed[0];
+    const item = sold.find((id) => viewed.includes(id)) ?? sold[0] ?? viewed[0];
     // A page that names no product yet may still be drawing it.
     if (item || !refInAddress()) {
       handledAddress = address;

@@ -46,13 +46,13 @@ export async function checkRefs(itemsOnPage) {
   const refs = asked.map(({ ref, item }) => ({ ref, item_id: item }));
   const answer = await post("feedback/refs", { refs, item_ids: itemsOnPage.slice(0, MOST_ITEMS) }).catch(complain);
   for (const { ref, sent } of answer ? asked : []) {
-    const state = answer.refs?.find((each) => each.ref === ref);
+    const state = answer.refs?.find((told) => told.ref === ref);
     // The page may have changed the entry meanwhile.
-    const entry = keptRefs.read().find((each) => each.ref === ref);
+    const entry = keptRefs.read().find((kept) => kept.ref === ref);
     if (!entry) continue;
     const item = entry.confirmed || !state ? entry.item : state.item_id;
     if (!entry.confirmed) changeRef(ref, { item, confirmed: true });
     // A cached page gives one ref to many shoppers, so an order is this shopper's only if they have sent the ref.
-    if (sent && state?.ordered) useUp((each) => each.item === item && each.at <= entry.at);
+    if (sent && state?.ordered) useUp((kept) => kept.item === item && kept.at <= entry.at);
   }
 }

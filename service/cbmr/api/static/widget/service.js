@@ -32,7 +32,7 @@ export const complain = (error) => console.warn(`cbmr: ${error?.message ?? error
 
 // To a script, a call that the page's own policy has blocked looks like any other failure.
 document.addEventListener("securitypolicyviolation", ({ blockedURI, effectiveDirective, disposition }) => {
-  const origin = [WIDGET_URL, REGULATOR].map((url) => url && new URL(url).origin).find((each) => each && blockedURI.startsWith(each));
+  const origin = [WIDGET_URL, REGULATOR].map((url) => url && new URL(url).origin).find((own) => own && blockedURI.startsWith(own));
   if (origin && disposition === "enforce") console.warn(`cbmr: add ${origin} to ${effectiveDirective} in this page's Content-Security-Policy.`);
 });
 
