@@ -7,7 +7,8 @@ import socket
 import sys
 import tempfile
 import threading
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -71,9 +72,7 @@ def serve(
                     import_at_start(database, read_catalog(catalog, Currency.named(identity.currency), options))
                 )
     with_services(partial(_prepare, listening=listening))
-    with tempfile.TemporaryDirectory(prefix="cbmr-metrics-") as folder:
-        if workers > 1:
-            os.environ[metrics.SHARED_FOLDER] = folder
+    with _folder_for_metrics() if workers > 1 else nullcontext():
         uvicorn.run(
             "cbmr.api.process:serving_app",
             factory=True,
@@ -82,6 +81,14 @@ def serve(
             workers=workers,
             **server_options(settings),
         )
+
+
+@contextmanager
+def _folder_for_metrics() -> Iterator[None]:
+    """Several workers sum their counts through its files. A service that is killed leaves it behind."""
+    with tempfile.TemporaryDirectory(prefix="cbmr-metrics-") as folder:
+        os.environ[metrics.SHARED_FOLDER] = folder
+        yield
 
 
 def begin_serving(host: str, port: int, stop_with_stdin: bool) -> tuple[Settings, str]:
