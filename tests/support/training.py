@@ -2,7 +2,7 @@
 
 import asyncio
 import sys
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from types import SimpleNamespace
 
@@ -20,12 +20,19 @@ def keep_servers_from_training(monkeypatch):
     monkeypatch.setattr(jobs, "OrderTraining", lambda storage: SimpleNamespace(train_if_due=partial(asyncio.sleep, 0)))
 
 
+@asynccontextmanager
+async def worker(shop, *arguments, **options):
+    """The job of one more worker, and its storage."""
+    async with open_services(Settings(**shop.settings)) as services:
+        yield OrderTraining(services.storage, *arguments, **options), services.storage
+
+
 def train(shop, command=_AT_FULL_PRIORITY, *more, workers=1):
     """Runs the job once in each of so many workers, all at once."""
 
     async def run():
         async with AsyncExitStack() as stack:
-            opened = [await stack.enter_async_context(open_services(Settings(**shop.settings))) for _ in range(workers)]
-            await asyncio.gather(*(OrderTraining(each.storage, command, *more).train_if_due() for each in opened))
+            opened = [await stack.enter_async_context(worker(shop, command, *more)) for _ in range(workers)]
+            await asyncio.gather(*(job.train_if_due() for job, _ in opened))
 
     asyncio.run(run())

@@ -10,7 +10,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from cbmr.learning.order_training.trainer import InUse, Outcome, Trainer
 from cbmr.store.database import Database
@@ -23,6 +23,8 @@ class Task(BaseModel):
     now: int
     half_life_days: float
     in_use: InUse
+    worker: int = Field(default_factory=os.getpid)
+    """The id of the process that sets the task. It may be dead by the time the child could ask for its parent."""
 
 
 def train(task: Task) -> Outcome:
@@ -42,16 +44,19 @@ def _give_way_to_requests() -> None:
         Path("/proc/self/oom_score_adj").write_text("1000")
 
 
-def _end_with(parent: int) -> None:
+def _end_with(worker: int) -> None:
     """A worker that is killed cannot end its child."""
-    while os.getppid() == parent:
+    while os.getppid() == worker:
         time.sleep(1)
     os._exit(1)
 
 
 def answer() -> None:
-    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
-    sys.stdout.write(train(Task.model_validate_json(sys.stdin.buffer.read())).model_dump_json())
+    task = Task.model_validate_json(sys.stdin.buffer.read())
+    # On Windows, a launcher stands between the worker and this process.
+    if sys.platform != "win32":
+        threading.Thread(target=_end_with, args=[task.worker], daemon=True).start()
+    sys.stdout.write(train(task).model_dump_json())
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pydantic_core import from_json
 from sqlalchemy import Connection, func, select
 
+from cbmr.durations import MINUTE_MS
 from cbmr.learning.order_training import schedule
 from cbmr.learning.order_training.examples import WholeOrder
 from cbmr.protocol.items import StoredItem
@@ -17,6 +18,8 @@ from cbmr.times import SKEW_MS
 
 _TABLE, _ORDERS = tables.order_training, tables.orders
 _MOST_ITEMS = 100_000
+# The worker that trains holds a lease, which runs out if that worker dies.
+_LEASE_MS = 2 * MINUTE_MS
 
 
 class State(NamedTuple):
@@ -31,6 +34,10 @@ class State(NamedTuple):
     adopted_at: int | None = None
     adopted_report: str | None = None
     """That of the last training whose model was taken into use. Both reports are JSON."""
+
+    def is_running(self, now: int) -> bool:
+        # A time that lies far ahead is that of a clock which has since been set back.
+        return self.holder is not None and abs(now - self.renewed_at) < _LEASE_MS
 
 
 def state(connection: Connection) -> State:
@@ -48,8 +55,10 @@ def count_whole_orders(connection: Connection) -> int:
     return connection.execute(select(func.count()).where(_ORDERS.c.whole)).scalar_one()
 
 
-def is_importing(connection: Connection) -> bool:
-    return connection.execute(select(tables.untaught_orders.c.id).limit(1)).first() is not None
+def last_import_step(connection: Connection) -> int | None:
+    """It grows while an import stores orders, and is None once all imports have ended."""
+    step: int | None = connection.scalar(select(func.max(tables.untaught_orders.c.id)))
+    return step
 
 
 def latest_orders(connection: Connection, now: int) -> list[WholeOrder]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 from sqlalchemy import Connection
 
+from cbmr import times
 from cbmr.api.dashboard import access, charts
 from cbmr.api.dashboard.pages import render
 from cbmr.api.dashboard.previews import preview_of
@@ -15,6 +16,7 @@ from cbmr.api.plumbing.request_state import services_of
 from cbmr.errors import CbmrError, Invalid, validated
 from cbmr.figures import tallies
 from cbmr.figures.periods import Choice, default_period, period_of
+from cbmr.learning.model.order_lessons import are_reported_whole
 from cbmr.learning.order_training.schedule import LEAST_ORDERS
 from cbmr.orders.bought_together import bought_with
 from cbmr.rules.typed_names import product_meant
@@ -48,7 +50,7 @@ async def learning(request: Request, asked: Annotated[Page, Query()]) -> Respons
         rows = charts.rows_in(connection, tallies.SLOTS, period)
         used = {reason: label for reason, label in _REASONS.items() if any(row.name == reason for row in rows)}
         chart = charts.stacked(period, rows, used, lambda row: row.number, shares=True)
-        return {"period": period, "chart": chart, "training": status(connection), "least_orders": LEAST_ORDERS}
+        return {"period": period, "chart": chart, "training": status(connection, times.now())}
 
     catalog, typed = services.cache.catalog, (asked.item or "").strip()
     # Both read a great deal in a large shop, and so run off the event loop.
@@ -65,9 +67,12 @@ async def learning(request: Request, asked: Annotated[Page, Query()]) -> Respons
             error = refusal
     unknown = bool(typed) and viewed is None
     form = {"item": in_field, "query": asked.query, "features": asked.features}
-    return render(
-        request, "learning", error, form, preview=preview, unknown=unknown, **await services.storage.read(figures)
-    )
+    shown: dict[str, Any] = await services.storage.read(figures) | {
+        "least_orders": LEAST_ORDERS,
+        "has_products": bool(catalog.shelf.places),
+        "has_recent_orders": are_reported_whole(services.cache.counters),
+    }
+    return render(request, "learning", error, form, preview=preview, unknown=unknown, **shown)
 
 
 def _features(text: str) -> dict[str, object]:

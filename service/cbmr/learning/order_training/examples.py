@@ -45,6 +45,12 @@ class Example(NamedTuple):
     """That of those among them that a slate of the best sellers by revenue would have held."""
 
 
+def places_to_describe(order: WholeOrder, shelf: Shelf) -> list[int]:
+    """Those of its products that are on sale. It takes two to make an example, so one alone is left out."""
+    places = sorted(set(shelf.places_of(order.item_ids)))
+    return places if len(places) > 1 else []
+
+
 class Examples:
     def __init__(self, shelf: Shelf, half_life_days: float) -> None:
         self.shelf = shelf
@@ -56,14 +62,14 @@ class Examples:
 
     def extend(self, orders: Sequence[WholeOrder]) -> None:
         """Takes later orders, the oldest first. The examples are the same whether those come at once or in parts."""
-        on_sale = [self.shelf.places_of(order.item_ids) for order in orders]
-        described = set([index for index, places in enumerate(on_sale) if len(set(places)) > 1][-MOST_EXAMPLES:])
+        on_sale = [places_to_describe(order, self.shelf) for order in orders]
+        described = set([index for index, places in enumerate(on_sale) if places][-MOST_EXAMPLES:])
         for index, order in enumerate(orders):
             # An order that opens a day sees yesterday's counts faded, as the day's requests do.
             self._counters.apply(order.at, [])
             self._model.follow(self.shelf)
             if index in described:
-                self.latest.append(self._example(order, sorted(set(on_sale[index]))))
+                self.latest.append(self._example(order, on_sale[index]))
             self._learn(order)
 
     def _example(self, order: WholeOrder, places: list[int]) -> Example:

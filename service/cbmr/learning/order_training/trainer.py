@@ -11,7 +11,7 @@ from cbmr.durations import DAY_MS
 from cbmr.learning.arrays import Floats
 from cbmr.learning.model.counters import Add, Counters
 from cbmr.learning.order_training import fitting, schedule
-from cbmr.learning.order_training.examples import SLOTS, Example, Examples, WholeOrder
+from cbmr.learning.order_training.examples import SLOTS, Example, Examples, WholeOrder, places_to_describe
 from cbmr.learning.ranker import order_model, regression
 from cbmr.learning.ranker.order_model import Network
 from cbmr.learning.shelf import Shelf
@@ -80,25 +80,25 @@ class Trainer:
     def train(self, orders: Sequence[WholeOrder], shelf: Shelf, in_use: InUse) -> Outcome:
         """`orders` come oldest first."""
         read = _latest(orders)
+        if sum(bool(places_to_describe(order, shelf)) for order in read) < LEAST_EXAMPLES:
+            return Outcome()
         known = self._examples
         if known is None or known.shelf is not shelf or known.orders != read[: len(known.orders)]:
             known = self._examples = Examples(shelf, self._half_life_days)
         known.extend(read[len(known.orders) :])
         examples = list(known.latest)
-        if len(examples) < LEAST_EXAMPLES:
-            return Outcome()
         held_back = min(int(_HELD_BACK * len(examples)), _MOST_HELD_BACK)
         ignored = [] if _are_dated(read) else order_model.OF_RECENT_DAYS
         network, tested = fitting.fit(examples[:-held_back], ignored), examples[-held_back:]
+        value = sum(example.value for example in tested)
         report = Report(
             orders=len(read),
             first_at=read[0].at,
             last_at=read[-1].at,
             tested_orders=held_back,
-            new=_share_shown(network.log_chances, tested),
-            earlier=_share_shown(in_use.scorer(), tested),
-            best_sellers=sum(example.best_sellers_value for example in tested)
-            / sum(example.value for example in tested),
+            new=_value_shown(network.log_chances, tested) / value,
+            earlier=_value_shown(in_use.scorer(), tested) / value,
+            best_sellers=sum(example.best_sellers_value for example in tested) / value,
         )
         return Outcome(report=report, network=network.numbers() if report.is_better else None)
 
@@ -114,12 +114,11 @@ def _are_dated(orders: Sequence[WholeOrder]) -> bool:
     return max(Counter(order.at // DAY_MS for order in orders).values()) <= len(orders) / 2
 
 
-def _share_shown(log_chances: Callable[[Floats], Floats], examples: Sequence[Example]) -> float:
+def _value_shown(log_chances: Callable[[Floats], Floats], examples: Sequence[Example]) -> float:
     """Each slate holds the candidates with the highest price × chance."""
     shown = 0.0
     for example in examples:
-        slate = np.argsort(-log_chances(example.inputs.astype(np.float64)) - np.log(example.prices), kind="stable")[
-            :SLOTS
-        ]
+        scores = log_chances(example.inputs.astype(np.float64)) + np.log(example.prices)
+        slate = np.argsort(-scores, kind="stable")[:SLOTS]
         shown += float(example.prices[slate] @ example.bought[slate])
-    return shown / sum(example.value for example in examples)
+    return shown
