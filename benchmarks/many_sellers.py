@@ -27,7 +27,11 @@ from cbmr.protocol.offers import Rate
 ITEMS, VISITS, MOST_CALLS = 600, 9000, 3.5
 TARGETS = {3: 3.5, 10: 2.9, 30: 2.4}
 """Pounds a visit, for Online Retail dealt in turn, with `share_demand`."""
-RELEASED = {("in turn", 3): 3.41, ("in turn", 10): 2.10, ("in turn", 30): 1.27, ("Ta-Feng", 10): 9.9}
+RELEASED = {
+    "in turn": {3: 3.41, 10: 2.10, 30: 1.27},
+    "by department": {3: 3.48, 10: 2.38, 30: 1.45},
+    "Ta-Feng": {3: 14.3, 10: 9.9, 30: 5.58},
+}
 """What the release 24defa5 earns, which has no such term."""
 DEALS = "in turn", "by department", "Ta-Feng"
 CONTRACTS = "none", "reciprocal", "with demand", "one inflates"
@@ -65,8 +69,8 @@ def checks(deal, sellers, found):
         yield f"{name}: {MOST_CALLS} / the calls for a page", MOST_CALLS / calls, 1
         if (deal, contract) == ("in turn", "with demand"):
             yield f"{name}: revenue", revenue, TARGETS[sellers]
-        elif (deal, sellers) in RELEASED:
-            yield f"{name}: revenue against the release", revenue, RELEASED[deal, sellers]
+        else:
+            yield f"{name}: revenue against the release", revenue, RELEASED[deal][sellers]
         if "none" in found:
             yield f"{name}: the seller that gains least", min(kept / found["none"][1]), 1
     if {"with demand", "one inflates"} <= found.keys():
