@@ -8,9 +8,9 @@ from cbmr.learning.shelf import AUDIENCE_BITS, Shelf
 from cbmr.plurals import counted
 from cbmr.protocol.contracts import Terms
 from cbmr.protocol.rules import Placement, Rule
-from cbmr.rules.matching import folded, may_be_of
 from cbmr.rules.offer_rules import OfferRules, is_told_to_partners, names_what_offers_lack, refuses_all_of_its_sellers
 from cbmr.rules.rule_book import RuleBook, precedence
+from cbmr.rules.selections import folded, may_be_of
 
 # The plug-in and the snippet send these names, so they are not typos even where no such placement is stored.
 _USUAL_PLACEMENTS = ("product", "cart")

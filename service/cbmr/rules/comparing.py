@@ -15,7 +15,7 @@ from cbmr.learning.text.categories import is_named_by, same_category
 from cbmr.learning.text.words import words
 from cbmr.protocol.items import Audience, category_key
 from cbmr.protocol.rules import Match, Trait
-from cbmr.rules.matching import ShelfIndex, folded
+from cbmr.rules.selections import ShelfIndex, folded
 
 
 class Reference(NamedTuple):

@@ -8,7 +8,7 @@ from cbmr.learning.shelf import Sellable, Shelf
 from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.rules import Match, Rule
 from cbmr.rules.comparing import Reference
-from cbmr.rules.matching import LISTS, feature_text, folded, matches_item, names_of
+from cbmr.rules.selections import LISTS, feature_text, folded, matches_item, names_of
 
 
 def depends_on_page(rule: Rule) -> bool:

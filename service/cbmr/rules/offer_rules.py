@@ -12,7 +12,7 @@ from cbmr.protocol.items import category_key, category_names
 from cbmr.protocol.offers import ItemName
 from cbmr.protocol.rules import Match, Rule
 from cbmr.rules.comparing import Reference, offer_compares
-from cbmr.rules.matching import folded, matches_offer, may_be_of
+from cbmr.rules.selections import folded, matches_offer, may_be_of
 
 AnyOffer = TypeVar("AnyOffer", bound=Offered)
 

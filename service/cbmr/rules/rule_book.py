@@ -23,8 +23,8 @@ from cbmr.protocol.items import category_key
 from cbmr.protocol.rules import Match, Rule
 from cbmr.rules.comparing import Reference, places_that_compare
 from cbmr.rules.conditions import PageRules, depends_on_page
-from cbmr.rules.matching import ShelfIndex, folded
 from cbmr.rules.offer_rules import OfferRules
+from cbmr.rules.selections import ShelfIndex, folded
 
 # If a page's rule hides more items than this, the remaining items are worked out once and cached.
 _MOST_BARRED = 50

@@ -8,7 +8,7 @@ from cbmr.errors import Invalid
 from cbmr.money.amounts import Currency
 from cbmr.protocol.items import category_key
 from cbmr.protocol.rules import Match, NewRule, Rule, Selection, When
-from cbmr.rules.matching import feature_text, folded
+from cbmr.rules.selections import feature_text, folded
 
 
 def names_in(text: str, field: str) -> list[str]:

@@ -30,7 +30,7 @@ from cbmr.partners.worth import worth_of
 from cbmr.protocol.fields import Id, Message, Text
 from cbmr.protocol.offers import ItemName
 from cbmr.rules import views
-from cbmr.rules.matching import folded
+from cbmr.rules.selections import folded
 from cbmr.runtime.services import Services
 
 router = access.router()

@@ -21,8 +21,8 @@ from cbmr.orders.bought_together import bought_with
 from cbmr.protocol.fields import Id, SellerName, Text
 from cbmr.protocol.items import Audience, StoredItem
 from cbmr.rules import cards, views
-from cbmr.rules.matching import matches_item, names_of
 from cbmr.rules.obstacles import Obstacles
+from cbmr.rules.selections import matches_item, names_of
 from cbmr.storefront.recommend.schemas import RecommendRequest
 
 router = access.router()
