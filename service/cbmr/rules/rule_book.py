@@ -22,7 +22,7 @@ from cbmr.protocol.decision_log import LoggedRequest
 from cbmr.protocol.items import category_key
 from cbmr.protocol.rules import Match, Rule
 from cbmr.rules.comparing import Reference, places_that_compare
-from cbmr.rules.conditions import PageRules, depends_on_page
+from cbmr.rules.matching import PageRules, depends_on_page
 from cbmr.rules.offer_rules import OfferRules
 from cbmr.rules.selections import ShelfIndex, folded
 
