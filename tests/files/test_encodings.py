@@ -28,9 +28,13 @@ def test_a_header_of_signs_does_not_change_the_encoding(saved):
     assert read("#,id,€\n1,Café,5\n".encode(saved), columns=["price=€"])[0].id == "Café"
 
 
-@pytest.mark.parametrize("saved", ["utf-16-le", "utf-16-be"])
-def test_utf_16_without_a_byte_order_mark_loads_as_advised(saved):
-    content = "id,price,title\na,1,Mug\n".encode(saved)
-    with pytest.raises(Invalid, match="name another encoding, or none"):
-        read(content, encoding="utf-16")
-    assert [read(content, encoding=named)[0].title for named in (saved, None)] == ["Mug", "Mug"]
+@pytest.mark.parametrize(
+    ("saved", "named"), [("utf-16-le", "utf-16"), ("utf-16-le", None), ("utf-16-be", "utf-16-be"), ("utf-16-be", None)]
+)
+def test_utf_16_loads_without_a_byte_order_mark(saved, named):
+    assert read("id,price,title\na,1,Mug\n".encode(saved), encoding=named)[0].title == "Mug"
+
+
+def test_an_encoding_that_needs_a_byte_order_mark_says_so():
+    with pytest.raises(Invalid, match=r"--encoding: .*BOM"):
+        read("id,price,title\na,1,Mug\n".encode("utf-32-le"), encoding="utf-32")

@@ -118,6 +118,8 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
     try:
         # This refuses codecs that are not for text, such as base64.
         "a".encode(decoded.encoding)
+        if codecs.lookup(decoded.encoding).name == "utf-16" and not data.startswith(_WIDE_MARKS):
+            decoded = Decoded(data, "utf-16-le")
         for chunk in decoded.chunks():
             if not encoding and decoded.encoding == "windows-1252" and (garbled := _NOT_WESTERN.search(chunk)):
                 line += chunk.count("\n", 0, garbled.start())
