@@ -175,6 +175,24 @@ def test_a_customer_is_named_only_with_the_identity_key_and_consent(store, site,
         assert (named(), "user-token" in site.html) == (None, False)
 
 
+@pytest.mark.long
+def test_the_storefronts_country_keeps_out_a_partner_that_does_not_ship_there_and_is_not_told_to_it(
+    store, sqlite_shops, site, page
+):
+    (shop, show), teas = store, sqlite_shops("teas").stock({"sencha": "9.00"})
+    teas.post("/profile", {"ships_to": ["DE"]})
+    agree(shop.stock({"pot": "30.00"}), teas, earn={"percent": "20"})
+    show(product=MUG, localization={"country": {"iso_code": "US"}})
+    site.html = site.html.replace("<cbmr-slate", """<cbmr-slate features='{"member": true}'""")
+    assert visit(page, site.url)["features"] == {"country": "US", "member": True}
+    assert teas.decisions() == []
+    show(product=MUG, localization={"country": {"iso_code": "DE"}})
+    visit(page, site.url)
+    page.get_by_role("link", name="sencha").wait_for()
+    (asked,) = teas.decisions()
+    assert (asked.request["context"]["item"], asked.request["context"]["features"]) == ("mug", {})
+
+
 def test_a_service_that_never_answers_holds_up_neither_the_page_nor_the_cart(store, site, page):
     _, show = store
     show(product=MUG)

@@ -35,7 +35,7 @@ add_action(
 			require __DIR__ . '/arrivals.php';
 			require __DIR__ . '/refunds.php';
 			require __DIR__ . '/visitor.php';
-			require __DIR__ . '/user.php';
+			require __DIR__ . '/shopper.php';
 			require __DIR__ . '/cards.php';
 			require __DIR__ . '/slates.php';
 			require __DIR__ . '/block.php';

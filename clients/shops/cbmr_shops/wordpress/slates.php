@@ -50,8 +50,7 @@ function print_loader(): void {
 		'address' => setting( 'address' ),
 		'key'     => setting( 'key' ),
 		'asks'    => function_exists( 'wp_has_consent' ),
-		'userAt'  => user_address(),
-	);
+	) + shopper_settings();
 	$json  = wp_json_encode( $given, JSON_HEX_TAG | JSON_HEX_AMP );
 	wp_print_inline_script_tag( '(' . trim( file_get_contents( __DIR__ . '/loader.js' ) ) . ")($json);" );
 	$json = wp_json_encode( card_settings(), JSON_HEX_TAG | JSON_HEX_AMP );

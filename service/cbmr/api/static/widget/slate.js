@@ -7,7 +7,7 @@ import { updateFields } from "./fields.js";
 import { asStorefrontShows } from "./page.js";
 import { addFrame, shopperKey } from "./sealed.js";
 import { complain, MOST_ITEMS, MOST_RECENT, post, report } from "./service.js";
-import { ADDS_TO_CART, KEEPS_VIEWED, REGULATOR } from "./settings.js";
+import { ADDS_TO_CART, COUNTRY, KEEPS_VIEWED, REGULATOR } from "./settings.js";
 import { STYLE } from "./style.js";
 import { inTurn, shownByRow, shownElsewhere } from "./turns.js";
 import { noteViewing } from "./viewed.js";
@@ -136,12 +136,13 @@ export class Slate extends HTMLElement {
   #request() {
     const given = (name, read = String) => (this.getAttribute(name) ? read(this.getAttribute(name)) : undefined);
     const recent = KEEPS_VIEWED && !this.hasAttribute("recent") ? noteViewing(given("item")) : given("recent", idsIn);
+    const features = given("features", JSON.parse);
     const exclude = [].concat(given("exclude", JSON.parse) ?? [], shownElsewhere(this));
     return {
       context: {
         item: given("item"),
         query: given("query"),
-        features: given("features", JSON.parse),
+        features: COUNTRY ? { country: COUNTRY, ...features } : features,
         cart: firstOf(given("cart", idsIn), MOST_ITEMS),
         recent: firstOf(recent, MOST_RECENT),
       },
