@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from tests.support.dates import in_days
+from tests.support.sealing import Shopper, every_row
 from tests.support.shops import agree, commission, delivered, wait_until
 from tests.support.webhooks import SECRETS, applied, send, shopify_line, shopify_order, woo_line, woo_order
 
@@ -114,6 +115,19 @@ def test_through_a_relay_the_whole_order_earns_only_if_every_contract_says_so(sq
     assert {entry[1] for entry in listed(shower, relay)} == ({"helmet", "lamp"} if near == far else {"helmet"})
 
 
+@pytest.mark.long
+def test_under_a_sealed_contract_the_whole_order_earns_and_the_partner_learns_no_product(pair, regulator):
+    shower, owner = pair
+    agree(shower, owner.stock({"helmet": "50.00"}), earn=TENTH, scope="order", regulator=regulator.url)
+    ref = shower.offer_of(owner, shopper_key=Shopper(regulator).key)["ref"]
+    owner.stock({"head torch": "20.00"})
+    owner.report("purchase", "1", {"item_id": "head torch"}, {"item_id": "floor pump", "amount": "12.00"}, ref=ref)
+    assert commission(shower, owner) == "3.20"
+    owner.report("refund", "1", {"item_id": "head torch"})
+    assert commission(shower, owner) == "1.20"
+    assert not re.search("helmet|head torch|floor pump", every_row(shower.settings["database_url"]))
+
+
 def test_connected_shops_give_the_orders_ref_but_renewals_do_not(pair):
     shower, owner = pair
     ref = trade_with(*pair)
@@ -125,6 +139,17 @@ def test_connected_shops_give_the_orders_ref_but_renewals_do_not(pair):
     send(owner, "orders/paid", shopify_order(3, bought_at_once))
     send(owner, "orders/paid", shopify_order(4, bought_at_once, source_name="subscription_contract"))
     assert commission(shower, applied(owner)) == "2.40"
+
+
+@pytest.mark.parametrize(("scope", "expected"), [("order", "7.00"), ("item", "5.00")])
+def test_a_ref_that_an_earlier_order_has_used_earns_on_its_own_line_alone(pair, scope, expected):
+    shower, owner = pair
+    ref = trade_with(*pair, scope=scope)
+    arrived, used = ([{"key": key, "value": ref}] for key in ("_cbmr_ref", "_cbmr_used_refs"))
+    send(owner, "order.updated", woo_order(1, woo_line(1, 5, "20.00", sku="lamp"), meta_data=arrived))
+    lines = woo_line(2, 6, "50.00", ref, sku="helmet"), woo_line(3, 7, "400.00", sku="bell")
+    send(owner, "order.updated", woo_order(2, *lines, meta_data=used))
+    assert commission(shower, applied(owner)) == expected
 
 
 def test_an_order_that_the_storefront_reports_under_its_id_earns_once(pair):

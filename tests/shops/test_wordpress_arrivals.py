@@ -38,7 +38,7 @@ foreach (json_decode($argv[2]) as [$step, $one, $other]) {
         $consent = $one;
     }
 }
-echo json_encode(array_map(fn($order) => $order->details['_cbmr_ref'] ?? null, array_values($orders)));
+echo json_encode(array_map(fn($order) => (object) $order->details, array_values($orders)));
 """
 
 
@@ -59,4 +59,5 @@ def test_the_refs_from_other_sites_go_on_the_next_paid_order_and_only_with_conse
     Path("wordpress.php").write_text(_WORDPRESS)
     command = [php, "wordpress.php", ROOT / "clients/shops/cbmr_shops/wordpress", json.dumps(steps)]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert (json.loads(done.stdout), done.stderr) == ([f"{first},{last}", f"{first},{last}", None, None], "")
+    taken, used = {"_cbmr_ref": f"{first},{last}"}, {"_cbmr_used_refs": f"{first},{last}"}
+    assert (json.loads(done.stdout), done.stderr) == ([taken, taken, used, used], "")

@@ -37,17 +37,19 @@ def list_sale(tx: Transaction, record: OrderRecord, sale: Sale, *, claimed: bool
         record.add_ref(showing.ref, Shown(showing.item_id, showing.price or 0, *showing.window, partner, whole_order))
 
 
-def add_report(tx: Transaction, record: OrderRecord, report: Report, clicked: Sequence[str] = ()) -> None:
+def add_report(
+    tx: Transaction, record: OrderRecord, report: Report, clicked: Sequence[str] = (), used: Sequence[str] = ()
+) -> None:
     """Adds the owner's report, with what its refs were shown for. A partner's ref means nothing on an own line.
 
-    `clicked` are the refs with which the shopper arrived, the latest last.
+    `clicked` are the refs with which the shopper arrived, the latest last. An earlier order has taken the `used`.
     """
     record.add_report(report)
     for name in _first_names_of_refs(tx, record, report, clicked):
         if (sale := find_sale(tx, name)) is not None and sale.showing.supplier is None:
             list_sale(tx, record, sale)
     if report.kind != "refund":
-        record.add_arrivals(arrivals_in(report, clicked, record.facts.refs))
+        record.add_arrivals(arrivals_in(report, clicked, record.facts.refs, used))
 
 
 def _first_names_of_refs(

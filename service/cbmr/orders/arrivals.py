@@ -5,7 +5,8 @@ An order may name several such refs, and one of them stands. It must be within i
 1. A partner's stands before one of the shop's own pages.
 2. A connected shop's stands before the storefront's, and a later report's before an earlier one's.
 3. Of one report's refs, the one that was clicked last stands.
-4. If the order names none, a line's ref stands in, provided that it was offered under the scope `order`.
+4. If the order names none, a line's ref stands in, provided that it was offered under the scope `order`, and that the
+   shop does not say that an earlier order has used it.
 
 It earns on the lines that no ref of their own has earned on: on all of them under the scope `order`, and otherwise on
 those of the item that was shown.
@@ -46,12 +47,12 @@ class Referral(NamedTuple):
                 line.at, line.through_arrival = at, True
 
 
-def arrivals_in(report: Report, clicked: Sequence[str], refs: Refs) -> Iterator[Arrival]:
+def arrivals_in(report: Report, clicked: Sequence[str], refs: Refs, used: Sequence[str] = ()) -> Iterator[Arrival]:
     """`clicked` are the refs that the report gives beside its lines, the latest last."""
     source = (2, *report.version[:1]) if report.kind == "shop" else (1, report.at)
     for number, ref in enumerate(clicked):
         yield Arrival(ref, report.order_id, _dated(report, refs.get(ref)), (*source, number))
-    for ref in {line.ref for line in report.lines if line.ref and line.units}:
+    for ref in {line.ref for line in report.lines if line.ref and line.units}.difference(used):
         if (shown := refs.get(ref)) is not None and shown.whole_order:
             yield Arrival(ref, report.order_id, _dated(report, shown), (0, shown.since))
 

@@ -41,6 +41,8 @@ class Order(Dated):
     """The id of the shopper's browser, during an experiment."""
     refs: list[Id] = Field([], max_length=limits.ARRIVALS)
     """Those with which the shopper arrived, the latest last."""
+    used_refs: list[Id] = Field([], max_length=limits.ARRIVALS)
+    """Those with which the shopper arrived before an earlier order."""
     parent_id: Id | None = None
     """Marks a sub-order, as a marketplace makes for each vendor. Its refunds bear this id as their `order_id`."""
     refund_totals: dict[str, int] = Field({})

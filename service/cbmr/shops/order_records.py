@@ -196,7 +196,7 @@ class ShopOrders:
         at = order.placed_at or (old.at if old else tx.now)
         report = Report(record.shop_id or "", "shop", name, at, tx.now, lines, version=shop_order.version)
         before, record.catalog = record.contents, self._catalog.version
-        add_report(tx, record, report, order.refs)
+        add_report(tx, record, report, order.refs, order.used_refs)
         if not (is_new_activity or was_waiting or order.visitor or record.sales):
             orders.save(tx, record)
             return PastOrder(record.id, order.placed_at or None, frozenset())

@@ -3,7 +3,8 @@
  * Carries the refs with which a shopper came from other sites to their next order, as the order's own detail.
  *
  * Under the scope `order`, the whole order earns through the last that is a partner's. Only the service knows which
- * that is, so the order gets several, the latest last.
+ * that is, so the order gets several, the latest last. It also names those that an earlier order has used: one of them
+ * may still be on a line, and must then earn on that line alone.
  */
 
 namespace Cbmr;
@@ -12,6 +13,7 @@ defined( 'ABSPATH' ) || exit;
 
 const ARRIVALS_COOKIE = 'cbmr_arrivals';
 const MOST_ARRIVALS   = 10;
+const USED_DETAIL     = '_cbmr_used_refs';
 
 /** By ref: when it came, and the order that has used it, or 0. The oldest is first. */
 function stored_arrivals(): array {
@@ -54,6 +56,11 @@ function put_arrivals_on_order( $order ): void {
 			$arrivals[ $ref ]['order'] = $order->get_id();
 		}
 	}
+	$used = array_diff( array_keys( $order ? $arrivals : array() ), $free );
+	if ( $used ) {
+		$order->update_meta_data( USED_DETAIL, implode( ',', $used ) );
+		$order->save_meta_data();
+	}
 	if ( $free ) {
 		$order->update_meta_data( LINE_DETAIL, implode( ',', $free ) );
 		$order->save_meta_data();
@@ -80,5 +87,6 @@ function remember_arrival_of_last_page(): void {
 }
 
 add_action( 'woocommerce_add_to_cart', __NAMESPACE__ . '\remember_arrival_of_last_page' );
-add_action( 'woocommerce_checkout_order_processed', __NAMESPACE__ . '\put_arrivals_on_order' );
-add_action( 'woocommerce_store_api_checkout_order_processed', __NAMESPACE__ . '\put_arrivals_on_order' );
+// Before the lines get their refs, so that the service never reads a used ref without the note that it is used.
+add_action( 'woocommerce_checkout_order_processed', __NAMESPACE__ . '\put_arrivals_on_order', 9 );
+add_action( 'woocommerce_store_api_checkout_order_processed', __NAMESPACE__ . '\put_arrivals_on_order', 9 );

@@ -103,6 +103,7 @@ def _order(order: payloads.Order, currency: Currency, books: Currency) -> Order:
         refund_ids=[refund.id for refund in order.refunds],
         visitor=order.details.get(VISITOR_NAME) if takes_refs else None,
         refs=refs_in(order.details.get(REF_NAME)) if takes_refs else [],
+        used_refs=refs_in(order.details.get(payloads.USED_REFS)),
         parent_id=_parent(order.parent_id, order.created_via),
         refund_totals={refund.id: abs(minor(refund.total, currency)) for refund in order.refunds},
         discount=-_sum([fee.total for fee in discounts], currency),

@@ -15,10 +15,12 @@ from cbmr.shops.woocommerce import bundles, exchange_rates
 
 REFUNDED_LINE = "_refunded_item_id"
 PAYMENT_MODE = "_wcpay_mode"
+USED_REFS = "_cbmr_used_refs"
 GIFT_CARD = "_gift_card"
 # WooCommerce has no gift cards of its own. The usual extensions start the names of a line's details with these.
 _GIFT_CARD_DETAILS = ("wc_gc_giftcard", "pw_gift_card", "_ywgc_", "ywgc_")
-_READ = {REF_NAME, VISITOR_NAME, REFUNDED_LINE, PAYMENT_MODE, GIFT_CARD, *bundles.DETAILS, *exchange_rates.DETAILS}
+_OF_THE_PLUG_IN = (REF_NAME, USED_REFS, VISITOR_NAME, REFUNDED_LINE)
+_READ = {*_OF_THE_PLUG_IN, PAYMENT_MODE, GIFT_CARD, *bundles.DETAILS, *exchange_rates.DETAILS}
 
 
 class Detail(Payload):

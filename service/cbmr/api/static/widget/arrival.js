@@ -1,9 +1,10 @@
 // The ref with which the shopper last came from a partner. Under the scope `order`, the whole order earns through it.
 // An entry has `ref` and `at`. It `counts` while it is taken for a partner's ref that no order has used, and is
-// `confirmed` once the service has said so. It is `sent` once it may be on its way to an order.
+// `confirmed` once the service has said so. It was `unused` if no order had taken it by then. It is `sent` once it may
+// be on its way to an order.
 import { hasConsent, onConsentChange } from "./consent.js";
 import { refInAddress } from "./fields.js";
-import { isRef } from "./refs.js";
+import { isRef, useUp } from "./refs.js";
 import { complain, post } from "./service.js";
 import { KeptList } from "./storage.js";
 
@@ -42,12 +43,14 @@ export async function updateArrival() {
   }
   const asked = keptArrivals.read().filter((entry) => isRef(entry.ref) && (!entry.confirmed || (entry.counts && entry.sent)));
   const answer = asked.length ? await post("feedback/refs", { refs: asked.map(({ ref }) => ({ ref })) }).catch(complain) : null;
-  for (const { ref, at, sent, confirmed } of answer ? asked : []) {
+  for (const { ref, at, sent, confirmed, unused } of answer ? asked : []) {
     const state = answer.refs?.find((told) => told.ref === ref);
     if (!state?.from_partner && !confirmed) keptArrivals.write(keptArrivals.read().filter((entry) => entry.ref !== ref));
     // An order uses up the earlier arrivals too. A cached page gives one ref to many shoppers, hence `sent`.
     else if (sent && state?.ordered) changeArrivals((entry) => entry.at <= at, { counts: false, confirmed: true });
-    else changeArrivals((entry) => entry.ref === ref && !entry.confirmed, { counts: true, confirmed: true });
+    else changeArrivals((entry) => entry.ref === ref && !entry.confirmed, { counts: true, confirmed: true, unused: !state?.ordered });
+    // The shown product may not have been in that order. Its ref would then bring a second whole order commission.
+    if (unused && sent && state?.ordered) useUp((entry) => entry.ref === ref);
   }
   announceArrival();
 }
