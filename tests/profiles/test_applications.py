@@ -75,7 +75,10 @@ def test_former_partners_can_start_again_by_an_application(sqlite_shops):
     mugs, teas = pair(sqlite_shops)
     mugs.post(f"/contracts/{agree(mugs, teas, **TERMS)}/end")
     delivered(mugs, teas)
-    teas.post(f"/contracts/{apply(mugs, teas)['id']}/approve")
+    sent = apply(mugs, teas)["id"]
+    assert "propose new terms" not in words(teas, "/partner", name="mugs")
+    assert "proposed new terms" not in words(mugs, "/partner", name="teas")
+    teas.post(f"/contracts/{sent}/approve")
     assert [[status for _, status, _ in states(shop)] for shop in (mugs, teas)] == [["ended", "active"]] * 2
 
 
@@ -103,6 +106,14 @@ def test_an_impostor_gets_neither_a_contract_nor_the_approval_meant_for_another(
     teas.post(f"/contracts/{genuine}/approve")
     assert Stranger("mugs", mugs.url).apply(mugs.http, teas).status_code == 409
     assert states(teas) == [("mugs", "active", None)]
+
+
+def test_a_contract_removes_a_strangers_application_under_the_partners_name(sqlite_shops):
+    mugs, teas = pair(sqlite_shops)
+    for name in ("mugs", "jams"):
+        assert Stranger(name, mugs.url).apply(mugs.http, teas).status_code == 200
+    agree(mugs, teas, **TERMS)
+    assert sorted(states(teas)) == [("jams", "proposed", "received"), ("mugs", "active", None)]
 
 
 @pytest.mark.long

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from cbmr import limits
-from tests.support.dashboard import text_of, words
+from tests.support.dashboard import notices, text_of, words
 from tests.support.ports import free_ports
 from tests.support.profiles import MIRRORED, TERMS, WELL_KNOWN, Stranger, stock
 from tests.support.shops import agree
@@ -67,6 +67,7 @@ def test_a_bad_profile_is_named_and_does_not_hide_the_good_ones(sqlite_shops, si
         site.shop("script", samples=[{"item_id": "a", "url": "javascript:alert(1)"}]): "samples[0].url",
         site.shop("many", samples=[{"item_id": "a"}] * 13): "at most 12",
         site.shop("newer", terms=TERMS | {"exclusive": True}): "terms.exclusive: unknown field",
+        site.shop("turned", seller="teas\u202e"): "seller: must not contain characters that override",
         f"http://127.0.0.1:{free_ports()}": "cannot connect",
     }
     copy, nested = site.serve("copy", site.pages["genuine"][1]), site.shop("nested", lists=[site.url("moved")])
@@ -79,9 +80,26 @@ def test_a_bad_profile_is_named_and_does_not_hide_the_good_ones(sqlite_shops, si
     assert "moved" not in site.asked
 
 
+def test_a_mistyped_address_is_the_callers_error_and_can_be_corrected_on_the_page(sqlite_shops, site):
+    shop = sqlite_shops()
+    for url in site.url("typo"), site.serve("storefront", b"<html>"), f"http://127.0.0.1:{free_ports()}":
+        assert f"cannot read {url}" in shop.post("/partners/find", {"url": url}, 422)["detail"]
+        shop.post("/partners/apply", {"url": url, "terms": TERMS}, 422)
+        for page in ("find", "shop"):
+            answer = shop.http.get(f"/dashboard/{page}", params={"url": url})
+            assert (answer.status_code, f'value="{url}"' in answer.text) == (422, True)
+            assert f"cannot read {url}" in notices(answer.text)
+
+
+def test_a_strangers_long_words_are_cut_short_in_the_list_of_shops(sqlite_shops, site):
+    shop, long = stock(sqlite_shops(), *BOARDS), "Snowboard Bindings " + "x" * 200
+    page = words(shop, "/find", url=site.shop("wordy", **selling(long, long)))
+    assert (f"Their {long[:79]}… " in page, f"Sells {long[:79]}…." in page, long[:80] in page) == (True, True, False)
+
+
 def test_a_private_address_is_not_read_by_default(sqlite_shops, site):
     shop, url = sqlite_shops(allow_private_peers=False), site.shop("teas", terms=TERMS)
-    assert "plain HTTP" in shop.post("/partners/find", {"url": url}, 502)["detail"]
+    assert "plain HTTP" in shop.post("/partners/find", {"url": url}, 422)["detail"]
     assert "loopback or private" in shop.cbmr("partner", "apply", url.replace("http", "https"), "--yes", code=1).stderr
     assert site.asked == []
 

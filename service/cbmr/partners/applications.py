@@ -68,11 +68,16 @@ def forget_unsent(tx: Transaction, contract_id: str) -> None:
 
 
 def forget_others(tx: Transaction, party: Party, kept: str) -> None:
-    """Deletes the applications to and from that seller that a newer one, or a contract, has overtaken."""
+    """Deletes the applications to and from that seller that a newer one, or a contract, has overtaken.
+
+    A contract binds the name too, so another shop's application under that name could never be approved.
+    """
     is_bound = lifecycle.require(tx.connection, kept).status == "active"
     for contract in directory.contracts(tx.connection).values():
         other = contract.applied_to or (_applicant(contract) if is_bound else None)
-        if other is not None and other.public_key == party.public_key and contract.id != kept:
+        if other is None or contract.id == kept:
+            continue
+        if other.public_key == party.public_key or (is_bound and other.seller == party.seller):
             directory.delete_contract(tx, contract.id)
 
 

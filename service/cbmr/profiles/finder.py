@@ -1,7 +1,6 @@
 """Finds other sellers through a directory, and shows what a contract with one would bring. Nothing of ours is sent."""
 
 import asyncio
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Literal, NamedTuple
@@ -9,11 +8,11 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel, Field
 
 from cbmr import times
-from cbmr.errors import PartnerFailed
+from cbmr.errors import Invalid
 from cbmr.partners.contract_views import ContractView
 from cbmr.partners.http.calls import Transport
 from cbmr.profiles import reading
-from cbmr.profiles.fit import Fit, Fitter
+from cbmr.profiles.fit import Fit, Fitter, category_label
 from cbmr.profiles.previews import PagePreview, pages_with
 from cbmr.profiles.reading import Unread
 from cbmr.protocol.contracts import Terms
@@ -26,6 +25,7 @@ from cbmr.storefront.recommend.service import Recommender
 Standing = Literal["open", "partner", "applied", "by invite", "directory", "other currency"]
 # Of the shops behind a hub, a preview shows those that fit best.
 _MEMBERS_SHOWN = 5
+_CATEGORIES_NAMED = 4
 
 
 class FoundSeller(BaseModel):
@@ -48,8 +48,9 @@ class FoundSeller(BaseModel):
     @property
     def sells(self) -> str:
         """Its largest categories in a sentence, each by the last part of its path."""
-        names = list(dict.fromkeys(re.split("[>/]", each.name)[-1].strip() for each in self.categories))
-        return f"Sells {', '.join(names[:4])}{' and more' * (len(names) > 4)}." if names else ""
+        names = list(dict.fromkeys(category_label(category.name) for category in self.categories))
+        more = " and more" if len(names) > _CATEGORIES_NAMED else ""
+        return f"Sells {', '.join(names[:_CATEGORIES_NAMED])}{more}." if names else ""
 
 
 class Search(NamedTuple):
@@ -63,7 +64,7 @@ class Search(NamedTuple):
     @property
     def why_empty(self) -> str:
         who = "That is your own profile, and it" if self.is_own else self.directory.name
-        return f"{who} lists no other shop{' that could be read' * bool(self.unread)}."
+        return f"{who} lists no other shop that could be read." if self.unread else f"{who} lists no other shop."
 
 
 class Prospect(NamedTuple):
@@ -79,6 +80,10 @@ class Prospect(NamedTuple):
         if self.pages and not any(page.is_related for page in self.pages):
             return "No sample here is related to the viewed product, so this shows only how its offers would look."
         return None
+
+
+def _best_first(seller: FoundSeller) -> tuple[bool, float, str, str]:
+    return seller.standing == "other currency", -seller.fit, seller.name, seller.url
 
 
 class Finder:
@@ -97,7 +102,7 @@ class Finder:
             found = [self._found(profile, fitter.fit([profile])) for profile in listed]
             if is_seller:
                 found.append(self._found(first, fitter.fit(self._tradable(listed) if first.is_hub else [first])))
-            return sorted(found, key=lambda each: (each.standing == "other currency", -each.fit, each.name, each.url))
+            return sorted(found, key=_best_first)
 
         return Search(first, await asyncio.to_thread(ranked), unread, self._is_own(first))
 
@@ -124,14 +129,14 @@ class Finder:
         elif pages := pages_with(owners, fitter, self._recommender, snapshot):
             return Prospect(profile, found, pages, None)
         else:
-            why = "Its samples are too dear for your product pages or for other people, or your rules keep them off."
+            why = "Its samples cost too much for your pages, are for another audience, or your rules keep them off."
         return Prospect(profile, found, [], why)
 
     async def behind(self, offered: ContractView) -> Prospect | None:
         """The seller that has applied, or has made this invite. None if it has no profile that can be read."""
         profile = await self._storage.read(lambda connection: applications.profile(connection, offered.id))
         if profile is None and offered.url is not None and offered.replaces is None:
-            with suppress(PartnerFailed):
+            with suppress(Invalid):
                 profile = await self.read(offered.url)
         expected = offered.partner, offered.public_key, offered.currency
         if profile is None or (profile.seller, profile.public_key, profile.currency) != expected:
@@ -141,7 +146,7 @@ class Finder:
     async def _listed_by(self, profile: Profile) -> tuple[list[Profile], list[Unread]]:
         own_url = self._storage.cache.directory.public_url
         listed, unread = await reading.read_all(self._transport, (url for url in profile.lists if url != own_url))
-        return [each for each in listed if not self._is_own(each)], unread
+        return [member for member in listed if not self._is_own(member)], unread
 
     def _is_own(self, profile: Profile) -> bool:
         return profile.public_key == self._storage.cache.directory.signer.public_key

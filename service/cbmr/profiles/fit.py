@@ -1,6 +1,6 @@
 """How well another shop's range fits this catalog, judged by the words of categories and titles.
 
-A product of theirs suits a page of ours if it is for the same people, is not far dearer, and is related. One that goes
+A product of theirs suits a page of ours if it has the same audience, is not far dearer, and is related. One that goes
 with ours, as bindings do with a snowboard, counts most. One of the same kind counts less, since it may take the sale.
 The fit is the geometric mean of two shares: of our products that something of theirs suits, and of theirs that suit any
 of ours. So one mug in a clothes shop does not make a pottery a good fit.
@@ -20,15 +20,17 @@ from cbmr.learning.text.title_matching import usual_name
 from cbmr.learning.text.variants import product_words
 from cbmr.learning.text.words import words
 from cbmr.protocol.items import Audience
-from cbmr.protocol.profiles import Profile, Sample
+from cbmr.protocol.profiles import CategoryRange, Profile, Sample
 
 GOES_WITH, SAME_KIND, SAME_THEME = 1.0, 0.6, 0.3
-# Of a larger catalog, so many products stand for the rest.
+# A larger catalog is judged by an even sample of this size.
 _MOST_PRODUCTS = 300
 _MOST_WORDS = 32
-_GOOD, _SOME = 0.3, 0.13
+# A stranger's title or category is cut to this length where a sentence names it.
+_LABEL_CHARS = 80
+_GOOD_FIT, _SOME_FIT = 0.3, 0.13
 # Shops of every trade use these.
-_EMPTY_WORDS = frozenset(
+_STOP_WORDS = frozenset(
     words(
         f"{ACCESSORY} and the for with und mit für pour avec les des para con per voor met van all new sale other misc "
         "default uncategorized uncategorised product item gift set kit pack series collection gear classic premium pro"
@@ -51,9 +53,9 @@ class Described(NamedTuple):
     kind: frozenset[str]
     """The nouns, and the other words of its category."""
     named: frozenset[str]
-    """Those, and the words of its title."""
+    """`kind`, and the words of its title."""
     all_words: frozenset[str]
-    """Those, and the words of the departments above its category."""
+    """`named`, and the words of the departments above its category."""
     price: int
     audience: Audience
 
@@ -69,25 +71,42 @@ class Fit(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        return "good fit" if self.score >= _GOOD else "some fit" if self.score >= _SOME else "little in common"
+        if self.score >= _GOOD_FIT:
+            return "good fit"
+        return "some fit" if self.score >= _SOME_FIT else "little in common"
 
 
-def _telling(found: Iterable[str]) -> frozenset[str]:
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LABEL_CHARS else text[: _LABEL_CHARS - 1] + "…"
+
+
+def category_label(path: str) -> str:
+    """The last part of a category's path.
+
+    >>> category_label("Winter > Snowboard Boots")
+    'Snowboard Boots'
+    """
+    return _shortened(re.split("[>/]", path)[-1].strip())
+
+
+def _keywords(found: Iterable[str]) -> frozenset[str]:
+    """Leaves out sizes, model numbers and stop words, and gives synonyms one name."""
     kept = (word for word in found if not (word.isascii() and (len(word) < 3 or not word.isalpha())))
-    return frozenset(map(usual_name, kept)) - _EMPTY_WORDS
+    return frozenset(map(usual_name, kept)) - _STOP_WORDS
 
 
 def _described(title: str | None, category: str | None, price: int | None, audience: Audience) -> Described:
     types, name = product_types(category), split_search(title or "")[1]
     in_title = product_words(name, words(name)[:_MOST_WORDS])
-    nouns = _telling(each.noun for each in types)
+    nouns = _keywords(product_type.noun for product_type in types)
     # A category such as "Accessories" or "Womens" does not say what the product is.
-    last_part = re.split("[>/]", category or "")[-1].strip() if nouns or not title else ""
-    title_nouns = _telling(each.noun for each in product_types(_DETAILS.split(name)[0]))
+    last_part = category_label(category or "") if nouns or not title else ""
+    title_nouns = _keywords(product_type.noun for product_type in product_types(_DETAILS.split(name)[0]))
     nouns = nouns or title_nouns
-    kind = nouns | _telling(word for each in types for word in each.words)
-    named, in_path = kind | _telling(in_title), _telling(words(split_search(category or "")[1])[:_MOST_WORDS])
-    return Described(title or "", last_part, nouns, title_nouns, kind, named, named | in_path, price or 0, audience)
+    kind = nouns | _keywords(word for product_type in types for word in product_type.words)
+    named, in_path = kind | _keywords(in_title), _keywords(words(split_search(category or "")[1])[:_MOST_WORDS])
+    label = _shortened(title or "")
+    return Described(label, last_part, nouns, title_nouns, kind, named, named | in_path, price or 0, audience)
 
 
 def _of_sample(sample: Sample) -> Described:
@@ -95,10 +114,15 @@ def _of_sample(sample: Sample) -> Described:
     return _described(sample.title, sample.category, sample.price, audience)
 
 
+def _of_category(category: CategoryRange) -> Described:
+    return _described(None, category.name, category.min_price, audience_of(None, None, [category.name]))
+
+
 class Fitter:
     def __init__(self, shelf: Shelf) -> None:
         on_sale = sorted((shelf.items[place] for place in shelf.places.values()), key=lambda item: item.category or "")
-        self.products = on_sale[:: -(-len(on_sale) // _MOST_PRODUCTS) or 1]
+        step = max(1, math.ceil(len(on_sale) / _MOST_PRODUCTS))
+        self.products = on_sale[::step]
         self._ours = [
             _described(item.title, item.category, item.price, audience_of_item(item)) for item in self.products
         ]
@@ -109,7 +133,7 @@ class Fitter:
                 self._by_word[word].append(number)
 
     def may_stand_beside(self, number: int, sample: Sample) -> bool:
-        """Whether the sample has the audience and the price for the page of that one of `products`."""
+        """Whether the sample's audience and price suit the page of `products[number]`."""
         return self._is_acceptable(self._ours[number], _of_sample(sample))
 
     def strengths(self, sample: Sample) -> dict[int, float]:
@@ -117,9 +141,9 @@ class Fitter:
         return self._strengths(_of_sample(sample))
 
     def fit(self, profiles: Sequence[Profile]) -> Fit:
-        """Of these shops' ranges, taken as one."""
+        """The fit of these shops' ranges, taken together."""
         best: dict[int, tuple[float, Described]] = {}
-        suiting = products = 0.0
+        theirs_that_suit = their_products = 0.0
         for profile in profiles:
             for count, examples in _groups(profile):
                 strongest = 0.0
@@ -128,12 +152,13 @@ class Fitter:
                         strongest = max(strongest, strength)
                         if number not in best or strength > best[number][0]:
                             best[number] = strength, theirs
-                suiting, products = suiting + count * strongest, products + count
+                theirs_that_suit += count * strongest
+                their_products += count
         if not best:
             return Fit(0.0, [])
-        suited = sum(strength for strength, _ in best.values()) / len(self._ours)
-        score = math.sqrt(suited * suiting / products)
-        if score < _SOME:
+        our_share = sum(strength for strength, _ in best.values()) / len(self._ours)
+        score = math.sqrt(our_share * theirs_that_suit / their_products)
+        if score < _SOME_FIT:
             # Any two shops share a word or two by chance, so only what both sell is worth naming.
             best = {number: found for number, found in best.items() if found[0] == SAME_KIND}
         return Fit(score, self._reasons(best))
@@ -151,7 +176,7 @@ class Fitter:
         }
 
     def _reasons(self, best: dict[int, tuple[float, Described]]) -> list[str]:
-        """What holds for most of our products. A shared theme is named only if there is nothing better."""
+        """Sentences on the relations that hold for most of our products. A shared theme is the last resort."""
         found: dict[float, Counter[str]] = defaultdict(Counter)
         for number, (strength, theirs) in best.items():
             ours = self._ours[number]
@@ -159,16 +184,18 @@ class Fitter:
             sentence = f"Their {theirs.label_beside(ours)} {verb} your {ours.label_beside(theirs)}."
             found[strength][_shared_kind(ours, theirs) if strength == SAME_KIND else sentence] += 1
         reasons = []
-        for strength in sorted(found.keys() - {SAME_THEME} or found, key=lambda each: -each * found[each].total()):
+        strengths = (found.keys() - {SAME_THEME}) or found.keys()
+        for strength in sorted(strengths, key=lambda strength: -strength * found[strength].total()):
             first = [text for text, _ in found[strength].most_common(3)]
             reasons.append(f"You both sell {', '.join(first)}." if strength == SAME_KIND else first[0])
         return reasons
 
 
 def _is_chance(ours: Described, theirs: Described) -> bool:
-    """Whether all that they share is one word that only describes both, as in a leather glove and a leather saddle."""
+    """Whether they share just one adjective of their titles, as a leather glove and a leather saddle do."""
     shared = ours.all_words & theirs.all_words
-    return len(shared) == 1 and all(shared <= each.named - each.kind - each.title_nouns for each in (ours, theirs))
+    adjectives = (product.named - product.kind - product.title_nouns for product in (ours, theirs))
+    return len(shared) == 1 and all(shared <= of_one for of_one in adjectives)
 
 
 def _shared_nouns(ours: Described, theirs: Described) -> frozenset[str]:
@@ -176,15 +203,15 @@ def _shared_nouns(ours: Described, theirs: Described) -> frozenset[str]:
 
 
 def _shared_kind(ours: Described, theirs: Described) -> str:
-    """As a category writes it, or else a title: "Boots" for "Snowboard Boots" and "Hiking boot"."""
+    """What both are, in the spelling of a category or title: "Boots" for "Snowboard Boots" and "Hiking boot"."""
     if ours.kind == theirs.kind and (label := ours.category or theirs.category):
         return label
     written, shared = f"{ours.category} {theirs.category} {ours.title}".split(), _shared_nouns(ours, theirs)
-    return next((word for word in written if _telling(words(word)) & shared), ours.category or ours.title)
+    return next((word for word in written if _keywords(words(word)) & shared), ours.category or ours.title)
 
 
 def _strength(ours: Described, theirs: Described) -> float:
-    """The two share a word."""
+    """How closely two products are related, given that they share a word."""
     if ours.nouns & theirs.nouns:
         # Ski boots and snowboard boots are not for the same shoppers.
         our_purpose, their_purpose = ours.kind - ours.nouns, theirs.kind - theirs.nouns
@@ -196,10 +223,7 @@ def _strength(ours: Described, theirs: Described) -> float:
 
 def _groups(profile: Profile) -> list[tuple[int, list[Described]]]:
     """Each category, with its number of products and with its samples. A sample outside of them counts as one."""
-    groups = {
-        each.name: (each.products, [_described(None, each.name, each.min_price, audience_of(None, None, [each.name]))])
-        for each in profile.categories
-    }
+    groups = {category.name: (category.products, [_of_category(category)]) for category in profile.categories}
     others = []
     for sample in profile.samples:
         if sample.category in groups:

@@ -6,7 +6,7 @@ by their sales, which no stranger is to learn.
 """
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class OwnProfile:
 
     @property
     def choices(self) -> ProfileChoices:
-        """The last that were published."""
+        """What the owner chose when last publishing, even if the profile has been withdrawn since."""
         stored = self._storage.cache.directory.profile
         return stored.choices if stored else ProfileChoices()
 
@@ -77,15 +77,14 @@ class OwnProfile:
         return await self._storage.write(_withdraw)
 
     async def current(self, terms: Terms | None = None) -> SignedProfile:
-        """The published profile. Without one, a draft that keeps from view whatever these terms keep from partners."""
+        """The published profile. Without one, a draft that hides what these terms hide: prices, or products."""
         bare = self.choices.model_copy(update={"terms": terms, "lists": [], "samples": []})
         return self.published() or (await self.draft(bare)).profile
 
     async def for_application(self, theirs: Profile) -> Profile:
         """What goes with an application to that seller."""
-        return Profile(
-            **dict(await self.current(theirs.terms)) | {"terms": self.choices.terms if self.published() else None}
-        )
+        own_terms = self.choices.terms if self.published() else None
+        return Profile(**dict(await self.current(theirs.terms)) | {"terms": own_terms})
 
     def _shown(self, stored: StoredProfile, snapshot: Snapshot) -> SignedProfile:
         known, terms, withheld = snapshot.directory, stored.choices.terms, _withheld(snapshot)
@@ -150,19 +149,23 @@ def _sample_ids(
 
 
 def _typical(groups: Sequence[Sequence[StoredItem]]) -> list[str]:
-    """Deals the samples to the categories by their sizes, and spreads each one's over its range of prices."""
+    """Shares the samples among the categories by their sizes, and spreads each one's over its range of prices.
+
+    The sharing is Sainte-Laguë's, as for seats in a parliament. Items with a picture are preferred.
+    """
     groups = [[item for item in items if item.image_url] or items for items in groups[: limits.PROFILE_SAMPLES]]
     turns = sorted(
         ((2 * taken + 1) / len(items), number)
         for number, items in enumerate(groups)
         for taken in range(min(len(items), limits.PROFILE_SAMPLES))
     )
-    dealt = [number for _, number in turns[: limits.PROFILE_SAMPLES]]
-    return [
-        items[(2 * turn + 1) * len(items) // (2 * dealt.count(number))].id
-        for number, items in enumerate(groups)
-        for turn in range(dealt.count(number))
-    ]
+    counts = Counter(number for _, number in turns[: limits.PROFILE_SAMPLES])
+    return [item.id for number, items in enumerate(groups) for item in _evenly_spaced(items, counts[number])]
+
+
+def _evenly_spaced(items: Sequence[StoredItem], count: int) -> list[StoredItem]:
+    """The middle item of each of `count` equal parts."""
+    return [items[(2 * part + 1) * len(items) // (2 * count)] for part in range(count)]
 
 
 def _sample(item: StoredItem, hides_price: bool) -> Sample:

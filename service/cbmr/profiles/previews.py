@@ -39,36 +39,46 @@ class PagePreview(NamedTuple):
     """False if the samples have nothing to do with the viewed product, and only show how offers would look."""
 
 
+class _Candidate(NamedTuple):
+    sample: Sample
+    offer: SampleOffer
+    strengths: dict[int, float]
+    """As `Fitter.strengths` gives them."""
+
+
 def pages_with(
     owners: Sequence[Profile], fitter: Fitter, recommender: Recommender, snapshot: Snapshot
 ) -> list[PagePreview]:
-    """The pages that the samples suit best, each of another category and led by another sample, if there are such."""
-    samples = [(owner, sample, fitter.strengths(sample)) for owner in owners for sample in owner.samples]
-    shown: set[tuple[str, str]] = set()
+    """The pages that the samples suit best. Where it can, each page has a new category and leads with a new sample."""
+    candidates = [
+        _Candidate(sample, _offer(owner, sample), fitter.strengths(sample))
+        for owner in owners
+        for sample in owner.samples
+    ]
+    shown: set[SampleOffer] = set()
     pages: list[PagePreview] = []
-    has_related = any(strengths for *_, strengths in samples)
-    untried = list(range(len(fitter.products) if samples else 0))
+    has_related = any(candidate.strengths for candidate in candidates)
+    untried = list(range(len(fitter.products) if candidates else 0))
 
-    def promise(number: int) -> tuple[bool, bool, float]:
-        item = fitter.products[number]
-        is_new = all(item.category != page.viewed.category for page in pages)
-        unshown = (
-            found.get(number, 0) for owner, sample, found in samples if (owner.seller, sample.item_id) not in shown
-        )
-        strength = max(unshown, default=0)
-        return strength > 0, is_new, strength
+    def priority(number: int) -> tuple[bool, bool, float]:
+        is_new_category = all(fitter.products[number].category != page.viewed.category for page in pages)
+        unshown = (candidate for candidate in candidates if candidate.offer not in shown)
+        strength = max((candidate.strengths.get(number, 0) for candidate in unshown), default=0)
+        return strength > 0, is_new_category, strength
 
     for _ in range(min(len(untried), _MOST_TRIED)):
-        untried.remove(number := max(untried, key=promise))
-        ranked = sorted(samples, key=lambda each: (-each[2].get(number, 0), (each[0].seller, each[1].item_id) in shown))
-        related = [each for each in ranked if number in each[2]]
+        untried.remove(number := max(untried, key=priority))
+        ranked = sorted(
+            candidates, key=lambda candidate: (-candidate.strengths.get(number, 0), candidate.offer in shown)
+        )
+        related = [candidate for candidate in ranked if number in candidate.strengths]
         if pages and has_related and not related:
             break
-        chosen = related or [each for each in ranked if fitter.may_stand_beside(number, each[1])]
-        offers = [_offer(owner, sample) for owner, sample, _ in chosen]
+        chosen = related or [candidate for candidate in ranked if fitter.may_stand_beside(number, candidate.sample)]
+        offers = [candidate.offer for candidate in chosen]
         if page := _page(fitter.products[number].id, offers, recommender, snapshot):
             pages.append(page._replace(is_related=bool(related)))
-            shown |= {(card.seller, card.item_id) for card in page.cards if isinstance(card, SampleOffer)}
+            shown |= {card for card in page.cards if isinstance(card, SampleOffer)}
         if len(pages) == _PAGES:
             break
     return pages
@@ -84,7 +94,7 @@ def _page(
     """None if the shop's rules or its placement leave no room for any of these offers."""
     request = RecommendRequest(context=ShopperContext(item=item_id), placement=_PLACEMENT)
     query, viewed = recommender.dry_query(request), snapshot.catalog.find(item_id)
-    blocked = {(each.seller, each.item_id) for each in snapshot.directory.blocked}
+    blocked = {(item.seller, item.item_id) for item in snapshot.directory.blocked}
     by_seller: dict[str, list[SampleOffer]] = {}
     for offer in offers:
         if (offer.seller, offer.item_id) not in blocked:
@@ -94,6 +104,7 @@ def _page(
     if not waiting or viewed is None:
         return None
     own = recommender.preview(request.model_copy(update={"max_partner_slots": 0}))
+    # Pinned items keep their slots. The samples take the last of the others.
     room = query.request.slots - sum(slot.phase == "pinned" for slot in own)
     del waiting[room:]
     own_room, cards = room - len(waiting), list[StoredItem | SampleOffer]()

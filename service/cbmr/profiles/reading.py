@@ -23,7 +23,10 @@ class Unread(NamedTuple):
 
 
 async def read(transport: Transport, url: str) -> Profile:
-    """Anybody can sign any name and address, so a profile counts only as it is served at the address that it names."""
+    """Anybody can sign any name and address, so a profile counts only as it is served at the address that it names.
+
+    Whatever fails is raised as `Invalid`: the address was typed or listed by somebody, and is no partner that is down.
+    """
     try:
         profile = await _fetch(transport, url)
         if profile.url != url:
@@ -33,9 +36,9 @@ async def read(transport: Transport, url: str) -> Profile:
                 raise Invalid(f"its profile names the address {named.url}, which is another seller's")
     except PartnerErred as error:
         cause = _NO_PROFILE if error.status == 404 else error
-        raise PartnerFailed(f"cannot read {url}: {cause}") from None
+        raise Invalid(f"cannot read {url}: {cause}") from None
     except (Invalid, PartnerFailed) as error:
-        raise PartnerFailed(f"cannot read {url}: {error}") from None
+        raise Invalid(f"cannot read {url}: {error}") from None
     return profile
 
 
@@ -45,15 +48,15 @@ async def _fetch(transport: Transport, url: str) -> Profile:
 
 async def read_all(transport: Transport, urls: Iterable[str]) -> tuple[list[Profile], list[Unread]]:
     """One that fails does not keep the others from being read."""
-    turn = asyncio.Semaphore(_AT_ONCE)
+    free_connections = asyncio.Semaphore(_AT_ONCE)
 
-    async def one(url: str) -> Profile | Unread:
-        async with turn:
+    async def read_one(url: str) -> Profile | Unread:
+        async with free_connections:
             try:
                 return await read(transport, url)
-            except PartnerFailed as error:
+            except Invalid as error:
                 return Unread(url, str(error))
 
-    results = await asyncio.gather(*map(one, dict.fromkeys(urls)))
-    found = {each.url: each for each in results if isinstance(each, Profile)}
-    return list(found.values()), [each for each in results if isinstance(each, Unread)]
+    results = await asyncio.gather(*map(read_one, dict.fromkeys(urls)))
+    found = {result.url: result for result in results if isinstance(result, Profile)}
+    return list(found.values()), [result for result in results if isinstance(result, Unread)]

@@ -72,12 +72,16 @@ def _one_line(text: str) -> str:
     return text
 
 
+def keeps_direction(text: str) -> str:
+    if _DIRECTION_OVERRIDE.search(text):
+        raise ValueError("must not contain characters that override the direction of text")
+    return text
+
+
 def _readable_name(text: str) -> str:
     if not text.strip():
         raise ValueError("must not be blank")
-    if _DIRECTION_OVERRIDE.search(text):
-        raise ValueError("must not contain characters that override the direction of text")
-    return _one_line(text).strip()
+    return _one_line(keeps_direction(text)).strip()
 
 
 def _readable_lines(text: str) -> str:

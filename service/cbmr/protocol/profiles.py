@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, Strict, ValidationError
+from pydantic import AfterValidator, Field, Strict, ValidationError, field_validator
 from pydantic_core import from_json
 
 from cbmr import limits
@@ -12,7 +12,19 @@ from cbmr.errors import Invalid, describe
 from cbmr.protocol import signing
 from cbmr.protocol.contracts import Party, Terms
 from cbmr.protocol.countries import country_codes
-from cbmr.protocol.fields import Address, Id, Input, Link, Message, MinorUnits, ShopName, Text, Token, printable
+from cbmr.protocol.fields import (
+    Address,
+    Id,
+    Input,
+    Link,
+    Message,
+    MinorUnits,
+    ShopName,
+    Text,
+    Token,
+    keeps_direction,
+    printable,
+)
 from cbmr.protocol.offers import ToldAudience
 from cbmr.protocol.version import PROFILE_PATH, Versioned
 
@@ -51,6 +63,12 @@ class Profile(Party, Versioned):
     lists: list[ProfileAddress] = Field(
         [], max_length=limits.LISTED_PROFILES, description="The addresses of other sellers that have profiles."
     )
+
+    @field_validator("seller")
+    @classmethod
+    def _cannot_disguise_the_address(cls, seller: str) -> str:
+        """The owner checks the address that stands after this id, which must not be able to turn it around."""
+        return keeps_direction(seller)
 
     @property
     def party(self) -> Party:

@@ -9,8 +9,9 @@ from pydantic_core import to_json
 from cbmr.api.dashboard import access, forms
 from cbmr.api.dashboard.pages import go_to, render
 from cbmr.api.plumbing.request_state import services_of
-from cbmr.errors import CbmrError, Conflict, NotFound, validated
+from cbmr.errors import CbmrError, Conflict, Invalid, NotFound, validated
 from cbmr.partners import contract_views
+from cbmr.profiles.finder import Search
 from cbmr.profiles.previews import PagePreview, SampleOffer
 from cbmr.protocol.fields import Id, Message
 from cbmr.protocol.profiles import Profile, ProfileAddress
@@ -36,12 +37,17 @@ def slate_of(request: Request, page: PagePreview) -> str:
 
 @router.get("/find")
 async def find(request: Request, url: str = "") -> Response:
-    services, search, refusal = services_of(request), None, None
-    if url.strip():
-        try:
-            search = await services.finder.find(validated(Where, {"url": url.strip()}).url)
-        except CbmrError as error:
-            refusal = error
+    if not url.strip():
+        return _find_page(request, "")
+    try:
+        search = await services_of(request).finder.find(validated(Where, {"url": url.strip()}).url)
+    except CbmrError as error:
+        return _find_page(request, url, refusal=error)
+    return _find_page(request, url, search)
+
+
+def _find_page(request: Request, url: str, search: Search | None = None, refusal: CbmrError | None = None) -> Response:
+    services = services_of(request)
     known = services.cache.directory
     partners = {name: contract.partner.url for name, contract in sorted(known.contracts.items())}
     has_list = services.profile.published() is not None and bool(services.profile.choices.lists)
@@ -51,7 +57,11 @@ async def find(request: Request, url: str = "") -> Response:
 
 @router.get("/shop")
 async def shop(request: Request, url: ProfileAddress) -> Response:
-    return await _shop_page(request, await services_of(request).finder.read(url))
+    try:
+        theirs = await services_of(request).finder.read(url)
+    except Invalid as error:
+        return _find_page(request, url, refusal=error)
+    return await _shop_page(request, theirs)
 
 
 async def _shop_page(request: Request, theirs: Profile, refusal: CbmrError | None = None) -> Response:
@@ -96,7 +106,7 @@ async def apply(request: Request) -> Response:
 async def application(request: Request, id: Id) -> Response:
     services = services_of(request)
     waiting = await services.storage.read(partial(contract_views.applications_waiting, currency=services.shop.currency))
-    if (offered := next((each for each in waiting if each.id == id), None)) is None:
+    if (offered := next((contract for contract in waiting if contract.id == id), None)) is None:
         raise NotFound("That application no longer waits: it was answered or replaced, or it has expired.")
     return render(
         request,

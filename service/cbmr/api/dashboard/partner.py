@@ -111,7 +111,11 @@ async def page(
         return {
             "account": account,
             "contract": max((contract for contract in listed if contract.accepted_at), key=contract_views.precedence),
-            "proposals": [contract for contract in listed if contract.status in ("invited", "proposed", "accepting")],
+            "proposals": [
+                contract
+                for contract in listed
+                if contract.status in ("invited", "proposed", "accepting") and not contract.application
+            ],
             "health": status_of(connection, name, services.cache.directory.contracts, services.partner_health),
             "worth": worth_of(connection, name, period_of(Choice(), zone, "month"), times.now()),
             "entries": entries.cut(latest_entries(connection, name, order.strip() or None, entries.most)),
