@@ -9,6 +9,7 @@ from cbmr.cli.common import checked, group, with_services
 from cbmr.errors import Invalid
 from cbmr.housekeeping.privacy import service as privacy
 from cbmr.housekeeping.privacy.shopper_rows import ShopperIds
+from cbmr.plurals import counted
 from cbmr.private_files import make_private
 from cbmr.protocol.fields import Id
 from cbmr.runtime.database import is_stopped_sqlite, require_seller
@@ -50,7 +51,8 @@ def erase(user_id: UserId = None, visitor_id: VisitorId = None) -> None:
     erased = with_services(
         lambda services: privacy.erase(services.storage, ids, settings.half_life_days, is_service_stopped=is_stopped)
     )
-    print(f"Erased. Recommendations: {erased.recommendations}. Events: {erased.events}.")
+    logged = f"{counted(erased.recommendations, 'recommendation')} and {counted(erased.events, 'event')}"
+    print(f"Erased the shopper from {logged}, and from any orders and experiments.")
 
 
 def _require_an_id(user_id: str | None, visitor_id: str | None) -> None:
