@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime
 
-from cbmr import times
+from cbmr import limits, times
 from tests.support.dashboard import Form, notices, submit, words
 from tests.support.payments import pay
 from tests.support.shops import agree, delivered, sqlite_only, wait_until
@@ -91,6 +91,19 @@ def test_a_statement_goes_by_the_month_of_the_shops_own_time_zone(shops, monkeyp
             == sales
         )
     assert len(mugs.statement(teas, month="2030-03")["entries"]) == 1
+
+
+def test_a_partners_page_shows_its_claims_however_many_another_has_sent(trade, shops, monkeypatch):
+    shower, owner, ref = trade()
+    agree(other := shops("other"), owner, earn={"percent": "20"})
+    for order in ("first-1", "first-2"):
+        shower.report("purchase", order, {"ref": ref})
+    delivered(shower, owner)
+    other.report("purchase", "later-1", {"ref": other.offer_of(owner)["ref"]})
+    delivered(other, owner)
+    monkeypatch.setattr(limits, "PAGE_ROWS", 2)
+    page = words(owner, "/partner", name="other")
+    assert ("later-1" in page, "first-1" in page) == (True, False)
 
 
 def test_what_a_partner_declines_is_told_to_its_sender_until_it_is_read(trade):

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row
 
-from cbmr import limits
 from cbmr.books import reports
 from cbmr.books.payments import PaymentView, payment_view
 from cbmr.books.queries import claims, payments, postings
@@ -47,15 +46,11 @@ def latest_entries(connection: Connection, partner: str, order_id: str | None, m
 
 
 def claims_to_decide(connection: Connection, currency: Currency, partner: str, most: int) -> list[ClaimView]:
-    theirs = [
-        claim
-        for claim, showing in claims.to_decide(connection, limits.PAGE_ROWS)
-        if showing.asker and showing.asker.partner == partner
-    ]
     return [
         reports.claim_view(currency, claim, sale)
-        for claim in theirs[:most]
-        if (sale := sales.find(connection, claim.sale_id))
+        for claim, showing in claims.to_decide(connection, most, partner)
+        # SQLite's search ignores case.
+        if showing.asker and showing.asker.partner == partner and (sale := sales.find(connection, claim.sale_id))
     ]
 
 

@@ -105,7 +105,7 @@ async def page(
         to_decide = claims.cut(claims_to_decide(connection, currency, name, claims.most))
         unread = declines.cut(declined.unread(connection, currency, name, declines.most))
         claim_ids = [
-            each.id for each in (*to_decide.rows, *(row.subject for row in unread.rows)) if isinstance(each, ClaimView)
+            view.id for view in (*to_decide.rows, *(row.subject for row in unread.rows)) if isinstance(view, ClaimView)
         ]
         listed = [contract for contract in contract_views.listing(connection, currency) if contract.partner == name]
         return {

@@ -10,6 +10,7 @@ from cbmr.protocol.messages import ClaimStatus
 from cbmr.store import tables
 from cbmr.store.decisions import SHOWING, Showing
 from cbmr.store.rows import Rows, Source, rows_of
+from cbmr.store.sql import json_text
 from cbmr.store.transaction import Transaction
 
 _TABLE = tables.claims
@@ -59,10 +60,13 @@ def unbooked(connection: Connection, after: str) -> list[StoredClaim]:
     return [StoredClaim(*row) for row in rows]
 
 
-def to_decide(connection: Connection, most: int) -> list[tuple[StoredClaim, Showing]]:
-    """The oldest pending claims on own items."""
+def to_decide(connection: Connection, most: int, asker: str | None = None) -> list[tuple[StoredClaim, Showing]]:
+    """The oldest pending claims on own items: those of that partner, or of all."""
     sale = tables.sales
     statement = select(_TABLE, sale.c.showing).join(sale).where(_TABLE.c.status == "pending", sale.c.role == "owner")
+    if asker is not None:
+        # The showing is JSON, and an owner's names only this one partner. In a title, the quotes would be escaped.
+        statement = statement.where(sale.c.showing.contains(f'"partner":{json_text(asker)}', autoescape=True))
     rows = connection.execute(statement.order_by(_TABLE.c.at, _TABLE.c.id).limit(most))
     return [(StoredClaim(*row[:-1]), SHOWING.validate_json(row.showing)) for row in rows]
 
