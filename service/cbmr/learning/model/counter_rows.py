@@ -52,7 +52,8 @@ _KINDS = {
     PAIRS: RowKind(math.inf, math.inf, keeps_count=True, most_arms=400),
     SHOPPER: RowKind(math.inf, math.inf, keeps_count=True),
     LATEST: RowKind(math.inf, 4.0),
-    OFFERS: RowKind(math.inf, 4.0, most_arms=limits.OFFERS_REMEMBERED),
+    # With its separator, since the row "~offers in money" is of another kind.
+    OFFERS + "\x1f": RowKind(math.inf, 4.0, most_arms=limits.OFFERS_REMEMBERED),
     FADING: RowKind(math.inf, math.inf),
     RECENT: RowKind(math.inf, 200.0),
     BRIEF: RowKind(math.inf, 30.0),
