@@ -23,7 +23,6 @@ function get_option($name) {
     return $GLOBALS['given'][$name === 'woocommerce_default_customer_address' ? 'location' : 'settings'];
 }
 // The shop is in Germany, and the shopper's network address is in France.
-class Countries { function get_base_country() { return 'DE'; } }
 function wc_get_customer_default_location() {
     return ['country' => ['base' => 'DE', 'geolocation' => 'FR', '' => ''][$GLOBALS['given']['location']]];
 }
@@ -31,7 +30,7 @@ class Customer {
     function get_shipping_country() { return $GLOBALS['given']['address']; }
     function get_billing_country() { return wc_get_customer_default_location()['country']; }
 }
-function WC() { return (object) ['countries' => new Countries(), 'customer' => new Customer()]; }
+function WC() { return (object) ['customer' => new Customer()]; }
 function get_current_user_id() { return $GLOBALS['given']['user']; }
 function is_user_logged_in() { return get_current_user_id() > 0; }
 function is_cart() { return false; }

@@ -15,7 +15,7 @@ function shopper_settings(): array {
 	return array(
 		'shopperAt'    => \WC_AJAX::get_endpoint( 'cbmr_shopper' ),
 		'mustAsk'      => is_user_logged_in() || in_array( $default_location, array( 'geolocation', 'geolocation_ajax' ), true ),
-		'usualCountry' => 'base' === $default_location ? WC()->countries->get_base_country() : '',
+		'usualCountry' => 'base' === $default_location ? wc_get_customer_default_location()['country'] : '',
 	);
 }
 
