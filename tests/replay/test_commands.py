@@ -81,6 +81,7 @@ def test_exports_and_the_live_database_give_the_same_and_nothing_is_written(shop
     [
         (["--policy", "magic"], "--policy: Input should be 'adaptive'"),
         (["--policy", "adaptive:speed=1"], "'speed' is not one of"),
+        (["--policy", "bestseller:cart_items=2"], "cart_items: only the policy adaptive follows it"),
         (["--policy", "adaptive:uniform_share=2"], "uniform_share:"),
         (["--wait", "3"], "--wait:"),
         (["--report", "no/such.html"], "no folder"),

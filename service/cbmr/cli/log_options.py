@@ -17,6 +17,7 @@ from cbmr.errors import Invalid, validated
 from cbmr.files.logs.reader import read_log, starts_with
 from cbmr.housekeeping.log_export.service import read_history
 from cbmr.learning.parameters import Parameters, PolicyName, Tuning, read_policy
+from cbmr.learning.ranker_config import RankerConfig
 from cbmr.protocol.decision_log import Log, LoggedDecision, Record
 from cbmr.runtime.database import require_seller
 from cbmr.settings import Settings
@@ -65,6 +66,8 @@ def parameters_of(text: str, settings: Settings) -> Parameters:
     name, named = policy_and_settings(text, "--policy")
     name = settings.policy if name == "current" else name
     given = named | {"policy": name}
+    if name != "adaptive" and (ignored := [setting for setting in named if setting in RankerConfig.model_fields]):
+        raise Invalid(f"--policy: {ignored[0]}: only the policy adaptive follows it")
     try:
         return validated(Tuning, settings.model_dump(include=set(Parameters.model_fields)) | given)
     except Invalid as error:
