@@ -133,6 +133,7 @@ class RankerConfig(BaseModel):
     sells_well_share: float = _number(
         0.6, 0, 10, "The share of its partner's usual demand from which an offer sells well."
     )
+    enough_paid_share: float = _number(0.25, 0.01, 1, "Below this share of the expected money, offers are marked down.")
     told_item_prior: float = _prior(10, "by the sales of an offered item that tells its demand")
     calls_prior: float = _number(5, 0.1, 10_000, "The calls after which one page's record of winning is half believed.")
     worth_asking: float = _number(0.05, 0, 1, "An offer that wins a slot on this share of pages is always asked for.")

@@ -51,7 +51,7 @@ def sales_of(visit: Visit, arm: Arm, offer: Offered) -> Sales:
     item, counters = _item_arm(arm.name_on(visit.request.shelf), offer), visit.counters
     beside = 0.0 if visit.page.viewing_row is None else counters.get(visit.page.viewing_row, item)[0]
     partner = arm.partner or ""
-    # The partner's word counts only while its offers earn about as large a share of what was expected of them.
+    # The partner's word counts only while its offers are not marked far down for earning too little.
     sells_at_owner = offer.demand is not None and (
         min(visit.model.told_demand.ratio(partner, offer), _money_factor(visit, partner))
         >= visit.config.sells_well_share
@@ -62,11 +62,12 @@ def sales_of(visit: Visit, arm: Arm, offer: Offered) -> Sales:
 def _money_factor(visit: Visit, partner: str) -> float:
     """Counted in sales, dear offers that never sell would seem worth a try for far too long.
 
-    It only marks down, so that one lucky sale of such an offer does not hand over the page.
+    It only marks down, so that one lucky sale of such an offer does not hand over the page. Chance would then cost
+    every partner something, so only a large shortfall counts.
     """
     paid, expected = visit.counters.get(_MONEY_ROW, partner)
     grace = reciprocity.grace(visit.request.shelf)
-    return min((grace + paid) / (grace + expected), 1.0)
+    return min((grace + paid) / (grace + expected) / visit.config.enough_paid_share, 1.0)
 
 
 def _regression_of(offer: Offered) -> Regression:
