@@ -63,11 +63,13 @@ def _money_factor(visit: Visit, partner: str) -> float:
     """Counted in sales, dear offers that never sell would seem worth a try for far too long.
 
     It only marks down, so that one lucky sale of such an offer does not hand over the page. Chance would then cost
-    every partner something, so only a large shortfall counts.
+    every partner something, so only a large shortfall counts. Any counts for a relay, whose offers come from sellers
+    that this shop has not chosen.
     """
     paid, expected = visit.counters.get(_MONEY_ROW, partner)
     grace = reciprocity.grace(visit.request.shelf)
-    return min((grace + paid) / (grace + expected) / visit.config.enough_paid_share, 1.0)
+    enough = 1.0 if visit.request.partner(partner).relays else visit.config.enough_paid_share
+    return min((grace + paid) / (grace + expected) / enough, 1.0)
 
 
 def _regression_of(offer: Offered) -> Regression:
