@@ -2,7 +2,6 @@
 
 import asyncio
 
-import httpcore
 import pytest
 import uvloop
 
@@ -11,7 +10,7 @@ from cbmr.errors import Invalid, PartnerFailed
 from cbmr.partners.http import calls
 from cbmr.partners.http.addresses import require_public
 from cbmr.partners.http.breaker import Breaker
-from cbmr.partners.http.sockets import AsyncioBackend
+from cbmr.partners.http.connection import open_connection
 from cbmr.protocol.messages import Delivery, DeliveryReply
 from cbmr.protocol.signing import Signer, new_private_key
 from tests.support.distant import certificate_for_localhost
@@ -19,13 +18,13 @@ from tests.support.distant import certificate_for_localhost
 PUBLIC = "93.184.216.34"
 
 
-class Network(httpcore.AsyncNetworkBackend):
+class Network:
     def __init__(self):
         self.dialled = []
 
-    async def connect_tcp(self, host, *_):
+    async def __call__(self, host, port):
         self.dialled.append(host)
-        raise httpcore.ConnectError("a fake network")
+        raise PartnerFailed("a fake network")
 
 
 @pytest.mark.parametrize(
@@ -49,7 +48,7 @@ def test_a_call_dials_only_the_public_addresses_of_a_name(found, dialled, cause)
         return found
 
     network = Network()
-    peers = calls.Transport(allow_private=False, backend=network, resolve=resolve)
+    peers = calls.Transport(allow_private=False, connect=network, resolve=resolve)
     callee = calls.Callee("shop", "https://shop.example", Signer(new_private_key()))
     with pytest.raises(PartnerFailed, match=cause):
         asyncio.run(peers.call(callee, "/peer-messages", Delivery(messages=[]), DeliveryReply, 30))
@@ -116,25 +115,25 @@ def test_a_call_over_tls_needs_a_trusted_certificate_for_that_name(mock, monkeyp
         run(twice("127.0.0.1"))
 
 
-class Gated(AsyncioBackend):
+class Gated:
     """Dials loopback whatever the address, once `open` is set. It never answers at an address in `silent`."""
 
     def __init__(self, silent=()):
         self.open, self.silent, self.dialled, self.given_up = asyncio.Event(), silent, [], []
 
-    async def connect_tcp(self, host, port, *_):
+    async def __call__(self, host, port):
         self.dialled.append(host)
         try:
             await (asyncio.Event() if host in self.silent else self.open).wait()
         except asyncio.CancelledError:
             self.given_up.append(host)
             raise
-        return await super().connect_tcp("127.0.0.1", port)
+        return await open_connection("127.0.0.1", port)
 
 
 def test_a_dial_outlives_its_call_and_serves_the_next(mock):
     async def run():
-        peers = calls.Transport(allow_private=True, backend=(network := Gated()))
+        peers = calls.Transport(allow_private=True, connect=(network := Gated()))
         with pytest.raises(PartnerFailed, match="no answer within"):
             await call(peers, mock.url, seconds=0.3)
         network.open.set()
@@ -154,7 +153,7 @@ def test_a_silent_first_address_does_not_block_the_second(mock):
 
     async def run():
         (network := Gated(silent=["silent"])).open.set()
-        peers = calls.Transport(allow_private=True, backend=network, resolve=resolve)
+        peers = calls.Transport(allow_private=True, connect=network, resolve=resolve)
         assert (await call(peers, mock.url)).refusals == []
         return network
 
@@ -167,7 +166,7 @@ def test_every_address_is_tried_before_a_call_fails():
     async def resolve(host, port):
         return ["first", "second", "third"]
 
-    peers = calls.Transport(allow_private=True, backend=(network := Network()), resolve=resolve)
+    peers = calls.Transport(allow_private=True, connect=(network := Network()), resolve=resolve)
     with pytest.raises(PartnerFailed, match="a fake network"):
         asyncio.run(call(peers, "https://shop.example"))
     assert network.dialled == ["first", "second", "third"]

@@ -4,9 +4,8 @@ import ipaddress
 from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-import httpcore
 
-from cbmr.errors import Invalid
+from cbmr.errors import Invalid, PartnerFailed
 
 _ADVICE = "set CBMR_ALLOW_PRIVATE_PEERS=true to allow it, and restart the service with it too"
 _NAT64 = ipaddress.ip_network("64:ff9b::/96")
@@ -37,4 +36,4 @@ def require_public(url: str) -> None:
 def require_public_addresses(host: str, addresses: Iterable[str]) -> None:
     """Checks what a DNS look-up gave. The caller dials these very addresses, which prevents DNS rebinding."""
     if not all(map(_is_public, addresses)):
-        raise httpcore.ConnectError(f"{host} leads to a loopback or private address; {_ADVICE}")
+        raise PartnerFailed(f"{host} leads to a loopback or private address; {_ADVICE}")

@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import TypeVar
 
-import httpcore
 import httpx
 from cachetools import FIFOCache
 from pydantic import BaseModel, ValidationError
@@ -13,9 +12,9 @@ from pydantic import BaseModel, ValidationError
 from cbmr import limits
 from cbmr.errors import Invalid, PartnerErred, PartnerFailed, PartnerRefused, describe
 from cbmr.partners.http.addresses import require_public
+from cbmr.partners.http.connection import Response, open_connection
 from cbmr.partners.http.connection_pool import ConnectionPool
-from cbmr.partners.http.dialing import Dialer, Resolver, resolve_host
-from cbmr.partners.http.sockets import AsyncioBackend
+from cbmr.partners.http.dialing import Connector, Dialer, Resolver, resolve_host
 from cbmr.protocol.fields import printable
 from cbmr.protocol.signing import Callee
 
@@ -24,8 +23,7 @@ Reply = TypeVar("Reply", bound=BaseModel)
 _LONGEST_WAIT = 60
 # A seller answers this route without a key, and without its database.
 _PROBE_PATH = "/healthz"
-_FAILURES = (httpcore.NetworkError, httpcore.ProtocolError, httpx.InvalidURL, Invalid, OSError, UnicodeError)
-_HEADERS = {"content-type": "application/json", "accept-encoding": "identity"}
+_FAILURES = (httpx.InvalidURL, Invalid, OSError, UnicodeError)
 
 
 class _Problem(BaseModel):
@@ -34,13 +32,9 @@ class _Problem(BaseModel):
 
 class Transport:
     def __init__(
-        self,
-        *,
-        allow_private: bool,
-        backend: httpcore.AsyncNetworkBackend | None = None,
-        resolve: Resolver = resolve_host,
+        self, *, allow_private: bool, connect: Connector = open_connection, resolve: Resolver = resolve_host
     ) -> None:
-        self._backend = Dialer(backend or AsyncioBackend(), resolve, allow_private=allow_private)
+        self._dialer = Dialer(connect, resolve, allow_private=allow_private)
         self._allow_private = allow_private
         self._tls = httpx.create_ssl_context()
         # Bounded, since a partner may name one address after another.
@@ -55,30 +49,25 @@ class Transport:
             require_public(url)
 
     async def call(self, callee: Callee, path: str, message: BaseModel, reply: type[Reply], seconds: float) -> Reply:
+        body = message.model_dump_json().encode()
+        headers = {"content-type": "application/json", "content-length": str(len(body))}
         async with self._bounded(callee.url, seconds) as pool:
-            response, body = await _post(pool, callee, path, message)
-        if response.status != 200:
-            raise _error(response, body)
+            headers |= callee.signer.sign(pool.url + path, body, callee.name)
+            response = await pool.request("POST", path, headers, body)
         try:
-            return reply.model_validate_json(body)
+            return reply.model_validate_json(_body_of(response))
         except ValidationError as error:
             raise PartnerFailed(f"malformed reply: {printable(describe(error.errors()))}") from None
 
     async def read(self, url: str, path: str, seconds: float) -> bytes:
         """An unsigned GET from a stranger. Its connection is not kept, so that strangers displace no partner's."""
-        async with (
-            self._bounded(url, seconds, keeps_connections=False) as pool,
-            pool.request("GET", path, {"accept-encoding": "identity"}) as response,
-        ):
-            body = await _body_of(response)
-        if response.status != 200:
-            raise _error(response, body)
-        return body
+        async with self._bounded(url, seconds, keeps_connections=False) as pool:
+            return _body_of(await pool.request("GET", path))
 
     async def probe(self, url: str, seconds: float) -> float:
         """Opens or renews a connection to that seller, and returns the round trip in seconds."""
         async with self._bounded(url, seconds) as pool:
-            return await pool.probe(_PROBE_PATH, limits.PARTNER_REPLY_BYTES)
+            return await pool.probe(_PROBE_PATH)
 
     def ready(self, url: str, seconds: float) -> int:
         """How many connections to that address are free now, and will still be open after so many seconds."""
@@ -93,11 +82,11 @@ class Transport:
         try:
             self.check_address(url)
             if not keeps_connections:
-                pool = passing = ConnectionPool(url, self._tls, self._backend)
+                pool = passing = ConnectionPool(url, self._tls, self._dialer)
             elif (kept := self._pools.get(url)) is not None:
                 pool = kept
             else:
-                pool = self._pools[url] = ConnectionPool(url, self._tls, self._backend)
+                pool = self._pools[url] = ConnectionPool(url, self._tls, self._dialer)
             async with asyncio.timeout(seconds):
                 yield pool
         except TimeoutError:
@@ -109,27 +98,14 @@ class Transport:
                 await passing.close()
 
 
-async def _post(pool: ConnectionPool, callee: Callee, path: str, message: BaseModel) -> tuple[httpcore.Response, bytes]:
-    content = message.model_dump_json().encode()
-    headers = _HEADERS | callee.signer.sign(pool.url + path, content, callee.name)
-    async with pool.request("POST", path, headers | {"content-length": str(len(content))}, content) as response:
-        return response, await _body_of(response)
-
-
-async def _body_of(response: httpcore.Response) -> bytes:
-    body = bytearray()
-    async for chunk in response.aiter_stream():
-        body += chunk
-        if len(body) > limits.PARTNER_REPLY_BYTES:
-            raise PartnerFailed(f"the reply is larger than {limits.PARTNER_REPLY_BYTES} bytes")
-    return bytes(body)
-
-
-def _error(response: httpcore.Response, body: bytes) -> PartnerErred:
-    status, wait = response.status, httpx.Headers(response.headers).get("retry-after", "")[:6]
-    seconds = min(int(wait), _LONGEST_WAIT) if wait.isdecimal() else 0
+def _body_of(response: Response) -> bytes:
+    """Raises unless the call succeeded."""
+    status, wait = response.status, response.headers.get(b"retry-after", b"").strip()[:6]
+    if status == 200:
+        return response.body
+    seconds = min(int(wait), _LONGEST_WAIT) if wait.isdigit() else 0
     try:
-        detail = printable(_Problem.model_validate_json(body).detail)
+        detail = printable(_Problem.model_validate_json(response.body).detail)
     except ValidationError:
-        return PartnerErred(f"HTTP status {status}", status, seconds)
-    return (PartnerRefused if 400 <= status < 500 and status != 429 else PartnerErred)(detail, status, seconds)
+        raise PartnerErred(f"HTTP status {status}", status, seconds) from None
+    raise (PartnerRefused if 400 <= status < 500 and status != 429 else PartnerErred)(detail, status, seconds)

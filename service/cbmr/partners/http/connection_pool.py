@@ -9,27 +9,17 @@ the call that began it has given up, and its connection serves the next call.
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Mapping
 from ssl import SSLContext
-from typing import NamedTuple
 
-import httpcore
 import httpx
 
 from cbmr import __version__
+from cbmr.partners.http.connection import Connection, Response
+from cbmr.partners.http.dialing import Dialer
 
-_USER_AGENT = f"cbmr/{__version__}"
-
-
-class _Connection(NamedTuple):
-    http: httpcore.AsyncHTTP11Connection
-    stream: httpcore.AsyncNetworkStream
-    last_used: float
-
-    def is_open(self, used_after: float) -> bool:
-        # An idle connection becomes readable when the other end closes it.
-        return self.last_used > used_after and not self.stream.get_extra_info("is_readable")
+# Some firewalls refuse every request that names no user agent.
+_HEADERS = f"user-agent: cbmr/{__version__}\r\naccept-encoding: identity\r\n"
 
 
 class ConnectionPool:
@@ -37,25 +27,24 @@ class ConnectionPool:
         self,
         url: str,
         tls: SSLContext,
-        network: httpcore.AsyncNetworkBackend,
+        dialer: Dialer,
         *,
         most_connections: int = 16,
         idle_seconds: float = 50,
         dial_seconds: float = 10,
     ) -> None:
         """`idle_seconds` is under the minute after which many load balancers close an idle connection."""
+        # httpx refuses or escapes whatever could break out of a request's line.
         address = httpx.URL(url)
-        self._origin = httpcore.Origin(
-            address.raw_scheme, address.raw_host, address.port or (443 if address.scheme == "https" else 80)
-        )
-        self._host, self._prefix = address.netloc, address.raw_path.rstrip(b"/")
-        self._tls, self._network = tls, network
+        self._tls, self._dialer = tls if address.scheme == "https" else None, dialer
+        self._host, self._port = address.raw_host.decode(), address.port or (443 if self._tls else 80)
+        self._netloc, self._prefix = address.netloc.decode(), address.raw_path.decode().rstrip("/")
         self._turn, self._dial_turn = asyncio.Semaphore(most_connections), asyncio.Semaphore(most_connections)
         self._idle_seconds, self._dial_seconds = idle_seconds, dial_seconds
-        self._idle: list[_Connection] = []
+        self._idle: list[Connection] = []
         """The most recently used is last."""
-        self._dials: set[asyncio.Task[_Connection]] = set()
-        self.url = f"{address.scheme}://{self._host.decode()}{self._prefix.decode()}"
+        self._dials: set[asyncio.Task[Connection]] = set()
+        self.url = f"{address.scheme}://{self._netloc}{self._prefix}"
         """The address in the spelling that is signed."""
 
     async def close(self) -> None:
@@ -63,68 +52,51 @@ class ConnectionPool:
             dial.cancel()
         await asyncio.gather(*self._dials, return_exceptions=True)
         while self._idle:
-            await self._idle.pop().http.aclose()
+            self._idle.pop().close()
 
-    @asynccontextmanager
-    async def request(
-        self, method: str, path: str, headers: dict[str, str], body: bytes | None = None
-    ) -> AsyncIterator[httpcore.Response]:
-        request = self._request(method, path, headers, body)
+    async def request(self, method: str, path: str, headers: Mapping[str, str] = {}, body: bytes = b"") -> Response:
+        """The path and the headers are sent as they are, so they must hold nothing that a user or a partner wrote."""
         async with self._turn:
-            connection = await self._take_idle(-1) or await self._dial_for_whoever_needs_it()
-            async with self._exchange(connection, request) as response:
-                yield response
+            connection = self._take_idle(-1) or await self._dial_for_whoever_needs_it()
+            return await self._exchange(connection, self._head(method, path, headers) + body)
 
     def ready(self, seconds: float = 0) -> int:
         """How many connections are free now, and will still be open after so many seconds."""
-        used_after = time.monotonic() + seconds - self._idle_seconds
-        return sum(connection.is_open(used_after) for connection in self._idle)
+        return sum(self._lasts(connection, seconds) for connection in self._idle)
 
-    async def probe(self, path: str, most_bytes: int) -> float:
+    async def probe(self, path: str) -> float:
         """Asks for `path`, and returns the seconds that the answer took, whatever its status.
 
         It renews the connection that has been idle longest. It opens another rather than take the last free one.
         """
-        while self._idle and not self._idle[0].is_open(time.monotonic() - self._idle_seconds):
-            await self._idle.pop(0).http.aclose()
-        connection = (await self._take_idle(0) if self.ready() > 1 else None) or await self._dial()
+        while self._idle and not self._lasts(self._idle[0]):
+            self._idle.pop(0).close()
+        connection = (self._take_idle(0) if self.ready() > 1 else None) or await self._dial()
         started = time.monotonic()
-        async with self._exchange(connection, self._request("GET", path, {}, None)) as response:
-            seconds = time.monotonic() - started
-            async for chunk in response.aiter_stream():
-                if (most_bytes := most_bytes - len(chunk)) < 0:
-                    break
-        return seconds
+        await self._exchange(connection, self._head("GET", path, {}))
+        return time.monotonic() - started
 
-    def _request(self, method: str, path: str, headers: dict[str, str], body: bytes | None) -> httpcore.Request:
-        origin = self._origin
-        url = httpcore.URL(
-            scheme=origin.scheme, host=origin.host, port=origin.port, target=self._prefix + path.encode()
-        )
-        # Some firewalls refuse every request that names no user agent.
-        always = [(b"host", self._host), (b"user-agent", _USER_AGENT.encode())]
-        return httpcore.Request(method, url, headers=[*always, *headers.items()], content=body)
+    def _head(self, method: str, path: str, headers: Mapping[str, str]) -> bytes:
+        lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+        return f"{method} {self._prefix}{path} HTTP/1.1\r\nhost: {self._netloc}\r\n{_HEADERS}{lines}\r\n".encode()
 
-    @asynccontextmanager
-    async def _exchange(self, connection: _Connection, request: httpcore.Request) -> AsyncIterator[httpcore.Response]:
-        try:
-            response = await connection.http.handle_async_request(request)
-            yield response
-            await response.aclose()
-        except BaseException:
-            await connection.http.aclose()
-            raise
-        if connection.http.is_available():
-            self._idle.append(connection._replace(last_used=time.monotonic()))
+    async def _exchange(self, connection: Connection, request: bytes) -> Response:
+        response = await connection.exchange(request)
+        if connection.is_open:
+            self._idle.append(connection)
+        return response
 
-    async def _take_idle(self, end: int) -> _Connection | None:
+    def _lasts(self, connection: Connection, seconds: float = 0) -> bool:
+        return connection.is_open and connection.last_used + self._idle_seconds > time.monotonic() + seconds
+
+    def _take_idle(self, end: int) -> Connection | None:
         while self._idle:
-            if (connection := self._idle.pop(end)).is_open(time.monotonic() - self._idle_seconds):
+            if self._lasts(connection := self._idle.pop(end)):
                 return connection
-            await connection.http.aclose()
+            connection.close()
         return None
 
-    async def _dial_for_whoever_needs_it(self) -> _Connection:
+    async def _dial_for_whoever_needs_it(self) -> Connection:
         """If the caller is cancelled, the dial goes on, and its connection joins the idle ones."""
         await self._dial_turn.acquire()
         self._dials.add(dial := asyncio.create_task(self._dial()))
@@ -137,14 +109,13 @@ class ConnectionPool:
             raise
         return dial.result()
 
-    def _keep(self, dial: asyncio.Task[_Connection]) -> None:
+    def _keep(self, dial: asyncio.Task[Connection]) -> None:
         if not dial.cancelled() and dial.exception() is None:
             self._idle.append(dial.result())
 
-    async def _dial(self) -> _Connection:
-        host = self._origin.host.decode()
+    async def _dial(self) -> Connection:
         async with asyncio.timeout(self._dial_seconds):
-            stream = await self._network.connect_tcp(host, self._origin.port)
-            if self._origin.scheme == b"https":
-                stream = await stream.start_tls(self._tls, host)
-        return _Connection(httpcore.AsyncHTTP11Connection(self._origin, stream), stream, time.monotonic())
+            connection = await self._dialer.dial(self._host, self._port)
+            if self._tls is not None:
+                await connection.start_tls(self._tls, self._host)
+        return connection

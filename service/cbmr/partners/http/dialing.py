@@ -2,14 +2,15 @@
 
 import asyncio
 import socket
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any
 
-import httpcore
-
+from cbmr.errors import PartnerFailed
 from cbmr.partners.http.addresses import require_public_addresses
+from cbmr.partners.http.connection import Connection
 
 Resolver = Callable[[str, int], Awaitable[list[str]]]
+Connector = Callable[[str, int], Coroutine[Any, Any, Connection]]
 
 
 async def resolve_host(host: str, port: int) -> list[str]:
@@ -17,46 +18,34 @@ async def resolve_host(host: str, port: int) -> list[str]:
     return [str(entry[4][0]) for entry in found]
 
 
-class Dialer(httpcore.AsyncNetworkBackend):
+class Dialer:
     """asyncio can race addresses too, but not under uvloop, and not addresses that were checked beforehand."""
 
     def __init__(
-        self,
-        network: httpcore.AsyncNetworkBackend,
-        resolve: Resolver,
-        *,
-        allow_private: bool,
-        head_start_seconds: float = 0.25,
+        self, connect: Connector, resolve: Resolver, *, allow_private: bool, head_start_seconds: float = 0.25
     ) -> None:
-        self._network, self._resolve, self._allow_private = network, resolve, allow_private
+        self._connect, self._resolve, self._allow_private = connect, resolve, allow_private
         self._head_start_seconds = head_start_seconds
 
-    async def connect_tcp(
-        self,
-        host: str,
-        port: int,
-        timeout: float | None = None,  # noqa: ASYNC109
-        local_address: str | None = None,
-        socket_options: Iterable[Any] | None = None,
-    ) -> httpcore.AsyncNetworkStream:
+    async def dial(self, host: str, port: int) -> Connection:
         try:
             addresses = await self._resolve(host, port)
         except (OSError, UnicodeError) as error:
-            raise httpcore.ConnectError(f"cannot look up {host}") from error
+            raise PartnerFailed(f"cannot look up {host}") from error
         if not addresses:
-            raise httpcore.ConnectError(f"{host} has no address")
+            raise PartnerFailed(f"{host} has no address")
         if not self._allow_private:
             require_public_addresses(host, addresses)
         return await self._first_to_answer(addresses, port)
 
-    async def _first_to_answer(self, addresses: list[str], port: int) -> httpcore.AsyncNetworkStream:
+    async def _first_to_answer(self, addresses: list[str], port: int) -> Connection:
         """The next address is tried as soon as one fails, or has been silent for its head start."""
         untried = addresses[::-1]
-        trying: set[asyncio.Task[httpcore.AsyncNetworkStream]] = set()
+        trying: set[asyncio.Task[Connection]] = set()
         try:
             while True:
                 if untried:
-                    trying.add(asyncio.create_task(self._network.connect_tcp(untried.pop(), port)))
+                    trying.add(asyncio.create_task(self._connect(untried.pop(), port)))
                 wait = self._head_start_seconds if untried else None
                 done, _ = await asyncio.wait(trying, timeout=wait, return_when=asyncio.FIRST_COMPLETED)
                 for attempt in done:
@@ -68,4 +57,4 @@ class Dialer(httpcore.AsyncNetworkBackend):
                 attempt.cancel()
             for late in await asyncio.gather(*trying, return_exceptions=True):
                 if not isinstance(late, BaseException):
-                    await late.aclose()
+                    late.close()

@@ -1,0 +1,108 @@
+"""Replies as servers and proxies really send them, byte for byte, from a server on loopback."""
+
+import asyncio
+
+import pytest
+import uvloop
+
+from cbmr import limits
+from cbmr.errors import PartnerFailed
+from cbmr.partners.http.calls import Transport
+
+OK = b"HTTP/1.1 200 OK\r\n"
+WHOLE = OK + b"Content-Length: 5\r\n\r\nhello"
+CHUNKED = OK + b"Transfer-Encoding: chunked\r\n\r\n"
+CLOSE = None
+TOO_LARGE = b"x" * (limits.PARTNER_REPLY_BYTES + 1)
+
+
+async def serving(parts, calls):
+    """Answers each request with these parts. Returns the result of `calls`, and how many connections it took."""
+    writers = []
+
+    async def answer(reader, writer):
+        writers.append(writer)
+        try:
+            while await reader.readuntil(b"\r\n\r\n"):
+                for part in parts:
+                    if part is CLOSE:
+                        return
+                    writer.write(part)
+                    await writer.drain()
+                    await asyncio.sleep(0.001)
+        except (ConnectionError, asyncio.IncompleteReadError):
+            pass
+        finally:
+            writer.close()
+
+    transport = Transport(allow_private=True)
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        try:
+            return await calls(transport, f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}"), len(writers)
+        finally:
+            await transport.close()
+
+
+def read(transport, url):
+    return transport.read(url, "/", 30)
+
+
+@pytest.fixture(params=[asyncio.run, uvloop.run], ids=["asyncio", "uvloop"])
+def run(request):
+    return request.param
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [WHOLE],
+        [bytes([byte]) for byte in WHOLE],
+        [CHUNKED + b"2\r\nhe\r\n", b"3\r\nllo\r\n0\r\n\r\n"],
+        [b"HTTP/1.0 200 OK\r\n\r\nhel", b"lo", CLOSE],
+        [b"HTTP/1.1 103 Early Hints\r\nLink: </a.css>\r\n\r\n", WHOLE],
+    ],
+    ids=["whole", "byte by byte", "chunked", "ended by closing", "after an interim reply"],
+)
+def test_every_framing_gives_the_same_body(run, parts):
+    assert run(serving(parts, read))[0] == b"hello"
+
+
+@pytest.mark.parametrize(
+    ("parts", "cause"),
+    [
+        ([CLOSE], "closed before"),
+        ([WHOLE[:-1], CLOSE], "closed before"),
+        ([CHUNKED + b"5\r\nhello\r\n", CLOSE], "closed before"),
+        ([b"SSH-2.0-OpenSSH\r\n"], "not valid HTTP"),
+        ([b"HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: other\r\n\r\n"], "not valid HTTP"),
+        ([OK + b"\r\n", TOO_LARGE, CLOSE], "larger than"),
+        ([OK + b"Padding: ", TOO_LARGE, TOO_LARGE], "larger than"),
+    ],
+    ids=["nothing", "short", "chunks missing", "no HTTP", "upgrade", "long body", "endless header"],
+)
+def test_a_reply_that_is_broken_or_too_large_names_its_cause(run, parts, cause):
+    with pytest.raises(PartnerFailed, match=cause):
+        run(serving(parts, read))
+
+
+@pytest.mark.parametrize(
+    ("parts", "connections"),
+    [
+        ([WHOLE], 2),
+        ([OK + b"Connection: close\r\nContent-Length: 0\r\n\r\n"], 4),
+        ([WHOLE + WHOLE], 4),
+        ([WHOLE, b"HTTP/1.1 408 Request Timeout\r\nContent-Length: 0\r\n\r\n"], 4),
+    ],
+    ids=["kept", "asked to close", "two replies", "a reply that nobody asked for"],
+)
+def test_a_connection_is_used_again_only_after_exactly_one_reply(run, parts, connections):
+    """A probe leaves one connection free, so four of them need two."""
+
+    async def probe_four_times(transport, url):
+        for _ in range(4):
+            await transport.probe(url, 30)
+            async with asyncio.timeout(30):
+                while connections == 4 and transport.ready(url, 0):  # noqa: ASYNC110
+                    await asyncio.sleep(0.001)
+
+    assert run(serving(parts, probe_four_times))[1] == connections
