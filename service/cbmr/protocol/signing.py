@@ -1,13 +1,11 @@
 """HTTP message signatures (RFC 9421) with Ed25519. A signature's `keyid` is the signer's public key.
 
-We write our own headers as plain text, and check a call that has exactly that form by writing them again and comparing.
-The library checks every other form that the standard allows. Using it for all calls would add 0.4 ms of CPU to each,
-at both ends together, which is a sixth of what a whole call costs.
+The library checks every signature. Ours always have one form, so they are written as plain text: signing through the
+library would make a slate that asks a partner cost a fifth more.
 """
 
 import base64
 import hashlib
-import re
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -32,8 +30,6 @@ _RECIPIENT = "cbmr-recipient"
 _COMPONENTS = ("@method", "@target-uri", "content-digest", _RECIPIENT)
 _TAG = "cbmr"
 _MAX_AGE = timedelta(minutes=4)
-_CREATED_AND_KEY = re.compile(r';created=(?P<created>[0-9]{1,12});keyid="(?P<key>[A-Za-z0-9_-]{43})"')
-_SIGNATURE = re.compile(f"{_TAG}=:([A-Za-z0-9+/]{{86}}==):")
 
 
 def encode(raw: bytes) -> str:
@@ -46,20 +42,6 @@ def decode(text: str) -> bytes:
 
 def new_private_key() -> str:
     return encode(Ed25519PrivateKey.generate().private_bytes_raw())
-
-
-def _to_sign(url: str, body: bytes, recipient: str, public_key: str, created: int) -> tuple[dict[str, str], bytes]:
-    """The headers of a POST, all but its signature, and the text that is signed."""
-    headers = {
-        "content-digest": f"sha-256=:{base64.b64encode(hashlib.sha256(body).digest()).decode()}:",
-        # The address alone would not do: a partner could give another seller's as its own.
-        _RECIPIENT: quote(recipient, safe=""),
-    }
-    covered = {"@method": "POST", "@target-uri": url, **headers}
-    names = " ".join(f'"{name}"' for name in covered)
-    parameters = f'({names});created={created};keyid="{public_key}";alg="ed25519";tag="{_TAG}"'
-    base = "\n".join(f'"{name}": {value}' for name, value in [*covered.items(), ("@signature-params", parameters)])
-    return headers | {"signature-input": f"{_TAG}={parameters}"}, base.encode()
 
 
 class Signer:
@@ -77,8 +59,17 @@ class Signer:
 
     def sign(self, url: str, body: bytes, recipient: str) -> dict[str, str]:
         """The headers of a POST."""
-        headers, base = _to_sign(url, body, recipient, self.public_key, int(time.time()))
-        return headers | {"signature": f"{_TAG}=:{base64.b64encode(self._key.sign(base)).decode()}:"}
+        headers = {
+            "content-digest": f"sha-256=:{base64.b64encode(hashlib.sha256(body).digest()).decode()}:",
+            # The address alone would not do: a partner could give another seller's as its own.
+            _RECIPIENT: quote(recipient, safe=""),
+        }
+        covered = {"@method": "POST", "@target-uri": url, **headers}
+        names = " ".join(f'"{name}"' for name in covered)
+        parameters = f'({names});created={int(time.time())};keyid="{self.public_key}";alg="ed25519";tag="{_TAG}"'
+        base = "\n".join(f'"{name}": {value}' for name, value in [*covered.items(), ("@signature-params", parameters)])
+        signature = base64.b64encode(self._key.sign(base.encode())).decode()
+        return headers | {"signature-input": f"{_TAG}={parameters}", "signature": f"{_TAG}=:{signature}:"}
 
     def prove(self, holder: str, recipient: str) -> str:
         """Shows that the holder has this key, and is not naming another seller's."""
@@ -137,32 +128,10 @@ _VERIFIER = _Verifier(signature_algorithm=algorithms.ED25519, key_resolver=_KeyI
 def verify(method: str, url: str, headers: Mapping[str, str], body: bytes, own_name: str) -> str:
     """The public key that signed the call. Whether that key is a partner's is the caller's to judge."""
     # A caller signs the address as it sends it: with the host in lower case, and without a default port.
-    as_sent = _as_sent(url)
-    if method == "POST" and (key := _signer_in_our_form(as_sent, headers, body, own_name)):
-        return key
-    if as_sent != url:
+    if (as_sent := _as_sent(url)) != url:
         with suppress(Unauthorized):
             return _verify(method, as_sent, headers, body, own_name)
     return _verify(method, url, headers, body, own_name)
-
-
-def _signer_in_our_form(url: str, headers: Mapping[str, str], body: bytes, own_name: str) -> str | None:
-    """Accepts a fresh call whose headers are, to the letter, those that `Signer.sign` writes.
-
-    Returns None for any other call. The library then judges it, and says what is wrong.
-    """
-    named = _CREATED_AND_KEY.search(headers.get("signature-input", ""))
-    signed = _SIGNATURE.fullmatch(headers.get("signature", ""))
-    if not named or not signed or abs(time.time() - int(named["created"])) >= _Verifier.max_clock_skew.total_seconds():
-        return None
-    expected, base = _to_sign(url, body, own_name, named["key"], int(named["created"]))
-    if any(headers.get(name) != value for name, value in expected.items()):
-        return None
-    try:
-        Ed25519PublicKey.from_public_bytes(decode(named["key"])).verify(base64.b64decode(signed[1]), base)
-    except InvalidSignature:
-        return None
-    return named["key"]
 
 
 @lru_cache(maxsize=64)

@@ -4,7 +4,6 @@ import ipaddress
 from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-
 from cbmr.errors import Invalid, PartnerFailed
 
 _ADVICE = "set CBMR_ALLOW_PRIVATE_PEERS=true to allow it, and restart the service with it too"

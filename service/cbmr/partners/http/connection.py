@@ -83,6 +83,8 @@ class _Reply:
 class Connection(asyncio.Protocol):
     """It closes itself after anything but a whole reply, so that no call can get what was meant for another."""
 
+    _transport: asyncio.Transport
+
     def __init__(self) -> None:
         self.is_open, self.last_used = True, time.monotonic()
         self._reply: _Reply | None = None
@@ -114,7 +116,7 @@ class Connection(asyncio.Protocol):
         self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport: asyncio.Transport = cast(asyncio.Transport, transport)
+        self._transport = cast(asyncio.Transport, transport)
 
     def data_received(self, data: bytes) -> None:
         if self._reply is None or self._reply.response.done():
