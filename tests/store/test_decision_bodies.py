@@ -1,10 +1,14 @@
 """A packed decision gives back what went in, today and in every later release."""
 
-from itertools import islice
+from dataclasses import replace
+from itertools import cycle, islice
 
 import pytest
 
+from cbmr.protocol.decision_log import LoggedRequest
+from cbmr.protocol.offers import Rate
 from cbmr.store.decision_bodies import Body, body_of, columns_of
+from cbmr.store.decisions import SHOWING, Hop, Showing, StoredDecision, row_of
 from cbmr.store.own_refs import OwnRefs
 
 ROW = {"id": "01a2a991d58cae786fba71cb035d", "at": 5, "expires_at": 9}
@@ -28,17 +32,32 @@ MIXED = ["a-partners-ref", OWN[0], ROW["id"] + "short", *OWN[1:]]
 
 @pytest.mark.parametrize("refs", [[], OWN[:1], OWN[:2], MIXED, OWN * 16])
 def test_packing_loses_nothing(refs):
-    assert body_of(ROW | columns_of(ROW, body(refs))) == body(refs)
+    assert body_of(ROW | columns_of(body(refs))) == body(refs)
+
+
+def decision(refs, own_refs=None):
+    """Its showings are in turn the picked item, a partner's sealed offer, and a spare item with every detail."""
+    hop = Hop("contract", "teas", [Rate(per_million=200_000)], trusted=False, whole_order=True)
+    usual = Showing("", ROW["id"], 0, "shop", "Größe 😀", 0, 5, 9, False, [("~slot", "0", 0.0853, "damped")])
+    kinds = [
+        usual,
+        replace(usual, pick=1, seller="teas", item_id=None, price=None, expires_at=7, supplier=hop, title="Tea"),
+        replace(usual, pick=1, item_id="spare", counted=True, placement="cart", pinned=True, shown_to=("e", "key")),
+    ]
+    showings = [replace(kind, ref=ref) for ref, kind in zip(refs, cycle(kinds))]
+    request = LoggedRequest(slots=4)
+    return StoredDecision(ROW["id"], 5, "random", 1, None, None, request, body([]).picks, showings, own_refs=own_refs)
 
 
 @pytest.mark.parametrize("numbers", [[0, 1, 2, 3], [2, 0, 3], [1, None, 2, 0], list(range(50))])
-def test_own_refs_come_back_from_their_key_in_any_order(numbers):
+def test_showings_come_back_whole_and_own_refs_from_their_key_in_any_order(numbers):
     own_refs = OwnRefs(ROW["id"])
     made = list(islice(own_refs, 50))
     refs = ["0" if number is None else made[number] for number in numbers]
-    columns = columns_of(ROW, body(refs), own_refs)
-    assert body_of(ROW | columns) == body(refs)
-    assert len(columns["packed"]) < len(columns_of(ROW, body(refs))["packed"])
+    keyed, in_full = (row_of(decision(refs, maker)).row for maker in (own_refs, None))
+    for row in (keyed, in_full):
+        assert list(map(SHOWING.validate_python, body_of(row).showings)) == decision(refs).showings
+    assert len(keyed["packed"]) < len(in_full["packed"])
 
 
 def test_no_two_own_refs_are_alike():

@@ -9,7 +9,7 @@ All this is stored data, so a change needs another first byte, and a migration t
 """
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
@@ -51,7 +51,8 @@ def body_of(row: Mapping[Any, Any]) -> Body:
     """Takes a row of `decisions`."""
     packed = row["packed"]
     request, picks, shortened, replies = from_json(unpacked(packed))
-    showings = [_of_decision(row, picks, showing) | showing for showing in shortened]
+    shared = {"decision": row["id"], "at": row["at"], "expires_at": row["expires_at"]}
+    showings = [shared | {"item_id": picked_item(picks, showing["pick"])} | showing for showing in shortened]
     own_refs = OwnRefs(row["id"], packed[2 : _start_of_deflate(packed)])
     for number, showing in enumerate(showings):
         if isinstance(ref := showing.get("ref", number), int):
@@ -59,24 +60,12 @@ def body_of(row: Mapping[Any, Any]) -> Body:
     return Body(request, picks, showings, replies)
 
 
-def columns_of(row: Mapping[Any, Any], body: Body, own_refs: OwnRefs | None = None) -> dict[str, Any]:
-    """The columns that hold the body, for a row whose id and times are given. Other refs than these stand in full."""
+def columns_of(body: Body, own_refs: OwnRefs | None = None) -> dict[str, Any]:
+    """The columns that hold the body. Its showings may be whole, or leave out what `body_of` fills in."""
     key = b"" if own_refs is None else own_refs.key
     packer = zlib.compressobj(_LEVEL, zlib.DEFLATED, _RAW_WINDOW_BITS, _MEMORY_LEVEL, zdict=_DICTIONARY)
-    packed = FORMAT + bytes([len(key)]) + key + packer.compress(json_of(row, body, own_refs)) + packer.flush()
+    packed = FORMAT + bytes([len(key)]) + key + packer.compress(to_json(body)) + packer.flush()
     return {"request": "", "picks": "", "showings": "", "replies": None, "packed": packed}
-
-
-def json_of(row: Mapping[Any, Any], body: Body, own_refs: OwnRefs | None) -> bytes:
-    """The body as JSON, before it is compressed."""
-    numbers, short = {} if own_refs is None else own_refs.numbers, []
-    for number, showing in enumerate(body.showings):
-        usual = _of_decision(row, body.picks, showing)
-        short.append(kept := {name: value for name, value in showing.items() if usual.get(name, ...) != value})
-        kept["ref"] = numbers.get(kept["ref"], kept["ref"])
-        if kept["ref"] == number:
-            del kept["ref"]
-    return to_json(body._replace(showings=short))
 
 
 def unpacked(packed: bytes) -> bytes:
@@ -88,7 +77,6 @@ def _start_of_deflate(packed: bytes) -> int:
     return 2 + packed[1]
 
 
-def _of_decision(row: Mapping[Any, Any], picks: list[dict[str, Any]], showing: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields that a showing takes from its decision, unless it stores other values."""
-    item_id = picks[showing["pick"]].get("item") if showing["pick"] < len(picks) else None
-    return {"decision": row["id"], "at": row["at"], "expires_at": row["expires_at"], "item_id": item_id}
+def picked_item(picks: Sequence[Mapping[str, Any]], pick: int) -> str | None:
+    """The `item_id` of a showing that stores none."""
+    return picks[pick].get("item") if pick < len(picks) else None

@@ -7,11 +7,12 @@ that collides with ours.
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
+from pydantic_core import to_json
 from sqlalchemy import ColumnElement, Connection, any_, func, select
 
 from cbmr.durations import DAY_MS
@@ -20,7 +21,7 @@ from cbmr.protocol.contracts import RETURNS_DAYS
 from cbmr.protocol.decision_log import LoggedPick, LoggedReply, LoggedRequest
 from cbmr.protocol.offers import Rate
 from cbmr.store import tables
-from cbmr.store.decision_bodies import Body, body_of, columns_of, json_of
+from cbmr.store.decision_bodies import Body, body_of, columns_of, picked_item
 from cbmr.store.own_refs import OwnRefs
 from cbmr.store.rows import Rows, Source, rows_of
 from cbmr.store.sql import Row
@@ -96,8 +97,8 @@ class Showing:
 SHOWING = TypeAdapter(Showing)
 _HOP = TypeAdapter(Hop)
 _REPLIES: TypeAdapter[Sequence[LoggedReply]] = TypeAdapter(Sequence[LoggedReply])
-_REQUIRED = [field.name for field in fields(Showing) if field.default is MISSING]
-_required_of = attrgetter(*_REQUIRED)
+_DETAILS = ("supplier", "asker", "title", "placement", "pinned", "shown_to")
+_details_of = attrgetter(*_DETAILS)
 
 
 class StoredDecision(NamedTuple):
@@ -116,8 +117,12 @@ class StoredDecision(NamedTuple):
     """What made the showings' refs, unless a partner chose them."""
     browser: str | None = None
 
+    @property
+    def expires_at(self) -> int:
+        return max([showing.expires_at for showing in self.showings], default=self.at)
 
-_COLUMNS = ("id", "at", "policy", "catalog", "asker", "user_id", "voucher", "browser")
+
+_COLUMNS = ("id", "at", "expires_at", "policy", "catalog", "asker", "user_id", "voucher", "browser")
 _column_values = attrgetter(*_COLUMNS)
 
 
@@ -142,39 +147,37 @@ class DecisionRow(NamedTuple):
 
 
 def row_of(decision: StoredDecision) -> DecisionRow:
-    row, body = _parts(decision)
-    row |= columns_of(row, body, decision.own_refs)
+    row = dict(zip(_COLUMNS, _column_values(decision), strict=True)) | columns_of(_body(decision), decision.own_refs)
     return DecisionRow(row, [] if decision.asker is None else [showing.ref for showing in decision.showings])
 
 
 def size_of(decision: StoredDecision) -> int:
     """The bytes of its body before they are compressed."""
-    return len(json_of(*_parts(decision), decision.own_refs))
+    return len(to_json(_body(decision)))
 
 
-def _parts(decision: StoredDecision) -> tuple[Row, Body]:
-    row = dict(zip(_COLUMNS, _column_values(decision), strict=True))
-    row["expires_at"] = max([showing.expires_at for showing in decision.showings], default=decision.at)
-    replies = _REPLIES.dump_python(decision.replies, exclude_defaults=True) if decision.replies else []
+def _body(decision: StoredDecision) -> Body:
+    """Each showing leaves out what it would repeat of the decision, and what has its default value."""
+    ref_numbers, expires_at = {} if decision.own_refs is None else decision.own_refs.numbers, decision.expires_at
     picks: list[Any] = decision.picks
-    return row, Body(decision.request.stored(), picks, list(map(_stored, decision.showings)), replies)
-
-
-def _stored(showing: Showing) -> dict[str, Any]:
-    """What `SHOWING` would write, in half the time. The asker's voucher is left out: the decision holds it once."""
-    stored = dict(zip(_REQUIRED, _required_of(showing), strict=True))
-    for name, hop in (("supplier", showing.supplier), ("asker", showing.asker)):
-        if hop is not None:
-            stored[name] = _HOP.dump_python(hop, exclude_defaults=True, exclude={"voucher"})
-    if showing.title is not None:
-        stored["title"] = showing.title
-    if showing.placement is not None:
-        stored["placement"] = showing.placement
-    if showing.pinned:
-        stored["pinned"] = True
-    if showing.shown_to is not None:
-        stored["shown_to"] = showing.shown_to
-    return stored
+    showings = []
+    for number, showing in enumerate(decision.showings):
+        stored = {name: value for name, value in zip(_DETAILS, _details_of(showing), strict=True) if value}
+        if (ref := ref_numbers.get(showing.ref, showing.ref)) != number:
+            stored["ref"] = ref
+        if showing.item_id != picked_item(picks, showing.pick):
+            stored["item_id"] = showing.item_id
+        if showing.expires_at != expires_at:
+            stored["expires_at"] = showing.expires_at
+        # The asker's voucher is left out, since the row holds it once.
+        for name in stored.keys() & ("supplier", "asker"):
+            stored[name] = _HOP.dump_python(stored[name], exclude_defaults=True, exclude={"voucher"})
+        stored.update(
+            pick=showing.pick, seller=showing.seller, price=showing.price, counted=showing.counted, trace=showing.trace
+        )
+        showings.append(stored)
+    replies = _REPLIES.dump_python(decision.replies, exclude_defaults=True) if decision.replies else []
+    return Body(decision.request.stored(), picks, showings, replies)
 
 
 def log(tx: Additions, entry: DecisionRow) -> None:

@@ -6,7 +6,6 @@ from array import array
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cbmr import limits
 from cbmr.learning.arrays import Floats, Ints
@@ -81,7 +80,7 @@ def row_of(arm: str) -> str:
 class Row:
     """It holds its sums as they weighed at `time`, so that fading costs nothing until the row is used."""
 
-    __slots__ = ("_in_index", "_index", "arms", "kind", "orders_row", "places", "position", "sums", "time")
+    __slots__ = ("arms", "kind", "orders_row", "places", "position", "sums", "time")
 
     def __init__(self, name: str, time: int) -> None:
         self.orders_row = name[1:] if name.startswith(TIMES_ORDERS) else None
@@ -97,8 +96,6 @@ class Row:
         self.arms, self.sums = arms, sums
         self.places = {} if self.kind.most_arms else {number: 2 * index for index, number in enumerate(arms)}
         """For each arm's number, where its pair starts in `sums`. A bounded row is searched instead, to save memory."""
-        self._index: NDArray[np.int32] | None = None
-        self._in_index = 0
 
     def find(self, number: int) -> int | None:
         """Where the arm's pair starts in `sums`."""
@@ -116,7 +113,7 @@ class Row:
                 self.places[number] = place
         return place
 
-    def add_to_all(self, numbers: Ints, columns: NDArray[np.int32], skipped: int, amount: complex) -> None:
+    def add_to_all(self, numbers: Ints, columns: Ints, skipped: int, amount: complex) -> None:
         """Adds one pair to each of these arms but the one at `skipped`, in a bounded row.
 
         `columns` gives for each arm's number its index in `numbers` plus 1, and 0 for any other arm.
@@ -147,15 +144,6 @@ class Row:
         pairs = np.frombuffer(self.sums).reshape(-1, 2)
         kept = np.sort(pairs[:, 0].argsort(kind="stable")[-self.kind.most_arms * 3 // 4 :])
         self.replace(array("q", np.array(self.arms)[kept].tobytes()), array("d", pairs[kept].tobytes()))
-
-    def indexed(self, arms: int) -> NDArray[np.int32]:
-        """For each arm's number, which of this row's pairs it has, or -1."""
-        if self._index is None or len(self._index) < arms:
-            self._index, self._in_index = np.full(arms, -1, np.int32), 0
-        if self._in_index < len(self.arms):
-            self._index[np.array(self.arms[self._in_index :])] = np.arange(self._in_index, len(self.arms))
-            self._in_index = len(self.arms)
-        return self._index
 
 
 def item_arm(item_id: str) -> str:

@@ -15,7 +15,6 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cbmr import limits
 from cbmr.durations import DAY_MS
@@ -38,8 +37,8 @@ BEFORE_LEAP = "<"
 _LEAP_MS = 7 * DAY_MS
 # An empty row takes about as much memory as this many sums.
 _ROW_COST = 8
-# A row gets an index over all arms once it holds this many, and one in so many of all.
-_LONG_ROW, _DENSE_ROW = 600, 64
+# Looking one arm up in a row takes as long as going through this many of the row's arms.
+_LOOKUP_COST = 12
 # Dropped offers give up their numbers once so many more have been numbered.
 _OFFERS_BETWEEN_SWEEPS = 2000
 
@@ -77,7 +76,7 @@ class Counters:
         """The position at which each row was deleted, until a checkpoint has passed that on."""
         self._numbers: dict[str, int] = {}
         self._arms: list[str] = []
-        self._columns = np.zeros(0, np.int32)
+        self._columns = np.zeros(0, np.intp)
         self._offers: list[str] = []
         self._offers_after_sweep = 0
         self._free_numbers: list[int] = []
@@ -142,26 +141,27 @@ class Counters:
         """
         # Read as complex numbers, both sums of a pair move in one step. Column 0 takes the arms not asked for.
         table = np.zeros((len(names), len(numbers) + 1), np.complex128)
-        columns = self._columns_of(numbers)
-        for number, name in enumerate(names):
+        columns, asked = self._columns_of(numbers), numbers.tolist()
+        for index, name in enumerate(names):
             if (row := self._rows.get(name)) is None:
                 continue
-            line, sums = table[number], np.frombuffer(row.sums, np.complex128)
-            if len(sums) < _LONG_ROW or len(sums) * _DENSE_ROW < len(self._arms):
-                line.put(columns.take(np.frombuffer(row.arms, np.int64)), sums)
-            else:
-                places = row.indexed(len(columns)).take(numbers)
-                np.copyto(line[1:], sums.take(places), where=places >= 0)
+            arms, sums = np.frombuffer(row.arms, np.int64), np.frombuffer(row.sums, np.complex128)
+            if len(row.places) > _LOOKUP_COST * len(asked):
+                # For an arm that the row lacks this gives the row's first, which does no harm.
+                held = np.fromiter(map(row.places.get, asked, repeat(0)), np.intp, len(asked)) >> 1
+                arms, sums = arms.take(held), sums.take(held)
+            line = table[index]
+            line[columns.take(arms)] = sums
             if row.time < self._midnight:
                 (line.real if row.kind.keeps_count else line)[:] *= self._weight(row, self.time)
         columns[numbers] = 0
         table[:, 0] = 0
         return (table.real, table.imag) if blank_column else (table.real[:, 1:], table.imag[:, 1:])
 
-    def _columns_of(self, numbers: Ints) -> NDArray[np.int32]:
+    def _columns_of(self, numbers: Ints) -> Ints:
         """For each arm's number, its index in `numbers` plus 1, or 0. The caller sets these back to 0 when done."""
         if len(self._columns) < len(self._arms):
-            self._columns = np.zeros(2 * len(self._arms), np.int32)
+            self._columns = np.zeros(2 * len(self._arms), np.intp)
         self._columns[numbers] = np.arange(1, len(numbers) + 1)
         return self._columns
 

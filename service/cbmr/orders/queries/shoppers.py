@@ -85,7 +85,7 @@ def erase_decisions(tx: Transaction, ids: Sequence[str]) -> None:
         body = body_of(row._mapping)
         showings: list[dict[str, Any]] = [showing | {"trace": [], "shown_to": None} for showing in body.showings]
         erased = body._replace(request=body.request | ERASED_FIELDS, showings=showings)
-        change = {"user_id": None, "browser": None, **columns_of(row._mapping, erased)}
+        change = {"user_id": None, "browser": None, **columns_of(erased)}
         tx.connection.execute(_DECISIONS.update().where(_DECISIONS.c.id == row.id), change)
         erase_sales(tx, [showing["ref"] for showing in showings])
 

@@ -57,7 +57,7 @@ class RecommendRequest(Input):
         "placement's, or else 0.",
     )
     exclude: Annotated[list[_Excluded], Field(max_length=limits.FILTER_ITEMS), SkipsEmpty] = Field(
-        [], description="Own items by id, and partners' by `seller` and `item_id`."
+        default_factory=list, description="Own items by id, and partners' by `seller` and `item_id`."
     )
     user_id: OptionalId = Field(
         None, description="Ties the request to this shopper's own orders. It is never sent to a partner."
