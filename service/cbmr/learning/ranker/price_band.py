@@ -7,7 +7,7 @@ drawn by lot lists them.
 import numpy as np
 
 from cbmr.learning.arrays import Ints
-from cbmr.learning.places import Vacancies, among, has
+from cbmr.learning.places import Eligible, Vacancies, among, has
 from cbmr.learning.ranker.page import Page
 from cbmr.learning.shelf import Shelf
 
@@ -55,14 +55,17 @@ class PriceBand:
         return place not in self._barred and self._is_in_band(place)
 
     def at(self, indexes: list[int]) -> list[int]:
-        return list(map(self.places.item, indexes))
+        return self._listed().at(indexes)
 
     @property
     def places(self) -> Ints:
-        """Ascending. They are not kept, since many pages hold a band."""
+        """Ascending."""
+        return self._listed().places
+
+    def _listed(self) -> Eligible:
+        """It is not kept, since many pages hold a band."""
         places = self._shelf.on_sale(self._cards.places)
-        places = places[self._shelf.prices.take(places) <= self._limit]
-        return np.delete(places, places.searchsorted(list(self._barred)))
+        return Eligible(places[self._shelf.prices.take(places) <= self._limit], self._barred)
 
     def _is_in_band(self, place: int) -> bool:
         shelf = self._shelf
