@@ -90,7 +90,7 @@ def test_a_worker_passes_by_a_writer_that_holds_the_lock_and_loses_nothing(new_d
                 append(connection, 10)
             with psycopg.connect(url) as holder:
                 holder.execute("SELECT * FROM clock FOR UPDATE")
-                for _ in range(2):
+                for _ in range(4):
                     await asyncio.wait_for(storage.take_in_pending_if_due(), 20)
                 assert sums(storage.database) == ((0, 0), None)
             await storage.take_in_pending_if_due()
@@ -108,7 +108,7 @@ def test_a_backlog_becomes_a_few_short_lessons(new_database):
                 connection.exec_driver_sql(
                     "INSERT INTO pending (content) SELECT content FROM pending, generate_series(2, 2500)"
                 )
-            for _ in range(2):
+            for _ in range(4):
                 await storage.take_in_pending_if_due()
             assert sums(storage.database) == ((2500, 2500), (2500, 2500))
             return await storage.read(lambda connection: learned.lessons_after(connection, 0))
@@ -217,14 +217,34 @@ def test_one_replica_takes_in_for_all_and_another_once_it_stops(new_database):
     async def run(settings):
         async with open_services(settings) as one, open_services(settings) as other:
             database, taken = one.storage.database, []
-            for replica in (one, other, one, other, other, other):
+            for replica in [one, other] * 4 + [other] * 4:
                 with database.autocommitting() as connection:
                     append(connection, 1)
                 await replica.storage.take_in_pending_if_due()
                 taken.append(sums(database)[0][1])
             return taken
 
-    assert asyncio.run(run(Settings(database_url=new_database()))) == [0, 0, 3, 3, 5, 5]
+    assert asyncio.run(run(Settings(database_url=new_database()))) == [0] * 6 + [7] * 4 + [11] * 2
+
+
+def test_a_busy_replica_takes_in_before_a_quiet_one(new_database, monkeypatch):
+    monkeypatch.setattr("cbmr.store.worker.storage._BUSY_SECONDS", 600)
+
+    def slate(added):
+        added.teach([("row", "arm", 1.0, 1.0)])
+
+    async def run(settings):
+        async with open_services(settings) as busy, open_services(settings) as quiet:
+            # The first two make it busy, and are learned at once. The next two are left pending.
+            for _ in range(2):
+                await asyncio.gather(busy.storage.append(slate), busy.storage.append(slate))
+            taken = []
+            for replica in (quiet, quiet, quiet, busy, busy):
+                await replica.storage.take_in_pending_if_due()
+                taken.append(sums(busy.storage.database)[0][1])
+            return taken
+
+    assert asyncio.run(run(Settings(database_url=new_database()))) == [2, 2, 2, 2, 4]
 
 
 def test_views_and_new_shoppers_are_answered_while_another_holds_the_lock_and_count_once(shops):

@@ -46,6 +46,8 @@ Result = TypeVar("Result")
 
 # A worker counts as busy for this long after it has had several slates in one batch, or has found the lock taken.
 _BUSY_SECONDS = 1
+# How often a worker finds the same row pending before it takes that in. It looks four times a second.
+_LOOKS_IF_BUSY, _LOOKS_IF_QUIET = 2, 4
 # How long a quiet worker's slate waits for PostgreSQL's lock, before it is left pending instead.
 _SLATE_LOCK_SECONDS = 0.2
 # Replicas share the lock, so a steady stream of lone slates is limited in how often it takes it.
@@ -63,6 +65,7 @@ class Storage:
         self._busy_until, self._has_left_pending = 0.0, False
         self._locks = RateLimiter(_LOCKS_A_SECOND, at_once=_LOCKS_IN_A_ROW)
         self._oldest_pending: int | None = None
+        self._looks = 0
         # Held from reading an update until the cache has applied it, so that no lesson is applied twice.
         self._cache_lock = asyncio.Lock()
         self._learning = Learning(cache)
@@ -130,9 +133,13 @@ class Storage:
         await self._until_taken_in(partial(self.write, lambda _: None, brief=True))
 
     async def take_in_pending_if_due(self) -> None:
-        """Every worker calls this regularly. It leaves a row alone the first time, so that one worker acts for all."""
+        """Every worker calls this regularly. It leaves a row alone at first sight, so that one worker acts for all.
+
+        That is a busy one if there is any, so a quiet worker spends little on the slates of others.
+        """
         seen, self._oldest_pending = self._oldest_pending, await self.read_for_slate(pending.oldest_id)
-        if seen is not None and seen == self._oldest_pending:
+        self._looks = self._looks + 1 if seen is not None and seen == self._oldest_pending else 1
+        if self._looks >= (_LOOKS_IF_QUIET if self._is_quiet() else _LOOKS_IF_BUSY):
             with suppress(DatabaseBusy):
                 await self._until_taken_in(partial(self._write_unless_busy, None))
 
@@ -220,7 +227,7 @@ class Storage:
                 added.adds = summed(added.adds)
             return added
 
-        is_quiet = time.monotonic() >= self._busy_until
+        is_quiet = self._is_quiet()
         if len(batch) > 1:
             self._busy_until = time.monotonic() + _BUSY_SECONDS
         if is_quiet and (self.database.has_one_writer or self._locks.spend("this worker")):
@@ -234,6 +241,9 @@ class Storage:
         self._has_left_pending = True
         await self._appends.on_thread(partial(self.database.append, additions()))
         return [None] * len(batch)
+
+    def _is_quiet(self) -> bool:
+        return time.monotonic() >= self._busy_until
 
     async def _write_unless_busy(self, added: Additions | None) -> None:
         """Takes in what is pending, with `added`. Raises `DatabaseBusy` rather than wait long for another write."""
