@@ -37,8 +37,8 @@ BEFORE_LEAP = "<"
 _LEAP_MS = 7 * DAY_MS
 # An empty row takes about as much memory as this many sums.
 _ROW_COST = 8
-# Looking one arm up in a row takes as long as going through this many of the row's arms.
-_LOOKUP_COST = 12
+# Looking one arm up in a row takes about as long as going through this many of the row's arms.
+_LOOKUP_COST = 30
 # Dropped offers give up their numbers once so many more have been numbered.
 _OFFERS_BETWEEN_SWEEPS = 2000
 

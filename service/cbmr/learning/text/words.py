@@ -4,6 +4,7 @@ Case, accents and character width are ignored, and plural endings are removed. M
 Hindi, Thai or Japanese, stay on it.
 """
 
+import re
 import unicodedata
 from functools import lru_cache
 from itertools import pairwise
@@ -13,6 +14,7 @@ import regex
 # These scripts are written without spaces.
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}ー\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}"
 _RUN = regex.compile(rf"([{_UNSPACED}][{_UNSPACED}\p{{M}}]*)|([[\p{{L}}\p{{N}}\p{{M}}]--[{_UNSPACED}]]+)", regex.V1)
+_ASCII_WORD = re.compile("[a-z0-9]+")
 _LETTER_WITH_MARKS = regex.compile(r"\P{M}\p{M}*")
 _IS_HAN = regex.compile(r"\p{Han}").match
 # In these scripts people often leave the marks out. The Cyrillic short i is a letter of its own.
@@ -31,6 +33,8 @@ _IRREGULAR |= {"women": "woman", "men": "man", "children": "child", "feet": "foo
 
 def words(text: str) -> list[str]:
     """In the order of the text, each once."""
+    if text.isascii():
+        return list(dict.fromkeys(map(stem, _ASCII_WORD.findall(text.lower().replace("'", "")))))
     found = []
     for unspaced, word in _RUN.findall(_plain(text)):
         found += _pieces(unspaced) if unspaced else [stem(word)]
@@ -38,8 +42,6 @@ def words(text: str) -> list[str]:
 
 
 def _plain(text: str) -> str:
-    if text.isascii():
-        return text.lower().replace("'", "")
     folded = unicodedata.normalize("NFKD", unicodedata.normalize("NFKC", text.translate(_SYMBOLS)).casefold())
     return unicodedata.normalize("NFC", _OPTIONAL_MARKS.sub("", folded)).translate(_PLAIN_LETTERS)
 
