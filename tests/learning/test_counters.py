@@ -114,14 +114,15 @@ def test_a_long_pause_fades_for_good_and_a_clock_that_is_behind_changes_nothing(
     assert [row.name for row in counters.changed_since(0)] == ["~row"]
 
 
-def test_a_table_over_many_arms_holds_what_each_sum_does():
+@pytest.mark.parametrize("count", [3000, 20], ids=["rows are gone through", "arms are looked up"])
+def test_a_table_holds_what_each_sum_does(count):
     counters, rng = Counters(half_life_days=1), np.random.default_rng(0)
     arms = [f"a{number}" for number in range(6000)]
     counters.numbers(arms)
     for day in range(3):
         for row, size in (("~long", 900), ("~short", 20), ("~old", 900 * (day == 0))):
             counters.apply(day * DAY_MS, [(row, arm, 1.0, 2.0 + day) for arm in rng.choice(arms, size).tolist()])
-        asked, rows = rng.permutation(arms)[:3000].tolist(), ["~long", "missing", "~short", "~old"]
+        asked, rows = rng.permutation(arms)[:count].tolist(), ["~long", "missing", "~short", "~old"]
         bought, expected = counters.table(rows, counters.numbers(asked))
         assert np.dstack([bought, expected]).tolist() == [
             [list(counters.get(row, arm)) for arm in asked] for row in rows
