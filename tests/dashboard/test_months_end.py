@@ -93,7 +93,7 @@ def test_a_statement_goes_by_the_month_of_the_shops_own_time_zone(shops, monkeyp
     assert len(mugs.statement(teas, month="2030-03")["entries"]) == 1
 
 
-def test_a_partners_page_shows_its_claims_however_many_another_has_sent(trade, shops, monkeypatch):
+def test_the_pages_show_a_partners_claims_however_many_another_has_sent(trade, shops, monkeypatch):
     shower, owner, ref = trade()
     agree(other := shops("other"), owner, earn={"percent": "20"})
     for order in ("first-1", "first-2"):
@@ -104,6 +104,8 @@ def test_a_partners_page_shows_its_claims_however_many_another_has_sent(trade, s
     monkeypatch.setattr(limits, "PAGE_ROWS", 2)
     page = words(owner, "/partner", name="other")
     assert ("later-1" in page, "first-1" in page) == (True, False)
+    overview = words(owner, "")
+    assert ("at least 2 claims" in overview, "1 claim for" in overview, "at least 1" in overview) == (True, True, False)
 
 
 def test_what_a_partner_declines_is_told_to_its_sender_until_it_is_read(trade):

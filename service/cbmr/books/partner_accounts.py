@@ -48,9 +48,8 @@ def latest_entries(connection: Connection, partner: str, order_id: str | None, m
 def claims_to_decide(connection: Connection, currency: Currency, partner: str, most: int) -> list[ClaimView]:
     return [
         reports.claim_view(currency, claim, sale)
-        for claim, showing in claims.to_decide(connection, most, partner)
-        # SQLite's search ignores case.
-        if showing.asker and showing.asker.partner == partner and (sale := sales.find(connection, claim.sale_id))
+        for claim, _ in claims.to_decide(connection, most, partner)
+        if (sale := sales.find(connection, claim.sale_id))
     ]
 
 

@@ -45,12 +45,16 @@ def partners_waiting(connection: Connection) -> dict[str, Waiting]:
             waiting[contract.partner].is_mismatched = True
     for payment in payments.awaiting_us(connection):
         waiting[payment.partner].payments.append(abs(payment.received))
-    pending = claims.to_decide(connection, limits.PAGE_ROWS)
-    for claim, showing in pending:
-        if (asker := showing.asker) is not None:
-            sale = Totals(quantity=claim.quantity, paid=claim.amount) if claim.kind == "purchase" else Totals()
-            waiting[asker.partner].claims.append(commission_on(sale, asker.rates))
-            waiting[asker.partner].may_have_more_claims = len(pending) == limits.PAGE_ROWS
+    pages = [claims.to_decide(connection, limits.PAGE_ROWS)]
+    if len(pages[0]) == limits.PAGE_ROWS:
+        # One partner's claims must not hide another's.
+        pages = [claims.to_decide(connection, limits.PAGE_ROWS, name) for name in directory.partners(connection)]
+    for page in pages:
+        for claim, showing in page:
+            if (asker := showing.asker) is not None:
+                sale = Totals(quantity=claim.quantity, paid=claim.amount) if claim.kind == "purchase" else Totals()
+                waiting[asker.partner].claims.append(commission_on(sale, asker.rates))
+                waiting[asker.partner].may_have_more_claims = len(page) == limits.PAGE_ROWS
     return dict(sorted(waiting.items()))
 
 

@@ -68,7 +68,9 @@ def to_decide(connection: Connection, most: int, asker: str | None = None) -> li
         # The showing is JSON, and an owner's names only this one partner. In a title, the quotes would be escaped.
         statement = statement.where(sale.c.showing.contains(f'"partner":{json_text(asker)}', autoescape=True))
     rows = connection.execute(statement.order_by(_TABLE.c.at, _TABLE.c.id).limit(most))
-    return [(StoredClaim(*row[:-1]), SHOWING.validate_json(row.showing)) for row in rows]
+    found = ((StoredClaim(*row[:-1]), SHOWING.validate_json(row.showing)) for row in rows)
+    # SQLite's search ignores case.
+    return [(claim, showing) for claim, showing in found if showing.asker and asker in (None, showing.asker.partner)]
 
 
 def count_pending(connection: Connection) -> int:
