@@ -3,6 +3,7 @@
 import json
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Literal
 
 from cbmr.figures import tallies
@@ -61,15 +62,16 @@ def _groups(showing: Showing, step: Step) -> Iterator[tuple[Group, str]]:
         yield "supplier placement", json.dumps([showing.supplier.partner, showing.placement or ""], ensure_ascii=False)
 
 
+@cache
+def _tally_of(group: Group, step: Step) -> tuple[str, tuple[int, ...]]:
+    """Its kind and its spans."""
+    return tallies.kind_of(group, step), _SPANS.get(group, (DAY,)) + _FURTHER_SPANS.get((group, step), ())
+
+
 def _count(tx: Additions, showing: Showing, step: Step, number: int = 1, amount: int = 0) -> None:
     for group, name in _groups(showing, step):
-        tx.tally(
-            tallies.kind_of(group, step),
-            name,
-            number,
-            amount,
-            _SPANS.get(group, (DAY,)) + _FURTHER_SPANS.get((group, step), ()),
-        )
+        kind, spans = _tally_of(group, step)
+        tx.tally(kind, name, number, amount, spans)
 
 
 def count_showing(tx: Additions, showing: Showing) -> None:

@@ -28,6 +28,7 @@ from cbmr.protocol.offers import Rate
 # Partners choose the commission rates and the categories, so the cache of what passes both needs a bound.
 _RANGES_CACHED = 32
 AUDIENCE_BITS: dict[Audience, int] = {"women": 1, "men": 2, "children": 4, "anyone": 8}
+_AUDIENCES_BY_BIT = {bit: audience for audience, bit in AUDIENCE_BITS.items()}
 _TEXTS = attrgetter("title", "category", "categories", "tags", "brand", "audience")
 
 
@@ -263,6 +264,11 @@ class Shelf:
         found = (self.places.get(name, self.places.get(self._aliases.get(name) or "")) for name in names)
         return [place for place in found if place is not None]
 
+    def audience_of(self, item: Sellable) -> Audience:
+        """For an item of this catalog. Working it out from its words again would take far longer."""
+        place = self.places.get(item.id)
+        return audience_of_item(item) if place is None else _AUDIENCES_BY_BIT[self.audiences.item(place)]
+
     def category_number(self, category: str | None) -> int:
         """As in `main_categories`, and -1 if no item on sale has it."""
         return self._category_numbers.get(category_key(category), -1) if category else -1
@@ -291,7 +297,7 @@ class Shelf:
         """The items that pass the filters and the rules, and whose price covers each stack of rates."""
         barred = [place for item_id in exclude if (place := self.places.get(item_id)) is not None]
         within = ruling.within
-        name = category, tuple(tuple(rates) for rates in stacks if rates), within
+        name = category, tuple(map(tuple, filter(None, stacks))), within
         allowed = self._range(*name)
         if only is not None:
             listed = np.array(sorted({self.places[item_id] for item_id in only if item_id in self.places}), np.intp)

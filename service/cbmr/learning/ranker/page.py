@@ -16,7 +16,7 @@ from cbmr.learning.ranker.demand import Demand
 from cbmr.learning.requests import PolicyRequest, Worth
 from cbmr.learning.ruling import Boosts
 from cbmr.learning.shelf import AUDIENCE_BITS, Sellable, Shelf, document_of
-from cbmr.learning.text.audiences import audience_of_item, split_search
+from cbmr.learning.text.audiences import split_search
 from cbmr.learning.text.title_matching import TextQuery
 from cbmr.protocol.context import Kind
 from cbmr.protocol.items import Audience
@@ -124,7 +124,7 @@ class Page:
         elif key.told is not None:
             audiences = _belonging_with([audience or "anyone"])
         else:
-            audiences = _belonging_with([audience_of_item(viewed)] if viewed else map(audience_of_item, cart))
+            audiences = _belonging_with(map(self.shelf.audience_of, [viewed] if viewed else cart))
         if typed and not search.strip():
             # A search for "mens" alone asks for men's products, and not for those that suit anyone.
             audiences = audiences if named == "anyone" else AUDIENCE_BITS[named]

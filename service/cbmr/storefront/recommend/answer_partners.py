@@ -6,7 +6,6 @@ from typing import Any
 from cbmr import times
 from cbmr.errors import Forbidden, Invalid
 from cbmr.learning.ranker.told_demand import demand_of
-from cbmr.learning.text.audiences import audience_of_item
 from cbmr.money.amounts import Currency
 from cbmr.protocol import sealing
 from cbmr.protocol.decision_log import LoggedRequest
@@ -107,11 +106,12 @@ def _own(offer: OwnOffer, request: LoggedRequest, snapshot: Snapshot) -> dict[st
     The asker checks that the category is exactly the one that it asked for, which the item may have only as part of a
     path. So the offer bears the name that was asked for.
     """
-    item = snapshot.catalog.at(snapshot.catalog.shelf.places[offer.item_id])
+    shelf = snapshot.catalog.shelf
+    item = snapshot.catalog.at(shelf.places[offer.item_id])
     names = category_names(item.category, item.categories) if request.asked_categories else ()
     asked = next((name for name in request.asked_categories if category_key(name) in names), request.category)
     demand = demand_of(snapshot.counters, offer.item_id) if request.tells_demand else None
-    return offer._asdict() | {"category": asked or item.category, "audience": audience_of_item(item), "demand": demand}
+    return offer._asdict() | {"category": asked or item.category, "audience": shelf.audience_of(item), "demand": demand}
 
 
 def _shopper_key(token: str | None, regulator_url: str | None, directory: Directory, now: int) -> VouchedKey | None:
