@@ -1,6 +1,9 @@
 """Replies as servers and proxies really send them, byte for byte, from a server on loopback."""
 
 import asyncio
+import gc
+import tracemalloc
+from contextlib import suppress
 
 import pytest
 import uvloop
@@ -106,3 +109,21 @@ def test_a_connection_is_used_again_only_after_exactly_one_reply(run, parts, con
                     await asyncio.sleep(0.001)
 
     assert run(serving(parts, probe_four_times))[1] == connections
+
+
+@pytest.mark.parametrize("body", [TOO_LARGE[1:], TOO_LARGE], ids=["accepted", "refused"])
+def test_large_replies_leave_no_garbage_behind(run, body):
+    async def growth(transport, url):
+        before, _ = tracemalloc.get_traced_memory()
+        for _ in range(30):
+            with suppress(PartnerFailed):
+                await read(transport, url)
+        return tracemalloc.get_traced_memory()[0] - before
+
+    gc.disable()
+    tracemalloc.start()
+    try:
+        assert run(serving([OK + b"Content-Length: %d\r\n\r\n" % len(body), body], growth))[0] < 5 * len(body)
+    finally:
+        tracemalloc.stop()
+        gc.enable()

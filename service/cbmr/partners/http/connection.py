@@ -51,6 +51,10 @@ class _Reply:
             self.on_message_complete()
         self._fail("the connection was closed before the reply was complete")
 
+    def discard(self) -> None:
+        """It and its parser refer to each other, and the service seldom collects such garbage."""
+        del self._parser, self._body, self._headers
+
     def on_message_begin(self) -> None:
         self._status, self._headers, self.keeps_connection = 0, {}, False
 
@@ -108,6 +112,7 @@ class Connection(asyncio.Protocol):
             return await reply.response
         finally:
             self._reply, self.last_used = None, time.monotonic()
+            reply.discard()
             if not reply.keeps_connection:
                 self.close()
 
