@@ -12,7 +12,7 @@ from cbmr.store.learned import Checkpoint
 from cbmr.store.transaction import LESSON_ADDITIONS
 from cbmr.store.worker.cache import Cache
 
-# A request takes many turns of the loop, so yielding just one would make it wait for as many parts.
+# A request takes a dozen turns of the loop, so yielding just one would make it wait for a dozen parts.
 _PAUSE_SECONDS = 0.01
 _ROWS_AT_ONCE, _ITEMS_AT_ONCE = 2000, 20_000
 

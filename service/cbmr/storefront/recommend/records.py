@@ -132,10 +132,10 @@ def decision_of(
 
 async def commit(storage: Storage, decision: Decision, partner_seconds: Mapping[str, float | None]) -> None:
     stored, reasons = decision.stored, [item.reason for item in decision.items]
+    row = decisions.row_of(stored)
 
     def job(tx: Additions) -> None:
-        # Packed here, a batch's rows are made one after another, which is quicker than between other steps.
-        decisions.log(tx, decisions.row_of(stored))
+        decisions.log(tx, row)
         tx.teach(decision.adds)
         counting.count_partner_calls(tx, partner_seconds)
         if stored.asker is None:
