@@ -1,7 +1,6 @@
 """A burst of product webhooks on a large catalog, while shoppers ask for slates. python -m benchmarks.webhooks
 
-Twenty senders deliver 1,000 webhooks, while four shoppers ask without a pause. On two x86-64 cores the catalog shows
-all of them after 7 s, and the slowest slate takes 0.4 s.
+Twenty senders deliver 1,000 webhooks, while four shoppers ask without a pause. docs/research/speed.md has the figures.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """HTTP message signatures (RFC 9421) with Ed25519. A signature's `keyid` is the signer's public key.
 
-The library checks every signature. Ours always have one form, so they are written as plain text: signing through the
-library would make a slate that asks a partner cost a fifth more.
+The library checks every signature, so that one reader decides who is calling. Ours always have one form, and are
+written as plain text: signing through the library would make a slate that asks a partner cost a fifth more.
 """
 
 import base64

@@ -1,7 +1,8 @@
 """Distinguishes a transaction that is working from one that hangs.
 
 Work on rows that are held in memory needs no statements. From outside, seconds of it look like a frozen replica to
-PostgreSQL, and like a database that does not answer to the worker's queue of writes.
+PostgreSQL, and like a database that does not answer to the worker's queue of writes. Imports go in short steps, but
+an order is booked whole, and the refund of one with 6,000 lines takes over ten seconds.
 """
 
 import time
