@@ -1,6 +1,6 @@
 """A packed decision gives back what went in, today and in every later release."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import cycle, islice
 
 import pytest
@@ -42,7 +42,9 @@ def decision(refs, own_refs=None):
     kinds = [
         usual,
         replace(usual, pick=1, seller="teas", item_id=None, price=None, expires_at=7, supplier=hop, title="Tea"),
-        replace(usual, pick=1, item_id="spare", counted=True, placement="cart", pinned=True, shown_to=("e", "key")),
+        replace(
+            usual, pick=1, item_id="spare", counted=True, asker=hop, placement="cart", pinned=True, shown_to=("e", "k")
+        ),
     ]
     showings = [replace(kind, ref=ref) for ref, kind in zip(refs, cycle(kinds))]
     request = LoggedRequest(slots=4)
@@ -58,6 +60,14 @@ def test_showings_come_back_whole_and_own_refs_from_their_key_in_any_order(numbe
     for row in (keyed, in_full):
         assert list(map(SHOWING.validate_python, body_of(row).showings)) == decision(refs).showings
     assert len(keyed["packed"]) < len(in_full["packed"])
+
+
+def test_those_showings_use_every_field_that_a_decision_stores():
+    showings = decision(OWN).showings
+    unused = [
+        field.name for field in fields(Showing) if all(getattr(each, field.name) == field.default for each in showings)
+    ]
+    assert unused == ["other_item_id"]
 
 
 def test_no_two_own_refs_are_alike():
