@@ -9,8 +9,10 @@ import pytest
 import uvloop
 
 from cbmr import limits
-from cbmr.errors import PartnerFailed
+from cbmr.errors import Invalid, PartnerFailed
 from cbmr.partners.http.calls import Transport
+from cbmr.protocol.messages import Delivery, DeliveryReply
+from cbmr.protocol.signing import Callee, Signer, new_private_key
 
 OK = b"HTTP/1.1 200 OK\r\n"
 WHOLE = OK + b"Content-Length: 5\r\n\r\nhello"
@@ -127,3 +129,36 @@ def test_large_replies_leave_no_garbage_behind(run, body):
     finally:
         tracemalloc.stop()
         gc.enable()
+
+
+def probe(transport, url):
+    return transport.probe(url, 30)
+
+
+@pytest.mark.parametrize(("status", "cause"), [(502, "HTTP status 502"), (521, "status 521"), (301, "redirects")])
+def test_a_proxy_whose_service_has_stopped_or_moved_fails_the_probe(status, cause):
+    with pytest.raises(PartnerFailed, match=cause):
+        asyncio.run(serving([b"HTTP/1.1 %d Proxy\r\nContent-Length: 6\r\n\r\n<html>" % status], probe))
+
+
+def test_a_proxy_that_hides_only_the_health_route_passes_the_probe():
+    assert asyncio.run(serving([b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n"], probe))[0] > 0
+
+
+def test_a_web_page_in_place_of_a_reply_is_named_as_one():
+    def call(transport, url):
+        callee = Callee("teas", url, Signer(new_private_key()))
+        return transport.call(callee, "/peer-messages", Delivery(messages=[]), DeliveryReply, 30)
+
+    with pytest.raises(PartnerFailed, match="it is text/html, and not JSON"):
+        asyncio.run(serving([OK + b"Content-Type: text/html\r\nContent-Length: 6\r\n\r\n<html>"], call))
+
+
+@pytest.mark.parametrize("content", [None, "no certificate"])
+def test_a_file_of_certificates_that_cannot_be_read_is_named(monkeypatch, tmp_path, content):
+    file = tmp_path / "trusted.pem"
+    if content is not None:
+        file.write_text(content)
+    monkeypatch.setenv("SSL_CERT_FILE", str(file))
+    with pytest.raises(Invalid, match=r"SSL_CERT_FILE: cannot read certificates from .*trusted\.pem"):
+        Transport(allow_private=True)

@@ -147,7 +147,7 @@ class Counters:
                 continue
             arms, sums = np.frombuffer(row.arms, np.int64), np.frombuffer(row.sums, np.complex128)
             if len(row.places) > _LOOKUP_COST * len(asked):
-                # For an arm that the row lacks this gives the row's first, which does no harm.
+                # For an arm that the row lacks this gives the row's first, whose sums go to its own column.
                 held = np.fromiter(map(row.places.get, asked, repeat(0)), np.intp, len(asked)) >> 1
                 arms, sums = arms.take(held), sums.take(held)
             line = table[index]

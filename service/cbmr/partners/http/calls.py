@@ -1,8 +1,10 @@
 """One signed call to a partner, bounded in time and size. Redirects are not followed."""
 
 import asyncio
+import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from http import HTTPStatus
 from typing import TypeVar
 
 import httpx
@@ -36,7 +38,11 @@ class Transport:
     ) -> None:
         self._dialer = Dialer(connect, resolve, allow_private=allow_private)
         self._allow_private = allow_private
-        self._tls = httpx.create_ssl_context()
+        try:
+            self._tls = httpx.create_ssl_context()
+        except OSError as error:
+            file = os.environ.get("SSL_CERT_FILE")
+            raise Invalid(f"SSL_CERT_FILE: cannot read certificates from {file}: {error.strerror}") from None
         # Bounded, since a partner may name one address after another.
         self._pools: FIFOCache[str, ConnectionPool] = FIFOCache(4 * limits.PARTNERS)
 
@@ -57,7 +63,9 @@ class Transport:
         try:
             return reply.model_validate_json(_body_of(response))
         except ValidationError as error:
-            raise PartnerFailed(f"malformed reply: {printable(describe(error.errors()))}") from None
+            kind = response.headers.get(b"content-type", b"application/json").decode("latin-1")
+            cause = describe(error.errors()) if "json" in kind else f"it is {kind}, and not JSON"
+            raise PartnerFailed(f"malformed reply: {printable(cause)}") from None
 
     async def read(self, url: str, path: str, seconds: float) -> bytes:
         """An unsigned GET from a stranger. Its connection is not kept, so that strangers displace no partner's."""
@@ -67,7 +75,11 @@ class Transport:
     async def probe(self, url: str, seconds: float) -> float:
         """Opens or renews a connection to that seller, and returns the round trip in seconds."""
         async with self._bounded(url, seconds) as pool:
-            return await pool.probe(_PROBE_PATH)
+            response, taken = await pool.probe(_PROBE_PATH)
+        # These come from a proxy whose service has stopped or moved. Any other may concern only this route.
+        if response.status >= HTTPStatus.BAD_GATEWAY or _is_redirect(response):
+            raise _error(response)
+        return taken
 
     def ready(self, url: str, seconds: float) -> int:
         """How many connections to that address are free now, and will still be open after so many seconds."""
@@ -100,12 +112,22 @@ class Transport:
 
 def _body_of(response: Response) -> bytes:
     """Raises unless the call succeeded."""
+    if response.status != HTTPStatus.OK:
+        raise _error(response)
+    return response.body
+
+
+def _is_redirect(response: Response) -> bool:
+    return 300 <= response.status < 400
+
+
+def _error(response: Response) -> PartnerErred:
     status, wait = response.status, response.headers.get(b"retry-after", b"").strip()[:6]
-    if status == 200:
-        return response.body
+    if _is_redirect(response):
+        return PartnerErred(f"HTTP status {status}: the address redirects, which is not followed", status)
     seconds = min(int(wait), _LONGEST_WAIT) if wait.isdigit() else 0
     try:
         detail = printable(_Problem.model_validate_json(response.body).detail)
     except ValidationError:
-        raise PartnerErred(f"HTTP status {status}", status, seconds) from None
-    raise (PartnerRefused if 400 <= status < 500 and status != 429 else PartnerErred)(detail, status, seconds)
+        return PartnerErred(f"HTTP status {status}", status, seconds)
+    return (PartnerRefused if 400 <= status < 500 and status != 429 else PartnerErred)(detail, status, seconds)

@@ -1,7 +1,7 @@
 """One HTTP/1.1 connection, which carries one call at a time.
 
-httptools parses the replies, as it does the service's own requests. Through httpcore, which parses in Python, a slate
-that asks a partner took a fifth longer.
+httptools parses the replies, as it does the service's own requests. A client that parses in Python, such as httpx,
+would make a slate that asks a partner a fifth slower.
 """
 
 import asyncio

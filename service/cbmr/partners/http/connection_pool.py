@@ -20,6 +20,8 @@ from cbmr.partners.http.dialing import Dialer
 
 # Some firewalls refuse every request that names no user agent.
 _HEADERS = f"user-agent: cbmr/{__version__}\r\naccept-encoding: identity\r\n"
+# The ends of the list of idle connections
+_OLDEST, _NEWEST = 0, -1
 
 
 class ConnectionPool:
@@ -42,7 +44,6 @@ class ConnectionPool:
         self._turn, self._dial_turn = asyncio.Semaphore(most_connections), asyncio.Semaphore(most_connections)
         self._idle_seconds, self._dial_seconds = idle_seconds, dial_seconds
         self._idle: list[Connection] = []
-        """The most recently used is last."""
         self._dials: set[asyncio.Task[Connection]] = set()
         self.url = f"{address.scheme}://{self._netloc}{self._prefix}"
         """The address in the spelling that is signed."""
@@ -57,24 +58,23 @@ class ConnectionPool:
     async def request(self, method: str, path: str, headers: Mapping[str, str] = {}, body: bytes = b"") -> Response:
         """The path and the headers are sent as they are, so they must hold nothing that a user or a partner wrote."""
         async with self._turn:
-            connection = self._take_idle(-1) or await self._dial_for_whoever_needs_it()
+            connection = self._take_idle(_NEWEST) or await self._dial_for_whoever_needs_it()
             return await self._exchange(connection, self._head(method, path, headers) + body)
 
     def ready(self, seconds: float = 0) -> int:
         """How many connections are free now, and will still be open after so many seconds."""
         return sum(self._lasts(connection, seconds) for connection in self._idle)
 
-    async def probe(self, path: str) -> float:
-        """Asks for `path`, and returns the seconds that the answer took, whatever its status.
+    async def probe(self, path: str) -> tuple[Response, float]:
+        """Asks for `path`, and returns the response with the seconds that it took.
 
         It renews the connection that has been idle longest. It opens another rather than take the last free one.
         """
         while self._idle and not self._lasts(self._idle[0]):
             self._idle.pop(0).close()
-        connection = (self._take_idle(0) if self.ready() > 1 else None) or await self._dial()
+        connection = (self._take_idle(_OLDEST) if self.ready() > 1 else None) or await self._dial()
         started = time.monotonic()
-        await self._exchange(connection, self._head("GET", path, {}))
-        return time.monotonic() - started
+        return await self._exchange(connection, self._head("GET", path, {})), time.monotonic() - started
 
     def _head(self, method: str, path: str, headers: Mapping[str, str]) -> bytes:
         lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
