@@ -1,8 +1,6 @@
 """How long the dashboard's pages take as the log and the ledger grow. python -m benchmarks.dashboard
 
-Two shops take turns, and each time is the median of fifteen loads. On two x86-64 cores, the figures of a quarter take
-48 ms in the larger shop against 29, since more of its products have sold. Every other page takes at most 1.2 times as
-long.
+Two shops take turns, and each time is the median of fifteen loads. docs/research/speed.md has the figures.
 """
 
 import argparse

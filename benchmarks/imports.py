@@ -1,13 +1,6 @@
 """Imports against the time that `csv` takes merely to read the file. python -m benchmarks.imports RETAIL.csv.gz
 
-Each time is for the whole command, on two x86-64 cores. The start-up takes under two seconds.
-
-    File                  Time   Peak memory  Against csv  Without start-up
-    10,000 items          1.9 s  146 MB       134 ×        17 ×
-    100,000 items         4.2 s  237 MB       35 ×         22 ×
-    1,000,000 items       32 s   1,089 MB     22 ×         21 ×
-    54,191 order lines    3.1 s  306 MB       39 ×         16 ×
-    541,909 order lines   9.5 s  531 MB       16 ×         13 ×
+Each time is for the whole command, whose start-up takes under two seconds. docs/research/speed.md has the figures.
 
 Measured apart, `cbmr catalog check` reads a million items from 466 MB of JSON in 36 s and 1.5 GB, from 497 MB of XML in
 62 s and 1.5 GB, and from a workbook in 33 s and 1.0 GB.
