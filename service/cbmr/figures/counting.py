@@ -3,7 +3,6 @@
 import json
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
 from typing import Literal
 
 from cbmr.figures import tallies
@@ -62,16 +61,15 @@ def _groups(showing: Showing, step: Step) -> Iterator[tuple[Group, str]]:
         yield "supplier placement", json.dumps([showing.supplier.partner, showing.placement or ""], ensure_ascii=False)
 
 
-@cache
-def _tally_of(group: Group, step: Step) -> tuple[str, tuple[int, ...]]:
-    """Its kind and its spans."""
-    return tallies.kind_of(group, step), _SPANS.get(group, (DAY,)) + _FURTHER_SPANS.get((group, step), ())
-
-
 def _count(tx: Additions, showing: Showing, step: Step, number: int = 1, amount: int = 0) -> None:
     for group, name in _groups(showing, step):
-        kind, spans = _tally_of(group, step)
-        tx.tally(kind, name, number, amount, spans)
+        tx.tally(
+            tallies.kind_of(group, step),
+            name,
+            number,
+            amount,
+            _SPANS.get(group, (DAY,)) + _FURTHER_SPANS.get((group, step), ()),
+        )
 
 
 def count_showing(tx: Additions, showing: Showing) -> None:

@@ -31,9 +31,8 @@ async def recommend(request: Request, body: RecommendRequest = RecommendRequest(
             # A connected shop's orders name the browser, and never the buyer.
             orders_name_users = not services.connector.platforms_in_use()
     slate = await services.recommender.recommend(body, may_teach, orders_name_users=orders_name_users)
-    reasons = [item["reason"] for item in slate["items"]]
-    for reason in set(reasons):
-        services.metrics.slots(reason).inc(reasons.count(reason))
+    for item in slate["items"]:
+        services.metrics.slots(item["reason"]).inc()
     return slate
 
 
